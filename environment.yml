@@ -1,0 +1,21 @@
+# For conda users; then run `pip install --no-deps .` in the clone. `make` needs no conda.
+name: triaxial
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python>=3.11
+  - jsonschema>=4.20
+  - matplotlib>=3.9
+  - netCDF4>=1.7
+  - numba>=0.61
+  - numpy>=2.0
+  - platformdirs>=4
+  - pyyaml>=6
+  - scipy>=1.15
+  - snakemake>=9.27
+  - tqdm>=4.66
+  - xarray>=2025.10
+  - pip
+  - pip:
+      - cubature>=0.18

@@ -1,0 +1,115 @@
+"""The triaxial Stäckel fudge (§2.2 of the paper), and spherical actions as its limit."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from triaxial.actions.foci import Foci
+from triaxial.actions.result import Actions
+from triaxial.arrays import Array, as_rows, whole
+from triaxial.kernels.fudge import star_actions
+from triaxial.kernels.shells import MAX_FIT, fitting_rule, shell_actions
+from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.threads import in_chunks
+
+
+@cache
+def _rules(nodes: int) -> Array:
+    """Return nodes and weights on [0, 1] for each line, with shape (line, 2, node).
+
+    The sine map removes the square roots at both limits. A further squeeze
+    resolves the narrow feature at y = 0 of orbits that pass near the axis of a near-spheroid.
+    """
+    t, weights = np.polynomial.legendre.leggauss(nodes)
+    t, weights = 0.5 * (t + 1), 0.5 * weights
+    rules = []
+    for squeeze in (0.3, 0.3, 0.5):
+        angle = 0.5 * np.pi * t * (1 - squeeze + squeeze * t)
+        rate = 0.5 * np.pi * (1 - squeeze + 2 * squeeze * t)
+        rules.append([np.sin(angle) ** 2, np.sin(2 * angle) * rate * weights])
+    return np.array(rules)
+
+
+@cache
+def _fits(nodes: int) -> tuple[Array, Array, Array]:
+    terms = min(2 * (nodes // 2), MAX_FIT - 4)
+    return fitting_rule(terms + 2), fitting_rule(terms - 2), fitting_rule(terms - 2)
+
+
+class StaeckelFudge:
+    """Estimate actions by treating the potential as separable along three lines through each star.
+
+    Parameters
+    ----------
+    potential : Multipole or function of positions
+    foci : Foci or str, optional
+        A table, or the rule by which to find one from the potential.
+    nodes : int
+        Quadrature nodes in each action integral.
+    """
+
+    def __init__(
+        self, potential: Multipole, foci: Foci | str | None = None, nodes: int = 14
+    ) -> None:
+        self.potential = as_multipole(potential)
+        if not isinstance(foci, Foci):
+            foci = Foci.from_potential(self.potential, "blended" if foci is None else foci)
+        self.foci = foci
+        self.nodes = whole(nodes, "nodes", 6, 1024)
+        round_foci = not (foci.delta1_squared.any() or foci.delta2_squared.any())
+        spherical = (
+            round_foci
+            and abs(
+                self.potential.axis_depths(self.potential.scale * np.geomspace(1e-2, 1e2, 9))
+            ).max()
+            < 1e-8
+        )
+        self._setting = (self.potential.table, foci.table(self.potential), bool(spherical))
+
+    def __call__(self, xv: ArrayLike) -> Actions:
+        """Find the actions and orbit families of stars (N, 6)."""
+        stars, single = as_rows(xv, 6, "xv")
+        actions, labels = np.empty((len(stars), 3)), np.empty((len(stars), 2), np.int8)
+        rules, tolerance = _rules(self.nodes), _root_tolerance(self.nodes)
+
+        def work(part: slice) -> None:
+            found = np.empty((part.stop - part.start, 2))
+            star_actions(*self._setting, rules, tolerance, stars[part], actions[part], found)
+            labels[part] = found
+
+        in_chunks(work, len(stars), 4096)
+        result = Actions(actions, labels[:, 0], labels[:, 1], labels[:, 0] >= 0)
+        return result.first() if single else result
+
+    def on_shells(self, shells: Array, squares: Array, nodes: int) -> tuple[Array, Array, Array]:
+        """Find actions for many directions of velocity at once; see `triaxial.kernels.shells`."""
+        actions = np.empty((3, len(shells), squares.shape[1]))
+        families, axes = np.empty(actions.shape[1:]), np.empty((len(shells), 9))
+        shell_actions(
+            *self._setting,
+            _rules(nodes),
+            _root_tolerance(nodes),
+            _fits(nodes),
+            shells,
+            squares,
+            actions,
+            families,
+            axes,
+        )
+        return actions, families, axes.reshape(-1, 3, 3)
+
+
+def _root_tolerance(nodes: int) -> float:
+    """Return the last step of a root search, as a share of the orbit's range."""
+    return 1.0 / nodes**2
+
+
+class SphericalActions(StaeckelFudge):
+    """Actions in the spherical average of a potential: J = (2 J_r, |L_z|, L - |L_z|).
+
+    Every bound star counts as a short-axis tube.
+    """
+
+    def __init__(self, potential: Multipole, nodes: int = 24) -> None:
+        super().__init__(as_multipole(potential).monopole(), Foci.fixed(-1.0, -1.0), nodes)

@@ -1,0 +1,83 @@
+"""Array types, and the checks that every public argument passes through."""
+
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def as_rows(values: ArrayLike, width: int, name: str, finite: bool = False) -> tuple[Array, bool]:
+    """Return `values` as a contiguous (N, width) array of doubles, and whether it was one row."""
+    if hasattr(values, "unit"):
+        raise TypeError(f"{name} must be plain numbers in model units (G = 1), not a quantity")
+    try:
+        rows = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers of shape (N, {width}): {error}") from None
+    single = rows.shape == (width,)
+    if single or rows.shape == (0,):
+        rows = rows.reshape(-1, width)
+    if rows.ndim != 2 or rows.shape[1] != width:
+        raise ValueError(f"{name} must have shape (N, {width}) or ({width},), not {rows.shape}")
+    if finite and not np.isfinite(rows).all():
+        row = np.flatnonzero(~np.isfinite(rows).all(axis=1))[0]
+        raise ValueError(f"{name} must be finite, but row {row} is {rows[row]}")
+    return np.require(rows, requirements=["C", "W", "A"]), single
+
+
+def as_radii(values: ArrayLike, name: str = "r") -> Array:
+    """Return `values` as a 1-D array of positive, finite doubles."""
+    radii = np.atleast_1d(np.asarray(values, dtype=float))
+    if radii.ndim != 1 or not np.all(np.isfinite(radii) & (radii > 0)):
+        raise ValueError(f"{name} must be a positive, finite number or a 1-D array of them")
+    return radii
+
+
+def within(value: Any, name: str, low: float = -np.inf, high: float = np.inf) -> float:
+    """Return `value` if it is a finite number from `low` to `high`."""
+    if hasattr(value, "unit"):
+        raise TypeError(f"{name} must be a plain number; give physical units to triaxial.Units")
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not np.isfinite(float(value))
+    ):
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    if not low <= float(value) <= high:
+        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value}")
+    return float(value)
+
+
+def positive(value: Any, name: str) -> float:
+    """Return `value` if it is a finite number above zero."""
+    if within(value, name) <= 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    return float(value)
+
+
+def whole(value: Any, name: str, low: int, high: int) -> int:
+    """Return `value` if it is a whole number from `low` to `high`."""
+    if within(value, name, low, high) != int(value):
+        raise ValueError(f"{name} must be a whole number, not {value}")
+    return int(value)
+
+
+def direction(theta: ArrayLike, phi: ArrayLike) -> Array:
+    """Return unit vectors (..., 3) at spherical polar angles."""
+    theta, phi = np.broadcast_arrays(theta, phi)
+    return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
+
+
+def on_rays(radii: Array, directions: Array) -> Array:
+    """Return every radius along every direction, as rows with the direction varying fastest."""
+    return (radii[:, None, None] * directions).reshape(-1, 3)
+
+
+def log_grid(low: float, high: float, per_decade: float) -> Array:
+    """Return radii from `low` to `high`, at least `per_decade` of them to a factor of ten."""
+    return np.geomspace(
+        low, high, max(int(np.ceil(per_decade * np.log10(high / low) - 1e-6)), 5) + 1
+    )

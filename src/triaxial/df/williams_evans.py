@@ -1,0 +1,67 @@
+"""The double power law of Williams & Evans (2015), flattened as in §3.1 of the paper."""
+
+import numpy as np
+
+from triaxial.arrays import Array, positive, within
+from triaxial.df.base import DistributionFunction
+
+_ISOTROPIC_D0 = 1.814
+_ISOTROPIC_T0 = 0.378
+
+
+class WilliamsEvans(DistributionFunction):
+    """f ∝ T ℒ^-δ (j0² + ℒ²)^((δ-η)/2), with ℒ = D J_r + J_φ + J_θ/qz.
+
+    The defaults give an isotropic Hernquist model. D passes from `d0` to `d1` as
+    |J| = √(J_r² + L²) passes `jd`, and T from `t0` to `t1` as it passes `jt`.
+
+    Parameters
+    ----------
+    d0, d1 : float
+        Inner and outer anisotropy; lower is more radial.
+    qz : float
+        Flattening along z.
+    delta, eta : float
+        Inner and outer slopes: δ = (6-a)/(4-a) and η = 2b-3 for ρ ∝ r^-a (r₀+r)^(a-b).
+    t0, t1 : float, optional
+        Inner and outer weights. By default they follow `d0` and `d1` so as to keep the density.
+    j0, jd, jt : float
+        Break actions, in units of √(G mass scale_radius).
+    """
+
+    def __init__(
+        self,
+        d0: float = _ISOTROPIC_D0,
+        d1: float = 1.0,
+        qz: float = 1.0,
+        *,
+        delta: float = 5 / 3,
+        eta: float = 5.0,
+        t0: float | None = None,
+        t1: float | None = None,
+        j0: float = 1.0,
+        jd: float = 0.41,
+        jt: float = 1.0,
+        mass: float = 1.0,
+        scale_radius: float = 1.0,
+    ) -> None:
+        super().__init__(self._formula, mass, scale_radius)
+        self.d0, self.d1, self.qz = positive(d0, "d0"), positive(d1, "d1"), positive(qz, "qz")
+        self.j0, self.jd, self.jt = positive(j0, "j0"), positive(jd, "jd"), positive(jt, "jt")
+        self.delta, self.eta = within(delta, "delta"), within(eta, "eta")
+        if not self.delta < 3 < self.eta:
+            raise ValueError(
+                f"delta = {delta:g} and eta = {eta:g} give infinite mass: need delta < 3 < eta"
+            )
+        follows_d0 = _ISOTROPIC_T0 * ((1 + _ISOTROPIC_D0) / (1 + self.d0)) ** -self.delta
+        self.t0 = follows_d0 if t0 is None else positive(t0, "t0")
+        self.t1 = (2 / (1 + self.d1)) ** -self.eta if t1 is None else positive(t1, "t1")
+
+    def _formula(self, jr: Array, jphi: Array, jtheta: Array) -> Array:
+        size = np.sqrt(jr**2 + (jphi + jtheta) ** 2)
+        d = self.d1 + (self.d0 - self.d1) * self.jd / (self.jd + size)
+        t = self.t1 + (self.t0 - self.t1) * self.jt / (self.jt + size)
+        # The floor keeps f finite for a star at rest at the very centre.
+        linear = d * jr + jphi + jtheta * (1 / self.qz) + 1e-60
+        outer = 0.5 * (self.delta - self.eta) * np.log(self.j0**2 + linear**2)
+        return t * np.exp(outer - self.delta * np.log(linear))

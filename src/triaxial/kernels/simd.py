@@ -1,0 +1,221 @@
+"""A Numba type for LANES doubles that are worked on together.
+
+Root finding defeats LLVM's automatic vectoriser, so the kernels are written on an explicit vector
+type, one star to a lane. Arithmetic and comparisons read as they do for scalars, and `where`
+replaces branches. LLVM maps the type to whatever vector instructions the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+Vec: TypeAlias = Any
+Mask: TypeAlias = Any
+
+DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(1), LANES)
+
+
+class _Lanes(types.Type):
+    def __init__(self, name: str, machine_type: ir.VectorType) -> None:
+        super().__init__(name=name)
+        self.machine_type = machine_type
+
+    def __reduce__(self) -> str:
+        return self.name
+
+
+VEC = _Lanes("VEC", DOUBLES)
+MASK = _Lanes("MASK", _BITS)
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: _Lanes) -> None:
+        super().__init__(manager, numba_type, numba_type.machine_type)
+
+
+def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    """Emit a vector of the elements `picks` of two vectors laid end to end."""
+    indices = ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), picks)
+    return builder.shuffle_vector(first, second, indices)
+
+
+def repeat(builder: Any, scalar: Any, count: int) -> Any:
+    """Emit a vector of `count` copies of a double."""
+    empty = ir.Constant(ir.VectorType(ir.DoubleType(), count), ir.Undefined)
+    return shuffle(
+        builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * count
+    )
+
+
+def _widen(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if isinstance(numba_type, _Lanes):
+        return value
+    return repeat(builder, context.cast(builder, value, numba_type, types.float64), LANES)
+
+
+def _call(builder: Any, name: str, value: Any) -> Any:
+    kind = ir.FunctionType(DOUBLES, [DOUBLES])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [value]
+    )
+
+
+def _operator(
+    function: Any, operand: _Lanes, result: _Lanes, emit: Callable[..., Any], arity: int = 2
+) -> None:
+    """Teach Numba `function` for vectors. A scalar beside a vector is copied to every lane."""
+
+    def typer(a: Any, b: Any = None) -> Any:
+        given = (a, b)[:arity]
+        fits = all(t == operand or isinstance(t, types.Number) for t in given)
+        return result if fits and operand in given else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_widen(context, builder, v, t) for v, t in pairs))
+
+    type_callable(function)(lambda _: typer if arity == 2 else lambda a: typer(a))
+    mixed = [(operand, operand), (operand, types.Number), (types.Number, operand)]
+    for arguments in mixed if arity == 2 else [(operand,)]:
+        lower_builtin(function, *arguments)(lower)
+
+
+for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _prefix in ("", "i"):
+        _operator(
+            getattr(operator, _prefix + _name),
+            VEC,
+            VEC,
+            lambda b, x, y, code=_code: getattr(b, code)(x, y, flags=["contract"]),
+        )
+for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _operator(
+        getattr(operator, _name), VEC, MASK, lambda b, x, y, code=_code: b.fcmp_ordered(code, x, y)
+    )
+for _name in ("and_", "or_", "xor"):
+    _operator(
+        getattr(operator, _name), MASK, MASK, lambda b, x, y, code=_name: getattr(b, code)(x, y)
+    )
+_operator(operator.invert, MASK, MASK, lambda b, x: b.xor(x, ir.Constant(_BITS, [1] * LANES)), 1)
+_operator(operator.neg, VEC, VEC, lambda b, x: b.fneg(x), 1)
+_operator(abs, VEC, VEC, lambda b, x: _call(b, "fabs", x), 1)
+
+
+def _primitive(result: Any, emit: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
+    """Return the signature and code of an intrinsic whose arguments are all widened to vectors."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_widen(context, builder, v, t) for v, t in pairs))
+
+    return result(*arguments), lower
+
+
+@intrinsic
+def splat(_: Any, a: Any) -> Any:
+    """Copy a number to every lane."""
+    return _primitive(VEC, lambda b, x: x, a)
+
+
+@intrinsic
+def sqrt(_: Any, a: Any) -> Any:
+    """Take the square root of each lane."""
+    return _primitive(VEC, lambda b, x: _call(b, "sqrt", x), a)
+
+
+@intrinsic
+def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
+    """Choose `a` in the lanes of `mask` and `b` in the others."""
+    return _primitive(VEC, lambda builder, m, x, y: builder.select(m, x, y), mask, a, b)
+
+
+@intrinsic
+def larger(_: Any, a: Any, b: Any) -> Any:
+    """Take the larger value in each lane; `b` where either is NaN."""
+    return _primitive(VEC, lambda c, x, y: c.select(c.fcmp_ordered(">", x, y), x, y), a, b)
+
+
+@intrinsic
+def smaller(_: Any, a: Any, b: Any) -> Any:
+    """Take the smaller value in each lane; `b` where either is NaN."""
+    return _primitive(VEC, lambda c, x, y: c.select(c.fcmp_ordered("<", x, y), x, y), a, b)
+
+
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    """Tell whether the mask holds in any lane."""
+    word = ir.IntType(LANES)
+    return _primitive(
+        types.boolean, lambda b, m: b.icmp_unsigned("!=", b.bitcast(m, word), word(0)), mask
+    )
+
+
+@intrinsic
+def lane(_: Any, a: Any, index: Any) -> Any:
+    """Read one lane."""
+    return types.float64(a, types.intp), lambda c, builder, s, values: builder.extract_element(
+        *values
+    )
+
+
+@intrinsic
+def sum_lanes(_: Any, a: Any) -> Any:
+    """Add up the lanes."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        while (half := x.type.count // 2) > 0:
+            low, high = (shuffle(builder, x, x, list(range(k, k + half))) for k in (0, half))
+            x = builder.fadd(low, high)
+        return builder.extract_element(x, ir.IntType(32)(0))
+
+    return _primitive(types.float64, emit, a)
+
+
+def address(
+    context: Any, builder: Any, kind: Any, memory: Any, offset: Any, vector: Any = DOUBLES
+) -> Any:
+    """Emit a pointer to the vector `offset` doubles into a contiguous array or a scratch buffer."""
+    if isinstance(kind, types.Array):
+        memory = context.make_array(kind)(context, builder, memory).data
+    return builder.bitcast(builder.gep(memory, [offset]), vector.as_pointer())
+
+
+@intrinsic
+def load(_: Any, memory: Any, offset: Any) -> Any:
+    """Read LANES consecutive doubles, from a flat offset and with no bounds check."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(address(context, builder, memory, *values), align=8)
+
+    return VEC(memory, types.intp), lower
+
+
+@intrinsic
+def store(_: Any, memory: Any, offset: Any, value: Any) -> Any:
+    """Write LANES consecutive doubles, at a flat offset and with no bounds check."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], address(context, builder, memory, *values[:2]), align=8)
+
+    return types.void(memory, types.intp, VEC), lower
+
+
+@intrinsic(prefer_literal=True)
+def scratch(_: Any, vectors: Any) -> Any:
+    """Reserve stack space for a constant number of vectors, until the calling function returns."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        with builder.goto_entry_block():
+            space = builder.alloca(ir.ArrayType(DOUBLES, vectors.literal_value))
+        return builder.bitcast(space, ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(vectors), lower

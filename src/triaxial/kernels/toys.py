@@ -1,0 +1,156 @@
+"""Toy actions and angles along an orbit, for the generating function (App. C of the paper).
+
+Boxes use a triaxial harmonic oscillator and tubes an isochrone (Binney & Tremaine 2008, §3.5.2).
+The isochrone is scaled to satisfy the virial theorem on the orbit, so a circular orbit stays circular.
+An inner long-axis tube is narrow and flares with |x|. The isochrone's radial angle does not go
+round on it, and no length of integration mends that, so it gets a third toy.
+"""
+
+import math
+
+from triaxial.arrays import Array
+from triaxial.kernels.frame import locate
+from triaxial.kernels.jit import inline, routine
+from triaxial.kernels.lanes import gather
+from triaxial.kernels.simd import LANES, lane, splat, sqrt, store
+
+
+@routine
+def circulation(orbit: Array) -> tuple[int, float]:
+    """Return the axis that an orbit (T, 6) circles and the sense; (-1, 0) for a box.
+
+    Under slow precession several components of L may keep their sign. The one that varies least,
+    for its size, is the one that will go on doing so. Ties go to z.
+    """
+    best, sense, steadiest = -1, 0.0, 0.0
+    for axis in (2, 0, 1):
+        i, j = (axis + 1) % 3, (axis + 2) % 3
+        low, high = math.inf, -math.inf
+        for t in range(len(orbit)):
+            spin = orbit[t, i] * orbit[t, j + 3] - orbit[t, j] * orbit[t, i + 3]
+            low, high = min(low, spin), max(high, spin)
+        steadiness = min(low / high, high / low)
+        if steadiness > 1.0001 * steadiest and (axis != 1 or best < 0):
+            best, sense, steadiest = axis, math.copysign(1.0, low), steadiness
+    return best, sense
+
+
+@routine
+def _oscillate(p: Array, q: Array) -> None:
+    """Turn momenta and coordinates, in place, into a fitted oscillator's actions and angles."""
+    p2, q2 = 1e-300, 1e-300
+    for t in range(len(p)):
+        p2, q2 = max(p2, p[t] ** 2), max(q2, q[t] ** 2)
+    omega = math.sqrt(p2 / q2)
+    for t in range(len(p)):
+        p[t], q[t] = 0.5 * (p[t] ** 2 / omega + omega * q[t] ** 2), math.atan2(-p[t], omega * q[t])
+
+
+@routine
+def oscillator(orbit: Array, actions: Array, angles: Array) -> None:
+    """Fill `actions` and `angles` (3, T) with those of a triaxial harmonic oscillator."""
+    for axis in range(3):
+        for t in range(len(orbit)):
+            actions[axis, t], angles[axis, t] = orbit[t, axis + 3], orbit[t, axis]
+        _oscillate(actions[axis], angles[axis])
+
+
+@routine
+def flared_tube(
+    orbit: Array, a: float, b: float, sense: float, actions: Array, angles: Array
+) -> None:
+    """Fill `actions` (3, T) with toy (J_μ/2, J_ν, J_λ) of an inner long-axis tube; `angles` likewise.
+
+    In ellipsoidal coordinates of foci Δ₁² = a and Δ₂² = b, the toy is an oscillator in η, a free
+    rotor in χ and an oscillator in ±√s, where m = A sin²η and n = B sin²χ.
+    """
+    middle = 0.0
+    for first in range(0, len(orbit), LANES):
+        f = locate(
+            gather(orbit, first, 0),
+            gather(orbit, first, 1),
+            gather(orbit, first, 2),
+            splat(a),
+            splat(b),
+            1e-100,
+        )
+        x, y, z = f.position
+        px, py, pz = (
+            x * gather(orbit, first, 3),
+            y * gather(orbit, first, 4),
+            z * gather(orbit, first, 5),
+        )
+        along = sqrt(f.s) * x / abs(x)
+        cos, sin = sqrt(f.n_rest) * y / abs(y), sense * sqrt(f.n) * z / abs(z)
+        store(angles[2], first, along)
+        store(
+            actions[0], first, sqrt(f.m * f.m_rest) * (py / f.m - px / f.m_rest + pz / (f.b + f.m))
+        )
+        store(actions[1], first, cos * sin * (pz / f.n - py / f.n_rest - px / (f.a + f.n_rest)))
+        store(actions[2], first, along * (px / f.s + py / (f.s + f.a) + pz / (f.s + f.a + f.b)))
+        for i in range(LANES):
+            angles[0, first + i] = math.atan(math.sqrt(lane(f.m, i) / lane(f.m_rest, i)))
+            angles[1, first + i] = math.atan2(lane(sin, i), lane(cos, i))
+            middle += angles[0, first + i] / len(orbit)
+    for t in range(len(orbit)):
+        angles[0, t] -= middle
+    _oscillate(actions[0], angles[0])
+    _oscillate(actions[2], angles[2])
+
+
+@inline
+def _pull(r2: float, b: float) -> float:
+    """Return the isochrone's force over G M r."""
+    a = math.sqrt(r2 + b * b)
+    return 1.0 / (a * (a + b) ** 2)
+
+
+@routine
+def _fit_isochrone(orbit: Array, ends: Array) -> tuple[float, float]:
+    """Return G M and b. `ends` holds r and v_c² near pericentre, then near apocentre."""
+    wanted = (ends[1] / ends[0] ** 2) / (ends[3] / ends[2] ** 2)
+    low, high = 1e-3 * ends[0], 10.0 * ends[2]
+    for _ in range(20):
+        b = math.sqrt(low * high)
+        if _pull(ends[0] ** 2, b) > wanted * _pull(ends[2] ** 2, b):
+            low = b
+        else:
+            high = b
+    kinetic, virial, binding = 0.0, 0.0, 0.0
+    for t in range(len(orbit)):
+        r2 = orbit[t, 0] ** 2 + orbit[t, 1] ** 2 + orbit[t, 2] ** 2
+        v2 = orbit[t, 3] ** 2 + orbit[t, 4] ** 2 + orbit[t, 5] ** 2
+        kinetic, virial = kinetic + v2, virial + r2 * _pull(r2, b)
+        binding = max(binding, 0.5 * v2 * (b + math.sqrt(r2 + b * b)))
+    # Every sample must be bound in the toy.
+    return max(kinetic / virial, binding * (1.0 + 0.25 * (b + ends[0]) / (b + ends[2]))), b
+
+
+@routine
+def isochrone(
+    orbit: Array, axis: int, sense: float, ends: Array, actions: Array, angles: Array
+) -> None:
+    """Fill `actions` (3, T) with (J_r, |L_axis|, L - |L_axis|), and `angles` with their angles."""
+    gm, b = _fit_isochrone(orbit, ends)
+    i, j = (axis + 1) % 3, (axis + 2) % 3
+    for t in range(len(orbit)):
+        x, y, z = orbit[t, i], sense * orbit[t, j], orbit[t, axis]
+        vx, vy, vz = orbit[t, i + 3], sense * orbit[t, j + 3], orbit[t, axis + 3]
+        lx, ly, lz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
+        spin = math.sqrt(lx * lx + ly * ly + lz * lz)
+        a = math.sqrt(x * x + y * y + z * z + b * b)
+        speed = math.sqrt(2.0 * gm / (a + b) - vx * vx - vy * vy - vz * vz)  # √(-2E)
+        padded = math.sqrt(spin * spin + 4.0 * gm * b)
+        c = gm / speed**2 - b
+        cosine, sine = c + b - a, (x * vx + y * vy + z * vz) / speed  # c e (cos η, sin η)
+        eta, ce = math.atan2(sine, cosine), math.sqrt(cosine**2 + sine**2)
+        radial = eta - sine / (c + b)
+        half = math.tan(0.5 * eta) * speed
+        swept = math.atan((c + ce) * half / spin)
+        swept += spin / padded * math.atan((c + ce + 2.0 * b) * half / padded)
+        vertical = (
+            math.atan2(z * spin, lx * y - ly * x) + 0.5 * (1.0 + spin / padded) * radial - swept
+        )
+        actions[0, t] = gm / speed - 0.5 * (spin + padded)
+        actions[1, t], actions[2, t] = lz, spin - lz
+        angles[0, t], angles[1, t], angles[2, t] = radial, vertical + math.atan2(lx, -ly), vertical

@@ -1,0 +1,1 @@
+"""Potentials with triaxial symmetry: the multipole expansion, analytic profiles and orbits."""

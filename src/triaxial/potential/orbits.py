@@ -1,0 +1,74 @@
+"""Orbits in a multipole potential."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from triaxial.arrays import Array, as_rows, within
+from triaxial.kernels.orbits import integrate
+from triaxial.kernels.simd import LANES
+from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.threads import in_chunks
+
+
+@cache
+def _tableau() -> Array:
+    from scipy.integrate import DOP853
+
+    return np.ascontiguousarray(np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]]))
+
+
+def follow(
+    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float
+) -> Array:
+    """Integrate on one thread, each star to `times` in its own unit. Failures are NaN."""
+    out = np.empty((len(stars), len(times), 6))
+    integrate(
+        potential.table, _tableau(), tolerance, stars, units.reshape(-1, 1).copy(), times, out
+    )
+    return out
+
+
+def integrate_orbits(
+    potential: Multipole, xv: ArrayLike, times: ArrayLike, tolerance: float = 1e-10
+) -> Array:
+    """Integrate stars (N, 6) from t = 0, and return them at `times` with shape (N, T, 6).
+
+    `tolerance` is the relative error allowed in one step of the eighth-order Runge-Kutta method.
+    """
+    potential = as_multipole(potential)
+    stars, single = as_rows(xv, 6, "xv", finite=True)
+    outputs = np.array(times, dtype=float, ndmin=1)
+    if outputs.ndim != 1 or not np.isfinite(outputs).all():
+        raise ValueError("times must be a 1-D array of finite numbers")
+    tolerance = within(tolerance, "tolerance", 1e-14, 1e-3)
+    # Stars of like energy need like numbers of steps, and lanes wait for one another.
+    order = np.argsort(potential.energy(stars))
+    out = np.empty((len(stars), len(outputs), 6))
+
+    def work(part: slice) -> None:
+        rows = order[part]
+        out[rows] = follow(potential, stars[rows], np.ones(len(rows)), outputs, tolerance)
+
+    in_chunks(work, len(stars), 4 * LANES)
+    lost = np.flatnonzero(np.isnan(out).any(axis=(1, 2)))
+    if len(lost):
+        raise RuntimeError(
+            f"{len(lost)} orbits, the first being {lost[0]}, took too many steps between two "
+            "outputs: ask for more output times or a looser tolerance"
+        )
+    return out[0] if single else out
+
+
+def circular_period(potential: Multipole, energy: Array) -> Array:
+    """Return the period of the circular orbit of each energy in the spherical average."""
+    r = potential.radial.radii
+    r = np.concatenate([r[0] * np.geomspace(1e-6, 0.1, 6), r, r[-1] * np.geomspace(10, 1e6, 6)])
+    values, slopes = (part[:, 0] for part in potential.radial(r))
+    with np.errstate(invalid="ignore"):
+        depth = -np.log(-values - 0.5 * slopes)
+    bound = np.isfinite(depth)
+    period = np.log(2 * np.pi * r / np.sqrt(slopes))[bound]
+    wanted = -np.log(potential.escape_energy - energy)
+    return np.exp(np.interp(wanted, np.maximum.accumulate(depth[bound]), period))

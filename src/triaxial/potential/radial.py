@@ -1,0 +1,102 @@
+"""The radial functions Φ_lm(r): splines on a grid, continued beyond it as power laws."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from triaxial.arrays import Array
+from triaxial.kernels.multipole import BLOCK, PIECES, POWERS, Table
+from triaxial.potential.harmonics import to_polynomial
+
+_MARGIN = 1e7  # how far the kernels' table reaches beyond each end of the grid
+_LOBATTO = 0.5 + 0.5 * np.array([-1.0, -np.sqrt(3 / 7), 0.0, np.sqrt(3 / 7), 1.0])
+
+
+class RadialFunctions:
+    """Φ_lm and its slope dΦ_lm/d ln r at any radius, with Φ = 0 at infinity.
+
+    The slope has a spline of its own. Deep in a core, differences of Φ are all rounding.
+    """
+
+    def __init__(self, radii: Array, values: Array, slopes: Array) -> None:
+        self.radii, self.values, self.slopes = radii, values, slopes
+        self._spline = make_interp_spline(np.log(radii), np.stack([values, slopes], 1), k=5)
+        #: The monopole goes as a constant plus r^inner_power towards the centre.
+        self.inner_power = float(np.log(slopes[1, 0] / slopes[0, 0]) / np.log(radii[1] / radii[0]))
+        if abs(self.inner_power) < 1e-6:
+            self.inner_power = -1e-6
+
+    @property
+    def centre(self) -> float:
+        """Φ at the origin; -inf in a steep cusp."""
+        if self.inner_power < 0:
+            return -np.inf
+        return float(self.values[0, 0] - self.slopes[0, 0] / self.inner_power)
+
+    def __call__(self, r: Array) -> tuple[Array, Array]:
+        """Return the values and slopes, each of shape (radius, harmonic)."""
+        values, slopes = self._spline(np.log(np.clip(r, *self.radii[[0, -1]]))).transpose(1, 0, 2)
+        for end, beyond in ((0, r < self.radii[0]), (-1, r > self.radii[-1])):
+            value, slope = self.values[end], self.slopes[end]
+            power = np.divide(slope, value, out=np.zeros_like(slope), where=value != 0)
+            # No harmonic may outgrow the monopole.
+            if end == 0:
+                power = np.clip(power, self.inner_power, 40.0)
+                power[0] = self.inner_power
+            else:
+                power = np.clip(power, -40.0, power[0])
+            log = np.log(r[beyond, None] / self.radii[end])
+            values[beyond] = value * np.exp(power * log)
+            slopes[beyond] = power * values[beyond]
+            if end == 0:
+                growth = np.expm1(power[0] * log[:, 0])
+                values[beyond, 0] = value[0] + slope[0] * growth / power[0]
+                slopes[beyond, 0] = slope[0] * np.exp(power[0] * log[:, 0])
+        return values, slopes
+
+    @cached_property
+    def l_max(self) -> int:
+        """The highest order present."""
+        return round(np.sqrt(8 * self.values.shape[1] + 1)) - 3
+
+    @cached_property
+    def table(self) -> Table:
+        """The table that the kernels read; see `triaxial.kernels.multipole`."""
+        low, high = np.log2([self.radii[0] / _MARGIN, self.radii[-1] * _MARGIN]) * 2
+        octaves = 2.0 ** np.arange(np.floor(low), np.ceil(high))
+        width = np.repeat(octaves / PIECES, PIECES)[:, None]
+        r2 = width * (PIECES + np.tile(np.arange(PIECES), len(octaves))[:, None] + _LOBATTO[:-1])
+        values, slopes = self(np.sqrt(np.append(r2, 2 * octaves[-1])))
+        by_r2 = slopes / (2 * np.append(r2, 2 * octaves[-1]))[:, None]
+        nodes = np.lib.stride_tricks.sliding_window_view(by_r2, len(_LOBATTO), axis=0)[
+            :: len(_LOBATTO) - 1
+        ]
+        integrate = (
+            np.linalg.inv(np.vander(_LOBATTO, increasing=True)) / np.arange(1, POWERS)[:, None]
+        )
+        quintics = np.concatenate(
+            [
+                values[: -1 : len(_LOBATTO) - 1, None],
+                integrate @ nodes.transpose(0, 2, 1) * width[:, None],
+            ],
+            axis=1,
+        )
+        matrix = to_polynomial(self.l_max)
+        polynomial = quintics @ np.pad(matrix, ((0, 0), (0, -len(matrix) % BLOCK)))
+        blocks = polynomial.reshape(len(width), POWERS, -1, BLOCK).transpose(0, 2, 1, 3)
+        return (
+            _aligned(blocks),
+            float(octaves[0]),
+            float(np.nextafter(2 * octaves[-1], 0)),
+            self.l_max // 2,
+        )
+
+
+def _aligned(array: Array) -> Array:
+    """Copy an array to the start of a cache line, so that no vector load straddles two."""
+    space = np.empty(array.size + BLOCK)
+    skip = -space.ctypes.data % 64 // 8
+    copy = space[skip : skip + array.size].reshape(array.shape)
+    copy[...] = array
+    return copy
