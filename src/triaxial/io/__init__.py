@@ -1,0 +1,1 @@
+"""Files, physical units, and other packages."""

@@ -1,0 +1,1 @@
+"""Models: moments of f(J), relaxation to self-consistency, stability and sampling."""

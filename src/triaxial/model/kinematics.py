@@ -1,0 +1,41 @@
+"""From integrals over velocity to a labelled table of moments."""
+
+import numpy as np
+import xarray as xr
+
+from triaxial.actions.result import FAMILIES
+from triaxial.arrays import Array
+from triaxial.datasets import AXES, variable
+from triaxial.model.any_finder import local_axes
+
+
+def describe(points: Array, families: Array, momentum: Array, second: Array) -> xr.Dataset:
+    """Derive the moments from ρ by family, ρ v̄ and ρ <v_i v_j>. Where ρ = 0 they are all 0."""
+    density = families.sum(axis=1)
+    per_mass = np.divide(1, density, out=np.zeros_like(density), where=density > 0)
+    mean, second = momentum * per_mass[:, None], second * per_mass[:, None, None]
+    dispersion = second - mean[:, :, None] * mean[:, None, :]
+    radial = local_axes(points)[:, 0]
+    along = np.einsum("ni,nij,nj->n", radial, dispersion, radial)
+    across = np.trace(dispersion, axis1=1, axis2=2) - along
+    major = np.linalg.eigh(dispersion)[1][:, :, -1]
+    tilt = np.degrees(np.arccos(np.minimum(abs(np.sum(major * radial, axis=1)), 1)))
+    return xr.Dataset(
+        {
+            "density": variable("point", density, "density"),
+            "family_density": variable("point family", families, "density"),
+            "mean_velocity": variable("point i", mean, "velocity"),
+            "second_moment": variable("point i j", second, "energy", "<v_i v_j>"),
+            "dispersion": variable("point i j", dispersion, "energy", "<v_i v_j> - <v_i><v_j>"),
+            "tilt": variable(
+                "point",
+                np.where(density > 0, tilt, 0),
+                "angle",
+                "major axis from the radial direction",
+            ),
+            "anisotropy": variable(
+                "point", 1 - np.divide(across, 2 * along, out=np.ones_like(along), where=along > 0)
+            ),
+        },
+        coords={"family": list(FAMILIES), "i": AXES, "j": AXES},
+    )

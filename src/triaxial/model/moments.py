@@ -1,0 +1,98 @@
+"""Velocity moments of f(J) by the fixed rule, for the Stäckel fudge.
+
+At each speed the second moments are diagonal in the ellipsoidal frame. Tubes stream along μ
+(short-axis) or ν (long-axis), in proportion to the model's rotation.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from triaxial.actions.fudge import StaeckelFudge
+from triaxial.arrays import Array
+from triaxial.df.base import DistributionFunction
+from triaxial.model.quadrature import VelocityRule
+from triaxial.threads import in_chunks
+
+
+class Sums(NamedTuple):
+    """Integrals of f over velocity at N points."""
+
+    families: Array  # (N, 4): the density of each orbit family
+    streaming: Array  # (N, 2, 3): ρ v̄ of short- and of long-axis tubes, were all to circle one way
+    second: Array  # (N, 3, 3): ρ <v_i v_j>
+
+    @classmethod
+    def empty(cls, count: int) -> "Sums":
+        """Make room for `count` points."""
+        return cls(np.empty((count, 4)), np.empty((count, 2, 3)), np.empty((count, 3, 3)))
+
+
+def _over_shells(
+    df: DistributionFunction,
+    finder: StaeckelFudge,
+    points: Array,
+    rule: VelocityRule,
+    reduce: Callable[[slice, Array, Array, Array, Array, Array, Array], None],
+) -> None:
+    """Evaluate f on every shell of every point, and hand each chunk of points to `reduce`."""
+    squares = rule.directions[0] ** 2
+    df.amplitude  # noqa: B018  normalise once, before the threads start
+
+    def work(part: slice) -> None:
+        counts, speed, weight = rule.speeds(finder.potential, points[part])
+        shells = np.column_stack([np.repeat(points[part], counts, axis=0), speed])
+        actions, families, axes = finder.on_shells(shells, squares, rule.action_nodes)
+        f = df.of_finder_actions(actions.reshape(3, -1)).reshape(families.shape)
+        reduce(part, np.cumsum(counts) - counts, f, speed, weight, families, axes)
+
+    in_chunks(work, len(points), max(1, round(48 / rule.accuracy**3)))
+
+
+def density(
+    df: DistributionFunction, finder: StaeckelFudge, points: Array, rule: VelocityRule
+) -> Array:
+    """Return the density at `points`."""
+    out = np.empty(len(points))
+
+    def reduce(
+        part: slice, starts: Array, f: Array, speed: Array, weight: Array, *_: Array
+    ) -> None:
+        out[part] = np.add.reduceat(weight * np.einsum("sd,d->s", f, rule.directions[1]), starts)
+
+    _over_shells(df, finder, points, rule, reduce)
+    return out
+
+
+def sums(
+    df: DistributionFunction, finder: StaeckelFudge, points: Array, rule: VelocityRule
+) -> Sums:
+    """Return the density of each family, and the first and second moments, at `points`."""
+    out = Sums.empty(len(points))
+    cosines, solid_angle = rule.directions
+
+    def reduce(
+        part: slice,
+        starts: Array,
+        f: Array,
+        speed: Array,
+        weight: Array,
+        family: Array,
+        axes: Array,
+    ) -> None:
+        f = f * solid_angle * weight[:, None]
+        by_family = [f * (family == k) for k in range(4)]
+        short = np.einsum("sd,d->s", by_family[1], cosines[1])
+        long = np.einsum("sd,d->s", by_family[2] + by_family[3], cosines[2])
+        diagonal = np.einsum("sd,kd->sk", f, cosines**2) * speed[:, None] ** 2
+        per_shell = (
+            np.column_stack([share.sum(axis=1) for share in by_family]),
+            (np.column_stack([short, long]) * speed[:, None])[:, :, None] * axes[:, 1:],
+            np.einsum("ski,skj->sij", diagonal[:, :, None] * axes, axes),
+        )
+        for total, values in zip(out, per_shell, strict=True):
+            total[part] = np.add.reduceat(values, starts)
+
+    _over_shells(df, finder, points, rule, reduce)
+    return out

@@ -1,0 +1,83 @@
+"""The fixed rule for integrals over velocity.
+
+Velocities are a speed and a direction in the frame of the ellipsoidal coordinates. The actions
+depend on the squared components alone, so one octant of directions is enough.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from triaxial.arrays import Array, within
+from triaxial.kernels.simd import LANES
+from triaxial.potential.multipole import Multipole
+
+_PACKING = 2.2
+
+
+@cache
+def gauss(n: int) -> tuple[Array, Array]:
+    """Return Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(n)
+    return 0.5 * (nodes + 1), 0.5 * weights
+
+
+def polar_angle(t: Array) -> tuple[Array, Array]:
+    """Map [0, 1] to the angle from the λ direction, packed towards it; also return the Jacobian."""
+    scale = 0.5 * np.pi / np.sinh(_PACKING)
+    return scale * np.sinh(_PACKING * t), scale * _PACKING * np.cosh(_PACKING * t)
+
+
+def speed_scales(potential: Multipole, points: Array) -> tuple[Array, Array]:
+    """Return v₀ and U of the map v = v₀ sinh(U t), which takes [0, 1] to the bound speeds.
+
+    v₀ is near the circular speed. In a cusp f varies on that scale, far below the escape speed.
+    """
+    escape = np.sqrt(-2 * potential.depth(points))
+    circular = potential.circular_speed(np.maximum(np.linalg.norm(points, axis=1), 1e-300))
+    scale = np.maximum(1.5 * circular, 1e-5 * escape)
+    return scale, np.arcsinh(escape / scale)
+
+
+@dataclass(frozen=True)
+class VelocityRule:
+    """Nodes and weights. `accuracy` multiplies the number of nodes along each dimension."""
+
+    accuracy: float = 1.0
+
+    def __post_init__(self) -> None:
+        within(self.accuracy, "accuracy", 0.25, 16)
+
+    @property
+    def action_nodes(self) -> int:
+        """Nodes in each action integral."""
+        return max(6, round(8 * np.sqrt(self.accuracy)))
+
+    @cached_property
+    def directions(self) -> tuple[Array, Array]:
+        """Direction cosines (3, D) along λ, μ and ν, and weights that sum to 4π."""
+        azimuths = 2 * round(4 * self.accuracy)
+        step = max(LANES // np.gcd(LANES, azimuths), 2)  # fill the vector lanes
+        t, weights = gauss(int(step * np.ceil(8 * self.accuracy / step)))
+        theta, rate = polar_angle(t[:, None])
+        # f is even and periodic in azimuth, which suits equal steps. It has a kink between the
+        # tube families, at much the same azimuth on every ring, so alternate rings are staggered.
+        ring, k = np.ogrid[: len(t), :azimuths]
+        psi = (k + np.where((ring + k) % 2, 0.25, 0.75)) * (0.5 * np.pi / azimuths)
+        cosines = np.broadcast_arrays(
+            np.cos(theta), np.sin(theta) * np.cos(psi), np.sin(theta) * np.sin(psi)
+        )
+        weight = np.repeat(weights[:, None] * rate * np.sin(theta), azimuths)
+        return np.reshape(cosines, (3, -1)), weight * (4 * np.pi / weight.sum())
+
+    def speeds(self, potential: Multipole, points: Array) -> tuple[Array, Array, Array]:
+        """Return how many speeds each point has; then all speeds, and their weights v² dv."""
+        scale, span = speed_scales(potential, points)
+        counts = np.ceil(self.accuracy * (9 + 3.5 * span)).astype(int)
+        t, weights = np.concatenate([gauss(n) for n in counts], axis=1)
+        # Radial models have structure near the escape speed, which the sinh map alone would starve.
+        t, weights = t + 0.4 * t * (1 - t), weights * (1.4 - 0.8 * t)
+        scale, span = np.repeat(scale, counts), np.repeat(span, counts)
+        speed = scale * np.sinh(span * t)
+        return counts, speed, weights * scale * span * np.cosh(span * t) * speed**2

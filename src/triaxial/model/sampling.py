@@ -1,0 +1,149 @@
+"""Particles drawn from f(J) by rejection in six dimensions.
+
+Phase space is cut into cells, and each has a ceiling estimated from f at its corners. Trial points
+are a Poisson process under the ceilings, and those under f are kept. Where f is seen to pierce a
+ceiling, the ceiling is raised and the new layer gets its own trial points at the same intensity, so
+no peak is clipped. Every random number comes from one generator on one thread.
+
+The coordinates are ln r, cos θ and φ in one octant; then the mapped speed, the mapped angle from
+the radial direction, and the azimuth about it. Reflections and v → -v fill the rest.
+"""
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from triaxial.actions.result import Finder
+from triaxial.arrays import Array
+from triaxial.df.base import DistributionFunction
+from triaxial.model.any_finder import TO_DF, local_axes
+from triaxial.model.extent import radius_holding
+from triaxial.model.quadrature import polar_angle, speed_scales
+from triaxial.threads import in_chunks
+
+_LEFT_OUT = 1e-6  # the share of the mass beyond each end of the radial range
+_HEADROOM = 1.2
+_BATCH = 1 << 19
+
+
+class _Space:
+    """The unit cube of coordinates, and the mass per unit of its volume."""
+
+    def __init__(self, df: DistributionFunction, finder: Finder) -> None:
+        self.df, self.finder = df, finder
+        low, high = (radius_holding(df, finder.potential, q) for q in (_LEFT_OUT, 1 - _LEFT_OUT))
+        self.log_low, self.log_span = np.log(low / 5), np.log(25 * high / low)
+        self.cells = (int(np.ceil(self.log_span / 0.6)), 3, 1, 9, 6, 8)
+
+    def evaluate(self, u: Array) -> tuple[Array, Array]:
+        """Return the stars at coordinates (6, N), and a number proportional to their mass."""
+        stars, mass = np.empty((u.shape[1], 6)), np.empty(u.shape[1])
+
+        def work(part: slice) -> None:
+            stars[part], volume = self._stars(*u[:, part])
+            mass[part] = volume * self.df(self.finder(stars[part]).J * TO_DF)
+
+        in_chunks(work, len(mass), 4096)
+        return stars, mass
+
+    def _stars(
+        self, radius: Array, height: Array, azimuth: Array, pace: Array, polar: Array, turn: Array
+    ) -> tuple[Array, Array]:
+        r, ring = np.exp(self.log_low + self.log_span * radius), np.sqrt(1 - height**2)
+        x = np.column_stack(
+            [
+                r * ring * np.cos(0.5 * np.pi * azimuth),
+                r * ring * np.sin(0.5 * np.pi * azimuth),
+                r * height,
+            ]
+        )
+        scale, span = speed_scales(self.finder.potential, x)
+        speed, (theta, rate) = scale * np.sinh(span * pace), polar_angle(polar)
+        across = np.sin(theta)
+        local = np.array(
+            [np.cos(theta), across * np.cos(2 * np.pi * turn), across * np.sin(2 * np.pi * turn)]
+        )
+        v = np.einsum("kn,nki->ni", speed * local, local_axes(x))
+        return np.hstack([x, v]), r**3 * speed**2 * np.hypot(scale, speed) * span * across * rate
+
+    def ceilings(self) -> tuple[Array, float]:
+        """Return each cell's ceiling, and a rough total of f over the cells."""
+        corners = np.meshgrid(
+            *(np.linspace(1e-3, 1 - 1e-3, n + 1) for n in self.cells), indexing="ij"
+        )
+        mass = self.evaluate(np.reshape(corners, (6, -1)))[1].reshape(corners[0].shape)
+        highest = maximum_filter(mass, size=2, origin=-1)[(slice(-1),) * 6]
+        # The floor finds stars in cells whose corners are all empty.
+        return (_HEADROOM * highest + 0.01 * highest.mean()).ravel(), mass.mean() * highest.size
+
+
+def draw(
+    df: DistributionFunction,
+    finder: Finder,
+    rotation: tuple[float, float],
+    n: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Return `n` stars (n, 6)."""
+    space = _Space(df, finder)
+    ceiling, total = space.ceilings()
+    if not total > 0:
+        raise ValueError("the distribution function is zero at every point tried in this potential")
+    kept: list[Array] = []
+    intensity, count = 0.0, 0
+    while count < n:
+        # The first pass is a pilot, which measures the true yield.
+        more = (n + 3 * np.sqrt(n) + 10 - count) * (
+            intensity / count if count else 0.3 / total + intensity
+        )
+        floor, layer = np.zeros_like(ceiling), more
+        intensity += more
+        while (ceiling > floor).any():
+            highest = _fill(space, floor, ceiling, layer, rng, kept)
+            floor, ceiling, layer = (
+                ceiling,
+                np.where(highest > ceiling, 1.5 * highest, ceiling),
+                intensity,
+            )
+        count = sum(map(len, kept))
+    pool = np.concatenate(kept)
+    kept.clear()
+    stars = pool[rng.permutation(count)[:n]]
+    for start in range(0, n, _BATCH):
+        _orient(stars[start : start + _BATCH], finder, rotation, rng)
+    return stars
+
+
+def _fill(
+    space: _Space,
+    floor: Array,
+    ceiling: Array,
+    intensity: float,
+    rng: np.random.Generator,
+    kept: list[Array],
+) -> Array:
+    """Try points between `floor` and `ceiling`; return the largest f seen in each cell."""
+    ends = np.cumsum(rng.poisson(intensity * (ceiling - floor)))
+    highest = np.zeros_like(ceiling)
+    for start in range(0, ends[-1], _BATCH):
+        cell = np.repeat(
+            np.arange(len(ends)), np.diff(np.clip(ends, start, start + _BATCH), prepend=start)
+        )
+        u = (np.unravel_index(cell, space.cells) + rng.random((6, len(cell)))) / np.array(
+            space.cells
+        )[:, None]
+        stars, mass = space.evaluate(u)
+        kept.append(stars[floor[cell] + (ceiling - floor)[cell] * rng.random(len(cell)) < mass])
+        np.maximum.at(highest, cell, mass)
+    return highest
+
+
+def _orient(
+    stars: Array, finder: Finder, rotation: tuple[float, float], rng: np.random.Generator
+) -> None:
+    """Reflect stars into random octants, and choose each one's sense of motion."""
+    stars *= np.tile(rng.choice([-1.0, 1.0], (len(stars), 3)), 2)
+    bias: Array | float = 0.0
+    if any(rotation):
+        found = finder(stars)
+        bias = np.where(found.family == 1, *rotation) * found.circulation
+    stars[:, 3:] *= np.where(rng.uniform(-1, 1, len(stars)) < bias, 1.0, -1.0)[:, None]

@@ -1,0 +1,112 @@
+"""Whether a spherical equilibrium grows a bar under relaxation (§4.2 of the paper).
+
+The sphere's density is given a small bar along x. One plain relaxation step maps the bar to
+another, and repeating this at fixed amplitude leaves the leading mode. The sphere is unstable if
+that mode's growth factor exceeds 1.
+
+The factor depends on the amplitude ε, since a bar traps a share of orbits as boxes: it rises as √ε,
+peaks near ε = 0.003 in the models of §4.2, and then falls as the bar saturates. At the peak it tells
+whether any bar can last.
+"""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import eval_legendre
+
+from triaxial.actions.foci import Foci
+from triaxial.actions.fudge import StaeckelFudge
+from triaxial.arrays import Array, on_rays, within
+from triaxial.datasets import variable
+from triaxial.df.base import DistributionFunction, as_df
+from triaxial.errors import ConvergenceWarning
+from triaxial.model.relaxation import Relaxation
+from triaxial.model.settings import Settings
+from triaxial.potential.multipole import Multipole
+
+_SETTLED = 1e-3
+_MAX_STEPS = 60
+
+
+def bar_growth(df: DistributionFunction, amplitude: float = 3e-3, **settings: Any) -> xr.Dataset:
+    """Measure the factor by which a sphere's leading bar mode grows in one plain relaxation step.
+
+    Parameters
+    ----------
+    df : distribution function
+        It must depend on J_φ and J_θ only through their sum.
+    amplitude : float
+        The largest 1 - b/a of the perturbed potential.
+    **settings
+        As for `relax`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `growth`, whether it `converged`, and the `mode`: 1 - b/a of the potential against radius.
+        `estimate` holds the growth at each step of the search for the mode.
+    """
+    df, chosen = as_df(df), Settings(**settings)
+    within(amplitude, "amplitude", 1e-6, 0.1)
+    if not df.depends_on_total_l:
+        raise ValueError(
+            "this distribution function tells J_phi from J_theta, so it has no "
+            "spherical equilibrium"
+        )
+    held = Relaxation([df], replace(chosen, symmetry="spherical"))
+    sphere, history = held.run(progress=False)
+    free = Relaxation([df], replace(chosen, symmetry="triaxial"))
+    grid, base = free.grid, np.log(history.density.values[-1])
+
+    # A bar is symmetric about x, so it is a Legendre series, and a few rays in one plane fix it.
+    orders = np.arange(2, max(chosen.l_max, 2) + 1, 2)
+    cosines, weights = (
+        part[len(orders) + 1 :] for part in np.polynomial.legendre.leggauss(2 * len(orders) + 2)
+    )
+    side = np.sqrt(0.5 * (1 - cosines**2))
+    points = on_rays(grid.radii, np.column_stack([cosines, side, side]))
+    to_series = weights[:, None] * (2 * orders + 1) * eval_legendre(orders, cosines[:, None])
+    to_grid = eval_legendre(orders[:, None], grid.directions[:, 0])
+
+    def barred(series: Array) -> Multipole:
+        return grid.potential(base + series @ to_grid)
+
+    def elongation(series: Array) -> Array:
+        depths = barred(series).axis_depths(grid.radii)
+        return depths[:, 0] - depths[:, 1]
+
+    def response(finder: StaeckelFudge) -> Array:
+        return grid.log(free.density(finder, points)) @ to_series
+
+    # The response to no bar, in a bar's coordinates, is the quadrature's own error.
+    noise = response(StaeckelFudge(sphere, Foci.fixed(-1e-12 * grid.radii[0] ** 2, 0.0, 0.0)))
+    mode = np.zeros((len(grid.radii), len(orders)))
+    mode[:, 0] = amplitude * grid.radii / (grid.radii + 3 * sphere.scale)
+    estimates: list[float] = []
+    for _ in range(_MAX_STEPS):
+        mode *= amplitude / abs(elongation(mode)).max()
+        grown = response(free.finder(barred(mode))) - noise
+        before, shape = elongation(mode), elongation(grown)
+        estimates.append(float(shape @ before / (before @ before)))
+        if converged := len(estimates) > 4 and np.ptp(estimates[-3:]) < _SETTLED * estimates[-1]:
+            break
+        # Keeping some of the old bar damps modes of the outskirts that change sign at each step.
+        mode = grown + 0.4 * abs(estimates[-1]) * mode
+    else:
+        warnings.warn(
+            f"the growth factor was still changing after {_MAX_STEPS} steps",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return xr.Dataset(
+        {
+            "growth": variable("", estimates[-1]),
+            "converged": variable("", converged and history.converged == 1),
+            "mode": variable("r", shape / abs(shape).max()),
+            "estimate": variable("step", estimates),
+        },
+        coords={"r": variable("r", grid.radii, "length")},
+    )

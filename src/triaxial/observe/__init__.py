@@ -1,0 +1,1 @@
+"""Models on the sky: projection, projected kinematics and isophotes."""
