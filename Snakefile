@@ -1,0 +1,33 @@
+"""The study of Sanders & Evans (2015). Its config is config/config.yaml, with yours laid over it."""
+
+from snakemake.exceptions import WorkflowError
+
+from triaxial.study import HOME
+from triaxial.study.config.load import load
+from triaxial.study.config.text import ConfigError
+from triaxial.study.plan import Plan
+from triaxial.study.sources import code
+
+try:
+    given = workflow.config_settings
+    config = load(given.configfiles, given.config)
+    plan = Plan(config)
+except ConfigError as error:
+    raise WorkflowError(str(error)) from None
+
+
+report: "workflow/report/study.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/models.smk"
+include: "workflow/rules/checks.smk"
+include: "workflow/rules/sweep.smk"
+include: "workflow/rules/products.smk"
+include: "workflow/rules/figures.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        plan.targets,

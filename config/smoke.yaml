@@ -1,0 +1,27 @@
+# Every rule at the lowest resolution, for tests. Its numbers are not results.
+
+results: results/smoke
+figures: figures/smoke
+
+models:
+  - name: weh
+    df: WilliamsEvans
+    parameters: {d0: 1.0, qz: 0.4}
+    rotation: {short_axis: 0.6, long_axis: 0.6}
+    units: {mass: 1.0e11 Msun, scale_radius: 2 kpc}
+    products: [figures, crosscheck, equilibrium, particles, evolution, observation, twist_map, agama]
+  - name: isochrone
+    df: BinneyIsochrone
+    parameters: {alpha_phi: 1.6, alpha_theta: 1.3}
+    products: [figures, crosscheck, equilibrium]
+
+relaxation: {l_max: 4, accuracy: 0.5, tolerance: 5.0e-3, max_iterations: 30}
+maps: {accuracy: 0.5, radii: 16, angles: 7}
+view: {pixels: 32, accuracy: 0.5}
+crosscheck: {radii: [1, 20], accuracy: 0.25, periods: 4, orbits: 4}
+equilibrium: {accuracy: 0.75, radii: 4, variants: [quadrature]}
+sweep: {d1: [0.05, 0.2, 1.0], profiles: [0.2, 1.0], shown: [0.2, 0.05], variants: [l_max]}
+survey: {enabled: true, d0: {min: 1.0, max: 1.8, count: 2}, qz: {min: 0.4, max: 0.4, count: 1}}
+particles: {n: 2000}
+evolution: {n: 2000, dynamical_times: 4, outputs: 5}
+twist_map: {directions: 3}

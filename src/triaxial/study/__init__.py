@@ -1,0 +1,7 @@
+"""The study: its config, its stages, its figures and the paper's claims."""
+
+from pathlib import Path
+
+_PACKAGED = Path(__file__).parents[1] / "_study"
+#: The folder with the Snakefile, `workflow/` and `config/`: inside a wheel, or the top of a clone.
+HOME = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[3]

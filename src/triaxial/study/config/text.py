@@ -1,0 +1,107 @@
+"""From the bytes of a config file to nested dicts and lists of text.
+
+Values stay text until the schema says what they are, so `1e-3`, `"0.4"` and a model called `no`
+all mean what their author meant.
+"""
+
+import codecs
+import re
+from itertools import count, pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+_MAX_BYTES = 5_000_000
+_MAX_VALUES = 500_000
+
+
+class ConfigError(ValueError):
+    """A config that cannot be run."""
+
+
+def decode(raw: bytes) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise ConfigError(
+            f"line {line} is neither UTF-8 nor UTF-16: save the file as UTF-8"
+        ) from None
+    return re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
+
+
+def read(path: Path) -> dict[str, Any]:
+    """Read one config file."""
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise ConfigError(f"the file is over the limit of {_MAX_BYTES:,} bytes")
+        return parse(decode(path.read_bytes()))
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def parse(text: str) -> dict[str, Any]:
+    """Parse YAML, refusing repeated keys, tabs and decimal commas."""
+    text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
+    try:
+        tree = _convert(root, count()) if (root := yaml.compose(text, yaml.BaseLoader)) else {}
+    except yaml.MarkedYAMLError as error:
+        number = error.problem_mark.line if error.problem_mark else 0
+        line = [*text.split("\n"), ""][number]
+        cause = "it has a tab, and YAML needs spaces" if "\t" in line else error.problem
+        raise ConfigError(f"line {number + 1} ({line.strip()!r}): {cause}") from None
+    except yaml.YAMLError as error:
+        raise ConfigError(f"this is not YAML text: {error}") from None
+    except RecursionError:
+        raise ConfigError("the file is nested too deeply, or an alias contains itself") from None
+    if not isinstance(tree, dict):
+        raise ConfigError("a config must be a mapping, with lines such as 'results: results'")
+    return tree
+
+
+def _convert(node: yaml.Node, tally: Any) -> Any:
+    if next(tally) > _MAX_VALUES:
+        raise ConfigError(f"the file has more than the limit of {_MAX_VALUES:,} values")
+    if isinstance(node, yaml.ScalarNode):
+        return None if node.style is None and node.value in ("", "~", "null") else node.value
+    if isinstance(node, yaml.SequenceNode):
+        joined = [_split_number(a, b) for a, b in pairwise(node.value)]
+        if any(joined) and not all(joined):
+            raise ConfigError(_comma(node.value[joined.index(True)], "the list"))
+        return [_convert(item, tally) for item in node.value]
+    mapping: dict[str, Any] = {}
+    inherited: dict[str, Any] = {}
+    for (before, value), (key, _) in pairwise(node.value):
+        if _split_number(value, key):
+            raise ConfigError(_comma(value, before.value))
+    for key, value in node.value:
+        name, converted = str(key.value).strip(), _convert(value, tally)
+        if name in mapping:
+            raise ConfigError(f"line {key.start_mark.line + 1}: the key {name!r} is repeated")
+        if name == "<<" and isinstance(converted, dict):
+            inherited |= converted
+        else:
+            mapping[name] = converted
+    return inherited | mapping
+
+
+def _split_number(a: yaml.Node, b: yaml.Node) -> bool:
+    """Tell whether a comma with no space after it has cut what may be one number in two."""
+    touching = b.start_mark.index - a.end_mark.index == 1 and b.start_mark.line == a.end_mark.line
+    return touching and bool(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", f"{a.value},{b.value}"))
+
+
+def _comma(node: yaml.Node, key: str) -> str:
+    return f"line {node.start_mark.line + 1}: {key} has a decimal comma after {node.value}: write a point, as in 0.4"

@@ -1,0 +1,136 @@
+"""The density along the paper's ray by the fudge and by the generating function (App. C)."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from triaxial.actions.fudge import StaeckelFudge
+from triaxial.actions.generating import GeneratingFunction
+from triaxial.actions.result import FAMILIES
+from triaxial.arrays import Array
+from triaxial.datasets import variable
+from triaxial.model.any_finder import TO_DF, nodes
+from triaxial.model.base import BaseModel
+from triaxial.model.model import Model
+from triaxial.model.quadrature import VelocityRule
+from triaxial.potential.multipole import Multipole
+from triaxial.potential.orbits import circular_period, follow
+from triaxial.potential.profiles import perfect_ellipsoid_density
+from triaxial.study.models import RAY, distribution_functions, marks, open_model
+
+
+def _f(model: BaseModel, J: Array) -> Array:
+    return np.sum([df(J * TO_DF) for df in model.dfs], axis=0)
+
+
+def _stars(model: BaseModel, point: Array, accuracy: float) -> tuple[Array, Array]:
+    """Return the nodes of the fixed rule, each in one octant of velocity, and their weights.
+
+    The fudge is the same in every octant. The generating function is not, so the nodes take turns.
+    """
+    assert isinstance(model.finder, StaeckelFudge)
+    stars, weight = nodes(model.finder, point, VelocityRule(accuracy))
+    i, j = np.indices(weight.shape)
+    return stars[np.random.default_rng(0).integers(4, size=weight.shape), i, j].reshape(
+        -1, 6
+    ), weight.ravel()
+
+
+def _compare(
+    model: BaseModel, slow: GeneratingFunction, point: Array, accuracy: float
+) -> dict[str, Any]:
+    """Apply both methods to the same nodes, so that most of the quadrature error cancels."""
+    stars, weight = _stars(model, point, accuracy)
+    found = slow(stars)
+    fudge, fitted = weight * _f(model, model.finder(stars).J), weight * _f(model, found.J)
+    swapped = weight * _f(
+        model, np.where(found.family[:, None] == 2, found.J[:, [1, 0, 2]], found.J)
+    )
+    total, excess = max(fudge.sum(), 1e-300), fitted - fudge
+    return {
+        "difference": excess.sum() / total,
+        "family_difference": [excess[found.family == k].sum() / total for k in range(4)],
+        "family_share": [fudge[found.family == k].sum() / total for k in range(4)],
+        "unconverged_share": fitted[~found.converged].sum() / max(fitted.sum(), 1e-300),
+        "unconverged_difference": excess[~found.converged].sum() / total,
+        "swapped_difference": (swapped - fudge).sum() / total,
+    }
+
+
+def _scatter(
+    model: BaseModel, slow: GeneratingFunction, point: Array, accuracy: float, orbits: int
+) -> Array:
+    """Return each method's median scatter of J, over ΣJ, along orbits drawn by density."""
+    stars, weight = _stars(model, point, accuracy)
+    mass = weight * _f(model, model.finder(stars).J) + 1e-300
+    stars = stars[np.random.default_rng(1).choice(len(stars), orbits, p=mass / mass.sum())]
+    periods = circular_period(model.potential, model.potential.energy(stars))
+    along = follow(model.potential, stars, periods, np.linspace(0, 50, 6) * 1.0137, 1e-8).reshape(
+        -1, 6
+    )
+    actions = np.array([finder(along).J.reshape(orbits, -1, 3) for finder in (model.finder, slow)])
+    return np.median(actions.std(axis=2).max(axis=-1) / actions.mean(axis=2).sum(axis=-1), axis=1)
+
+
+_NOTES = {
+    "difference": "generating function over fudge, less 1",
+    "family_difference": "the part of the difference on each family, as the integrated orbits class them",
+    "family_share": "share of the fudge's density",
+    "unconverged_share": "share of the generating function's density on orbits whose fit did not converge",
+    "unconverged_difference": "the part of the difference on those orbits",
+    "swapped_difference": "the difference if inner long-axis tubes have their first two actions exchanged",
+}
+
+
+def run(
+    spec: dict[str, Any], crosscheck: dict[str, Any], model: str = "", foci: str = ""
+) -> xr.Dataset:
+    """Cross-check a model; or, with none, its DF in the perfect ellipsoid, where the fudge is exact."""
+    if model:
+        subject = open_model(model, foci, spec)
+    else:
+        exact = StaeckelFudge(Multipole.from_density(perfect_ellipsoid_density()))
+        subject = Model(next(iter(distribution_functions(spec).values())), exact)
+    slow, accuracy = (
+        GeneratingFunction(subject.potential, crosscheck["periods"]),
+        crosscheck["accuracy"],
+    )
+    r = subject.dfs[0].scale_radius * np.sort(crosscheck["radii"])
+    points = np.outer(r, RAY)
+    rows = [_compare(subject, slow, point, accuracy) for point in points]
+    data = {
+        name: variable(
+            "r family" if name.startswith("family") else "r", [row[name] for row in rows], note=note
+        )
+        for name, note in _NOTES.items()
+    }
+    other = 0.6 * accuracy if accuracy > 0.5 else 1.6 * accuracy
+    error = abs(
+        data["difference"][1]
+        - [_compare(subject, slow, point, other)["difference"] for point in points]
+    )
+    density = subject.density(points, 4 * accuracy if accuracy < 4 else 16)
+    return xr.Dataset(
+        data
+        | {
+            "fudge": variable("r", density, "density"),
+            "generating_function": variable("r", density * (1 + data["difference"][1]), "density"),
+            "quadrature_error": variable(
+                "r", error, note="change of the difference with another set of nodes"
+            ),
+            "action_scatter": variable(
+                "r method",
+                [
+                    _scatter(subject, slow, point, accuracy, crosscheck["orbits"])
+                    for point in points
+                ],
+            ),
+        },
+        coords={
+            "r": variable("r", r, "length"),
+            "family": list(FAMILIES),
+            "method": ["fudge", "generating function"],
+        },
+        attrs=marks(subject),
+    )

@@ -1,0 +1,60 @@
+"""A sample followed in the model's fixed potential. Its drift measures fudge error and chaos."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from triaxial.arrays import Array
+from triaxial.datasets import variable
+from triaxial.potential.orbits import integrate_orbits
+from triaxial.study.models import marks, open_model
+
+_SHARES = np.array([0.1, 0.25, 0.5, 0.75])
+
+
+def particle_shape(x: Array, share: float) -> Array:
+    """Return b/a and c/a of the ellipsoid, aligned with the axes, that holds `share` of the stars."""
+    squares, axes = x**2, np.ones(3)
+    for _ in range(40):
+        size = squares @ (1 / axes)
+        moments = (size <= np.quantile(size, share)) @ squares
+        previous, axes = axes, moments / moments[0]
+        if abs(axes - previous).max() < 3e-4:
+            break
+    return np.sqrt(axes[1:])
+
+
+def run(
+    model: str, foci: str, spec: dict[str, Any], evolution: dict[str, Any], seed: int
+) -> xr.Dataset:
+    """Record axis ratios and Lagrangian radii. The dynamical time is r/v_c at the half-mass radius."""
+    subject = open_model(model, foci, spec)
+    stars, _ = subject.sample(evolution["n"], seed)
+    half = np.median(np.linalg.norm(stars[:, :3], axis=1), keepdims=True)
+    unit = float((half / subject.potential.circular_speed(half))[0])
+    times = np.linspace(0, evolution["dynamical_times"], evolution["outputs"])
+    radii, shapes = [], []
+    for step in np.diff(times, prepend=0):
+        stars = integrate_orbits(subject.potential, stars, step * unit, tolerance=1e-7)[:, 0]
+        radii.append(np.quantile(np.linalg.norm(stars[:, :3], axis=1), _SHARES))
+        shapes.append([particle_shape(stars[:, :3], share) for share in _SHARES])
+    data = xr.Dataset(
+        {
+            "radius": variable("time share", radii, "length", "Lagrangian radius"),
+            "b": variable("time share", np.array(shapes)[..., 0]),
+            "c": variable("time share", np.array(shapes)[..., 1]),
+        },
+        coords={
+            "time": variable("time", times, note="in dynamical times"),
+            "share": variable("share", _SHARES),
+        },
+        attrs=marks(subject),
+    )
+    for name in ("radius", "b", "c"):
+        late = (data[name] / data[name][0] - 1)[len(times) // 2 :]
+        data[f"{name}_drift"] = variable(
+            "share", late.mean("time"), note="relative change, averaged over the second half"
+        )
+        data[f"{name}_noise"] = variable("share", late.std("time"), note="scatter of one snapshot")
+    return data.assign(dynamical_time=variable("", unit, "time"))

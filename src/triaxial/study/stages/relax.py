@@ -1,0 +1,20 @@
+"""Relax a model to self-consistency."""
+
+from pathlib import Path
+from typing import Any
+
+from triaxial.errors import AxisOrderError
+from triaxial.io.files import load, save
+from triaxial.study.models import relaxed
+
+
+def run(start: str, foci: str, spec: dict[str, Any], outputs: list[str], record: str) -> None:
+    """Write the model. An interrupted job resumes from the checkpoint beside it."""
+    checkpoint = Path(outputs[0]).with_name("checkpoint.npz")
+    try:
+        model = relaxed(spec, start=load(start), start_foci=load(foci), checkpoint=checkpoint)
+    except AxisOrderError as error:
+        save(error.history, kept := checkpoint.with_name("failed_history.nc"), parameters=record)
+        raise AxisOrderError(f"{error}, saved as {kept}", error.history) from None
+    save(model, outputs[0], parameters=record)
+    checkpoint.unlink()

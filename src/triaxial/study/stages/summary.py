@@ -1,0 +1,18 @@
+"""One line for each model."""
+
+from triaxial.io.netcdf import read
+from triaxial.study.tables import write_csv
+
+
+def run(models: list[str], names: list[str], outputs: list[str]) -> None:
+    """Write whether each relaxation converged, in how many iterations, and the mass in the density."""
+    rows = [
+        (
+            name,
+            "yes" if data.converged else "no",
+            data.sizes["history_iteration"],
+            float(data.history_mass[-1]),
+        )
+        for name, data in zip(names, map(read, models), strict=True)
+    ]
+    write_csv(outputs[0], ("model", "converged", "iterations", "mass_in_density"), rows)

@@ -1,0 +1,76 @@
+"""The D1 at which the growth factor of a small bar passes 1, with its error budget."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from triaxial.datasets import variable
+from triaxial.df.williams_evans import WilliamsEvans
+from triaxial.io.netcdf import read
+from triaxial.model.relaxation import relax
+from triaxial.model.stability import bar_growth
+from triaxial.study.measures import refined
+from triaxial.study.models import RAY
+from triaxial.study.stages.sweep_model import kinetic_ratio
+
+#: Each gives the bar's amplitude. "linear" shows the limit of a vanishing bar, and is no error.
+_AMPLITUDES = {
+    "amplitude": {"weaker bar": 1e-3, "stronger bar": 1e-2},
+    "linear": {"vanishing bar": 1e-4},
+}
+
+
+def critical(guess: float, slope: float, **settings: Any) -> tuple[float, float, bool]:
+    """Solve growth = 1 by secants in the logarithms. Return D1, the last slope, and success."""
+    x, previous = np.log(guess), None
+    for _ in range(8):
+        bar = bar_growth(WilliamsEvans(d1=float(np.exp(x))), **settings)
+        y = np.log(max(float(bar.growth), 1e-3))
+        if previous is not None:
+            slope = min((y - previous[1]) / (x - previous[0]), -0.3)
+        previous, x = (x, y), x - np.clip(y / slope, -0.7, 0.7)
+        if abs(y) < 0.04:
+            return float(np.exp(x)), slope, bool(bar.converged)
+    return float(np.exp(x)), slope, False
+
+
+def run(sweep: str, settings: dict[str, Any], variants: list[str]) -> xr.Dataset:
+    """Find the critical D1 again with each choice changed, and add the shifts in quadrature."""
+    curve = read(sweep)
+    nearest = float(curve.d1[abs(curve.growth - 1).argmin("d1")])
+    value, slope, settled = critical(nearest, -1.4, **settings)
+
+    def sphere(d1: float) -> Any:
+        return relax(WilliamsEvans(d1=d1), **dict(settings, symmetry="spherical"))
+
+    base = sphere(value)
+    found, shifts = {"default": (value, settled)}, []
+    for variant in variants:
+        changes = {name: {"amplitude": a} for name, a in _AMPLITUDES.get(variant, {}).items()} or {
+            variant: refined(base, variant)
+        }
+        found |= {
+            name: critical(value, slope, **settings | change)[::2]
+            for name, change in changes.items()
+        }
+        if variant != "linear":
+            shifts.append(max(abs(found[name][0] - value) for name in changes))
+    error = float(np.linalg.norm(shifts))
+    here, beside = (
+        [float(m.moments(RAY, 2.0).anisotropy[0]), kinetic_ratio(m)]
+        for m in (base, sphere(value + error))
+    )
+    return xr.Dataset(
+        {
+            "critical_d1": variable("variant", [d1 for d1, _ in found.values()]),
+            "variant_converged": variable("variant", [ok for _, ok in found.values()]),
+            "critical_d1_error": variable("", error),
+            "anisotropy": variable("", here[0], note="beta(r0) at the critical D1"),
+            "anisotropy_error": variable("", abs(beside[0] - here[0])),
+            "kinetic_ratio": variable("", here[1], note="2 T_r / T_t at the critical D1"),
+            "kinetic_ratio_error": variable("", abs(beside[1] - here[1])),
+        },
+        coords={"variant": list(found)},
+        attrs={"converged": int(settled)},
+    )

@@ -1,0 +1,35 @@
+"""The isophote twist from every direction."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from triaxial.datasets import variable
+from triaxial.observe.isophotes import fit_isophotes
+from triaxial.observe.projection import project
+from triaxial.study.models import marks, open_model
+
+
+def run(
+    model: str, foci: str, spec: dict[str, Any], directions: int, accuracy: float
+) -> xr.Dataset:
+    """Observe from a grid over one octant, which by symmetry covers the sphere."""
+    subject = open_model(model, foci, spec)
+    angles = (np.arange(directions) + 0.5) * np.pi / (2 * directions)
+    fits = [
+        [fit_isophotes(project(subject, theta, phi, pixels=2, accuracy=accuracy)) for phi in angles]
+        for theta in angles
+    ]
+    return xr.Dataset(
+        {
+            "twist": variable("theta phi", [[fit.twist for fit in row] for row in fits], "twist"),
+            "ellipticity": variable(
+                "theta phi",
+                [[fit.ellipticity.mean() for fit in row] for row in fits],
+                note="mean inside one scale radius",
+            ),
+        },
+        coords={name: variable(name, np.degrees(angles), "angle") for name in ("theta", "phi")},
+        attrs=marks(subject),
+    )

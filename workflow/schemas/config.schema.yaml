@@ -1,0 +1,164 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The merged configuration of a study. config/README.md describes the keys.
+
+$defs:
+  positive: &positive {type: number, minimum: 1.0e-12, maximum: 1.0e+12}
+  accuracy: &accuracy {type: number, minimum: 0.25, maximum: 16}
+  name: &name {type: string, minLength: 1, maxLength: 100}
+  ratio: &ratio {type: number, minimum: 0.2, maximum: 1}
+  sense: &sense {type: number, minimum: -1, maximum: 1}
+  folder: &folder {type: string, minLength: 1, maxLength: 1000}
+  df: &df {type: string, minLength: 1}
+  parameters: &parameters {type: object, additionalProperties: {type: number}}
+  d1: &d1 {type: array, minItems: 1, maxItems: 1000, uniqueItems: true, items: {type: number, minimum: 0.005, maximum: 100}}
+  rotation: &rotation
+    type: object
+    additionalProperties: false
+    properties: {short_axis: *sense, long_axis: *sense}
+  potential: &potential
+    type: object
+    additionalProperties: false
+    required: [profile]
+    properties:
+      profile: {type: string, enum: [hernquist, isochrone, nfw, logarithmic]}
+      mass: *positive
+      scale_radius: *positive
+      b: *ratio
+      c: *ratio
+  products: &products
+    type: array
+    items: {type: string, enum: [figures, crosscheck, equilibrium, particles, evolution, observation, twist_map, agama]}
+  range: &range
+    type: object
+    additionalProperties: false
+    required: [min, max, count]
+    properties: {min: *positive, max: *positive, count: {type: integer, minimum: 1, maximum: 1000}}
+  relaxation: &relaxation
+    type: object
+    additionalProperties: false
+    properties:
+      symmetry: {type: string, enum: [triaxial, spherical]}
+      foci: {type: string, enum: [blended, paper, shape]}
+      l_max: {type: integer, minimum: 0, maximum: 32, multipleOf: 2}
+      accuracy: *accuracy
+      r_min: *positive
+      r_max: *positive
+      n_radii: {type: integer, minimum: 8, maximum: 1000}
+      n_angles: {type: integer, minimum: 1, maximum: 64}
+      tolerance: {type: number, minimum: 0, maximum: 1}
+      stop: {type: string, enum: [shape, potential]}
+      min_iterations: {type: integer, minimum: 0, maximum: 10000}
+      max_iterations: {type: integer, minimum: 1, maximum: 10000}
+      accelerate: {type: boolean}
+
+type: object
+additionalProperties: false
+required: [results, figures, models, products, relaxation, maps, view, crosscheck, equilibrium, sweep, survey, particles, evolution, twist_map]
+properties:
+  results: *folder
+  figures: *folder
+  products: *products
+  relaxation: *relaxation
+  models:
+    type: array
+    maxItems: 5000
+    items:
+      type: object
+      additionalProperties: false
+      required: [name]
+      properties:
+        name: *name
+        df: *df
+        parameters: *parameters
+        rotation: *rotation
+        components:
+          type: array
+          minItems: 1
+          maxItems: 50
+          items:
+            type: object
+            additionalProperties: false
+            required: [name, df]
+            properties: {name: *name, df: *df, parameters: *parameters, rotation: *rotation}
+        start: *potential
+        external: {type: array, maxItems: 50, items: *potential}
+        black_hole: {type: number, minimum: 0, maximum: 1.0e+12}
+        relaxation: *relaxation
+        products: *products
+        units:
+          type: object
+          additionalProperties: false
+          required: [mass, scale_radius]
+          properties: {mass: {type: string}, scale_radius: {type: string}, distance: {type: string}}
+  maps:
+    type: object
+    additionalProperties: false
+    required: [accuracy, radii, angles]
+    properties:
+      accuracy: *accuracy
+      radii: {type: integer, minimum: 8, maximum: 2000}
+      angles: {type: integer, minimum: 5, maximum: 500}
+  view:
+    type: object
+    additionalProperties: false
+    required: [theta, phi, extent, pixels, accuracy]
+    properties:
+      theta: {type: number, minimum: 0, maximum: 180}
+      phi: {type: number, minimum: -360, maximum: 360}
+      extent: {type: number, minimum: 1, maximum: 50}
+      pixels: {type: integer, minimum: 8, maximum: 4096}
+      accuracy: *accuracy
+  crosscheck:
+    type: object
+    additionalProperties: false
+    required: [radii, accuracy, periods, orbits]
+    properties:
+      radii: {type: array, minItems: 1, maxItems: 1000, uniqueItems: true, items: {type: number, minimum: 1.0e-3, maximum: 1000}}
+      accuracy: {type: number, minimum: 0.25, maximum: 8}
+      periods: {type: number, minimum: 2, maximum: 1000}
+      orbits: {type: integer, minimum: 1, maximum: 10000}
+  equilibrium:
+    type: object
+    additionalProperties: false
+    required: [accuracy, radii, variants]
+    properties:
+      accuracy: *accuracy
+      radii: {type: integer, minimum: 2, maximum: 1000}
+      variants: {type: array, minItems: 1, uniqueItems: true, items: {type: string, enum: [quadrature, grid, l_max, foci]}}
+  sweep:
+    type: object
+    additionalProperties: false
+    required: [enabled, d1, profiles, shown, threshold, variants]
+    properties:
+      enabled: {type: boolean}
+      d1: *d1
+      profiles: {<<: *d1, maxItems: 30}
+      shown: {<<: *d1, maxItems: 12}
+      threshold: {type: boolean}
+      variants: {type: array, minItems: 1, uniqueItems: true, items: {type: string, enum: [quadrature, grid, l_max, foci, amplitude, linear]}}
+  survey:
+    type: object
+    additionalProperties: false
+    required: [enabled, d0, qz]
+    properties: {enabled: {type: boolean}, d0: *range, qz: *range}
+  particles:
+    type: object
+    additionalProperties: false
+    required: [n, seed]
+    properties:
+      n: {type: integer, minimum: 1, maximum: 100000000}
+      seed: {type: integer, minimum: 0}
+  evolution:
+    type: object
+    additionalProperties: false
+    required: [n, dynamical_times, outputs]
+    properties:
+      n: {type: integer, minimum: 1000, maximum: 10000000}
+      dynamical_times: {type: number, minimum: 0.1, maximum: 10000}
+      outputs: {type: integer, minimum: 4, maximum: 10000}
+  twist_map:
+    type: object
+    additionalProperties: false
+    required: [directions]
+    properties:
+      directions: {type: integer, minimum: 2, maximum: 180}
