@@ -34,7 +34,7 @@ maps: {accuracy: 2.0, radii: 40, angles: 13}
 
 view: {theta: 45, phi: 45, extent: 4.0, pixels: 128, accuracy: 1.0}
 
-crosscheck: {radii: [0.1, 0.3, 1, 2, 5, 10, 20, 30], accuracy: 1.0, periods: 8, orbits: 48}
+crosscheck: {radii: [0.1, 0.3, 1, 2, 5, 10, 20, 30], accuracy: 1.0, periods: 8, orbits: 24}
 
 equilibrium: {accuracy: 2.5, radii: 12, variants: [quadrature, grid, l_max, foci]}
 

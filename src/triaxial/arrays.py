@@ -81,3 +81,12 @@ def log_grid(low: float, high: float, per_decade: float) -> Array:
     return np.geomspace(
         low, high, max(int(np.ceil(per_decade * np.log10(high / low) - 1e-6)), 5) + 1
     )
+
+
+def aligned(array: Array) -> Array:
+    """Copy doubles to the start of a cache line, so that no vector load straddles two."""
+    space = np.empty(array.size + 8)
+    skip = -space.ctypes.data % 64 // 8
+    copy = space[skip : skip + array.size].reshape(array.shape)
+    copy[...] = array
+    return copy

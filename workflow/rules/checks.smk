@@ -1,3 +1,7 @@
+localrules:
+    claims,
+
+
 rule crosscheck:
     """Compare the fudge with the generating function."""
     input:
@@ -5,17 +9,17 @@ rule crosscheck:
         code=code("stages.crosscheck"),
     output:
         f"{RESULTS}/{{model}}/crosscheck.nc",
-    params:
-        spec=spec,
-        crosscheck=config["crosscheck"],
     log:
         f"{LOGS}/{{model}}/crosscheck.log",
-    threads: 2
+    conda:
+        ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=growing(1000),
         runtime=growing(10),
-    conda:
-        ENVIRONMENT
+    params:
+        spec=spec,
+        crosscheck=config["crosscheck"],
     script:
         JOB
 
@@ -27,17 +31,18 @@ rule control:
         code=code("stages.crosscheck"),
     output:
         f"{RESULTS}/{{model}}/control.nc",
-    params:
-        spec=spec,
-        crosscheck=config["crosscheck"],
     log:
         f"{LOGS}/{{model}}/control.log",
-    threads: 2
+    priority: 1
+    conda:
+        ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=growing(1000),
         runtime=growing(10),
-    conda:
-        ENVIRONMENT
+    params:
+        spec=spec,
+        crosscheck=config["crosscheck"],
     script:
         JOB
 
@@ -49,18 +54,18 @@ rule equilibrium:
         code=code("stages.equilibrium"),
     output:
         f"{RESULTS}/{{model}}/equilibrium.nc",
-    params:
-        spec=spec,
-        accuracy=config["equilibrium"]["accuracy"],
-        radii=config["equilibrium"]["radii"],
     log:
         f"{LOGS}/{{model}}/equilibrium.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=growing(1000),
         runtime=growing(10),
-    conda:
-        ENVIRONMENT
+    params:
+        spec=spec,
+        accuracy=config["equilibrium"]["accuracy"],
+        radii=config["equilibrium"]["radii"],
     script:
         JOB
 
@@ -72,38 +77,37 @@ rule resolution:
         code=code("stages.resolution"),
     output:
         f"{RESULTS}/{{model}}/resolution.nc",
-    params:
-        spec=spec,
-        variants=config["equilibrium"]["variants"],
     log:
         f"{LOGS}/{{model}}/resolution.log",
-    threads: 2
+    conda:
+        ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=growing(1000),
         runtime=growing(15),
-    conda:
-        ENVIRONMENT
+    params:
+        spec=spec,
+        variants=config["equilibrium"]["variants"],
     script:
         JOB
 
 
 rule claims:
     """Judge the paper's claims."""
-    localrule: True
     input:
         evidence=list(plan.evidence().values()),
         code=code("stages.claims"),
     output:
         report(f"{RESULTS}/claims.csv", "../report/claims.rst", "Tables"),
-    params:
-        names=list(plan.evidence()),
     log:
         f"{LOGS}/claims.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=growing(1000),
         runtime=growing(10),
-    conda:
-        ENVIRONMENT
+    params:
+        names=list(plan.evidence()),
     script:
         JOB

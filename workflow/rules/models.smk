@@ -1,4 +1,12 @@
+localrules:
+    start_foci,
+    foci,
+    isophotes,
+    summary,
+
+
 rule start_foci:
+    """Tabulate the foci of the starting potential."""
     input:
         user_code=user_code,
         code=code("stages.foci"),
@@ -7,8 +15,6 @@ rule start_foci:
         f"{RESULTS}/{{model}}/start.nc",
     log:
         f"{LOGS}/{{model}}/start_foci.log",
-    """Tabulate the foci of the starting potential."""
-    localrule: True
     conda:
         ENVIRONMENT
     threads: 1
@@ -45,6 +51,7 @@ rule relax:
 
 
 rule foci:
+    """Tabulate the foci of the relaxed potential, for every later rule."""
     input:
         model=f"{RESULTS}/{{model}}/model.nc",
         code=code("stages.foci"),
@@ -52,8 +59,6 @@ rule foci:
         f"{RESULTS}/{{model}}/foci.nc",
     log:
         f"{LOGS}/{{model}}/foci.log",
-    """Tabulate the foci of the relaxed potential, for every later rule."""
-    localrule: True
     conda:
         ENVIRONMENT
     threads: 1
@@ -133,6 +138,7 @@ rule projection:
 
 
 rule isophotes:
+    """Fit ellipses to the projection."""
     input:
         projection=f"{RESULTS}/{{subject}}/projection.nc",
         code=code("stages.isophotes"),
@@ -140,8 +146,6 @@ rule isophotes:
         f"{RESULTS}/{{subject}}/isophotes.nc",
     log:
         f"{LOGS}/{{subject}}/isophotes.log",
-    """Fit ellipses to the projection."""
-    localrule: True
     conda:
         ENVIRONMENT
     threads: 1
@@ -153,6 +157,7 @@ rule isophotes:
 
 
 rule summary:
+    """List the models, and whether each converged."""
     input:
         models=[f"{RESULTS}/{folder}/model.nc" for folder in plan.models],
         code=code("stages.summary"),
@@ -160,8 +165,6 @@ rule summary:
         report(f"{RESULTS}/models.csv", "../report/summary.rst", "Tables"),
     log:
         f"{LOGS}/summary.log",
-    """List the models, and whether each converged."""
-    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

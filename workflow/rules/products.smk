@@ -1,3 +1,8 @@
+localrules:
+    fits,
+    agama,
+
+
 rule particles:
     """Draw initial conditions for an N-body code."""
     input:
@@ -69,6 +74,7 @@ rule twist_map:
 
 
 rule fits:
+    """Write the projection as FITS."""
     input:
         projection=f"{RESULTS}/{{subject}}/projection.nc",
         code=code("stages.fits"),
@@ -76,8 +82,6 @@ rule fits:
         f"{RESULTS}/{{subject}}/maps.fits",
     log:
         f"{LOGS}/{{subject}}/fits.log",
-    """Write the projection as FITS."""
-    localrule: True
     conda:
         ENVIRONMENT
     threads: 1
@@ -91,6 +95,7 @@ rule fits:
 
 
 rule agama:
+    """Write the potential for Agama."""
     input:
         model=f"{RESULTS}/{{model}}/model.nc",
         code=code("stages.agama"),
@@ -98,8 +103,6 @@ rule agama:
         f"{RESULTS}/{{model}}/agama.ini",
     log:
         f"{LOGS}/{{model}}/agama.log",
-    """Write the potential for Agama."""
-    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

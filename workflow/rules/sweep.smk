@@ -1,29 +1,34 @@
+localrules:
+    sweep,
+    survey_table,
+
+
 rule sweep_model:
     """Relax one value of D1, held spherical and free to go triaxial."""
     input:
         code=code("stages.sweep_model"),
     output:
         f"{RESULTS}/sweep/d1_{{d1}}.nc",
+    log:
+        f"{LOGS}/sweep/d1_{{d1}}.log",
+    priority: 1
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(10),
     params:
         d1=lambda wildcards: float(wildcards.d1),
         settings=config["relaxation"],
         maps=config["maps"],
         threshold=config["sweep"]["threshold"],
-    log:
-        f"{LOGS}/sweep/d1_{{d1}}.log",
-    threads: 1
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
-    conda:
-        ENVIRONMENT
     script:
         JOB
 
 
 rule sweep:
     """Gather the sweep."""
-    localrule: True
     input:
         models=[f"{RESULTS}/sweep/d1_{d1}.nc" for d1 in plan.sweep],
         code=code("stages.sweep"),
@@ -31,12 +36,13 @@ rule sweep:
         f"{RESULTS}/sweep/sweep.nc",
     log:
         f"{LOGS}/sweep/sweep.log",
+    priority: 1
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=growing(1000),
         runtime=growing(10),
-    conda:
-        ENVIRONMENT
     script:
         JOB
 
@@ -48,17 +54,18 @@ rule threshold:
         code=code("stages.threshold"),
     output:
         f"{RESULTS}/sweep/threshold.nc",
-    params:
-        settings=config["relaxation"],
-        variants=config["sweep"]["variants"],
     log:
         f"{LOGS}/sweep/threshold.log",
-    threads: 2
+    priority: 1
+    conda:
+        ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=growing(1000),
         runtime=growing(15),
-    conda:
-        ENVIRONMENT
+    params:
+        settings=config["relaxation"],
+        variants=config["sweep"]["variants"],
     script:
         JOB
 
@@ -69,37 +76,38 @@ rule survey_model:
         code=code("stages.survey_model"),
     output:
         f"{RESULTS}/survey/d0_{{d0}}_qz_{{qz}}.nc",
-    params:
-        d0=lambda wildcards: float(wildcards.d0),
-        qz=lambda wildcards: float(wildcards.qz),
-        settings=config["relaxation"],
     log:
         f"{LOGS}/survey/d0_{{d0}}_qz_{{qz}}.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=growing(1000),
         runtime=growing(5),
-    conda:
-        ENVIRONMENT
+    params:
+        d0=lambda wildcards: float(wildcards.d0),
+        qz=lambda wildcards: float(wildcards.qz),
+        settings=config["relaxation"],
     script:
         JOB
 
 
 rule survey_table:
     """Gather the survey."""
-    localrule: True
     input:
-        models=expand(f"{RESULTS}/survey/d0_{{d0}}_qz_{{qz}}.nc", d0=plan.survey[0], qz=plan.survey[1]),
+        models=expand(
+            f"{RESULTS}/survey/d0_{{d0}}_qz_{{qz}}.nc", d0=plan.survey[0], qz=plan.survey[1]
+        ),
         code=code("stages.survey"),
     output:
         f"{RESULTS}/survey/survey.nc",
     log:
         f"{LOGS}/survey/survey.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=growing(1000),
         runtime=growing(10),
-    conda:
-        ENVIRONMENT
     script:
         JOB

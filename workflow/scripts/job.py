@@ -1,6 +1,11 @@
 """Every rule's script: run the first module among the rule's `code` inputs."""
 
-from triaxial.study.job import execute
+import gc
+
+# Collecting garbage among the imports, and at exit, would take a fifth of a short job.
+gc.set_threshold(200_000)
+
+from triaxial.study.job import execute  # noqa: E402
 
 job = snakemake  # noqa: F821
 execute(
@@ -10,3 +15,4 @@ execute(
     list(job.output),
     job.log[0],
 )
+gc.freeze()

@@ -112,9 +112,7 @@ class GeneratingFunction:
     ) -> None:
         """Extend `orbits` to `samples` points, fit them, and try again for those that fail."""
         times = np.arange(1.0, samples - orbits.shape[1] + 1)
-        more = follow(
-            self.potential, orbits[:, -1].copy(), step, times, min(1e-7, 1e-5 / self.periods)
-        )
+        more = follow(self.potential, orbits[:, -1].copy(), step, times, 3e-6 / self.periods)
         orbits = np.concatenate([orbits, more], axis=1)
         # The two kinds of long-axis tube are defined by ellipsoidal coordinates: the fudge votes.
         votes = self.fudge(orbits[:, :: samples // 8][:, :8].reshape(-1, 6)).family.reshape(-1, 8)
@@ -131,8 +129,9 @@ class GeneratingFunction:
         radial, angular, vertical = np.where(credible[:, None], np.maximum(actions, 0), mean).T
         box, long = fit[:, kernel.AXIS] < 0, fit[:, kernel.AXIS] == 0
         found.J[rows] = np.select(
-            [box, third_toy, long],
+            [box & third_toy, box, third_toy, long],
             [
+                [vertical, radial, angular],
                 [radial, angular, vertical],
                 [vertical, 2 * radial, angular],
                 [2 * radial, vertical, angular],

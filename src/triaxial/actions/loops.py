@@ -6,7 +6,7 @@ from triaxial.arrays import Array
 from triaxial.kernels.loops import quarter_orbits
 from triaxial.potential.multipole import Multipole
 
-_TRIALS = np.linspace(0.2, 0.995, 16)  # launch points, as shares of the zero-velocity radius
+_TRIALS = np.linspace(0.2, 0.995, 12)  # launch points, as shares of the zero-velocity radius
 _THINNEST = 0.4  # axis ratio below which a loop is too close to its birth from an axial orbit
 
 
@@ -34,7 +34,7 @@ def closed_loops(potential: Multipole, reach: Array) -> tuple[Array, Array]:
         np.take_along_axis(v, first + k, -1)[..., 0] for v in (trials, miss) for k in (0, 1)
     )
     with np.errstate(all="ignore"):
-        for _ in range(7):  # the Anderson-Björck form of false position
+        for _ in range(6):  # the Anderson-Björck form of false position
             y = np.where(fa == fb, b, (a * fb - b * fa) / (fb - fa))
             other, f = _shoot(potential, energy, y, to_x)
             same = f * fb > 0

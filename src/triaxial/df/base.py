@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 from collections.abc import Callable
 from functools import cached_property
@@ -54,6 +55,16 @@ class DistributionFunction:
         """The arguments that rebuild this distribution function."""
         names = inspect.signature(type(self)).parameters
         return {name: getattr(self, name) for name in names if name != "function"}
+
+    def with_mass(self, mass: float) -> DistributionFunction:
+        """Return the same f(J), multiplied so as to have another mass.
+
+        This keeps J₀. To do so, `scale_radius` changes in inverse proportion.
+        """
+        other = copy.copy(self)
+        other.mass = positive(mass, "mass")
+        other.scale_radius = self.scale_radius * self.mass / other.mass
+        return other
 
     def __repr__(self) -> str:
         return (

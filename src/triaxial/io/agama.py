@@ -26,6 +26,9 @@ def write_agama(path: PathLike, potential: Multipole, units: Units | None = None
         table[:, n * (n + 1) + m] = values * energy
         lines = ("\t".join(f"{value:.17g}" for value in row) for row in np.hstack([radii, table]))
         blocks.append("\n".join([title, f"#radius\t{columns}", *lines, ""]))
-    head = f"[Potential]\ntype=Multipole\ngridSizeR={len(rows)}\nlmax={l_max}\nsymmetry=Triaxial\nCoefficients\n"
+    head = (
+        f"[Potential]\ntype=Multipole\ngridSizeR={len(rows)}\nlmax={l_max}\n"
+        "symmetry=Triaxial\nCoefficients\n"
+    )
     with replacing(path) as partial:
         partial.write_text(head + "\n".join(blocks), encoding="ascii")

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triaxial.arrays import Array
+from triaxial.arrays import Array, aligned
 from triaxial.kernels.jit import entry, inline, routine
 from triaxial.kernels.simd import LANES, load, scratch, splat, store, sum_lanes
-from triaxial.kernels.toys import circulation, flared_tube, isochrone, oscillator
+from triaxial.kernels.toys import circulation, ellipsoidal, isochrone, oscillator
 
 #: Columns of a fit: J, the mean toy actions, then single numbers.
 MEAN, ERROR, TURNS, STRIDE, AXIS, SENSE, COLUMNS = 3, 6, 7, 8, 9, 10, 11
@@ -36,15 +36,16 @@ class Workspace(NamedTuple):
 
 def workspace(samples: int, n_max: int, modes: int) -> Workspace:
     """Allocate for orbits of `samples` points, a multiple of LANES."""
-    return Workspace(
-        np.empty((3, samples)),
-        np.empty((3, samples)),
-        np.empty(samples),
-        np.empty((3, 2 * n_max + 1, 2, samples)),
-        np.empty((4, samples)),
-        np.empty((4 * n_max + 1,) * 3),
-        np.zeros((modes + 4, modes + LANES)),
-    )
+    shapes = [
+        (3, samples),
+        (3, samples),
+        (samples,),
+        (3, 2 * n_max + 1, 2, samples),
+        (4, samples),
+        (4 * n_max + 1,) * 3,
+        (modes + 4, LANES * (modes // LANES + 2)),
+    ]
+    return Workspace(*(aligned(np.zeros(shape)) for shape in shapes))
 
 
 @inline
@@ -224,17 +225,17 @@ def fit_orbits(
 ) -> None:
     """Fit each of `orbits` (N, T, 6) into `out` (N, 2, COLUMNS).
 
-    The second fit, with the third toy, is made for long-axis tubes that are marked `inner`.
+    The second fit, with the third toy, is for boxes and for long-axis tubes marked `inner`.
     """
     for star in range(len(orbits)):
         axis, sense = circulation(orbits[star])
-        for toy in range(2 if axis == 0 and inner[star] else 1):
-            if axis < 0:
+        for toy in range(2 if axis < 0 or (axis == 0 and inner[star]) else 1):
+            if toy == 0 and axis < 0:
                 oscillator(orbits[star], w.actions, w.angles)
             elif toy == 0:
                 isochrone(orbits[star], axis, sense, ends[star], w.actions, w.angles)
             else:
-                flared_tube(orbits[star], foci[star, 0], foci[star, 1], sense, w.actions, w.angles)
+                ellipsoidal(orbits[star], foci[star, 0], foci[star, 1], sense, w.actions, w.angles)
             if toy == 1:
                 _spread_evenly(w.angles[2], w.weights)
             else:

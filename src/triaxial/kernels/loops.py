@@ -12,7 +12,7 @@ from triaxial.kernels.lanes import gather, scatter
 from triaxial.kernels.multipole import Table, acceleration, potential
 from triaxial.kernels.simd import LANES, Vec, splat, sqrt, where
 
-_STEPS = 48
+_STEPS = 32
 
 
 @routine

@@ -1,13 +1,18 @@
-"""Orbit integration: an embedded Runge-Kutta pair, with one orbit and one step size to a lane."""
+"""Orbit integration: an embedded Runge-Kutta pair, with one orbit to a lane.
+
+Each lane has its own step size and its own next output, so none waits for another's pericentre.
+"""
 
 import math
+from typing import Any
 
 from triaxial.arrays import Array
-from triaxial.kernels.jit import entry
+from triaxial.kernels.jit import entry, inline, routine
 from triaxial.kernels.lanes import gather
 from triaxial.kernels.multipole import Table, acceleration
 from triaxial.kernels.simd import (
     LANES,
+    Vec,
     any_lane,
     lane,
     larger,
@@ -20,7 +25,49 @@ from triaxial.kernels.simd import (
     where,
 )
 
-_MAX_STEPS = 2_000_000  # between two outputs
+_STAGES = 12
+_MAX_STEPS = 2e7  # between two outputs
+
+
+@inline
+def _combine(weights: Array, count: int, rates: Any, first: int) -> tuple[Vec, Vec, Vec]:
+    """Sum three components of the first `count` stages' rates, from component `first`."""
+    x, y, z = splat(0.0), splat(0.0), splat(0.0)
+    for j in range(count):
+        if weights[j] != 0.0:
+            at = (6 * j + first) * LANES
+            x += weights[j] * load(rates, at)
+            y += weights[j] * load(rates, at + LANES)
+            z += weights[j] * load(rates, at + 2 * LANES)
+    return x, y, z
+
+
+@routine
+def _step(table: Table, tableau: Array, state: Any, h: Vec, trial: Any) -> Vec:
+    """Advance `state` by `h` into `trial`, and return the relative error of the step."""
+    rates = scratch(72)
+    for stage in range(_STAGES + 1):
+        for first in (0, 3):
+            change = _combine(tableau[stage], stage, rates, first)
+            for k in range(3):
+                at = (first + k) * LANES
+                store(trial, at, load(state, at) + h * change[k])
+        if stage < _STAGES:
+            pull = acceleration(table, load(trial, 0), load(trial, LANES), load(trial, 2 * LANES))
+            for k in range(3):
+                store(rates, (6 * stage + k) * LANES, load(trial, (3 + k) * LANES))
+                store(rates, (6 * stage + 3 + k) * LANES, pull[k])
+    fifth, third = splat(0.0), splat(1e-300)
+    for first in (0, 3):
+        p = _combine(tableau[_STAGES + 1], _STAGES, rates, first)
+        q = _combine(tableau[_STAGES + 2], _STAGES, rates, first)
+        norm = splat(1e-300)
+        for k in range(first, first + 3):
+            old, new = load(state, k * LANES), load(trial, k * LANES)
+            norm += old * old + new * new
+        fifth += (p[0] * p[0] + p[1] * p[1] + p[2] * p[2]) / norm
+        third += (q[0] * q[0] + q[1] * q[1] + q[2] * q[2]) / norm
+    return abs(h) * fifth / sqrt(fifth + 0.01 * third)
 
 
 @entry
@@ -36,63 +83,41 @@ def integrate(
     """Fill `out` (N, T, 6) with the orbits of `stars` (N, 6) at `times` (T,) × `units` (N, 1).
 
     `tableau` holds the rows of DOP853: its stages, its weights, and its fifth- and third-order
-    error estimates. An orbit that cannot be followed becomes NaN.
+    error estimates. Where an orbit cannot be followed, the rest of its row is left as it was.
     """
-    stages = tableau.shape[1]
-    state, trial, rates = scratch(6), scratch(6), scratch(72)
-    for first in range(0, len(stars), LANES):
-        unit = gather(units, first, 0)
+    state, trial = scratch(6), scratch(6)
+    # For each lane: its next output, the signed time to it from the last, what is left of that
+    # time, and the steps spent on it.
+    output, span, left, spent = scratch(1), scratch(1), scratch(1), scratch(1)
+    for first in range(0, len(stars) if len(times) else 0, LANES):
+        unit, step = gather(units, first, 0), splat(math.inf)
         for k in range(6):
             store(state, k * LANES, gather(stars, first, k))
-        step, previous = splat(math.inf), 0.0
-        for output in range(len(times)):
-            span = unit * (times[output] - previous)
-            left, sign, previous = abs(span), where(span < 0.0, -1.0, splat(1.0)), times[output]
-            for _ in range(_MAX_STEPS):
-                if not any_lane(left > 0.0):
-                    break
-                size = where(left > 2.0 * step, step, where(left > step, 0.5 * left, left))
-                h = sign * size
-                for stage in range(stages + 1):
-                    for k in range(6):
-                        change = splat(0.0)
-                        for j in range(stage):
-                            change += tableau[stage, j] * load(rates, (6 * j + k) * LANES)
-                        store(trial, k * LANES, load(state, k * LANES) + h * change)
-                    if stage < stages:
-                        pull = acceleration(
-                            table, load(trial, 0), load(trial, LANES), load(trial, 2 * LANES)
-                        )
-                        for k in range(3):
-                            store(rates, (6 * stage + k) * LANES, load(trial, (3 + k) * LANES))
-                            store(rates, (6 * stage + 3 + k) * LANES, pull[k])
-                fifth, third = splat(0.0), splat(1e-300)
-                for part in range(2):
-                    norm, e5, e3 = splat(1e-300), splat(0.0), splat(0.0)
-                    for k in range(3 * part, 3 * part + 3):
-                        p, q = splat(0.0), splat(0.0)
-                        for j in range(stages):
-                            p += tableau[stages + 1, j] * load(rates, (6 * j + k) * LANES)
-                            q += tableau[stages + 2, j] * load(rates, (6 * j + k) * LANES)
-                        old, new = load(state, k * LANES), load(trial, k * LANES)
-                        norm, e5, e3 = norm + old * old + new * new, e5 + p * p, e3 + q * q
-                    fifth, third = fifth + e5 / norm, third + e3 / norm
-                error = size * fifth / (tolerance * sqrt(fifth + 0.01 * third))
-                active = left > 0.0
-                # At the very centre of a cusp the force jumps, and no step is small enough.
-                taken = active & ((error <= 1.0) | (size < 1e-14 * abs(span)))
-                for k in range(6):
-                    store(
-                        state,
-                        k * LANES,
-                        where(taken, load(trial, k * LANES), load(state, k * LANES)),
-                    )
-                left = where(taken, left - size, left)
-                factor = smaller(larger(0.85 / sqrt(sqrt(sqrt(error))), 0.2), 4.0)
-                step = where(active, size * factor, step)
-                left = where(abs(load(state, 0)) < math.inf, left, 0.0)
+        for i in range(LANES):
+            output[i], spent[i] = (0.0 if first + i < len(stars) else len(times)), 0.0
+        store(span, 0, unit * times[0])
+        store(left, 0, abs(unit * times[0]))
+        while any_lane(load(output, 0) < len(times)):
+            rest, interval = load(left, 0), load(span, 0)
+            size = where(rest > 2.0 * step, step, where(rest > step, 0.5 * rest, rest))
+            error = (
+                _step(table, tableau, state, where(interval < 0.0, -size, size), trial) / tolerance
+            )
+            # At the very centre of a cusp the force jumps, and no step is small enough.
+            taken = (rest > 0.0) & ((error <= 1.0) | (size < 1e-14 * abs(interval)))
             for k in range(6):
-                values = where(left > 0.0, math.nan, load(state, k * LANES))
-                store(state, k * LANES, values)
-                for i in range(min(LANES, len(stars) - first)):
-                    out[first + i, output, k] = lane(values, i)
+                store(
+                    state, k * LANES, where(taken, load(trial, k * LANES), load(state, k * LANES))
+                )
+            store(left, 0, where(taken, rest - size, rest))
+            factor = smaller(larger(0.85 / sqrt(sqrt(sqrt(error))), 0.2), 4.0)
+            step = where(rest > 0.0, size * factor, step)
+            for i in range(LANES):
+                n, spent[i] = int(output[i]), spent[i] + 1.0
+                if n < len(times) and left[i] == 0.0:
+                    for k in range(6):
+                        out[first + i, n, k] = state[k * LANES + i]
+                    span[i] = lane(unit, i) * (times[min(n + 1, len(times) - 1)] - times[n])
+                    output[i], left[i], spent[i] = n + 1.0, abs(span[i]), 0.0
+                elif spent[i] > _MAX_STEPS or math.isnan(state[i] + left[i]):
+                    output[i], left[i] = len(times), 0.0

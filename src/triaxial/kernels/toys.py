@@ -2,8 +2,10 @@
 
 Boxes use a triaxial harmonic oscillator and tubes an isochrone (Binney & Tremaine 2008, §3.5.2).
 The isochrone is scaled to satisfy the virial theorem on the orbit, so a circular orbit stays circular.
-An inner long-axis tube is narrow and flares with |x|. The isochrone's radial angle does not go
-round on it, and no length of integration mends that, so it gets a third toy.
+Those two toys fail, however long the integration, for orbits that flare with |x|: inner long-axis
+tubes, and boxes that reach far beyond the core. For these a third toy, separable in ellipsoidal
+coordinates, is tried as well. It is still a canonical map, so the foci affect only how fast the fit
+converges, and not what it converges to.
 """
 
 import math
@@ -56,44 +58,52 @@ def oscillator(orbit: Array, actions: Array, angles: Array) -> None:
 
 
 @routine
-def flared_tube(
+def ellipsoidal(
     orbit: Array, a: float, b: float, sense: float, actions: Array, angles: Array
 ) -> None:
-    """Fill `actions` (3, T) with toy (J_μ/2, J_ν, J_λ) of an inner long-axis tube; `angles` likewise.
+    """Fill `actions` (3, T) with toy (J_μ, J_ν, J_λ), and `angles` with their angles.
 
-    In ellipsoidal coordinates of foci Δ₁² = a and Δ₂² = b, the toy is an oscillator in η, a free
-    rotor in χ and an oscillator in ±√s, where m = A sin²η and n = B sin²χ.
+    The coordinates are η, χ and ±√s, where m = A sin²η and n = B sin²χ for foci Δ₁² = a and
+    Δ₂² = b. A box (`sense` 0) oscillates in all three. An inner long-axis tube circulates in χ and
+    oscillates about its mean η, so that its first action is J_μ/2.
     """
     middle = 0.0
     for first in range(0, len(orbit), LANES):
-        f = locate(
-            gather(orbit, first, 0),
-            gather(orbit, first, 1),
-            gather(orbit, first, 2),
-            splat(a),
-            splat(b),
-            1e-100,
-        )
+        x, y, z = gather(orbit, first, 0), gather(orbit, first, 1), gather(orbit, first, 2)
+        f = locate(x, y, z, splat(a), splat(b), 1e-100)
         x, y, z = f.position
         px, py, pz = (
             x * gather(orbit, first, 3),
             y * gather(orbit, first, 4),
             z * gather(orbit, first, 5),
         )
-        along = sqrt(f.s) * x / abs(x)
-        cos, sin = sqrt(f.n_rest) * y / abs(y), sense * sqrt(f.n) * z / abs(z)
-        store(angles[2], first, along)
+        along, across, cos, sin = (
+            sqrt(f.s) * x / abs(x),
+            sqrt(f.m),
+            sqrt(f.n_rest),
+            sqrt(f.n) * z / abs(z),
+        )
+        if sense == 0.0:
+            across *= y / abs(y)
+        else:
+            cos, sin = cos * y / abs(y), sense * sin
         store(
-            actions[0], first, sqrt(f.m * f.m_rest) * (py / f.m - px / f.m_rest + pz / (f.b + f.m))
+            actions[0],
+            first,
+            across * sqrt(f.m_rest) * (py / f.m - px / f.m_rest + pz / (f.b + f.m)),
         )
         store(actions[1], first, cos * sin * (pz / f.n - py / f.n_rest - px / (f.a + f.n_rest)))
         store(actions[2], first, along * (px / f.s + py / (f.s + f.a) + pz / (f.s + f.a + f.b)))
+        store(angles[2], first, along)
         for i in range(LANES):
-            angles[0, first + i] = math.atan(math.sqrt(lane(f.m, i) / lane(f.m_rest, i)))
+            angles[0, first + i] = math.atan(lane(across / sqrt(f.m_rest), i))
             angles[1, first + i] = math.atan2(lane(sin, i), lane(cos, i))
             middle += angles[0, first + i] / len(orbit)
-    for t in range(len(orbit)):
-        angles[0, t] -= middle
+    if sense == 0.0:
+        _oscillate(actions[1], angles[1])
+    else:
+        for t in range(len(orbit)):
+            angles[0, t] -= middle
     _oscillate(actions[0], angles[0])
     _oscillate(actions[2], angles[2])
 

@@ -75,8 +75,8 @@ class DensityGrid:
             tail = beyond * np.where(
                 beyond < 0, np.clip(slopes[0], -2.9, 2), np.clip(slopes[-1], -30, -3.05)
             )
-            values = np.exp(np.einsum("rk,kd->rd", spline(held), to_fine) + tail[:, None])
-            return np.einsum("rd,dk->rk", values, projector(self.l_max, fine))
+            values = np.exp(spline(held) @ to_fine + tail[:, None])
+            return values @ projector(self.l_max, fine)
 
         radii = log_grid(self.radii[0] / 1e3, self.radii[-1] * 1e3, PER_DECADE)
         return Multipole(radii, *poisson.solve(density, radii, self.l_max), self.scale)

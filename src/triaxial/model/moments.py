@@ -47,7 +47,7 @@ def _over_shells(
         f = df.of_finder_actions(actions.reshape(3, -1)).reshape(families.shape)
         reduce(part, np.cumsum(counts) - counts, f, speed, weight, families, axes)
 
-    in_chunks(work, len(points), max(1, round(48 / rule.accuracy**3)))
+    in_chunks(work, len(points), max(1, round(64 / rule.accuracy**3)))
 
 
 def density(

@@ -35,7 +35,7 @@ def speed_scales(potential: Multipole, points: Array) -> tuple[Array, Array]:
     v₀ is near the circular speed. In a cusp f varies on that scale, far below the escape speed.
     """
     escape = np.sqrt(-2 * potential.depth(points))
-    circular = potential.circular_speed(np.maximum(np.linalg.norm(points, axis=1), 1e-300))
+    circular = potential.rough_circular_speed(np.maximum(np.linalg.norm(points, axis=1), 1e-300))
     scale = np.maximum(1.5 * circular, 1e-5 * escape)
     return scale, np.arcsinh(escape / scale)
 

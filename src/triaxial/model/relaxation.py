@@ -30,6 +30,7 @@ from triaxial.potential.profiles import hernquist_potential, isochrone_potential
 from triaxial.potential.sampling import Field
 
 _FLIPPED = 5e-3  # axes count as out of order beyond this relative difference
+_PATIENCE = 20  # iterations for which they may stay so before the run is given up
 
 
 def relax(
@@ -219,6 +220,8 @@ class Relaxation:
                 converged = distance < settings.tolerance
                 if converged and iteration + 1 >= settings.min_iterations:
                     break
+                if len(records) > _PATIENCE and all(map(self._flipped, records[-_PATIENCE:])):
+                    break
                 state = move if state is None else state + move
                 if self._bar_along_y(record["potential_b"]):
                     state, stepper = grid.exchange_xy(state), Stepper(settings.accelerate)
@@ -265,13 +268,17 @@ class Relaxation:
         free = all(part.l_max == 0 for part in self.fixed)
         return free and bool((b - 1).max() > max(2e-3, 3 * (1 - b).max()))
 
+    def _flipped(self, record: Any) -> bool:
+        """Tell whether an iteration has its axes out of an order that matters."""
+        b, c = record["potential_b"], record["potential_c"]
+        return self.has_axes and bool(np.maximum(b - 1, c - b).max() > _FLIPPED)
+
     def _judge(self, potential: Multipole, table: xr.Dataset) -> None:
         """Say so if the result cannot be trusted."""
         last = table.isel(iteration=-1)
-        b, c = last.potential_b.values, last.potential_c.values
-        flipped = np.maximum(b - 1, c - b)
-        if self.has_axes and flipped.max() > _FLIPPED:
-            i = flipped.argmax()
+        if self._flipped(last):
+            b, c = last.potential_b.values, last.potential_c.values
+            i = np.maximum(b - 1, c - b).argmax()
             raise AxisOrderError(
                 f"the axes changed order: at r = {self.grid.radii[i]:.3g} the potential has b/a "
                 f"= {b[i]:.3f} and "

@@ -74,8 +74,8 @@ def bar_growth(df: DistributionFunction, amplitude: float = 3e-3, **settings: An
     def barred(series: Array) -> Multipole:
         return grid.potential(base + series @ to_grid)
 
-    def elongation(series: Array) -> Array:
-        depths = barred(series).axis_depths(grid.radii)
+    def elongation(potential: Multipole) -> Array:
+        depths = potential.axis_depths(grid.radii)
         return depths[:, 0] - depths[:, 1]
 
     def response(finder: StaeckelFudge) -> Array:
@@ -84,17 +84,20 @@ def bar_growth(df: DistributionFunction, amplitude: float = 3e-3, **settings: An
     # The response to no bar, in a bar's coordinates, is the quadrature's own error.
     noise = response(StaeckelFudge(sphere, Foci.fixed(-1e-12 * grid.radii[0] ** 2, 0.0, 0.0)))
     mode = np.zeros((len(grid.radii), len(orders)))
-    mode[:, 0] = amplitude * grid.radii / (grid.radii + 3 * sphere.scale)
+    mode[:, 0] = amplitude * grid.radii / (grid.radii + 10 * sphere.scale)
+    kept = elongation(barred(mode))
     estimates: list[float] = []
     for _ in range(_MAX_STEPS):
-        mode *= amplitude / abs(elongation(mode)).max()
-        grown = response(free.finder(barred(mode))) - noise
-        before, shape = elongation(mode), elongation(grown)
+        mode *= amplitude / abs(kept).max()
+        before = elongation(potential := barred(mode))
+        grown = response(free.finder(potential)) - noise
+        shape = elongation(barred(grown))
         estimates.append(float(shape @ before / (before @ before)))
         if converged := len(estimates) > 4 and np.ptp(estimates[-3:]) < _SETTLED * estimates[-1]:
             break
         # Keeping some of the old bar damps modes of the outskirts that change sign at each step.
-        mode = grown + 0.4 * abs(estimates[-1]) * mode
+        share = 0.4 * abs(estimates[-1])
+        mode, kept = grown + share * mode, shape + share * before
     else:
         warnings.warn(
             f"the growth factor was still changing after {_MAX_STEPS} steps",

@@ -86,6 +86,8 @@ class Multipole:
         kept = _resolved(values[:, 0], radii, scale)
         radii, values = radii[kept], values[kept]
         slopes = make_interp_spline(np.log(radii), values, k=7)(np.log(radii), nu=1)
+        # A spline's slope is at its worst at the ends, from which the potential is continued.
+        radii, values, slopes = radii[2:-2], values[2:-2], slopes[2:-2]
         escape = _value_at_infinity(radii, values[:, 0], slopes[:, 0])
         values[:, 0] -= escape
         return cls(radii, values, slopes, scale, escape).checked()
@@ -149,6 +151,15 @@ class Multipole:
     def circular_speed(self, r: Array) -> Array:
         """Return the circular speed of the spherical average."""
         return np.sqrt(self.radial(r)[1][:, 0])
+
+    def rough_circular_speed(self, r: Array) -> Array:
+        """Return `circular_speed` to about 1%, far more cheaply."""
+        return np.exp(np.interp(np.log(r), *self._speed_table))
+
+    @cached_property
+    def _speed_table(self) -> Array:
+        r = self.all_radii(6)
+        return np.log([r, self.circular_speed(r)])
 
     def axis_depths(self, r: Array) -> Array:
         """Return how far Φ on the x, y and z axes lies below its spherical mean, in units of v_c².
@@ -227,11 +238,11 @@ def _resolved(monopole: Array, radii: Array, scale: float) -> slice:
         # Formulas such as ln(1 + r)/r lose far more than one rounding near the centre.
         rough[2:-2] = abs(np.diff(np.log(rise), 4)) > 1e-4
         tiny = abs(rise / monopole[1:])
-    lost = np.flatnonzero((tiny < 1e-9) | (rough & (tiny < 1e-5)))
+    lost = np.flatnonzero((tiny < 1e-8) | (rough & (tiny < 1e-5)))
     kept = slice(
         max(lost[lost <= middle], default=-1) + 1, min(lost[lost > middle], default=len(rise)) + 1
     )
-    if kept.stop - kept.start < 8 or np.any(rise[kept.start : kept.stop - 1] <= 0):
+    if kept.stop - kept.start < 10 or np.any(rise[kept.start : kept.stop - 1] <= 0):
         raise ValueError("the potential must rise outwards at every radius: check its sign")
     return kept
 

@@ -23,7 +23,7 @@ def follow(
     potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float
 ) -> Array:
     """Integrate on one thread, each star to `times` in its own unit. Failures are NaN."""
-    out = np.empty((len(stars), len(times), 6))
+    out = np.full((len(stars), len(times), 6), np.nan)
     integrate(
         potential.table, _tableau(), tolerance, stars, units.reshape(-1, 1).copy(), times, out
     )

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from triaxial.arrays import Array
+from triaxial.arrays import Array, aligned
 from triaxial.kernels.multipole import BLOCK, PIECES, POWERS, Table
 from triaxial.potential.harmonics import to_polynomial
 
@@ -23,7 +23,7 @@ class RadialFunctions:
         self.radii, self.values, self.slopes = radii, values, slopes
         self._spline = make_interp_spline(np.log(radii), np.stack([values, slopes], 1), k=5)
         #: The monopole goes as a constant plus r^inner_power towards the centre.
-        self.inner_power = float(np.log(slopes[1, 0] / slopes[0, 0]) / np.log(radii[1] / radii[0]))
+        self.inner_power = float(np.log(slopes[4, 0] / slopes[0, 0]) / np.log(radii[4] / radii[0]))
         if abs(self.inner_power) < 1e-6:
             self.inner_power = -1e-6
 
@@ -86,17 +86,8 @@ class RadialFunctions:
         polynomial = quintics @ np.pad(matrix, ((0, 0), (0, -len(matrix) % BLOCK)))
         blocks = polynomial.reshape(len(width), POWERS, -1, BLOCK).transpose(0, 2, 1, 3)
         return (
-            _aligned(blocks),
+            aligned(blocks),
             float(octaves[0]),
             float(np.nextafter(2 * octaves[-1], 0)),
             self.l_max // 2,
         )
-
-
-def _aligned(array: Array) -> Array:
-    """Copy an array to the start of a cache line, so that no vector load straddles two."""
-    space = np.empty(array.size + BLOCK)
-    skip = -space.ctypes.data % 64 // 8
-    copy = space[skip : skip + array.size].reshape(array.shape)
-    copy[...] = array
-    return copy

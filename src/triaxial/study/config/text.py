@@ -104,4 +104,4 @@ def _split_number(a: yaml.Node, b: yaml.Node) -> bool:
 
 
 def _comma(node: yaml.Node, key: str) -> str:
-    return f"line {node.start_mark.line + 1}: {key} has a decimal comma after {node.value}: write a point, as in 0.4"
+    return f"line {node.start_mark.line + 1}: {key} has a decimal comma after {node.value}: use a point"

@@ -37,9 +37,9 @@ def run(crosscheck: str, title: str, control: str = "") -> Figure:
         color=RED,
         label=r"inner long-axis tubes with $J_\lambda \leftrightarrow J_\mu$",
     )
-    for method, colour in zip(data.method.values, ("k", RED), strict=True):
+    for finder, colour in zip(data.finder.values, ("k", RED), strict=True):
         scatter.plot(
-            data.r, data.action_scatter.sel(method=method), "o-", color=colour, label=method
+            data.r, data.action_scatter.sel(finder=finder), "o-", color=colour, label=finder
         )
     if control:
         exact = read(control)

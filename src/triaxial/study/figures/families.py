@@ -10,7 +10,7 @@ def run(maps: str, title: str) -> Figure:
     """Draw the densities, and beneath them the shares."""
     data = read(maps)
     figure, (top, bottom) = new_figure(
-        2, 1, (5.4, 6.6), title, data, sharex=True, height_ratios=[2.4, 1]
+        2, 1, (5.4, 7.2), title, data, sharex=True, height_ratios=[2.4, 1]
     )
     parts = data.ray_family_density
     top.plot(data.r, data.ray_density, "k", lw=2, label="total")
@@ -32,7 +32,7 @@ def run(maps: str, title: str) -> Figure:
         bottom.plot(data.r, values / data.ray_density, line, color=colour)
     filled = data.ray_density.where(data.ray_density > 0)
     top.set(yscale="log", ylabel=DENSITY, ylim=(float(filled.min()) / 30, 10 * float(filled.max())))
-    top.legend(loc="lower left")
+    figure.legend(loc="outside lower center", ncols=2)
     bottom.set(ylabel="share of the density", ylim=(0, 1))
     log_axis(bottom, r"$r/r_0$ along $\theta = \phi = \pi/4$")
     return figure

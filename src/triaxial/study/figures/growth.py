@@ -36,7 +36,7 @@ def run(sweep: str, threshold: str) -> Figure:
                 ms=10,
                 label="not settled",
             )
-        ax.legend(loc="upper right" if ax is curve else "lower right")
+    curve.legend(frameon=True, framealpha=1)
     curve.axhline(1, color=GREY, lw=0.7)
     curve.set(yscale="log", ylabel="growth factor in one plain step")
     log_axis(curve, D1)

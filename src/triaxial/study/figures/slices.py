@@ -43,8 +43,8 @@ def density_row(axes: Any, data: xr.Dataset, scale: float, extent: float = 10) -
         label_plane(ax, plane, -extent * scale, extent * scale)
         inset = ax.inset_axes([0.65, 0.65, 0.33, 0.33])
         axis, zoom = resample(polar, -scale, scale)
-        filled(inset, axis, zoom, 9, "Blues", norm=bands.norm)
-        inset.set(xticks=[-scale, scale], yticks=[-scale, scale])
+        filled(inset, axis, np.minimum(zoom, -1e-9), 7, "Blues", norm=bands.norm)
+        inset.set(xticks=[-scale, 0, scale], yticks=[0, scale])
         inset.tick_params(labelsize=8, pad=1.5)
     ax.figure.colorbar(
         bands, ax=axes[1], label=r"$\log_{10}\,\rho/\rho_\mathrm{centre}$", shrink=0.85

@@ -120,7 +120,7 @@ def run(
                 "r", error, note="change of the difference with another set of nodes"
             ),
             "action_scatter": variable(
-                "r method",
+                "r finder",
                 [
                     _scatter(subject, slow, point, accuracy, crosscheck["orbits"])
                     for point in points
@@ -130,7 +130,7 @@ def run(
         coords={
             "r": variable("r", r, "length"),
             "family": list(FAMILIES),
-            "method": ["fudge", "generating function"],
+            "finder": ["fudge", "generating function"],
         },
         attrs=marks(subject),
     )

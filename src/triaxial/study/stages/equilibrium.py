@@ -16,7 +16,9 @@ _STENCIL = np.array([[-2, -1, 1, 2], [1 / 12, -2 / 3, 2 / 3, -1 / 12]])
 
 def jeans_residual(model: BaseModel, points: Array, accuracy: float) -> Array:
     """Return ∂_j(ρ<v_i v_j>) + ρ ∂_i Φ over ρ |∇Φ|, by fourth-order differences."""
-    step = 0.08 * np.linalg.norm(points, axis=1)
+    # In a core the pressure changes little across r, so short steps would see quadrature noise.
+    core = min(0 if df.mass_profile.cusped else df.scale_radius for df in model.dfs)
+    step = 0.08 * np.hypot(np.linalg.norm(points, axis=1), core)
     shifted = (
         points[:, None, None]
         + step[:, None, None, None] * np.eye(3)[:, None] * _STENCIL[0, :, None]

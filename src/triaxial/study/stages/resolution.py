@@ -39,7 +39,11 @@ def headline(model: BaseModel) -> dict[str, tuple[float, str, str]]:
 
 
 def run(model: str, foci: str, spec: dict[str, Any], variants: list[str]) -> xr.Dataset:
-    """Relax again for each variant. An `_error` adds the variants' shifts in quadrature."""
+    """Relax again for each variant.
+
+    An `_error` adds the shifts of the numerical variants in quadrature. Another foci rule is a
+    cruder method and no refinement, so its shift is shown but not added.
+    """
     base = open_model(model, foci, spec)
     assert base.history is not None
     # A loose stopping rule makes the result depend on the start, so then all start alike.
@@ -49,11 +53,11 @@ def run(model: str, foci: str, spec: dict[str, Any], variants: list[str]) -> xr.
         other = relaxed(spec, start=start, **refined(base, variant))
         rows.append(headline(other))
         converged.append(other.converged)
-    data = {}
+    data, numerical = {}, [variant != "foci" for variant in ("default", *variants)]
     for name, (value, kind, note) in rows[0].items():
         values = np.array([row[name][0] for row in rows])
         data[name] = variable("variant", values, kind, note)
-        data[f"{name}_error"] = variable("", np.linalg.norm(values - value), kind)
+        data[f"{name}_error"] = variable("", np.linalg.norm((values - value)[numerical]), kind)
     moving = np.append(base.history.potential_change.values >= 0.01, False)
     return xr.Dataset(
         data

@@ -25,10 +25,8 @@ def kinetic_ratio(sphere: BaseModel) -> float:
 
 def run(d1: float, settings: dict[str, Any], maps: dict[str, Any], threshold: bool) -> xr.Dataset:
     """Relax both ways and, if `threshold`, measure the growth of a small bar."""
-    df = WilliamsEvans(d1=d1)
-    sphere, free = (
-        relax(df, **dict(settings, symmetry=symmetry)) for symmetry in ("spherical", "triaxial")
-    )
+    df, others = WilliamsEvans(d1=d1), {k: v for k, v in settings.items() if k != "symmetry"}
+    sphere, free = (relax(df, symmetry, **others) for symmetry in ("spherical", "triaxial"))
     shapes = shape_profile(free, free.accuracy)
     points, coords = plane_grid(1.0, maps["radii"], maps["angles"])
     data = shapes.assign(

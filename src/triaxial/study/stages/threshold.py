@@ -35,6 +35,15 @@ def critical(guess: float, slope: float, **settings: Any) -> tuple[float, float,
     return float(np.exp(x)), slope, False
 
 
+def _bars(base: Any, variant: str) -> dict[str, dict[str, Any]]:
+    """Return the settings for other amplitudes. A weaker bar traps fewer orbits, so needs more nodes."""
+    finer = refined(base, "quadrature")
+    return {
+        name: {"amplitude": a} | (finer if a < 3e-3 else {})
+        for name, a in _AMPLITUDES.get(variant, {}).items()
+    }
+
+
 def run(sweep: str, settings: dict[str, Any], variants: list[str]) -> xr.Dataset:
     """Find the critical D1 again with each choice changed, and add the shifts in quadrature."""
     curve = read(sweep)
@@ -42,14 +51,13 @@ def run(sweep: str, settings: dict[str, Any], variants: list[str]) -> xr.Dataset
     value, slope, settled = critical(nearest, -1.4, **settings)
 
     def sphere(d1: float) -> Any:
-        return relax(WilliamsEvans(d1=d1), **dict(settings, symmetry="spherical"))
+        held: dict[str, Any] = settings | {"symmetry": "spherical"}
+        return relax(WilliamsEvans(d1=d1), **held)
 
     base = sphere(value)
     found, shifts = {"default": (value, settled)}, []
     for variant in variants:
-        changes = {name: {"amplitude": a} for name, a in _AMPLITUDES.get(variant, {}).items()} or {
-            variant: refined(base, variant)
-        }
+        changes = _bars(base, variant) or {variant: refined(base, variant)}
         found |= {
             name: critical(value, slope, **settings | change)[::2]
             for name, change in changes.items()

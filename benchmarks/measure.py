@@ -1,0 +1,55 @@
+"""Timing, test data and the unit of time that the benchmarks share."""
+
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+
+import numba
+import numpy as np
+
+import triaxial as tx
+from triaxial.arrays import Array
+
+
+def seconds(work: Callable[[], object], threads: int = 1, repeats: int = 5) -> float:
+    """Return the least wall time of several runs."""
+    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def spare_megabytes(work: Callable[[], object]) -> float:
+    """Return the peak memory allocated beyond what the result keeps."""
+    tracemalloc.start()
+    result = work()
+    kept, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    del result
+    return (peak - kept) / 1e6
+
+
+def stars(potential: tx.Multipole, n: int) -> Array:
+    """Draw radii evenly in ln r from 0.01 to 100, and speeds evenly up to 0.95 of escape."""
+    rng = np.random.default_rng(0)
+    xv = rng.normal(size=(n, 2, 3))
+    xv /= np.linalg.norm(xv, axis=2, keepdims=True)
+    xv[:, 0] *= 10 ** rng.uniform(-2, 2, (n, 1))
+    xv[:, 1] *= rng.uniform(0, 0.95, (n, 1)) * np.sqrt(-2 * potential(xv[:, 0]))[:, None]
+    return xv.reshape(n, 6)
+
+
+def galpy_action() -> float:
+    """Return the time per disc star of galpy's C Stäckel fudge. Set OMP_NUM_THREADS=1 first."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        from galpy.actionAngle import actionAngleStaeckel
+        from galpy.potential import MWPotential2014
+
+    finder, n = actionAngleStaeckel(pot=MWPotential2014, delta=0.45, c=True), 4000
+    disc = np.random.default_rng(0).normal([1, 0, 1, 0, 0], [0.1, 0.1, 0.1, 0.05, 0.05], (n, 5))
+    return seconds(lambda: finder(*np.ascontiguousarray(disc.T)), repeats=3) / n

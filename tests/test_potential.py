@@ -1,0 +1,139 @@
+import numpy as np
+import pytest
+import truths
+from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+from scipy.special import erf
+
+import triaxial as tx
+from triaxial.potential import profiles
+
+X = truths.random_points(60)
+
+
+def radius(x):
+    return np.linalg.norm(x, axis=-1)
+
+
+@pytest.mark.parametrize(
+    ("density", "truth"),
+    [
+        (profiles.perfect_ellipsoid_density(), truths.perfect_ellipsoid),
+        (profiles.hernquist_density(b=0.8, c=0.6), truths.flattened_hernquist),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:l_max = 4 is too low")
+def test_errors_fall_as_l_max_rises(density, truth):
+    phi, force = truth(X)
+    errors = []
+    for l_max in (4, 8, 16):
+        pot = tx.Multipole.from_density(density, l_max)
+        errors.append(
+            [
+                abs(pot(X) / phi - 1).max(),
+                (radius(pot.acceleration(X) - force) / radius(force)).max(),
+            ]
+        )
+    assert np.all(np.diff(np.log10(errors), axis=0) < -1)
+    assert np.all(errors[1] < np.array([5e-5, 5e-4]))
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1.0, 3e12])
+@pytest.mark.parametrize("source", ["density", "potential"])
+def test_grid_is_sized_from_the_model_and_continued(scale, source):
+    pot = getattr(tx.Multipole, f"from_{source}")(
+        getattr(profiles, f"hernquist_{source}")(5, scale)
+    )
+    x = truths.random_points(300, low=1e-9, high=1e16) * scale
+    r = radius(x)
+    assert_allclose(pot(x), -5 / (r + scale), rtol=2e-5)
+    assert_allclose(pot.acceleration(x), -5 * x / (r * (r + scale) ** 2)[:, None], rtol=3e-4)
+
+
+def test_density_continues_as_a_power_law_beyond_a_short_grid():
+    pot = tx.Multipole.from_density(lambda x: radius(x) ** -2.5, r_min=0.5, r_max=2)
+    assert_allclose(pot(X), -16 * np.pi / np.sqrt(radius(X)), rtol=1e-6)
+
+
+def test_force_keeps_its_precision_deep_in_a_core(isochrone):
+    x = truths.random_points(20, low=1e-9, high=1e-3)
+    assert_allclose(isochrone.acceleration(x), -x / 4, rtol=1e-4)
+    assert_allclose(isochrone([0, 0, 0]), -0.5, rtol=1e-9)
+    assert not isochrone.acceleration([0, 0, 0]).any()
+
+
+def test_gaussian_whose_density_underflows():
+    pot = tx.Multipole.from_density(lambda x: np.exp(-(radius(x) ** 2)) / np.pi**1.5)
+    assert_allclose(pot(X), -erf(radius(X)) / radius(X), rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", profiles.POTENTIALS)
+def test_every_profile_is_expanded_with_its_own_zero(name):
+    phi = profiles.POTENTIALS[name](b=0.9, c=0.8)
+    pot = tx.Multipole.from_potential(lambda x: phi(x) + 3, l_max=12)
+    assert_allclose(pot(X), phi(X) + 3, atol=2e-6)
+    step = 1e-4 * radius(X)[:, None]
+    gradient = np.transpose([phi(X + step * e) - phi(X - step * e) for e in np.eye(3)]) / (2 * step)
+    assert np.all(radius(pot.acceleration(X) + gradient) < 1e-4 * radius(gradient))
+
+
+def test_sum_with_a_point_mass(flattened):
+    total = flattened + tx.Multipole.point_mass(0.01)
+    assert_allclose(total(X), flattened(X) - 0.01 / radius(X), rtol=1e-7)
+
+
+def test_very_flat_model_says_that_l_max_is_too_low():
+    with pytest.warns(tx.ResolutionWarning, match="l_max = 8 is too low"):
+        tx.Multipole.from_density(profiles.hernquist_density(c=0.1))
+    pot = tx.Multipole.from_density(profiles.hernquist_density(c=0.2), l_max=32)
+    assert_allclose(pot(X), truths.flattened_hernquist(X, 1, 0.2)[0], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("source", "field", "cause"),
+    [
+        ("density", lambda x: radius(x) ** -3.2, "infinite mass at the centre"),
+        ("density", lambda x: 1 / (1 + radius(x) ** 2), "infinite mass"),
+        ("density", lambda x: -np.exp(-radius(x)), "negative"),
+        ("density", lambda x: np.sqrt(1 - radius(x)), "nan"),
+        ("density", lambda x: 0 * radius(x), "zero everywhere"),
+        ("density", lambda x: 1.0, r"\(N, 3\) to \(N,\)"),
+        ("density", lambda x: np.exp(-radius(x - [0, 0, 0.1])), "lacks triaxial symmetry"),
+        ("potential", lambda x: -1 / (1 + radius(x + 0.3 * x[:, ::-1])), "lacks triaxial symmetry"),
+        ("potential", lambda x: 1 / (1 + radius(x)), "rise outwards"),
+        ("potential", lambda x: radius(x) ** 2, "no finite value at infinity"),
+    ],
+)
+def test_bad_fields_are_refused_by_name(source, field, cause):
+    with pytest.raises(ValueError, match=cause):
+        getattr(tx.Multipole, f"from_{source}")(field)
+
+
+@pytest.mark.parametrize(
+    "options", [{"l_max": 3}, {"l_max": 1000}, {"r_min": -1}, {"r_min": 2, "r_max": 1}]
+)
+def test_bad_grids_are_refused(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        tx.Multipole.from_density(profiles.hernquist_density(), **options)
+
+
+def test_orbits_conserve_energy_and_match_scipy(flattened):
+    stars, times = truths.random_stars(flattened, 20, low=0.3, high=3), np.linspace(0, 20, 5)
+    orbits = tx.integrate_orbits(flattened, stars, times)
+    energy = flattened.energy(orbits.reshape(-1, 6)).reshape(20, 5)
+    assert_allclose(energy / energy[:, :1], 1, atol=1e-6)
+    peer = solve_ivp(
+        lambda _, w: [*w[3:], *flattened.acceleration(w[:3])],
+        (0, 20),
+        stars[0],
+        rtol=1e-11,
+        atol=1e-12,
+    )
+    assert_allclose(orbits[0, -1], peer.y[:, -1], atol=1e-5)
+    assert_allclose(tx.integrate_orbits(flattened, orbits[0, -1], -20)[0], stars[0], atol=1e-5)
+
+
+def test_orbits_pass_through_the_centre_of_a_cusp(flattened):
+    for start in ([1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0.5, 0], [0, 0, 0, 0, 0, 0]):
+        orbit = tx.integrate_orbits(flattened, start, np.linspace(0, 30, 7))
+        assert_allclose(flattened.energy(orbit), flattened.energy(start), rtol=1e-6)

@@ -1,0 +1,98 @@
+"""The manual's examples, and files that must stay in step."""
+
+import re
+import tomllib
+
+import numba
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from truths import ROOT
+
+import triaxial as tx
+from triaxial.kernels import jit, shells
+from triaxial.study.config.load import load
+from triaxial.study.config.schema import schema
+from triaxial.study.plan import Plan
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "python") + blocks(page, "yaml")],
+    ids=lambda page: page.name,
+)
+@pytest.mark.filterwarnings("ignore:::galpy")
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for code in blocks(page, "python"):
+        if file := re.match(r"# (\w+\.py)\n", code):
+            (tmp_path / file[1]).write_text(code)
+        exec(code, names)
+    for text in blocks(page, "yaml"):
+        (tmp_path / "example.yaml").write_text(text)
+        assert Plan(load([tmp_path / "example.yaml"])).targets
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[^):]*\)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_export_and_config_key_is_documented():
+    api, keys = (ROOT / "docs/api.md").read_text(), (ROOT / "config/README.md").read_text()
+    assert [
+        name for name in tx.__all__ if not (getattr(tx, name).__doc__ and f"`{name}" in api)
+    ] == []
+
+    def walk(rule):
+        for key, inner in rule.get("items", rule).get("properties", {}).items():
+            yield key
+            yield from walk(inner)
+
+    assert [key for key in walk(schema()) if not re.search(rf"[`.]{key}[`.]", keys)] == []
+
+
+def test_environment_and_lock_follow_pyproject():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert {*conda, *pip["pip"]} == {
+        *PROJECT["dependencies"],
+        "pip",
+        f"python{PROJECT['requires-python']}",
+    }
+    lines = (ROOT / "requirements.lock").read_text().splitlines()[1:]
+    locked = {
+        canonicalize_name(name): version for name, version in (line.split("==") for line in lines)
+    }
+    for text in (
+        *PROJECT["dependencies"],
+        *(item for extra in PROJECT["optional-dependencies"].values() for item in extra),
+    ):
+        wanted = Requirement(text)
+        assert (
+            wanted.name == "triaxial" or locked[canonicalize_name(wanted.name)] in wanted.specifier
+        )
+
+
+def test_the_inner_loop_is_vector_code(tracer):
+    fresh = numba.njit(_nrt=False, error_model="numpy")(shells.shell_actions.py_func)
+    tracer.density([1, 1, 1])
+    fresh.compile(signature := shells.shell_actions.signatures[0])
+    assert re.search(r"sqrtpd|fsqrt(\.2d|\s+[vz])", fresh.inspect_asm(signature))
+
+
+def test_an_unwritable_cache_falls_back(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
+    folder = jit.cache_folder.__wrapped__()
+    assert folder.is_dir()
+    folder.rmdir()

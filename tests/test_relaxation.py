@@ -1,0 +1,161 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from truths import random_points, table
+
+import triaxial as tx
+from triaxial.model.relaxation import Relaxation
+from triaxial.potential import profiles
+from triaxial.study.stages.equilibrium import virial_ratios
+
+QUICK = {"accuracy": 0.5, "l_max": 4, "tolerance": 2e-3}
+
+
+@pytest.mark.parametrize("d1", [1.0, 0.2])
+def test_spherical_models_against_agama(d1):
+    rows = table("spherical_models")
+    _, r, density, potential, beta = rows[rows[:, 0] == d1].T
+    model, x = tx.relax(tx.WilliamsEvans(d1=d1), symmetry="spherical"), np.outer(r, [0.6, 0, 0.8])
+    assert_allclose(model.density(x), density, rtol=5e-3)
+    assert_allclose(model.potential(x), potential, rtol=2e-3)
+    assert_allclose(model.moments(x).anisotropy, beta, atol=5e-3)
+
+
+@pytest.mark.parametrize("df", [tx.WilliamsEvans(), tx.BinneyIsochrone()], ids=["cusp", "core"])
+def test_isotropic_models_become_round_and_stay_round(df):
+    model = tx.relax(df, start=profiles.hernquist_potential(b=0.9, c=0.8))
+    later = tx.relax(df, start=model.potential, min_iterations=20, accelerate=False)
+    assert later.history.sizes["iteration"] == 20
+    for result in (model, later):
+        assert abs(result.axis_ratios([0.1, 1, 10, 30]).to_array() - 1).max() < 1e-3
+        if isinstance(df, tx.BinneyIsochrone):
+            x = random_points(50, high=30)
+            assert_allclose(result.density(x), profiles.isochrone_density()(x), rtol=5e-3)
+
+
+def test_weh_from_two_starts(weh):
+    other = tx.relax(weh.df, start=profiles.isochrone_potential(1, 0.5, 0.85, 0.75))
+    for model in (weh, other):
+        shape = model.axis_ratios(0.1)
+        assert model.converged
+        assert shape.density_b.item() == pytest.approx(0.71, abs=0.02)
+        assert shape.density_c.item() == pytest.approx(0.40, abs=0.02)
+    assert_allclose(other.potential(np.eye(3)), weh.potential(np.eye(3)), rtol=3e-4)
+    # From an independent implementation.
+    assert_allclose(weh.potential(np.eye(3)), [-0.605, -0.579, -0.519], atol=1e-3)
+    assert weh.mass_in_density == pytest.approx(1.002, abs=1e-3)
+
+
+def test_the_model_scales_with_its_mass_and_radius():
+    unit, scaled = (
+        tx.relax(tx.WilliamsEvans(d1=0.5, mass=m, scale_radius=r), **QUICK)
+        for m, r in ((1, 1), (3e10, 1e-3))
+    )
+    x = random_points(10, low=0.1, high=10)
+    assert_allclose(scaled.density(1e-3 * x), 3e19 * unit.density(x), rtol=3e-3)
+
+
+def test_a_users_function_relaxes_like_the_built_in_one():
+    own = tx.relax(lambda jr, jphi, jtheta: (1 + jr + 1.2 * (jphi + jtheta)) ** -5, "spherical")
+    assert own.density([1, 0, 0]) == pytest.approx(
+        tx.relax(tx.SandersBinney(1.2, 1.2), "spherical").density([1, 0, 0])
+    )
+
+
+def test_a_truncated_function_keeps_its_mass():
+    model = tx.relax(lambda J: np.maximum(1 - J.sum(1), 0) ** 3, "spherical")
+    assert model.history.mass[-1] == pytest.approx(1, abs=0.01)
+    assert model.density([100, 0, 0]) == 0
+
+
+def test_an_unconverged_model_says_so_and_keeps_its_history():
+    with pytest.warns(tx.ConvergenceWarning, match="did not converge in 2 iterations"):
+        model = tx.relax(tx.WilliamsEvans(), max_iterations=2, **QUICK)
+    assert not model.converged
+    assert model.history.sizes["iteration"] == 2
+
+
+def test_axes_that_change_order_are_an_error():
+    with pytest.raises(tx.AxisOrderError, match="changed order") as caught:
+        tx.relax(tx.WilliamsEvans(qz=2.0), **QUICK)
+    last = caught.value.history.isel(iteration=-1)
+    assert (last.potential_c - last.potential_b).max() > 0.01
+
+
+def test_a_bar_along_y_is_turned_to_x(weh):
+    model = tx.relax(weh.df, start=lambda x: weh.potential(x[:, [1, 0, 2]]))
+    assert_allclose(model.potential(np.eye(3)), weh.potential(np.eye(3)), rtol=3e-4)
+
+
+def test_the_papers_foci_deform_a_sphere():
+    with pytest.warns(tx.ConvergenceWarning):
+        model = tx.relax(
+            tx.WilliamsEvans(), foci="paper", r_max=200, accelerate=False, max_iterations=4
+        )
+    assert abs(model.axis_ratios([0.1, 1]).density_c - 1).max() > 0.01
+
+
+def test_an_interrupted_relaxation_resumes_with_the_same_numbers(tmp_path, monkeypatch):
+    df, path, calls, density = (
+        tx.WilliamsEvans(d1=0.5),
+        tmp_path / "state.npz",
+        [],
+        Relaxation.density,
+    )
+    whole = tx.relax(df, **QUICK)
+
+    def interrupted(*arguments):
+        calls.append(1)
+        if len(calls) == 4:
+            raise KeyboardInterrupt
+        return density(*arguments)
+
+    monkeypatch.setattr(Relaxation, "density", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        tx.relax(df, checkpoint=path, **QUICK)
+    resumed = tx.relax(df, checkpoint=path, **QUICK)
+    assert len(calls) == whole.history.sizes["iteration"] + 1
+    assert resumed.history.identical(whole.history)
+    other = tx.WilliamsEvans(d1=0.6)
+    assert tx.relax(other, checkpoint=path, **QUICK).history.identical(
+        tx.relax(other, **QUICK).history
+    )
+
+
+def test_progress_is_shown_on_request(capsys):
+    tx.relax(tx.WilliamsEvans(), "spherical", progress=True)
+    assert "to go" in capsys.readouterr().err
+
+
+def test_two_halves_make_the_whole(weh):
+    halves = tx.relax([weh.df.with_mass(0.5)] * 2)
+    x = random_points(20, low=0.05, high=20)
+    assert_allclose(halves.density(x), weh.density(x), rtol=3e-3)
+    assert_allclose(halves[1].density(x), weh.density(x) / 2, rtol=3e-3)
+    assert_allclose(halves.moments(x).dispersion, weh.moments(x).dispersion, atol=1e-4)
+
+
+def test_stars_halo_and_black_hole_are_each_in_equilibrium():
+    parts = {"stars": tx.WilliamsEvans(), "halo": tx.BinneyIsochrone(mass=10, scale_radius=8)}
+    model = tx.relax(parts, "spherical", black_hole=0.01, external=profiles.nfw_potential(2, 30))
+    for part in model:
+        assert part.mass_in_density == pytest.approx(part.mass, rel=2e-3)
+        assert_allclose(virial_ratios(part, 1), 1, atol=5e-3)
+    assert model.potential([1e-6, 0, 0]) == pytest.approx(-1e4, rel=1e-3)
+    assert_array_equal(model["halo"].sample(10, seed=1)[1], 1)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"symmetry": "oblate"},
+        {"foci": "best"},
+        {"accuracy": 0},
+        {"r_min": 1e9},
+        {"n_angles": 2},
+        {"black_hole": -1},
+    ],
+)
+def test_bad_settings_are_refused_by_name(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        tx.relax(tx.WilliamsEvans(), **options)

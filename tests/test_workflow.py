@@ -1,0 +1,115 @@
+"""The whole DAG on the smoke config, and what it re-runs after each kind of change."""
+
+import csv
+import json
+
+import pytest
+from workspace import Workspace
+
+import triaxial as tx
+from triaxial.io.netcdf import read
+
+pytestmark = pytest.mark.xdist_group("workflow")
+SMOKE = ("--cores", "2", "--configfile", "config/smoke.yaml")
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    workspace = Workspace.copy(tmp_path_factory.mktemp("study") / "a folder")
+    workspace.call("snakemake", *SMOKE)
+    return workspace
+
+
+def comment(text):
+    return text + "\n# edited\n"
+
+
+def test_all_twelve_figures_are_drawn(study):
+    for number in ("01", "02", "03", "04", "05", "06", "07", "08", "09", "10", "A1", "A2"):
+        for suffix, magic in (("pdf", b"%PDF"), ("png", b"\x89PNG")):
+            (path,) = study.folder.glob(f"figures/smoke/fig{number}_*.{suffix}")
+            assert path.read_bytes().startswith(magic)
+
+
+def test_claims_are_read_from_the_results(study):
+    rows = list(
+        csv.DictReader((study.folder / "results/smoke/claims.csv").read_text().splitlines())
+    )
+    assert list(rows[0]) == ["claim", "section", "paper", "value", "uncertainty", "verdict"]
+    assert len(rows) >= 12
+    shapes = tx.load(study.folder / "results/smoke/weh/shapes.nc")
+    assert float(rows[0]["value"]) == pytest.approx(shapes.density_b[0].item(), abs=1e-3)
+
+
+def test_every_result_records_what_made_it(study):
+    results = [read(path) for path in study.folder.glob("results/smoke/**/*.nc")]
+    assert len(results) > 25
+    for data in results:
+        assert data.triaxial_version == tx.__version__
+        assert "numba" in json.loads(data.dependencies)
+        assert isinstance(json.loads(data.parameters), dict)
+
+
+def test_a_second_run_does_nothing(study):
+    assert study.planned(*SMOKE) == set()
+    assert "Nothing to be done" in study.call("triaxial.cli", "run", *SMOKE, "fig02")
+
+
+def test_a_deleted_figure_alone_is_redrawn(study):
+    with study.changed("figures/smoke/fig03_weh_families.png"):
+        assert study.planned(*SMOKE) == {
+            f"figures/smoke/fig03_weh_families.{kind}" for kind in ("pdf", "png")
+        }
+
+
+def test_editing_a_figure_recomputes_no_model(study):
+    with study.changed("src/triaxial/study/figures/kinematics.py", comment):
+        planned = study.planned(*SMOKE)
+    assert len(planned) == 4
+    assert all("_kinematics." in path for path in planned)
+
+
+def test_changing_one_model_reruns_only_its_jobs(study):
+    with study.changed(
+        "config/smoke.yaml", lambda text: text.replace("alpha_phi: 1.6", "alpha_phi: 1.5")
+    ):
+        planned = study.planned(*SMOKE)
+    assert "results/smoke/isochrone/model.nc" in planned
+    assert {path for path in planned if "isochrone" not in path} == {
+        "results/smoke/claims.csv",
+        "results/smoke/models.csv",
+    }
+
+
+def test_editing_a_kernel_reruns_models_with_fresh_code(study):
+    (study.folder / "probe.py").write_text(
+        "import triaxial as tx\nprint(tx.Multipole.point_mass(1)([1, 0, 0]).round(5))"
+    )
+    assert study.call("probe") == "-1.0\n"
+    # The edit is to a helper, in another file than the cached function that calls it.
+    with study.changed(
+        "src/triaxial/kernels/lanes.py",
+        lambda text: text.replace("= lane(values, i)", "= 2 * lane(values, i)"),
+    ):
+        assert {"results/smoke/weh/model.nc", "results/smoke/sweep/sweep.nc"} <= study.planned(
+            *SMOKE
+        )
+        assert study.call("probe") == "-2.0\n"
+
+
+def test_the_report_holds_the_figures_and_the_claims(study):
+    study.call("triaxial.cli", "run", *SMOKE, "--report", "report.html")
+    page = (study.folder / "report.html").read_text()
+    assert "fig10_sweep" in page
+    assert "claims.csv" in page
+
+
+def test_plain_snakemake_reports_a_bad_value_without_a_traceback(study):
+    output = study.call("snakemake", "--cores", "1", "--config", "relaxation={lmax: 4}", status=1)
+    assert "Did you mean 'l_max'" in output
+    assert "Traceback" not in output
+
+
+def test_a_large_survey_is_planned(study):
+    planned = study.planned("survey", "--config", "survey={d0: {count: 50}, qz: {count: 40}}")
+    assert sum(path.startswith("results/survey/d0_") for path in planned) == 2000
