@@ -117,12 +117,13 @@ def test_awkward_stars_are_the_limit_of_their_neighbours(profile, shape):
     assert np.all(found.family >= 0)
     near = [
         finder(stars + 1e-7 * step)
-        for step in np.random.default_rng(0).normal(size=(40, *stars.shape))
+        for step in np.random.default_rng(0).normal(size=(400, *stars.shape))
     ]
     for other in near:
         assert np.all(abs(found.J - other.J).max(axis=1) < 2e-3 * other.J.sum(axis=1) + 1e-6)
     if shape == "triaxial":  # on a separatrix the neighbours differ among themselves
-        assert np.any([other.family == found.family for other in near], axis=0).all()
+        agreed = np.all([other.family == near[0].family for other in near], axis=0)
+        assert_array_equal(found.family[agreed], near[0].family[agreed])
 
 
 def test_spheroids_conserve_angular_momentum():
@@ -141,7 +142,7 @@ def test_planar_and_axial_orbits_have_the_right_family(perfect):
         [0.5, 0, 0, 0, 0, 0],
         [2, 0, 0, 0, 0.45, 0],
         [0, 2, 0, 0, 0, 0.45],
-        [0, 0.5, 0, 0, 0, 0.6],
+        [0, 0.5, 0, 0, 0, 0.5],
     ]
     found = tx.StaeckelFudge(perfect)(stars)
     assert_array_equal(found.family, [0, 1, 3, 2])

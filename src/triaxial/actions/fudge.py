@@ -13,6 +13,9 @@ from triaxial.kernels.shells import MAX_FIT, fitting_rule, shell_actions
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.threads import in_chunks
 
+# Over nodes², the last step of a root search as a share of the orbit's range.
+_STAR_ROOTS, _SHELL_ROOTS = 0.04, 0.3
+
 
 @cache
 def _rules(nodes: int) -> Array:
@@ -71,7 +74,7 @@ class StaeckelFudge:
         """Find the actions and orbit families of stars (N, 6)."""
         stars, single = as_rows(xv, 6, "xv")
         actions, labels = np.empty((len(stars), 3)), np.empty((len(stars), 2), np.int8)
-        rules, tolerance = _rules(self.nodes), _root_tolerance(self.nodes)
+        rules, tolerance = _rules(self.nodes), _STAR_ROOTS / self.nodes**2
 
         def work(part: slice) -> None:
             found = np.empty((part.stop - part.start, 2))
@@ -89,7 +92,7 @@ class StaeckelFudge:
         shell_actions(
             *self._setting,
             _rules(nodes),
-            _root_tolerance(nodes),
+            _SHELL_ROOTS / nodes**2,
             _fits(nodes),
             shells,
             squares,
@@ -98,11 +101,6 @@ class StaeckelFudge:
             axes,
         )
         return actions, families, axes.reshape(-1, 3, 3)
-
-
-def _root_tolerance(nodes: int) -> float:
-    """Return the last step of a root search, as a share of the orbit's range."""
-    return 1.0 / nodes**2
 
 
 class SphericalActions(StaeckelFudge):

@@ -66,7 +66,10 @@ def star_actions(
                 clear_lambda = clear
             elif which == 1:
                 clear_mu = clear
-        if spherical:
+        if not spherical:  # only a box passes through the centre, where N is all rounding
+            away = x * x + y * y + z * z > least * least
+            clear_lambda, clear_mu = clear_lambda & away, clear_mu & away
+        else:
             lx, ly, v1 = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
             total = sqrt(lx * lx + ly * ly + v1 * v1)
             scatter(actions, i, 1, where(bound, abs(v1), math.nan))
