@@ -1,43 +1,55 @@
-# The study of Sanders & Evans (2015). Any other config file is laid over this one:
-# mappings merge and lists replace. config/README.md describes every key.
+# The study of Sanders & Evans (2015). Any other config file is laid over the paper's:
+# mappings merge and lists replace. config/README.md in the source describes every key.
 
+# Where the output goes.
 results: results
 figures: figures
 
+# Add a model here, or replace the list. Units have G = 1.
 models:
   - name: weh
     df: WilliamsEvans
     parameters: {d0: 1.0, qz: 0.4}
-  - name: isochrone
+  - name: isochrone            # as printed in the paper
     df: BinneyIsochrone
     parameters: {alpha_phi: 1.6, alpha_theta: 1.3}
   - name: isochrone_exchanged
     df: BinneyIsochrone
     parameters: {alpha_phi: 1.3, alpha_theta: 1.6}
-  - name: isochrone_mild
+  - name: isochrone_mild       # the milder model of App. C
     df: BinneyIsochrone
     parameters: {alpha_phi: 1.3, alpha_theta: 1.4}
     products: [crosscheck, equilibrium]
+  # - name: my galaxy
+  #   df: my_df.py:f           # your own f(J); or WilliamsEvans, BinneyIsochrone, SandersBinney
+  #   rotation: {short_axis: 0.5}
+  #   units: {mass: 1e11 Msun, scale_radius: 2 kpc}
+  #   products: [figures, particles, observation]
 
 # What to make for each model that does not say. Also: particles, evolution, observation,
 # twist_map, agama.
 products: [figures, crosscheck, equilibrium]
 
 relaxation:
-  foci: blended
-  l_max: 8
-  accuracy: 1.0
-  tolerance: 2.0e-4
+  foci: blended        # or paper, or shape
+  l_max: 8             # order of the multipole expansion
+  accuracy: 1.0        # multiplies the velocity nodes along each dimension
+  tolerance: 2.0e-4    # on the potential, its force and its axis ratios
   max_iterations: 150
 
+# The polar grid of the density and dispersion maps.
 maps: {accuracy: 2.0, radii: 40, angles: 13}
 
+# The projection: angles in degrees, and half the map's width in scale radii.
 view: {theta: 45, phi: 45, extent: 4.0, pixels: 128, accuracy: 1.0}
 
+# The fudge against the generating function.
 crosscheck: {radii: [0.1, 0.3, 1, 2, 5, 10, 20, 30], accuracy: 1.0, periods: 8, orbits: 24}
 
+# The Jeans equations, and the relaxations that give the error bars.
 equilibrium: {accuracy: 2.5, radii: 12, variants: [quadrature, grid, l_max, foci]}
 
+# The radial orbit instability (Figs 9 and 10). Switch it off to run only your own models.
 sweep:
   enabled: true
   d1: [0.05, 0.114, 0.14, 0.16, 0.18, 0.2, 0.2912, 0.3, 0.4684, 0.6456, 0.8228, 1.0]
@@ -46,13 +58,13 @@ sweep:
   threshold: true
   variants: [quadrature, grid, l_max, foci, amplitude, linear]
 
+# A map of the shapes of 204 Williams-Evans models.
 survey:
   enabled: false
   d0: {min: 0.4, max: 2.0, count: 17}
   qz: {min: 0.3, max: 0.96, count: 12}
 
+# Settings of the optional products.
 particles: {n: 100000, seed: 1}
-
 evolution: {n: 50000, dynamical_times: 40, outputs: 41}
-
 twist_map: {directions: 12}

@@ -86,6 +86,7 @@ def test_command_line_values_equal_a_file(config):
         ("sweep:", "survey: {d0: {count: 1000}, qz: {count: 1000}}\nsweep:", "limit of 100,000"),
         ("WilliamsEvans", "absent.py:f", "absent.py"),
         ("    df: WilliamsEvans\n", "", "give either df"),
+        (CLEAN, "", "the file is empty"),
         ("mine", "sweep", "is taken"),
         ("relaxation", "  - {name: MINE, df: SandersBinney}\nrelaxation", "repeats another"),
         ("sweep:", "loop: &a [*a]\nsweep:", "alias contains itself"),

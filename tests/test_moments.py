@@ -74,6 +74,12 @@ def test_axes_planes_and_the_origin_are_limits(shape):
     assert tensor_error(on.dispersion.values, near.dispersion.values) < 3e-3
 
 
+def test_contours_in_a_core_do_not_depend_on_the_quadrature(perfect):
+    model = tx.Model(tx.BinneyIsochrone(1.3, 1.6), tx.StaeckelFudge(perfect))
+    shapes = [model.axis_ratios([0.1, 0.15], accuracy).to_array() for accuracy in (1, 1.5, 3)]
+    assert np.ptp(shapes, axis=0).max() < 0.01
+
+
 def test_the_centre_of_a_cusp_is_infinitely_dense(weh):
     moments = weh.moments([0, 0, 0])
     assert weh.density([0, 0, 0]) == moments.density.item() == np.inf

@@ -50,6 +50,12 @@ def test_every_result_records_what_made_it(study):
         assert isinstance(json.loads(data.parameters), dict)
 
 
+def test_a_job_takes_only_the_threads_that_it_is_given(study):
+    logs = study.folder / "results/smoke/logs/weh"
+    assert (logs / "relax.log").read_text().endswith("threads: 2\n")
+    assert (logs / "shapes.log").read_text().endswith("threads: 1\n")
+
+
 def test_a_second_run_does_nothing(study):
     assert study.planned(*SMOKE) == set()
     assert "Nothing to be done" in study.call("triaxial.cli", "run", *SMOKE, "fig02")

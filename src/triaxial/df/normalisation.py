@@ -54,6 +54,14 @@ class MassProfile:
         return float(np.exp(np.interp(share * self.mass.sum(), below, self.log_sum)))
 
     @property
+    def core(self) -> float:
+        """The S within which f stays within a factor of 2 of its central value; near 0 in a cusp."""
+        if self.mass[0] == 0:
+            return 0.0
+        relative = self.mass / self.mass[0] * np.exp(-3 * (self.log_sum - self.log_sum[0]))
+        return float(np.exp(self.log_sum[np.argmax((relative < 0.5) | (relative > 2))]))
+
+    @property
     def cusped(self) -> bool:
         """Whether f diverges at J = 0."""
         return bool(self.mass[0] > 0 and np.log(self.mass[4] / self.mass[0]) < 2.9)

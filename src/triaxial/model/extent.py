@@ -1,7 +1,5 @@
 """The radii that a distribution function fills, in a given potential."""
 
-import numpy as np
-
 from triaxial.df.base import DistributionFunction
 from triaxial.potential.multipole import Multipole
 
@@ -11,10 +9,7 @@ def radius_holding(df: DistributionFunction, potential: Multipole, share: float)
 
     It is that of the circular orbit whose L is the same quantile of J_r + J_φ + J_θ.
     """
-    r = potential.all_radii(4)
-    action = df.mass_profile.quantile(share) * df.scale_action
-    momentum = np.maximum.accumulate(np.log(r * potential.circular_speed(r)))
-    return float(np.exp(np.interp(np.log(action), momentum, np.log(r))))
+    return potential.circular_radius(df.mass_profile.quantile(share) * df.scale_action)
 
 
 def extent(

@@ -38,10 +38,11 @@ def _over_shells(
 ) -> None:
     """Evaluate f on every shell of every point, and hand each chunk of points to `reduce`."""
     squares = rule.directions[0] ** 2
+    core = finder.potential.circular_radius(df.mass_profile.core * df.scale_action)
     df.amplitude  # noqa: B018  normalise once, before the threads start
 
     def work(part: slice) -> None:
-        counts, speed, weight = rule.speeds(finder.potential, points[part])
+        counts, speed, weight = rule.speeds(finder.potential, points[part], core)
         shells = np.column_stack([np.repeat(points[part], counts, axis=0), speed])
         actions, families, axes = finder.on_shells(shells, squares, rule.action_nodes)
         f = df.of_finder_actions(actions.reshape(3, -1)).reshape(families.shape)

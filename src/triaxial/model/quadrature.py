@@ -29,13 +29,16 @@ def polar_angle(t: Array) -> tuple[Array, Array]:
     return scale * np.sinh(_PACKING * t), scale * _PACKING * np.cosh(_PACKING * t)
 
 
-def speed_scales(potential: Multipole, points: Array) -> tuple[Array, Array]:
+def speed_scales(potential: Multipole, points: Array, core: float = 0.0) -> tuple[Array, Array]:
     """Return v₀ and U of the map v = v₀ sinh(U t), which takes [0, 1] to the bound speeds.
 
     v₀ is near the circular speed. In a cusp f varies on that scale, far below the escape speed.
+    Inside a `core` radius it does not, and v₀ is held. That keeps the rule's error the same across
+    the core, where the density varies so little that any change of it would distort the contours.
     """
     escape = np.sqrt(-2 * potential.depth(points))
-    circular = potential.rough_circular_speed(np.maximum(np.linalg.norm(points, axis=1), 1e-300))
+    r = np.maximum(np.linalg.norm(points, axis=1), 1e-300)
+    circular = potential.rough_circular_speed(np.array([r, np.maximum(r, core)])).max(axis=0)
     scale = np.maximum(1.5 * circular, 1e-5 * escape)
     return scale, np.arcsinh(escape / scale)
 
@@ -71,9 +74,11 @@ class VelocityRule:
         weight = np.repeat(weights[:, None] * rate * np.sin(theta), azimuths)
         return np.reshape(cosines, (3, -1)), weight * (4 * np.pi / weight.sum())
 
-    def speeds(self, potential: Multipole, points: Array) -> tuple[Array, Array, Array]:
+    def speeds(
+        self, potential: Multipole, points: Array, core: float = 0.0
+    ) -> tuple[Array, Array, Array]:
         """Return how many speeds each point has; then all speeds, and their weights v² dv."""
-        scale, span = speed_scales(potential, points)
+        scale, span = speed_scales(potential, points, core)
         counts = np.ceil(self.accuracy * (9 + 3.5 * span)).astype(int)
         t, weights = np.concatenate([gauss(n) for n in counts], axis=1)
         # Radial models have structure near the escape speed, which the sinh map alone would starve.

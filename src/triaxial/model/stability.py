@@ -28,7 +28,7 @@ from triaxial.model.settings import Settings
 from triaxial.potential.multipole import Multipole
 
 _SETTLED = 1e-3
-_MAX_STEPS = 60
+_MAX_STEPS = 40
 
 
 def bar_growth(df: DistributionFunction, amplitude: float = 3e-3, **settings: Any) -> xr.Dataset:

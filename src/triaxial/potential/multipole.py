@@ -156,6 +156,11 @@ class Multipole:
         """Return `circular_speed` to about 1%, far more cheaply."""
         return np.exp(np.interp(np.log(r), *self._speed_table))
 
+    def circular_radius(self, momentum: float) -> float:
+        """Return, to about 1%, the radius of the circular orbit of this angular momentum."""
+        log_r, log_speed = self._speed_table
+        return float(np.exp(np.interp(np.log(max(momentum, 1e-300)), log_r + log_speed, log_r)))
+
     @cached_property
     def _speed_table(self) -> Array:
         r = self.all_radii(6)

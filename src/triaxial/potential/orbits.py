@@ -30,6 +30,28 @@ def follow(
     return out
 
 
+def follow_all(
+    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float
+) -> Array:
+    """Do as `follow` does on all threads, and raise an error if any orbit fails."""
+    # Stars of like energy need like numbers of steps, and lanes wait for one another.
+    order = np.argsort(potential.energy(stars))
+    out = np.empty((len(stars), len(times), 6))
+
+    def work(part: slice) -> None:
+        rows = order[part]
+        out[rows] = follow(potential, stars[rows], units[rows], times, tolerance)
+
+    in_chunks(work, len(stars), 4 * LANES)
+    lost = np.flatnonzero(np.isnan(out).any(axis=(1, 2)))
+    if len(lost):
+        raise RuntimeError(
+            f"{len(lost)} orbits, the first being {lost[0]}, took too many steps between two "
+            "outputs: ask for more output times or a looser tolerance"
+        )
+    return out
+
+
 def integrate_orbits(
     potential: Multipole, xv: ArrayLike, times: ArrayLike, tolerance: float = 1e-10
 ) -> Array:
@@ -43,21 +65,7 @@ def integrate_orbits(
     if outputs.ndim != 1 or not np.isfinite(outputs).all():
         raise ValueError("times must be a 1-D array of finite numbers")
     tolerance = within(tolerance, "tolerance", 1e-14, 1e-3)
-    # Stars of like energy need like numbers of steps, and lanes wait for one another.
-    order = np.argsort(potential.energy(stars))
-    out = np.empty((len(stars), len(outputs), 6))
-
-    def work(part: slice) -> None:
-        rows = order[part]
-        out[rows] = follow(potential, stars[rows], np.ones(len(rows)), outputs, tolerance)
-
-    in_chunks(work, len(stars), 4 * LANES)
-    lost = np.flatnonzero(np.isnan(out).any(axis=(1, 2)))
-    if len(lost):
-        raise RuntimeError(
-            f"{len(lost)} orbits, the first being {lost[0]}, took too many steps between two "
-            "outputs: ask for more output times or a looser tolerance"
-        )
+    out = follow_all(potential, stars, np.ones(len(stars)), outputs, tolerance)
     return out[0] if single else out
 
 

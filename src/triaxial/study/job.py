@@ -3,6 +3,7 @@
 import inspect
 import json
 import logging
+import sys
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,9 @@ def execute(
             _save_figure(result, outputs, record)
         elif result is not None:
             netcdf.write(result.assign_attrs(parameters=record), outputs[0])
+        if numba := sys.modules.get("numba"):
+            with Path(log).open("a", encoding="utf-8") as file:
+                print(f"threads: {numba.get_num_threads()}", file=file)
     except Exception as error:
         logging.exception("%s failed: %s", outputs[0], error)
         raise SystemExit(1) from None

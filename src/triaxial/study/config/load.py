@@ -114,7 +114,7 @@ def _check_df(entry: dict[str, Any], where: str) -> None:
             entry["df"],
             FAMILIES,
             f"{where}.df",
-            "distribution function (for your own, write file.py:function)",
+            "family or file.py:function",
         )
     try:
         maker = dfs.source(entry["df"])

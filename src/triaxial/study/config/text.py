@@ -54,6 +54,8 @@ def read(path: Path) -> dict[str, Any]:
 
 def parse(text: str) -> dict[str, Any]:
     """Parse YAML, refusing repeated keys, tabs and decimal commas."""
+    if not text.strip():
+        raise ConfigError("the file is empty")
     text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
     try:
         tree = _convert(root, count()) if (root := yaml.compose(text, yaml.BaseLoader)) else {}

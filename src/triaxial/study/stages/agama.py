@@ -2,7 +2,7 @@
 
 from triaxial.io.agama import write_agama
 from triaxial.io.files import load
-from triaxial.io.units import Units
+from triaxial.study.config.units import physical
 
 
 def run(model: str, units: dict[str, str], outputs: list[str]) -> None:
@@ -10,5 +10,5 @@ def run(model: str, units: dict[str, str], outputs: list[str]) -> None:
     write_agama(
         outputs[0],
         load(model).potential,
-        Units(units["mass"], units["scale_radius"]) if units else None,
+        physical(units),
     )

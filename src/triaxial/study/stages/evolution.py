@@ -7,10 +7,13 @@ import xarray as xr
 
 from triaxial.arrays import Array
 from triaxial.datasets import variable
-from triaxial.potential.orbits import integrate_orbits
+from triaxial.potential.orbits import circular_period, follow_all
 from triaxial.study.models import marks, open_model
 
 _SHARES = np.array([0.1, 0.25, 0.5, 0.75])
+# The few stars that orbit a black hole, or sit deep in a cusp, would take nearly all the time.
+# They are well mixed after this many of their own periods, and wait there for the next snapshot.
+_MOST_PERIODS = 25
 
 
 def particle_shape(x: Array, share: float) -> Array:
@@ -34,9 +37,11 @@ def run(
     half = np.median(np.linalg.norm(stars[:, :3], axis=1), keepdims=True)
     unit = float((half / subject.potential.circular_speed(half))[0])
     times = np.linspace(0, evolution["dynamical_times"], evolution["outputs"])
+    longest = _MOST_PERIODS * circular_period(subject.potential, subject.potential.energy(stars))
     radii, shapes = [], []
     for step in np.diff(times, prepend=0):
-        stars = integrate_orbits(subject.potential, stars, step * unit, tolerance=1e-7)[:, 0]
+        spans = np.minimum(step * unit, longest)
+        stars = follow_all(subject.potential, stars, spans, np.ones(1), 1e-7)[:, 0]
         radii.append(np.quantile(np.linalg.norm(stars[:, :3], axis=1), _SHARES))
         shapes.append([particle_shape(stars[:, :3], share) for share in _SHARES])
     data = xr.Dataset(
@@ -57,4 +62,9 @@ def run(
             "share", late.mean("time"), note="relative change, averaged over the second half"
         )
         data[f"{name}_noise"] = variable("share", late.std("time"), note="scatter of one snapshot")
-    return data.assign(dynamical_time=variable("", unit, "time"))
+    return data.assign(
+        dynamical_time=variable("", unit, "time"),
+        cut_short=variable(
+            "", np.mean(longest < times[1] * unit), note="share of stars followed for less time"
+        ),
+    )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from triaxial.io.particles import write_gadget, write_particles
-from triaxial.io.units import Units
+from triaxial.study.config.units import physical
 from triaxial.study.models import open_model
 
 
@@ -18,6 +18,6 @@ def run(
 ) -> None:
     """Write one sample as NetCDF and as Gadget HDF5."""
     xv, mass = open_model(model, foci, spec).sample(particles["n"], particles["seed"])
-    scales = Units(units["mass"], units["scale_radius"]) if units else None
+    scales = physical(units)
     write_particles(outputs[0], xv, mass, scales, parameters=record)
     write_gadget(outputs[1], xv, mass, scales, 1, parameters=record)
