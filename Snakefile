@@ -1,4 +1,4 @@
-"""The study of Sanders & Evans (2015). Its config is config/config.yaml, with yours laid over it."""
+# The study of Sanders & Evans (2015). Its config is config/config.yaml, with yours laid over it.
 
 from snakemake.exceptions import WorkflowError
 
