@@ -2,8 +2,9 @@
 
 Phase space is cut into cells, and each has a ceiling estimated from f at its corners. Trial points
 are a Poisson process under the ceilings, and those under f are kept. Where f is seen to pierce a
-ceiling, the ceiling is raised and the new layer gets its own trial points at the same intensity, so
-no peak is clipped. Every random number comes from one generator on one thread.
+ceiling, the ceiling is raised and the new layer gets its own trial points at the same intensity.
+Only a peak that no corner and no trial sees is clipped.
+Every random number comes from one generator on one thread.
 
 The coordinates are ln r, cos θ and φ in one octant; then the mapped speed, the mapped angle from
 the radial direction, and the azimuth about it. Reflections and v → -v fill the rest.
@@ -99,11 +100,11 @@ def draw(
         intensity += more
         while (ceiling > floor).any():
             highest = _fill(space, floor, ceiling, layer, rng, kept)
-            floor, ceiling, layer = (
-                ceiling,
-                np.where(highest > ceiling, 1.5 * highest, ceiling),
-                intensity,
-            )
+            pierced = highest > ceiling
+            # If many ceilings are too low, so are those of cells with too few trials to show it.
+            lift = 2.0 if ceiling[pierced].sum() > 0.1 * ceiling.sum() else 1.0
+            floor, layer = ceiling, intensity
+            ceiling = np.where(pierced, np.maximum(1.5 * highest, lift * ceiling), lift * ceiling)
         count = sum(map(len, kept))
     pool = np.concatenate(kept)
     kept.clear()
