@@ -58,8 +58,7 @@ def test_command_line_values_equal_a_file(config):
     models = [{"name": "mine", "df": "WilliamsEvans", "parameters": {"D1": "0.5"}}]
     given = {
         "models": models,
-        "relaxation": {"tolerance": "1e-3"},
-        "relaxation.l_max": 6,
+        "relaxation": {"tolerance": "1e-3", "l_max": 6},
         "sweep": {"enabled": "false"},
     }
     assert load([], given) == config(CLEAN)

@@ -116,6 +116,12 @@ def test_plain_snakemake_reports_a_bad_value_without_a_traceback(study):
     assert "Traceback" not in output
 
 
+def test_dotted_values_on_the_command_line(study):
+    values = ["survey.d0.count=3", "survey.qz.count=1"]
+    output = study.call("triaxial.cli", "run", "--dry-run", "survey", "--config", *values)
+    assert output.count("rule survey_model:") == 3
+
+
 def test_a_large_survey_is_planned(study):
     planned = study.planned("survey", "--config", "survey={d0: {count: 50}, qz: {count: 40}}")
     assert sum(path.startswith("results/survey/d0_") for path in planned) == 2000

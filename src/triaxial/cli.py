@@ -52,7 +52,7 @@ def init() -> int:
 
 def run(arguments: list[str]) -> int:
     """Check the config, then hand over to Snakemake."""
-    files, rest = _take_configs(arguments)
+    files, rest = _take_configs(_undotted(arguments))
     known = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     known.add_argument("--directory", "-d", type=Path, default=Path())
     known.add_argument("--cores", "-c", "--jobs", "-j", nargs="?", const="all")
@@ -98,6 +98,20 @@ def run(arguments: list[str]) -> int:
                 "command to resume"
             )
         return status
+
+
+def _undotted(arguments: list[str]) -> list[str]:
+    """Rewrite `--config a.b=1`, which Snakemake refuses, as `--config 'a={b: 1}'`."""
+    words, flag = [], ""
+    for word in arguments:
+        flag = word if word.startswith("-") else flag
+        keys, equals, value = word.partition("=")
+        if flag in ("--config", "-C") and equals:
+            keys, *inner = keys.split(".")
+            for key in reversed(inner):
+                value = f"{{{key}: {value}}}"
+        words.append(keys + equals + value)
+    return words
 
 
 def _take_configs(arguments: list[str]) -> tuple[list[Path], list[str]]:

@@ -36,7 +36,7 @@ def load(
     config: dict[str, Any] = {}
     for path in (HOME / "config/config.yaml", *files):
         config = _merge(config, read(Path(path)))
-    config = _merge(config, schema.typed(_nest(overrides or {}), schema.schema()))
+    config = _merge(config, schema.typed(overrides or {}, schema.schema()))
     schema.validate(config)
     _check_relaxation(config["relaxation"], "relaxation")
     for i, model in enumerate(config["models"]):
@@ -68,16 +68,6 @@ def _merge(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
         key: _merge(base[key], value) if isinstance(base.get(key), dict) else value
         for key, value in over.items()
     }
-
-
-def _nest(flat: dict[str, Any]) -> dict[str, Any]:
-    """Expand keys such as `relaxation.accuracy`."""
-    nested: dict[str, Any] = {}
-    for key, value in flat.items():
-        for part in reversed(key.split(".")):
-            value = {part: value}  # noqa: PLW2901
-        nested = _merge(nested, value)
-    return nested
 
 
 def _check_relaxation(settings: dict[str, Any], where: str) -> None:
