@@ -1,12 +1,17 @@
 # The study of Sanders & Evans (2015). Its config is config/config.yaml, with yours laid over it.
 
+import sys
+
 from snakemake.exceptions import WorkflowError
 
 from triaxial.study import HOME
 from triaxial.study.config.load import load
 from triaxial.study.config.text import ConfigError
+from triaxial.study.interpreter import shell_safe_interpreter
 from triaxial.study.plan import Plan
 from triaxial.study.sources import code
+
+sys.executable = shell_safe_interpreter()
 
 try:
     given = workflow.config_settings

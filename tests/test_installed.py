@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
@@ -65,6 +66,8 @@ def test_a_wheel_runs_a_users_study_and_survives_sigkill(source, tmp_path):
     before = listing(site)
     (tmp_path / "my study").mkdir()
     user = Workspace(tmp_path / "my study", site)
+    (tmp_path / "my env").symlink_to(sys.prefix)
+    user.python = str(tmp_path / "my env/bin/python")
     user.call("triaxial.cli", "init")
     (user.folder / "config.yaml").write_text(CONFIG, encoding="utf-16")
     (user.folder / "own df.py").write_text(

@@ -12,7 +12,7 @@ from truths import ROOT
 
 class Workspace:
     def __init__(self, folder, package=None):
-        self.folder = folder
+        self.folder, self.python = folder, sys.executable
         self.environment = os.environ | {"PYTHONPATH": str(package or folder / "src")}
 
     @classmethod
@@ -28,7 +28,7 @@ class Workspace:
 
     def start(self, module, *arguments):
         return subprocess.Popen(
-            [sys.executable, "-m", module, *map(str, arguments)],
+            [self.python, "-m", module, *map(str, arguments)],
             cwd=self.folder,
             env=self.environment,
             stdout=subprocess.PIPE,
