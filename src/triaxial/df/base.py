@@ -79,12 +79,6 @@ class DistributionFunction:
         values[bound] = self.amplitude * self.profile(abs(actions[bound].T) / self.scale_action)
         return values[0] if single else values
 
-    def of_finder_actions(self, J: Array) -> Array:
-        """Return f at a finder's (J_λ, J_μ, J_ν), given as a (3, N) array."""
-        return self.amplitude * self.profile(
-            J * (np.array([[0.5], [1.0], [1.0]]) / self.scale_action)
-        )
-
     def profile(self, scaled: Array) -> Array:
         """Return the function as written, at actions (3, N) in units of J₀, and check its values."""
         with np.errstate(all="ignore"):

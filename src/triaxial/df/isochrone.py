@@ -7,35 +7,37 @@ import numpy as np
 from triaxial.arrays import Array, positive
 from triaxial.df.base import DistributionFunction
 
-_SERIES_BELOW = 1e-3
 
+def _bracket_series(terms: int = 52) -> Array:
+    """Expand Hénon's bracket over h², with the highest power first.
 
-def _bracket_series(terms: int = 7) -> Array:
-    """Expand Hénon's bracket in the binding energy h. Its first two terms cancel exactly."""
-    arcsine = [Fraction(1)]  # of arcsin √h / √(h (1 - h))
+    The bracket is 27 - 66h + 320h² - 240h³ + 64h⁴ + (-27 + 84h + 48h²) arcsin √h / √(h (1 - h)).
+    Its first two orders cancel, which ruins that form at weak binding. The series is good to
+    rounding up to the centre, h = 1/2.
+    """
+    arcsine = [Fraction(1)]
     for n in range(1, terms):
         arcsine.append(arcsine[-1] * Fraction(2 * n, 2 * n + 1))
     total = np.convolve(np.array(arcsine), np.array([-27, 84, 48]))[:terms]
     total[:5] += [27, -66, 320, -240, 64]
-    return total.astype(float)[::-1]
+    return total[2:].astype(float)[::-1]
 
 
-_SERIES = _bracket_series()
+_SERIES = np.array(_bracket_series() / (16 * np.sqrt(2) * (2 * np.pi) ** 3))
 
 
 def isotropic_isochrone(h: Array) -> Array:
-    """Return Hénon's distribution function at binding energy h, with G = M = r₀ = 1."""
-    root, rest = np.sqrt(h), 1 - h
-    arcsine = np.arcsin(root) / (root * np.sqrt(rest))
-    bracket = 27 + h * (-66 + h * (320 + h * (-240 + 64 * h))) + (-27 + h * (84 + 48 * h)) * arcsine
-    weak = h < _SERIES_BELOW
-    bracket[weak] = np.polyval(_SERIES, h[weak])
-    return root * bracket / (16 * np.sqrt(2) * (2 * np.pi) ** 3 * (rest**2) ** 2)
+    """Return Hénon's distribution function at binding energy h ≤ 1/2, with G = M = r₀ = 1."""
+    series = 0.0 * h
+    for coefficient in _SERIES:
+        series = series * h + coefficient
+    ratio = h / ((1 - h) * (1 - h))
+    return np.sqrt(h) * series * ratio * ratio
 
 
-def _kepler_action(jr: Array, angular: Array) -> Array:
+def kepler_action(jr: Array, angular: Array) -> Array:
     """Return 1/√(-2E) in the isochrone."""
-    return jr + 0.5 * (angular + np.sqrt(angular**2 + 4))
+    return jr + 0.5 * (angular + np.sqrt(angular * angular + 4))
 
 
 class BinneyIsochrone(DistributionFunction):
@@ -65,13 +67,24 @@ class BinneyIsochrone(DistributionFunction):
                 f"got {alpha_phi:g} + {alpha_theta:g}"
             )
 
+    @property
+    def constants(self) -> tuple[float, ...]:
+        """The first argument of `formula`."""
+        return self.alpha_phi, self.alpha_theta
+
     def _formula(self, jr: Array, jphi: Array, jtheta: Array) -> Array:
-        scale = _kepler_action(jr, jphi + jtheta)
-        mean = (2 * scale - np.sqrt(scale**2 + 3)) / 3
-        ratio = 0.5 + 0.5 * mean / np.sqrt(mean**2 + 1)  # Ω_L / Ω_r at L = 2 J̄
-        inner = 1 - ratio / (ratio + 1) * (self.alpha_theta - 1)
-        psi = np.tanh(mean)
-        alpha_r = inner + psi * (1 - ratio * (self.alpha_phi + self.alpha_theta - 2) - inner)
-        alpha_phi = inner + psi * (self.alpha_phi - inner)
-        scaled = _kepler_action(alpha_r * jr, alpha_phi * jphi + self.alpha_theta * jtheta)
-        return alpha_r * alpha_phi * self.alpha_theta * isotropic_isochrone(0.5 / scaled**2)
+        return formula(self.constants, jr, jphi, jtheta)
+
+
+def formula(constants: tuple[float, ...], jr: Array, jphi: Array, jtheta: Array) -> Array:
+    """Return f before it is normalised. `triaxial.df.compiled` compiles this too."""
+    outer_phi, alpha_theta = constants
+    scale = kepler_action(jr, jphi + jtheta)
+    mean = (2 * scale - np.sqrt(scale * scale + 3)) * (1 / 3)
+    ratio = 0.5 + 0.5 * mean / np.sqrt(mean * mean + 1)  # Ω_L / Ω_r at L = 2 J̄
+    inner = 1 - ratio / (ratio + 1) * (alpha_theta - 1)
+    psi = np.tanh(mean)
+    alpha_r = inner + psi * (1 - ratio * (outer_phi + alpha_theta - 2) - inner)
+    alpha_phi = inner + psi * (outer_phi - inner)
+    scaled = kepler_action(alpha_r * jr, alpha_phi * jphi + alpha_theta * jtheta)
+    return alpha_r * alpha_phi * alpha_theta * isotropic_isochrone(0.5 / (scaled * scaled))

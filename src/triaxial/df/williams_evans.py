@@ -57,11 +57,23 @@ class WilliamsEvans(DistributionFunction):
         self.t0 = follows_d0 if t0 is None else positive(t0, "t0")
         self.t1 = (2 / (1 + self.d1)) ** -self.eta if t1 is None else positive(t1, "t1")
 
+    @property
+    def constants(self) -> tuple[float, ...]:
+        """The first argument of `formula`."""
+        inner_and_outer = (self.d0, self.d1, self.t0, self.t1, self.delta, self.eta)
+        return (*inner_and_outer, self.qz, self.j0, self.jd, self.jt)
+
     def _formula(self, jr: Array, jphi: Array, jtheta: Array) -> Array:
-        size = np.sqrt(jr**2 + (jphi + jtheta) ** 2)
-        d = self.d1 + (self.d0 - self.d1) * self.jd / (self.jd + size)
-        t = self.t1 + (self.t0 - self.t1) * self.jt / (self.jt + size)
-        # The floor keeps f finite for a star at rest at the very centre.
-        linear = d * jr + jphi + jtheta * (1 / self.qz) + 1e-60
-        outer = 0.5 * (self.delta - self.eta) * np.log(self.j0**2 + linear**2)
-        return t * np.exp(outer - self.delta * np.log(linear))
+        return formula(self.constants, jr, jphi, jtheta)
+
+
+def formula(constants: tuple[float, ...], jr: Array, jphi: Array, jtheta: Array) -> Array:
+    """Return f before it is normalised. `triaxial.df.compiled` compiles this too."""
+    d0, d1, t0, t1, delta, eta, qz, j0, jd, jt = constants
+    size = np.sqrt(jr * jr + (jphi + jtheta) * (jphi + jtheta))
+    d = d1 + (d0 - d1) * jd / (jd + size)
+    t = t1 + (t0 - t1) * jt / (jt + size)
+    # The floor keeps f finite for a star at rest at the very centre.
+    linear = d * jr + jphi + jtheta * (1 / qz) + 1e-60
+    outer = 0.5 * (delta - eta) * np.log(j0 * j0 + linear * linear)
+    return t * np.exp(outer - delta * np.log(linear))

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from triaxial.arrays import Array, aligned
+from triaxial.kernels.elementary import cos_sin
 from triaxial.kernels.jit import entry, inline, routine
-from triaxial.kernels.simd import LANES, load, scratch, splat, store, sum_lanes
+from triaxial.kernels.simd import LANES, Vec, lane, load, scratch, splat, store, sum_lanes
 from triaxial.kernels.toys import circulation, ellipsoidal, isochrone, oscillator
 
 #: Columns of a fit: J, the mean toy actions, then single numbers.
@@ -29,9 +30,10 @@ class Workspace(NamedTuple):
     angles: Array  # (3, T)
     weights: Array  # (T,), with a mean of 1
     waves: Array  # (3, 2 n_max + 1, 2, T): cos and sin of multiples of each angle
-    product: Array  # (4, T)
-    sums: Array  # C(k), with negative indices counted from the end
-    matrix: Array  # the normal matrix; then the right-hand side, and the three mean columns
+    product: Array  # (4, T): products of the waves of the last two angles
+    sums: Array  # C(k), flattened, with k = 0 in the middle
+    places: Array  # (mode,): how far each mode's k lies from that middle
+    matrix: Array  # the upper half of the normal matrix; beside it, the right-hand side and 3 means
 
 
 def workspace(samples: int, n_max: int, modes: int) -> Workspace:
@@ -42,8 +44,9 @@ def workspace(samples: int, n_max: int, modes: int) -> Workspace:
         (samples,),
         (3, 2 * n_max + 1, 2, samples),
         (4, samples),
-        (4 * n_max + 1,) * 3,
-        (modes + 4, LANES * (modes // LANES + 2)),
+        ((4 * n_max + 1) ** 3,),
+        (modes,),
+        (modes, LANES * ((modes + 4) // LANES + 1)),
     ]
     return Workspace(*(aligned(np.zeros(shape)) for shape in shapes))
 
@@ -57,14 +60,16 @@ def _dot(a: Array, b: Array, count: int) -> float:
 
 
 @inline
-def _multiply(
-    cos: Array, sin: Array, wave: Array, sign: float, out_cos: Array, out_sin: Array
-) -> None:
-    """Add (or, with `sign` -1, subtract) the phase of `wave` to that of (cos, sin)."""
-    for t in range(0, len(cos), LANES):
-        c, s, wc, ws = load(cos, t), load(sin, t), load(wave[0], t), sign * load(wave[1], t)
-        store(out_cos, t, c * wc - s * ws)
-        store(out_sin, t, s * wc + c * ws)
+def _turned(cos: Vec, sin: Vec, wave: Array, sign: float, t: int) -> tuple[Vec, Vec]:
+    """Add (or, with `sign` -1, subtract) the phase of `wave` at `t` to that of (cos, sin)."""
+    c, s = load(wave[0], t), sign * load(wave[1], t)
+    return cos * c - sin * s, sin * c + cos * s
+
+
+@inline
+def _place(w: Workspace, i: int, j: int, k: int) -> int:
+    side = 2 * w.waves.shape[1] - 1
+    return (i * side + j) * side + k
 
 
 @routine
@@ -88,126 +93,146 @@ def _spread_evenly(angle: Array, weights: Array) -> None:
 
 
 @routine
-def _tabulate(w: Workspace, radial_parity: int) -> None:
-    """Fill the waves, and the sums C(k)."""
+def _make_waves(w: Workspace, radial_parity: int) -> None:
+    """Fill the waves. Every sum has one factor from the second angle, which carries the weights."""
     count, n_max = w.angles.shape[1], w.waves.shape[1] // 2
     for axis in range(3):
         wave, parity = w.waves[axis], radial_parity if axis == 0 else 2
-        for t in range(count):
-            wave[0, 0, t], wave[0, 1, t] = 1.0, 0.0
-            wave[1, 0, t], wave[1, 1, t] = (
-                math.cos(parity * w.angles[axis, t]),
-                math.sin(parity * w.angles[axis, t]),
-            )
-        for k in range(2, 2 * (n_max // parity) + 1):
-            _multiply(wave[k - 1, 0], wave[k - 1, 1], wave[1], 1.0, wave[k, 0], wave[k, 1])
+        for t in range(0, count, LANES):
+            c, s = cos_sin(parity * load(w.angles[axis], t))
+            cos, sin = load(w.weights, t) if axis == 1 else splat(1.0), splat(0.0)
+            for k in range(2 * (n_max // parity) + 1):
+                store(wave[k, 0], t, cos)
+                store(wave[k, 1], t, sin)
+                cos, sin = cos * c - sin * s, sin * c + cos * s
+
+
+@routine
+def _tabulate(w: Workspace, radial_parity: int) -> None:
+    """Fill the sums C(k). Four sums of products of cosines and sines give all eight signs of k."""
+    count, n_max, middle = w.angles.shape[1], w.waves.shape[1] // 2, len(w.sums) // 2
     top = 2 * (n_max // 2)
-    # Every sum has one factor from the second angle, so the weights are carried there.
     for j in range(top + 1):
-        for t in range(count):
-            w.waves[1, j, 0, t] *= w.weights[t]
-            w.waves[1, j, 1, t] *= w.weights[t]
-    for j in range(top + 1):
-        for k in range(-top, top + 1):
-            _multiply(
-                w.waves[1, j, 0],
-                w.waves[1, j, 1],
-                w.waves[2, abs(k)],
-                math.copysign(1.0, k),
-                w.product[0],
-                w.product[1],
-            )
+        for k in range(top + 1):
+            for part in range(4):
+                first, second = w.waves[1, j, part // 2], w.waves[2, k, part % 2]
+                for t in range(0, count, LANES):
+                    store(w.product[part], t, load(first, t) * load(second, t))
             room = math.sqrt(max(n_max * n_max - j * j - k * k, 0.0))
-            for i in range(
-                min(int(2.0 * room / radial_parity + 1e-9), 2 * (n_max // radial_parity)) + 1
-            ):
-                even, odd = (
-                    _dot(w.waves[0, i, 0], w.product[0], count),
-                    _dot(w.waves[0, i, 1], w.product[1], count),
-                )
-                w.sums[i, j, k] = w.sums[-i, -j, -k] = even - odd
-                w.sums[-i, j, k] = w.sums[i, -j, -k] = even + odd
+            last = min(int(2.0 * room / radial_parity + 1e-9), 2 * (n_max // radial_parity))
+            for i in range(last + 1):
+                ccc, scs, ssc, css = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+                for t in range(0, count, LANES):
+                    cos, sin = load(w.waves[0, i, 0], t), load(w.waves[0, i, 1], t)
+                    ccc += cos * load(w.product[0], t)
+                    scs += sin * load(w.product[1], t)
+                    ssc += sin * load(w.product[2], t)
+                    css += cos * load(w.product[3], t)
+                even, ik, ij, jk = sum_lanes(ccc), sum_lanes(scs), sum_lanes(ssc), sum_lanes(css)
+                for a in (1, -1):
+                    for b in (1, -1):
+                        at = _place(w, i, a * j, b * k)
+                        value = even - a * ij - b * ik - a * b * jk
+                        w.sums[middle + at] = w.sums[middle - at] = value
 
 
 @routine
 def _coverage(angles: Array, modes: Array) -> tuple[float, float]:
-    """Unwrap the angles. Return the fewest turns that any mode makes, and its largest mean step."""
-    count = angles.shape[1]
+    """Return the fewest turns that any mode makes, and its largest mean step."""
+    count, swept = angles.shape[1], scratch(1)
     for axis in range(3):
+        wraps = 0
         for t in range(1, count):
-            step = angles[axis, t] - angles[axis, t - 1]
-            angles[axis, t] -= 2.0 * math.pi * math.floor(step / (2.0 * math.pi) + 0.25)
+            wraps += math.floor((angles[axis, t] - angles[axis, t - 1]) * (0.5 / math.pi) + 0.25)
+        swept[axis] = angles[axis, -1] - angles[axis, 0] - 2.0 * math.pi * wraps
     turns, stride = math.inf, 0.0
     for n in modes:
-        sweep = 0.0
-        for axis in range(3):
-            sweep += n[axis] * (angles[axis, -1] - angles[axis, 0])
-        turns, stride = min(turns, abs(sweep) / (2.0 * math.pi)), max(stride, abs(sweep) / count)
+        sweep = abs(n[0] * swept[0] + n[1] * swept[1] + n[2] * swept[2])
+        turns, stride = min(turns, sweep / (2.0 * math.pi)), max(stride, sweep / count)
     return turns, stride
+
+
+@routine
+def _normal_equations(w: Workspace, modes: Array, parity: int) -> None:
+    """Fill the matrix, given toy actions that have lost their means."""
+    count, size, m, sums = w.angles.shape[1], len(modes), w.matrix, w.sums
+    middle = len(sums) // 2
+    for p in range(size):
+        w.places[p] = _place(w, modes[p, 0] // parity, modes[p, 1] // 2, modes[p, 2] // 2)
+    for p in range(size):
+        n, here = modes[p], middle + int(w.places[p])
+        first, second = w.waves[0, n[0] // parity], w.waves[1, abs(n[1]) // 2]
+        third, overlap = w.waves[2, abs(n[2]) // 2], splat(0.0)
+        for t in range(0, count, LANES):
+            cos, sin = _turned(
+                load(first[0], t), load(first[1], t), second, math.copysign(1.0, n[1]), t
+            )
+            cos, _ = _turned(cos, sin, third, math.copysign(1.0, n[2]), t)
+            overlap += cos * (
+                n[0] * load(w.actions[0], t)
+                + n[1] * load(w.actions[1], t)
+                + n[2] * load(w.actions[2], t)
+            )
+        twice_mean = 2.0 * sums[here] / count
+        for q in range(p, size):
+            there = int(w.places[q])
+            m[p, q] = (2.0 * (n[0] * modes[q, 0] + n[1] * modes[q, 1] + n[2] * modes[q, 2])) * (
+                sums[here + there] + sums[here - there] - twice_mean * sums[middle + there]
+            )
+        # A mode that the orbit does not sample is held at zero, the more firmly the higher it is.
+        m[p, p] += _RIDGE * (n[0] * n[0] + n[1] * n[1] + n[2] * n[2]) ** 2
+        m[p, size] = 2.0 * sum_lanes(overlap)
+        for axis in range(3):
+            m[p, size + 1 + axis] = n[axis] * twice_mean
+        # The factorisation works on whole vectors, so it reads a little to each side of the row.
+        for q in range(p - p % LANES, p):
+            m[p, q] = 0.0
+        for q in range(size + 4, m.shape[1]):
+            m[p, q] = 0.0
+
+
+@routine
+def _factorise(m: Array, size: int) -> None:
+    """Cholesky's factorisation, row by row. The four columns beside the matrix come out as L⁻¹ b."""
+    width = m.shape[1]
+    for p in range(size):
+        start, scale = p - p % LANES, 0.0
+        for q in range(start, size + 4, LANES):
+            even, odd = load(m, p * width + q), splat(0.0)
+            for k in range(0, p - 1, 2):
+                even -= m[k, p] * load(m, k * width + q)
+                odd -= m[k + 1, p] * load(m, (k + 1) * width + q)
+            if p % 2:
+                even -= m[p - 1, p] * load(m, (p - 1) * width + q)
+            if q == start:
+                scale = 1.0 / math.sqrt(lane(even + odd, p - start))
+            store(m, p * width + q, (even + odd) * scale)
 
 
 @routine
 def _fit(w: Workspace, modes: Array, parity: int, out: Array) -> None:
     """Fit the toy actions and angles that are in the workspace."""
-    _tabulate(w, parity)
-    count, size, m, sums = w.angles.shape[1], len(modes), w.matrix, w.sums
-    scatter = 0.0
+    count, size, m = w.angles.shape[1], len(modes), w.matrix
+    squares = splat(0.0)
     for axis in range(3):
         mean = out[MEAN + axis] = _dot(w.actions[axis], w.weights, count) / count
-        for t in range(count):
-            w.actions[axis, t] -= mean
-            scatter += w.weights[t] * w.actions[axis, t] ** 2
-    for p in range(size):
-        n = modes[p]
-        i, j, k = n[0] // parity, n[1] // 2, n[2] // 2
-        _multiply(
-            w.waves[0, i, 0],
-            w.waves[0, i, 1],
-            w.waves[1, abs(j)],
-            math.copysign(1.0, j),
-            w.product[0],
-            w.product[1],
-        )
-        _multiply(
-            w.product[0],
-            w.product[1],
-            w.waves[2, abs(k)],
-            math.copysign(1.0, k),
-            w.product[2],
-            w.product[3],
-        )
-        m[size, p] = 0.0
-        for axis in range(3):
-            m[size, p] += 2.0 * n[axis] * _dot(w.actions[axis], w.product[2], count)
-            m[size + 1 + axis, p] = 2.0 * n[axis] * sums[i, j, k] / count
-        for q in range(p + 1):
-            a, b, c = modes[q, 0] // parity, modes[q, 1] // 2, modes[q, 2] // 2
-            overlap = (
-                sums[i + a, j + b, k + c]
-                + sums[i - a, j - b, k - c]
-                - 2.0 * sums[i, j, k] * sums[a, b, c] / count
-            )
-            m[p, q] = 2.0 * (n[0] * modes[q, 0] + n[1] * modes[q, 1] + n[2] * modes[q, 2]) * overlap
-        # A mode that the orbit does not sample is held at zero, the more firmly the higher it is.
-        m[p, p] += _RIDGE * (n[0] * n[0] + n[1] * n[1] + n[2] * n[2]) ** 2
-
-    # Cholesky's factorisation, column by column; the four extra rows come out as L⁻¹ b.
-    for q in range(size):
-        for p in range(q + 1, q + LANES):
-            m[q, p] = 0.0
-        pivot, m[q, q] = m[q, q], 0.0
-        pivot = math.sqrt(pivot - _dot(m[q], m[q], q))
-        for p in range(q + 1, size + 4):
-            m[p, q] = (m[p, q] - _dot(m[p], m[q], q)) / pivot
-    spread = 0.0
+        for t in range(0, count, LANES):
+            change = load(w.actions[axis], t) - mean
+            store(w.actions[axis], t, change)
+            squares += load(w.weights, t) * change * change
+    _make_waves(w, parity)
+    _tabulate(w, parity)
+    _normal_equations(w, modes, parity)
+    _factorise(m, size)
+    scatter, spread = sum_lanes(squares), 0.0
     for axis in range(3):
         shift, leverage = 0.0, 1.0 / count
         for p in range(size):
-            shift += m[size + 1 + axis, p] * m[size, p]
-            leverage += m[size + 1 + axis, p] ** 2
+            shift += m[p, size + 1 + axis] * m[p, size]
+            leverage += m[p, size + 1 + axis] ** 2
         out[axis], spread = out[MEAN + axis] - shift, max(spread, leverage)
     for p in range(size):
-        scatter -= m[size, p] ** 2
+        scatter -= m[p, size] ** 2
     out[ERROR] = math.sqrt(max(scatter, 0.0) / (3 * count) * spread)
     out[TURNS], out[STRIDE] = _coverage(w.angles, modes)
 

@@ -19,12 +19,13 @@ from platformdirs import user_cache_path
 
 # Without Numba's runtime there is no reference counting in inner loops, and no allocation either.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 
 
-def source_hash(folder: Path = Path(__file__).parent) -> str:
-    """Return a digest of every Python source under `folder`."""
+def source_hash(package: Path = Path(__file__).parents[1]) -> str:
+    """Return a digest of every source that is compiled: the kernels, and the formulas of the DFs."""
     digest = hashlib.sha256()
-    for path in sorted(folder.rglob("*.py")):
+    for path in sorted([*package.glob("kernels/*.py"), *package.glob("df/*.py")]):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -44,7 +45,7 @@ def cache_folder() -> Path:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a small helper into each of its callers."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**INLINED)(function)
 
 
 def routine(function: Callable[..., Any]) -> Any:

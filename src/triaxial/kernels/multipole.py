@@ -23,6 +23,7 @@ from triaxial.kernels.simd import (
     DOUBLES,
     LANES,
     VEC,
+    WORDS,
     Vec,
     address,
     larger,
@@ -69,13 +70,12 @@ def _locate(_: Any, r2: Any, lowest: Any) -> Any:
     """Split r² into the number of its piece (as raw bits), its position t there and dt/dr²."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        words = ir.VectorType(ir.IntType(64), LANES)
-        bits = builder.bitcast(values[0], words)
-        above = builder.sub(bits, builder.bitcast(repeat(builder, values[1], LANES), words))
-        piece = builder.lshr(above, ir.Constant(words, [_SHIFT] * LANES))
-        start = builder.and_(bits, ir.Constant(words, [-1 << _SHIFT] * LANES))
-        exponent = builder.and_(bits, ir.Constant(words, [0x7FF << 52] * LANES))
-        rate = builder.sub(ir.Constant(words, [(2046 + 52 - _SHIFT) << 52] * LANES), exponent)
+        bits = builder.bitcast(values[0], WORDS)
+        above = builder.sub(bits, builder.bitcast(repeat(builder, values[1], LANES), WORDS))
+        piece = builder.lshr(above, ir.Constant(WORDS, [_SHIFT] * LANES))
+        start = builder.and_(bits, ir.Constant(WORDS, [-1 << _SHIFT] * LANES))
+        exponent = builder.and_(bits, ir.Constant(WORDS, [0x7FF << 52] * LANES))
+        rate = builder.sub(ir.Constant(WORDS, [(2046 + 52 - _SHIFT) << 52] * LANES), exponent)
         piece, start, rate = (builder.bitcast(v, DOUBLES) for v in (piece, start, rate))
         t = builder.fmul(builder.fsub(values[0], start), rate)
         return context.make_tuple(builder, signature.return_type, [piece, t, rate])

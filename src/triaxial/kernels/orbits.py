@@ -1,6 +1,7 @@
 """Orbit integration: an embedded Runge-Kutta pair, with one orbit to a lane.
 
-Each lane has its own step size and its own next output, so none waits for another's pericentre.
+Each lane has its own step size and its own next output, and takes a new star when its own is done.
+So none waits for another's pericentre.
 """
 
 import math
@@ -8,13 +9,11 @@ from typing import Any
 
 from triaxial.arrays import Array
 from triaxial.kernels.jit import entry, inline, routine
-from triaxial.kernels.lanes import gather
 from triaxial.kernels.multipole import Table, acceleration
 from triaxial.kernels.simd import (
     LANES,
     Vec,
     any_lane,
-    lane,
     larger,
     load,
     scratch,
@@ -85,39 +84,45 @@ def integrate(
     `tableau` holds the rows of DOP853: its stages, its weights, and its fifth- and third-order
     error estimates. Where an orbit cannot be followed, the rest of its row is left as it was.
     """
-    state, trial = scratch(6), scratch(6)
-    # For each lane: its next output, the signed time to it from the last, what is left of that
-    # time, and the steps spent on it.
-    output, span, left, spent = scratch(1), scratch(1), scratch(1), scratch(1)
-    for first in range(0, len(stars) if len(times) else 0, LANES):
-        unit, step = gather(units, first, 0), splat(math.inf)
-        for k in range(6):
-            store(state, k * LANES, gather(stars, first, k))
+    state, trial, step = scratch(6), scratch(6), scratch(1)
+    # For each lane: its star, its next output, the signed time to that from the last, what is left
+    # of that time, and the steps spent on it.
+    star, output, span, left, spent = scratch(1), scratch(1), scratch(1), scratch(1), scratch(1)
+    for k in range(6):
+        store(state, k * LANES, splat(1.0))
+    for idle in (step, span, left):
+        store(idle, 0, splat(0.0))
+    store(output, 0, splat(len(times)))
+    waiting = 0 if len(times) else len(stars)
+    while True:
         for i in range(LANES):
-            output[i], spent[i] = (0.0 if first + i < len(stars) else len(times)), 0.0
-        store(span, 0, unit * times[0])
-        store(left, 0, abs(unit * times[0]))
-        while any_lane(load(output, 0) < len(times)):
-            rest, interval = load(left, 0), load(span, 0)
-            size = where(rest > 2.0 * step, step, where(rest > step, 0.5 * rest, rest))
-            error = (
-                _step(table, tableau, state, where(interval < 0.0, -size, size), trial) / tolerance
-            )
-            # At the very centre of a cusp the force jumps, and no step is small enough.
-            taken = (rest > 0.0) & ((error <= 1.0) | (size < 1e-14 * abs(interval)))
-            for k in range(6):
-                store(
-                    state, k * LANES, where(taken, load(trial, k * LANES), load(state, k * LANES))
-                )
-            store(left, 0, where(taken, rest - size, rest))
-            factor = smaller(larger(0.85 / sqrt(sqrt(sqrt(error))), 0.2), 4.0)
-            step = where(rest > 0.0, size * factor, step)
-            for i in range(LANES):
-                n, spent[i] = int(output[i]), spent[i] + 1.0
-                if n < len(times) and left[i] == 0.0:
-                    for k in range(6):
-                        out[first + i, n, k] = state[k * LANES + i]
-                    span[i] = lane(unit, i) * (times[min(n + 1, len(times) - 1)] - times[n])
-                    output[i], left[i], spent[i] = n + 1.0, abs(span[i]), 0.0
-                elif spent[i] > _MAX_STEPS or math.isnan(state[i] + left[i]):
-                    output[i], left[i] = len(times), 0.0
+            if output[i] == len(times) and waiting < len(stars):
+                for k in range(6):
+                    state[k * LANES + i] = stars[waiting, k]
+                star[i], output[i], spent[i], step[i] = waiting, 0.0, 0.0, math.inf
+                span[i] = units[waiting, 0] * times[0]
+                left[i], waiting = abs(span[i]), waiting + 1
+        if not any_lane(load(output, 0) < len(times)):
+            return
+        rest, interval, last = load(left, 0), load(span, 0), load(step, 0)
+        size = where(rest > 2.0 * last, last, where(rest > last, 0.5 * rest, rest))
+        error = _step(table, tableau, state, where(interval < 0.0, -size, size), trial) / tolerance
+        # At the very centre of a cusp the force jumps, and no step is small enough.
+        taken = (rest > 0.0) & ((error <= 1.0) | (size < 1e-14 * abs(interval)))
+        for k in range(6):
+            store(state, k * LANES, where(taken, load(trial, k * LANES), load(state, k * LANES)))
+        store(left, 0, where(taken, rest - size, rest))
+        factor = smaller(larger(0.85 / sqrt(sqrt(sqrt(error))), 0.2), 4.0)
+        store(step, 0, where(rest > 0.0, size * factor, last))
+        for i in range(LANES):
+            n = int(output[i])
+            if n == len(times):
+                continue
+            row, spent[i] = int(star[i]), spent[i] + 1.0
+            if left[i] == 0.0:
+                for k in range(6):
+                    out[row, n, k] = state[k * LANES + i]
+                span[i] = units[row, 0] * (times[min(n + 1, len(times) - 1)] - times[n])
+                output[i], left[i], spent[i] = n + 1.0, abs(span[i]), 0.0
+            elif spent[i] > _MAX_STEPS or math.isnan(state[i] + left[i]):
+                output[i], left[i] = len(times), 0.0

@@ -20,6 +20,7 @@ Vec: TypeAlias = Any
 Mask: TypeAlias = Any
 
 DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+WORDS = ir.VectorType(ir.IntType(64), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
 
 
@@ -130,6 +131,35 @@ def splat(_: Any, a: Any) -> Any:
 def sqrt(_: Any, a: Any) -> Any:
     """Take the square root of each lane."""
     return _primitive(VEC, lambda b, x: _call(b, "sqrt", x), a)
+
+
+@intrinsic
+def floor(_: Any, a: Any) -> Any:
+    """Round each lane down."""
+    return _primitive(VEC, lambda b, x: _call(b, "floor", x), a)
+
+
+@intrinsic
+def exponent(_: Any, a: Any) -> Any:
+    """Return ⌊log₂ a⌋ for positive, normal numbers."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        field = builder.lshr(builder.bitcast(x, WORDS), WORDS([52] * LANES))
+        return builder.sitofp(builder.sub(field, WORDS([1023] * LANES)), DOUBLES)
+
+    return _primitive(VEC, emit, a)
+
+
+@intrinsic
+def two_to(_: Any, n: Any) -> Any:
+    """Return 2ⁿ for whole n from -1022 to 1023."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        # Adding 2⁵² leaves a whole number in the lowest bits.
+        biased = builder.bitcast(builder.fadd(x, DOUBLES([2.0**52 + 1023] * LANES)), WORDS)
+        return builder.bitcast(builder.shl(biased, WORDS([52] * LANES)), DOUBLES)
+
+    return _primitive(VEC, emit, n)
 
 
 @intrinsic

@@ -11,10 +11,11 @@ converges, and not what it converges to.
 import math
 
 from triaxial.arrays import Array
+from triaxial.kernels.elementary import arctan2
 from triaxial.kernels.frame import locate
 from triaxial.kernels.jit import inline, routine
 from triaxial.kernels.lanes import gather
-from triaxial.kernels.simd import LANES, lane, splat, sqrt, store
+from triaxial.kernels.simd import LANES, Vec, load, splat, sqrt, store, sum_lanes, where
 
 
 @routine
@@ -44,8 +45,10 @@ def _oscillate(p: Array, q: Array) -> None:
     for t in range(len(p)):
         p2, q2 = max(p2, p[t] ** 2), max(q2, q[t] ** 2)
     omega = math.sqrt(p2 / q2)
-    for t in range(len(p)):
-        p[t], q[t] = 0.5 * (p[t] ** 2 / omega + omega * q[t] ** 2), math.atan2(-p[t], omega * q[t])
+    for t in range(0, len(p), LANES):
+        momentum, place = load(p, t), omega * load(q, t)
+        store(p, t, (0.5 / omega) * (momentum * momentum + place * place))
+        store(q, t, arctan2(-momentum, place))
 
 
 @routine
@@ -95,10 +98,10 @@ def ellipsoidal(
         store(actions[1], first, cos * sin * (pz / f.n - py / f.n_rest - px / (f.a + f.n_rest)))
         store(actions[2], first, along * (px / f.s + py / (f.s + f.a) + pz / (f.s + f.a + f.b)))
         store(angles[2], first, along)
-        for i in range(LANES):
-            angles[0, first + i] = math.atan(lane(across / sqrt(f.m_rest), i))
-            angles[1, first + i] = math.atan2(lane(sin, i), lane(cos, i))
-            middle += angles[0, first + i] / len(orbit)
+        eta = arctan2(across, sqrt(f.m_rest))
+        store(angles[0], first, eta)
+        store(angles[1], first, arctan2(sin, cos))
+        middle += sum_lanes(eta) / len(orbit)
     if sense == 0.0:
         _oscillate(actions[1], angles[1])
     else:
@@ -136,6 +139,13 @@ def _fit_isochrone(orbit: Array, ends: Array) -> tuple[float, float]:
     return max(kinetic / virial, binding * (1.0 + 0.25 * (b + ends[0]) / (b + ends[2]))), b
 
 
+@inline
+def _half_angle(x: Vec, y: Vec, length: Vec) -> tuple[Vec, Vec]:
+    """Return the tangent of half the angle of (x, y) as (rise, run ≥ 0), without cancellation."""
+    behind = where(y < 0.0, x - length, length - x)
+    return where(x < 0.0, behind, y), where(x < 0.0, abs(y), length + x)
+
+
 @routine
 def isochrone(
     orbit: Array, axis: int, sense: float, ends: Array, actions: Array, angles: Array
@@ -143,24 +153,26 @@ def isochrone(
     """Fill `actions` (3, T) with (J_r, |L_axis|, L - |L_axis|), and `angles` with their angles."""
     gm, b = _fit_isochrone(orbit, ends)
     i, j = (axis + 1) % 3, (axis + 2) % 3
-    for t in range(len(orbit)):
-        x, y, z = orbit[t, i], sense * orbit[t, j], orbit[t, axis]
-        vx, vy, vz = orbit[t, i + 3], sense * orbit[t, j + 3], orbit[t, axis + 3]
+    for t in range(0, len(orbit), LANES):
+        x, y, z = gather(orbit, t, i), sense * gather(orbit, t, j), gather(orbit, t, axis)
+        vx, vz = gather(orbit, t, i + 3), gather(orbit, t, axis + 3)
+        vy = sense * gather(orbit, t, j + 3)
         lx, ly, lz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
-        spin = math.sqrt(lx * lx + ly * ly + lz * lz)
-        a = math.sqrt(x * x + y * y + z * z + b * b)
-        speed = math.sqrt(2.0 * gm / (a + b) - vx * vx - vy * vy - vz * vz)  # √(-2E)
-        padded = math.sqrt(spin * spin + 4.0 * gm * b)
-        c = gm / speed**2 - b
+        spin = sqrt(lx * lx + ly * ly + lz * lz)
+        a = sqrt(x * x + y * y + z * z + b * b)
+        speed = sqrt(2.0 * gm / (a + b) - vx * vx - vy * vy - vz * vz)  # √(-2E)
+        padded = sqrt(spin * spin + 4.0 * gm * b)
+        c = gm / (speed * speed) - b
         cosine, sine = c + b - a, (x * vx + y * vy + z * vz) / speed  # c e (cos η, sin η)
-        eta, ce = math.atan2(sine, cosine), math.sqrt(cosine**2 + sine**2)
-        radial = eta - sine / (c + b)
-        half = math.tan(0.5 * eta) * speed
-        swept = math.atan((c + ce) * half / spin)
-        swept += spin / padded * math.atan((c + ce + 2.0 * b) * half / padded)
-        vertical = (
-            math.atan2(z * spin, lx * y - ly * x) + 0.5 * (1.0 + spin / padded) * radial - swept
-        )
-        actions[0, t] = gm / speed - 0.5 * (spin + padded)
-        actions[1, t], actions[2, t] = lz, spin - lz
-        angles[0, t], angles[1, t], angles[2, t] = radial, vertical + math.atan2(lx, -ly), vertical
+        ce = sqrt(cosine * cosine + sine * sine)
+        radial = arctan2(sine, cosine) - sine / (c + b)
+        rise, run = _half_angle(cosine, sine, ce)
+        swept = arctan2((c + ce) * speed * rise, spin * run)
+        swept += spin / padded * arctan2((c + ce + 2.0 * b) * speed * rise, padded * run)
+        vertical = arctan2(z * spin, lx * y - ly * x) + 0.5 * (1.0 + spin / padded) * radial - swept
+        store(actions[0], t, gm / speed - 0.5 * (spin + padded))
+        store(actions[1], t, lz)
+        store(actions[2], t, spin - lz)
+        store(angles[0], t, radial)
+        store(angles[1], t, vertical + arctan2(lx, -ly))
+        store(angles[2], t, vertical)

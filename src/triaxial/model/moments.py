@@ -12,6 +12,8 @@ import numpy as np
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.arrays import Array
 from triaxial.df.base import DistributionFunction
+from triaxial.df.compiled import at_finder_actions
+from triaxial.kernels import moments as kernel
 from triaxial.model.quadrature import VelocityRule
 from triaxial.threads import in_chunks
 
@@ -45,7 +47,7 @@ def _over_shells(
         counts, speed, weight = rule.speeds(finder.potential, points[part], core)
         shells = np.column_stack([np.repeat(points[part], counts, axis=0), speed])
         actions, families, axes = finder.on_shells(shells, squares, rule.action_nodes)
-        f = df.of_finder_actions(actions.reshape(3, -1)).reshape(families.shape)
+        f = at_finder_actions(df, actions.reshape(3, -1)).reshape(families.shape)
         reduce(part, np.cumsum(counts) - counts, f, speed, weight, families, axes)
 
     in_chunks(work, len(points), max(1, round(64 / rule.accuracy**3)))
@@ -82,14 +84,13 @@ def sums(
         family: Array,
         axes: Array,
     ) -> None:
-        f = f * solid_angle * weight[:, None]
-        by_family = [f * (family == k) for k in range(4)]
-        short = np.einsum("sd,d->s", by_family[1], cosines[1])
-        long = np.einsum("sd,d->s", by_family[2] + by_family[3], cosines[2])
-        diagonal = np.einsum("sd,kd->sk", f, cosines**2) * speed[:, None] ** 2
+        table = np.empty((len(f), kernel.COLUMNS))
+        kernel.shell_sums(f, family, cosines, solid_angle, table)
+        table *= weight[:, None]
+        diagonal = table[:, kernel.SQUARES] * speed[:, None] ** 2
         per_shell = (
-            np.column_stack([share.sum(axis=1) for share in by_family]),
-            (np.column_stack([short, long]) * speed[:, None])[:, :, None] * axes[:, 1:],
+            table[:, kernel.FAMILIES],
+            (table[:, kernel.STREAMING] * speed[:, None])[:, :, None] * axes[:, 1:],
             np.einsum("ski,skj->sij", diagonal[:, :, None] * axes, axes),
         )
         for total, values in zip(out, per_shell, strict=True):

@@ -27,11 +27,22 @@ from triaxial.model.relaxation import Relaxation
 from triaxial.model.settings import Settings
 from triaxial.potential.multipole import Multipole
 
+AMPLITUDE = 3e-3
 _SETTLED = 1e-3
+_DAMPING = 0.4
 _MAX_STEPS = 40
 
 
-def bar_growth(df: DistributionFunction, amplitude: float = 3e-3, **settings: Any) -> xr.Dataset:
+def _swinging(estimates: list[float]) -> bool:
+    """Tell whether the last estimates go up and down by turns, and are slow to stop."""
+    steps = np.diff(estimates[-4:])
+    alternate = len(steps) == 3 and np.all(steps[1:] * steps[:-1] < 0)
+    return bool(alternate and abs(steps[2]) > 0.5 * abs(steps[0]))
+
+
+def bar_growth(
+    df: DistributionFunction, amplitude: float = AMPLITUDE, **settings: Any
+) -> xr.Dataset:
     """Measure the factor by which a sphere's leading bar mode grows in one plain relaxation step.
 
     Parameters
@@ -87,16 +98,21 @@ def bar_growth(df: DistributionFunction, amplitude: float = 3e-3, **settings: An
     mode[:, 0] = amplitude * grid.radii / (grid.radii + 10 * sphere.scale)
     kept = elongation(barred(mode))
     estimates: list[float] = []
+    damping = _DAMPING
     for _ in range(_MAX_STEPS):
         mode *= amplitude / abs(kept).max()
         before = elongation(potential := barred(mode))
         grown = response(free.finder(potential)) - noise
         shape = elongation(barred(grown))
         estimates.append(float(shape @ before / (before @ before)))
-        if converged := len(estimates) > 4 and np.ptp(estimates[-3:]) < _SETTLED * estimates[-1]:
+        allowed = _SETTLED * estimates[-1] * (1 + _DAMPING) / (1 + damping)
+        if converged := len(estimates) > 4 and np.ptp(estimates[-3:]) < allowed:
             break
-        # Keeping some of the old bar damps modes of the outskirts that change sign at each step.
-        share = 0.4 * abs(estimates[-1])
+        # Keeping some of the old bar damps modes of the outskirts that change sign at each step. It
+        # leaves the leading mode as it is, but slows the approach, so more is kept only if needed.
+        if _swinging(estimates):
+            damping = min(1.5 * damping, 1.5)
+        share = damping * abs(estimates[-1])
         mode, kept = grown + share * mode, shape + share * before
     else:
         warnings.warn(

@@ -178,12 +178,6 @@ class Multipole:
         """Return log-spaced radii over the whole of the kernels' table."""
         return log_grid(self.table[1] ** 0.5, self.table[2] ** 0.5, per_decade)
 
-    def radius_at(self, energy: Array) -> Array:
-        """Return the radius where the spherical average of Φ equals `energy`."""
-        r = self.all_radii(PER_DECADE)
-        depth = -np.log(-self.radial(r)[0][:, 0])
-        return np.exp(np.interp(-np.log(self.escape_energy - energy), depth, np.log(r)))
-
     @cached_property
     def truncation_error(self) -> float:
         """The force of the highest order over that of the monopole, at worst near the scale."""

@@ -34,15 +34,12 @@ def follow_all(
     potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float
 ) -> Array:
     """Do as `follow` does on all threads, and raise an error if any orbit fails."""
-    # Stars of like energy need like numbers of steps, and lanes wait for one another.
-    order = np.argsort(potential.energy(stars))
     out = np.empty((len(stars), len(times), 6))
 
     def work(part: slice) -> None:
-        rows = order[part]
-        out[rows] = follow(potential, stars[rows], units[rows], times, tolerance)
+        out[part] = follow(potential, stars[part], units[part], times, tolerance)
 
-    in_chunks(work, len(stars), 4 * LANES)
+    in_chunks(work, len(stars), 16 * LANES)
     lost = np.flatnonzero(np.isnan(out).any(axis=(1, 2)))
     if len(lost):
         raise RuntimeError(

@@ -47,6 +47,9 @@ def execute(
 
 def _save_figure(figure: Any, outputs: list[str], record: str) -> None:
     note = json.dumps(netcdf.provenance() | {"parameters": record})
+    # Lay out once. While a figure has a layout engine, each save draws it twice.
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)
     for path in outputs:
         kind = Path(path).suffix[1:]
         with replacing(path) as partial:
@@ -57,4 +60,3 @@ def _save_figure(figure: Any, outputs: list[str], record: str) -> None:
                 if kind == "pdf"
                 else {"Comment": note},
             )
-        figure.set_layout_engine("none")  # the layout is slow, and is now settled

@@ -35,6 +35,7 @@ mpl.rcParams.update(
         "mathtext.fontset": "stix",
         "font.size": 11,
         "axes.titlesize": 11,
+        "axes.titley": 1.0,  # finding room for titles takes a fifth of the drawing
         "legend.fontsize": 9.5,
         "legend.frameon": False,
         "lines.linewidth": 1.4,

@@ -1,6 +1,6 @@
 """The density along the paper's ray by the fudge and by the generating function (App. C)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -24,26 +24,31 @@ def _f(model: BaseModel, J: Array) -> Array:
     return np.sum([df(J * TO_DF) for df in model.dfs], axis=0)
 
 
-def _stars(model: BaseModel, point: Array, accuracy: float) -> tuple[Array, Array]:
-    """Return the nodes of the fixed rule, each in one octant of velocity, and their weights.
+class _Nodes(NamedTuple):
+    """The fixed rule at one point."""
+
+    stars: Array
+    weight: Array
+    fudge: Array  # the density on each node, by the fudge
+
+
+def _nodes(model: BaseModel, point: Array, accuracy: float) -> _Nodes:
+    """Return the nodes of the fixed rule, each in one octant of velocity.
 
     The fudge is the same in every octant. The generating function is not, so the nodes take turns.
     """
     assert isinstance(model.finder, StaeckelFudge)
     stars, weight = nodes(model.finder, point, VelocityRule(accuracy))
-    i, j = np.indices(weight.shape)
-    return stars[np.random.default_rng(0).integers(4, size=weight.shape), i, j].reshape(
-        -1, 6
-    ), weight.ravel()
+    octants = np.random.default_rng(0).integers(4, size=weight.shape)
+    stars, weight = stars[octants, *np.indices(weight.shape)].reshape(-1, 6), weight.ravel()
+    return _Nodes(stars, weight, weight * _f(model, model.finder(stars).J))
 
 
-def _compare(
-    model: BaseModel, slow: GeneratingFunction, point: Array, accuracy: float
-) -> dict[str, Any]:
+def _compare(model: BaseModel, slow: GeneratingFunction, rule: _Nodes) -> dict[str, Any]:
     """Apply both methods to the same nodes, so that most of the quadrature error cancels."""
-    stars, weight = _stars(model, point, accuracy)
+    stars, weight, fudge = rule
     found = slow(stars)
-    fudge, fitted = weight * _f(model, model.finder(stars).J), weight * _f(model, found.J)
+    fitted = weight * _f(model, found.J)
     swapped = weight * _f(
         model, np.where(found.family[:, None] == 2, found.J[:, [1, 0, 2]], found.J)
     )
@@ -58,13 +63,10 @@ def _compare(
     }
 
 
-def _scatter(
-    model: BaseModel, slow: GeneratingFunction, point: Array, accuracy: float, orbits: int
-) -> Array:
+def _scatter(model: BaseModel, slow: GeneratingFunction, rule: _Nodes, orbits: int) -> Array:
     """Return each method's median scatter of J, over ΣJ, along orbits drawn by density."""
-    stars, weight = _stars(model, point, accuracy)
-    mass = weight * _f(model, model.finder(stars).J) + 1e-300
-    stars = stars[np.random.default_rng(1).choice(len(stars), orbits, p=mass / mass.sum())]
+    mass = rule.fudge + 1e-300
+    stars = rule.stars[np.random.default_rng(1).choice(len(mass), orbits, p=mass / mass.sum())]
     periods = circular_period(model.potential, model.potential.energy(stars))
     along = follow(model.potential, stars, periods, np.linspace(0, 50, 6) * 1.0137, 1e-8).reshape(
         -1, 6
@@ -98,7 +100,8 @@ def run(
     )
     r = subject.dfs[0].scale_radius * np.sort(crosscheck["radii"])
     points = np.outer(r, RAY)
-    rows = [_compare(subject, slow, point, accuracy) for point in points]
+    rules = [_nodes(subject, point, accuracy) for point in points]
+    rows = [_compare(subject, slow, rule) for rule in rules]
     data = {
         name: variable(
             "r family" if name.startswith("family") else "r", [row[name] for row in rows], note=note
@@ -108,7 +111,7 @@ def run(
     other = 0.6 * accuracy if accuracy > 0.5 else 1.6 * accuracy
     error = abs(
         data["difference"][1]
-        - [_compare(subject, slow, point, other)["difference"] for point in points]
+        - [_compare(subject, slow, _nodes(subject, point, other))["difference"] for point in points]
     )
     density = subject.density(points, 4 * accuracy if accuracy < 4 else 16)
     return xr.Dataset(
@@ -121,10 +124,7 @@ def run(
             ),
             "action_scatter": variable(
                 "r finder",
-                [
-                    _scatter(subject, slow, point, accuracy, crosscheck["orbits"])
-                    for point in points
-                ],
+                [_scatter(subject, slow, rule, crosscheck["orbits"]) for rule in rules],
             ),
         },
         coords={

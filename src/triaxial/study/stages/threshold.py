@@ -9,7 +9,7 @@ from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.io.netcdf import read
 from triaxial.model.relaxation import relax
-from triaxial.model.stability import bar_growth
+from triaxial.model.stability import AMPLITUDE, bar_growth
 from triaxial.study.measures import refined
 from triaxial.study.models import RAY
 from triaxial.study.stages.sweep_model import kinetic_ratio
@@ -39,7 +39,7 @@ def _bars(base: Any, variant: str) -> dict[str, dict[str, Any]]:
     """Return the settings for other amplitudes. A weaker bar traps fewer orbits, so needs more nodes."""
     finer = refined(base, "quadrature")
     return {
-        name: {"amplitude": a} | (finer if a < 3e-3 else {})
+        name: {"amplitude": a} | (finer if a < AMPLITUDE else {})
         for name, a in _AMPLITUDES.get(variant, {}).items()
     }
 

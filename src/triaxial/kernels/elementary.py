@@ -1,0 +1,67 @@
+"""Logarithms, exponentials and angles of vectors, good to a few roundings.
+
+Without Intel's SVML, Numba calls the C library for these one lane at a time. Each function here
+reduces its argument to a short interval and sums a Taylor series there.
+"""
+
+import math
+
+from triaxial.kernels.jit import inline, routine
+from triaxial.kernels.simd import Vec, exponent, floor, larger, smaller, splat, two_to, where
+
+# Coefficients, with the highest power first.
+_EXP = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+_ARTANH = tuple(1 / n for n in range(21, 0, -2))
+_ARCTAN = tuple((-1) ** (n // 2) / n for n in range(39, 0, -2))
+_SIN = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(17, 0, -2))
+_COS = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(16, -1, -2))
+
+
+@inline
+def _series(coefficients: tuple[float, ...], x: Vec) -> Vec:
+    total = splat(0.0)
+    for coefficient in coefficients:
+        total = total * x + coefficient
+    return total
+
+
+@routine
+def log(x: Vec) -> Vec:
+    """Return ln x, for x from 1e-300 to 1e300; NaN for any other."""
+    power = exponent(math.sqrt(2.0) * x)
+    mantissa = x * two_to(-power)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    value = power * math.log(2.0) + 2.0 * s * _series(_ARTANH, s * s)
+    return where((x >= 1e-300) & (x <= 1e300), value, math.nan)
+
+
+@routine
+def exp(x: Vec) -> Vec:
+    """Return eˣ, taken as 0 below x = -708 and as infinite above 709."""
+    power = floor(x * (1.0 / math.log(2.0)) + 0.5)
+    value = _series(_EXP, x - power * math.log(2.0)) * two_to(power)
+    return where(x < -708.0, 0.0, where(x > 709.0, math.inf, value))
+
+
+@routine
+def arctan2(y: Vec, x: Vec) -> Vec:
+    """Return the angle of a finite (x, y), from -π to π; 0 at the origin."""
+    steep = abs(y) > abs(x)
+    low, high = smaller(abs(x), abs(y)), larger(1e-300, larger(abs(y), abs(x)))
+    turned = low > math.tan(math.pi / 8) * high
+    t = where(turned, low - high, low) / where(turned, low + high, high)
+    angle = where(turned, math.pi / 4, splat(0.0)) + t * _series(_ARCTAN, t * t)
+    angle = where(steep, math.pi / 2 - angle, angle)
+    angle = where(x < 0.0, math.pi - angle, angle)
+    return where(y < 0.0, -angle, angle)
+
+
+@routine
+def cos_sin(angle: Vec) -> tuple[Vec, Vec]:
+    """Return the cosine and sine of an angle of a few turns at most."""
+    turns = floor(angle * (0.5 / math.pi) + 0.5)
+    quarter = 0.25 * (angle - turns * (2.0 * math.pi))
+    cos, sin = _series(_COS, quarter * quarter), quarter * _series(_SIN, quarter * quarter)
+    for _ in range(2):
+        cos, sin = 1.0 - 2.0 * sin * sin, 2.0 * sin * cos
+    return cos, sin
