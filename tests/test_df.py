@@ -30,11 +30,17 @@ def test_mass_and_scale_radius(family):
     assert_allclose(family(mass=8, scale_radius=2)(4 * actions), family()(actions) * 8 / 4**3)
 
 
-def test_isochrone_keeps_its_precision_at_weak_binding():
-    h = np.array([1e-14, 1e-9, 1e-3 * (1 - 1e-9), 1e-3 * (1 + 1e-9)])
-    scaled = isotropic_isochrone(h) / h**2.5 * 16 * np.sqrt(2) * (2 * np.pi) ** 3
-    assert_allclose(scaled[:2], 2048 / 5, rtol=1e-7)
-    assert scaled[2] == pytest.approx(scaled[3], rel=1e-9)
+def test_isochrone_is_henons_at_every_binding_energy():
+    def bracket(h):
+        scaled = isotropic_isochrone(h) * 16 * np.sqrt(2) * (2 * np.pi) ** 3
+        return scaled * (1 - h) ** 4 / np.sqrt(h)
+
+    h = np.linspace(0.02, 0.5, 49)
+    arcsine = np.arcsin(np.sqrt(h)) / np.sqrt(h * (1 - h))
+    closed = np.polyval([64, -240, 320, -66, 27], h) + np.polyval([48, 84, -27], h) * arcsine
+    assert_allclose(bracket(h), closed, rtol=1e-12)
+    weak = np.array([1e-14, 1e-9])  # where the closed form cancels to nothing
+    assert_allclose(bracket(weak), 2048 / 5 * weak**2, rtol=1e-7)
 
 
 def test_unbound_stars_have_no_weight():

@@ -133,6 +133,12 @@ def test_orbits_conserve_energy_and_match_scipy(flattened):
     assert_allclose(tx.integrate_orbits(flattened, orbits[0, -1], -20)[0], stars[0], atol=1e-5)
 
 
+def test_an_orbit_does_not_depend_on_the_others_of_its_batch(flattened):
+    stars, times = truths.random_stars(flattened, 50, low=0.03, high=30), np.linspace(0, 5, 4)
+    alone = [tx.integrate_orbits(flattened, star, times) for star in stars]
+    assert np.array_equal(tx.integrate_orbits(flattened, stars, times), alone)
+
+
 def test_orbits_pass_through_the_centre_of_a_cusp(flattened):
     for start in ([1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0.5, 0], [0, 0, 0, 0, 0, 0]):
         orbit = tx.integrate_orbits(flattened, start, np.linspace(0, 30, 7))

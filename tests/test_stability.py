@@ -25,6 +25,13 @@ def test_growth_factor_is_the_rate_at_which_a_free_bar_decays():
     assert tx.bar_growth(df).growth == pytest.approx(bar[step + 1] / bar[step], abs=0.05)
 
 
+def test_a_very_weak_bar_settles_and_grows_more_slowly():
+    df = tx.WilliamsEvans(d1=0.14)
+    weak = tx.bar_growth(df, amplitude=1e-4, accuracy=1.5)  # as the study measures it
+    assert weak.converged
+    assert weak.growth < tx.bar_growth(df).growth
+
+
 @pytest.mark.parametrize(("growth", "ends_small"), [(0.97, True), (1.03, False)])
 def test_acceleration_never_settles_on_an_unstable_point(growth, ends_small):
     stepper, x = Stepper(accelerate=True), np.array([[1e-3, 0.1]])

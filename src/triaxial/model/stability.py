@@ -50,7 +50,8 @@ def bar_growth(
     df : distribution function
         It must depend on J_φ and J_θ only through their sum.
     amplitude : float
-        The largest 1 - b/a of the perturbed potential.
+        The largest 1 - b/a of the perturbed potential. A weaker bar traps fewer orbits, so it needs
+        a higher `accuracy`: at 1e-4 the default overstates the growth by about 10%.
     **settings
         As for `relax`.
 
