@@ -1,15 +1,35 @@
-"""Timing, test data and the unit of time that the benchmarks share."""
+"""Timing, printing, test data and the unit of time that the benchmarks share."""
 
 import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 
 import numba
 import numpy as np
 
 import triaxial as tx
 from triaxial.arrays import Array
+
+
+def row(work: str, measured: str, bar: str = "", note: str = "") -> None:
+    """Print one line of a Markdown table."""
+    print(f"| {work} | {measured} | {bar} | {note} |", flush=True)
+
+
+def steal_meter() -> Callable[[], str]:
+    """Start to measure the share of wanted CPU time that a virtual machine's host gives to others."""
+    stat = Path("/proc/stat")
+    if not stat.exists():
+        return lambda: "host's load unknown"
+
+    def ticks() -> Array:
+        user, nice, system, *_, stolen = map(int, stat.read_text().split()[1:9])
+        return np.array([stolen, user + nice + system + stolen])
+
+    before = ticks()
+    return lambda: f"the host took {np.divide(*(ticks() - before)):.0%} of the CPU"
 
 
 def seconds(work: Callable[[], object], threads: int = 1, repeats: int = 5) -> float:

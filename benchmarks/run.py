@@ -5,6 +5,8 @@ import resource
 import subprocess
 import sys
 import tempfile
+import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +14,7 @@ if os.environ.get("OMP_NUM_THREADS") != "1":  # galpy must run on one core, and 
     os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | {"OMP_NUM_THREADS": "1"})
 
 import numpy as np
-from measure import galpy_action, seconds, spare_megabytes, stars
+from measure import galpy_action, row, seconds, spare_megabytes, stars, steal_meter
 
 import triaxial as tx
 from triaxial.arrays import Array
@@ -24,11 +26,6 @@ sys.path.append(str(ROOT / "tests"))
 import truths  # noqa: E402
 
 WEH = tx.WilliamsEvans(d0=1.0, qz=0.4)
-
-
-def row(work: str, measured: str, bar: str = "", note: str = "") -> None:
-    """Print one line of a Markdown table."""
-    print(f"| {work} | {measured} | {bar} | {note} |", flush=True)
 
 
 def spread(errors: Array) -> str:
@@ -70,14 +67,25 @@ def kernels(cusp: tx.Multipole) -> None:
         spread(abs(cusp(x) / exact - 1)),
     )
     row("Force", f"{seconds(partial(cusp.acceleration, x)) / len(x) * 1e9:.0f} ns", "100 ns")
+
+
+def threads(cusp: tx.Multipole) -> None:
+    """Time one thread and two by turns, so that both meet the same load on the host."""
+    xv, fudge = stars(cusp, 200_000), tx.StaeckelFudge(cusp)
+    x = xv[:3000, :3].copy()
     for name, job in (
         ("actions", partial(fudge, xv)),
-        ("densities", partial(model.density, x[:3000])),
+        ("densities", partial(tx.Model(WEH, fudge).density, x)),
+        ("isochrone densities", partial(tx.Model(tx.BinneyIsochrone(1.6, 1.3), fudge).density, x)),
     ):
-        one, two = np.min(
-            [[seconds(job, threads, 1) for threads in (1, 2)] for _ in range(7)], axis=0
+        stolen = steal_meter()
+        one, two = np.array([[seconds(job, n, 1) for n in (1, 2)] for _ in range(21)]).T
+        row(
+            f"Two threads over one, {name}",
+            f"{one.min() / two.min():.2f}×",
+            "1.8×",
+            f"median of 21 pairs {np.median(one / two):.2f}×; {stolen()}",
         )
-        row(f"Two threads over one, {name}", f"{one / two:.2f}×", "1.8×")
 
 
 def models() -> None:
@@ -95,52 +103,59 @@ def models() -> None:
 def growth(cusp: tx.Multipole) -> None:
     """Show that time is linear and working memory bounded, on two cores."""
     model = tx.Model(WEH, tx.StaeckelFudge(cusp))
-    for name, work, sizes, width in (
-        ("stars", model.finder, (10**6, 10**7), 6),
-        ("points of a moment map", model.moments, (10**3, 10**4, 10**5), 3),
-    ):
-        for n in sizes:
-            job = partial(work, stars(cusp, n)[:, :width].copy())
-            row(
-                f"{n:,} {name}",
-                f"{seconds(job, 2, 1) / n * 1e6:.3g} µs each",
-                "linear; 500 MB",
-                f"{spare_megabytes(job):.0f} MB of working memory",
-            )
+
+    def measure(n: int, name: str, job: Callable[[], object]) -> None:
+        memory = spare_megabytes(job)
+        row(
+            f"{n:,} {name}",
+            f"{seconds(job, 2, 1) / n * 1e6:.3g} µs each",
+            "linear; 500 MB",
+            f"{memory:.0f} MB of working memory",
+        )
+
+    for n in (10**6, 10**7):
+        measure(n, "stars", partial(model.finder, stars(cusp, n)))
+    for n in (10**3, 10**4, 10**5):
+        measure(n, "points of a moment map", partial(model.moments, stars(cusp, n)[:, :3].copy()))
+    for n in (128, 405):
+        measure(n * n, "pixels of an image", partial(tx.project, model, 0.8, 0.8, pixels=n))
 
 
-def start_up() -> None:
+def new_processes(whole_study: bool) -> None:
     """Time new processes, with an empty cache of compiled code and with a full one."""
     first = (
         "import triaxial as tx; from triaxial.potential.profiles import hernquist_potential as h"
-        "; p = tx.Multipole.from_potential(h(b=0.9, c=0.8)); f = tx.StaeckelFudge(p)"
-        "; s = [1, 0, 0, 0, 0.5, 0.1]; f(s)"
+        "; tx.StaeckelFudge(tx.Multipole.from_potential(h(b=0.9, c=0.8)))([1, 0, 0, 0, 0.5, 0.1])"
     )
-    rest = (
-        "; p.acceleration(s[:3]); tx.Model(tx.WilliamsEvans(), f).density(s[:3])"
-        "; tx.GeneratingFunction(p)(s)"
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        call = partial(subprocess.run, check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
-        row(
-            "Compiling every kernel",
-            f"{seconds(partial(call, [sys.executable, '-c', first + rest]), repeats=1):.0f} s",
-            "60 s",
-        )
+    study = ["-m", "triaxial.cli", "run", "--cores", "2", "--quiet", "all"]
+    with tempfile.TemporaryDirectory() as scratch:
+
+        def python(arguments: list[str], cache: str) -> None:
+            subprocess.run(
+                [sys.executable, *arguments],
+                check=True,
+                cwd=tempfile.mkdtemp(dir=scratch),
+                env=os.environ | {"NUMBA_CACHE_DIR": f"{scratch}/{cache}"},
+            )
+
+        python([str(ROOT / "benchmarks/compiling.py")], "full")
+        times = [seconds(partial(python, ["-c", first], "full"), repeats=1) for _ in range(9)]
         row(
             "Import and a first action",
-            f"{seconds(partial(call, [sys.executable, '-c', first])):.1f} s",
+            f"{min(times):.2f} s",
             "2 s",
+            f"median {np.median(times):.2f} s",
         )
-
-
-def study() -> None:
-    """Time the default study from nothing, on two cores."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "triaxial.cli", "run", "--cores", "2", "--quiet", "all"]
-        taken = seconds(partial(subprocess.run, command, cwd=folder, check=True), repeats=1)
-    largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
-    row("The whole study", f"{taken:.0f} s", "360 s; 2 GB", f"largest job {largest:.0f} MB")
+        for cache in ("full", "empty") if whole_study else ():
+            stolen = steal_meter()
+            taken = seconds(partial(python, study, cache), repeats=1)
+            largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
+            row(
+                f"The whole study, {cache} cache",
+                f"{taken:.0f} s",
+                "360 s; 2 GB",
+                f"largest process {largest:.0f} MB; {stolen()}",
+            )
 
 
 def truncation() -> None:
@@ -152,7 +167,8 @@ def truncation() -> None:
     ):
         phi, force = truth(x)
         for l_max in (4, 8, 16):
-            pot = tx.Multipole.from_density(density, l_max)
+            with warnings.catch_warnings(action="ignore", category=tx.ResolutionWarning):
+                pot = tx.Multipole.from_density(density, l_max)
             miss = np.linalg.norm(pot.acceleration(x) - force, axis=1) / np.linalg.norm(
                 force, axis=1
             )
@@ -192,12 +208,12 @@ def error_against_cost(cusp: tx.Multipole) -> None:
 
 
 if __name__ == "__main__":
-    print("| Work | Measured | Bar | Error, or note |\n|---|---|---|---|")
-    start_up()
-    if "--quick" not in sys.argv:
-        study()  # before this process grows, since its children's memory is read
+    print("| Work | Measured | Bar | Error, or note |\n|---|---|---|---|", flush=True)
+    # First, since a child's peak memory counts this process's size when it starts.
+    new_processes(whole_study="--quick" not in sys.argv)
     flattened = tx.Multipole.from_potential(profiles.hernquist_potential(b=0.9, c=0.8))
     kernels(flattened)
+    threads(flattened)
     models()
     growth(flattened)
     truncation()

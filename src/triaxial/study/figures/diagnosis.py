@@ -62,5 +62,5 @@ def run(crosscheck: str, title: str, control: str = "") -> Figure:
     )
     for ax in (split, controls, scatter):
         log_axis(ax)
-        ax.legend()
+        ax.legend(loc="lower left" if ax is controls else "best")
     return figure
