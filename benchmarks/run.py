@@ -52,10 +52,12 @@ def kernels(cusp: tx.Multipole) -> None:
         ("1/40", "3", "25"),
         strict=True,
     ):
-        each, unit = seconds(partial(work, batch), repeats=3) / len(batch), galpy_action()
+        pairs = [(seconds(partial(work, batch), repeats=2), galpy_action()) for _ in range(3)]
+        each, unit = np.min(pairs, axis=0) / [len(batch), 1]
+        ratio = f"{each / unit:.3g}" if each > unit else f"1/{unit / each:.0f}"
         row(
             name,
-            f"{each * 1e6:.3g} µs = {each / unit:.3g} galpy actions of {unit * 1e6:.0f} µs",
+            f"{each * 1e6:.3g} µs = {ratio} galpy actions of {unit * 1e6:.0f} µs",
             f"{bar} galpy actions",
             spread(error),
         )
@@ -117,6 +119,8 @@ def growth(cusp: tx.Multipole) -> None:
         measure(n, "stars", partial(model.finder, stars(cusp, n)))
     for n in (10**3, 10**4, 10**5):
         measure(n, "points of a moment map", partial(model.moments, stars(cusp, n)[:, :3].copy()))
+    for n in (10**6, 10**7):
+        measure(n, "particles", partial(model.sample, n, 1))
     for n in (128, 405):
         measure(n * n, "pixels of an image", partial(tx.project, model, 0.8, 0.8, pixels=n))
 

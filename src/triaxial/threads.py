@@ -1,14 +1,32 @@
-"""Run work in chunks on several threads.
+"""Run work in chunks, on several threads or on one.
 
 Chunks do not depend on the number of threads, so neither do results. They also bound the working
 memory. The number of threads is Numba's: `NUMBA_NUM_THREADS` or `numba.set_num_threads`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
 import numba
+import numpy as np
+
+from triaxial.arrays import Array
+
+BLOCK = 1 << 16
+
+
+def by_blocks(function: Callable[[Array], Sequence[Array]], rows: Array) -> Sequence[Array]:
+    """Return `function(rows)`, whose arrays have an entry for each row, in bounded working memory."""
+    first = function(rows[:BLOCK])
+    if len(rows) <= BLOCK:
+        return first
+    whole = [np.empty((len(rows), *part.shape[1:]), part.dtype) for part in first]
+    for start in range(0, len(rows), BLOCK):
+        parts = function(rows[start : start + BLOCK]) if start else first
+        for out, part in zip(whole, parts, strict=True):
+            out[start : start + BLOCK] = part
+    return whole
 
 
 def in_chunks(work: Callable[[slice], None], count: int, size: int) -> None:

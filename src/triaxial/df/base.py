@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from triaxial.arrays import Array, as_rows, positive
 from triaxial.df import normalisation
+from triaxial.threads import by_blocks
 
 
 class DistributionFunction:
@@ -74,9 +75,13 @@ class DistributionFunction:
     def __call__(self, J: ArrayLike) -> Array:
         """Return f at actions (N, 3) = (J_r, J_φ, J_θ); 0 where they are NaN, as for unbound stars."""
         actions, single = as_rows(J, 3, "J")
-        bound = ~np.isnan(actions).any(axis=1)
-        values = np.zeros(len(actions))
-        values[bound] = self.amplitude * self.profile(abs(actions[bound].T) / self.scale_action)
+
+        def evaluate(rows: Array) -> list[Array]:
+            bound, f = ~np.isnan(rows).any(axis=1), np.zeros(len(rows))
+            f[bound] = self.amplitude * self.profile(abs(rows[bound].T) / self.scale_action)
+            return [f]
+
+        (values,) = by_blocks(evaluate, actions)
         return values[0] if single else values
 
     def profile(self, scaled: Array) -> Array:

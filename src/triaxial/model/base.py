@@ -12,10 +12,11 @@ from triaxial.arrays import Array, as_radii, as_rows, log_grid, whole
 from triaxial.atomic import PathLike
 from triaxial.datasets import variable
 from triaxial.df.base import DistributionFunction
-from triaxial.model import kinematics, shapes
+from triaxial.model import kinematics, sampling, shapes
 from triaxial.model.density_grid import DensityGrid, total_mass
 from triaxial.model.extent import extent
 from triaxial.potential.multipole import Multipole
+from triaxial.threads import by_blocks
 
 _DIAGONAL = np.full(3, 3**-0.5)
 
@@ -49,7 +50,8 @@ class BaseModel(ABC):
         """Return ρ by family, ρ v̄ and ρ <v_i v_j>."""
 
     @abstractmethod
-    def _draw(self, n: int, rng: np.random.Generator) -> Array: ...
+    def _draw(self, n: int, rng: np.random.Generator, pool: sampling.Pool) -> None:
+        """Add `n` stars to `pool`."""
 
     @property
     @abstractmethod
@@ -85,10 +87,15 @@ class BaseModel(ABC):
     def density(self, x: ArrayLike, accuracy: float | None = None) -> Array:
         """Return the density at positions (N, 3). At the centre of a cusp it is infinite."""
         points, single = as_rows(x, 3, "positions", finite=True)
-        points, centre = self._off_centre(points)
-        density = self._density(points, self.accuracy if accuracy is None else accuracy)
-        if centre.any() and self._cusped:
-            density[centre] = np.inf
+
+        def evaluate(rows: Array) -> list[Array]:
+            moved, centre = self._off_centre(rows)
+            values = self._density(moved, self.accuracy if accuracy is None else accuracy)
+            if centre.any() and self._cusped:
+                values[centre] = np.inf
+            return [values]
+
+        (density,) = by_blocks(evaluate, points)
         return density[0] if single else density
 
     def moments(self, x: ArrayLike, accuracy: float | None = None) -> xr.Dataset:
@@ -97,15 +104,18 @@ class BaseModel(ABC):
         The variables are `density`, `family_density`, `mean_velocity`, `second_moment`,
         `dispersion` (the tensor σ²), `tilt` and `anisotropy` (β).
         """
-        given, _ = as_rows(x, 3, "positions", finite=True)
-        points, centre = self._off_centre(given)
-        table = kinematics.describe(
-            points, *self._sums(points, self.accuracy if accuracy is None else accuracy)
-        )
-        if centre.any() and self._cusped:
-            for name in ("density", "family_density"):
-                table[name].values[centre] = np.where(table[name].values[centre] > 0, np.inf, 0)
-        return table.assign_coords(position=variable("point i", given, "length"))
+        points, _ = as_rows(x, 3, "positions", finite=True)
+
+        def evaluate(rows: Array) -> list[Array]:
+            moved, centre = self._off_centre(rows)
+            sums = self._sums(moved, self.accuracy if accuracy is None else accuracy)
+            columns = kinematics.derive(moved, *sums)
+            if centre.any() and self._cusped:
+                for density in columns[:2]:  # in all, and by family
+                    density[centre] = np.where(density[centre] > 0, np.inf, 0)
+            return columns
+
+        return kinematics.table(points, by_blocks(evaluate, points))
 
     def axis_ratios(self, r: ArrayLike, accuracy: float | None = None) -> xr.Dataset:
         """Fit ellipses to the contours that pass through (r, 0, 0).
@@ -131,8 +141,10 @@ class BaseModel(ABC):
     def sample(self, n: int, seed: int | None = None) -> tuple[Array, Array]:
         """Draw `n` particles of equal mass from f(J); return (n, 6) coordinates and (n,) masses."""
         n = whole(n, "n", 0, 10**9)
-        stars = self._draw(n, np.random.default_rng(seed)) if n else np.empty((0, 6))
-        return stars, np.full(n, self.mass / max(n, 1))
+        pool = sampling.Pool()
+        if n:
+            self._draw(n, np.random.default_rng(seed), pool)
+        return pool.stars, np.full(n, self.mass / max(n, 1))
 
     def save(self, path: PathLike) -> None:
         """Write the model to a NetCDF file, which `triaxial.load` reads."""

@@ -10,6 +10,7 @@ from triaxial.arrays import Array
 from triaxial.df.base import DistributionFunction
 from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
+from triaxial.model.sampling import Pool
 
 
 class Composite(BaseModel):
@@ -61,8 +62,9 @@ class Composite(BaseModel):
         )
         return np.sum(families, axis=0), np.sum(momentum, axis=0), np.sum(second, axis=0)
 
-    def _draw(self, n: int, rng: np.random.Generator) -> Array:
-        counts = rng.multinomial(n, [part.mass / self.mass for part in self])
-        return rng.permutation(
-            np.concatenate([part._draw(k, rng) for part, k in zip(self, counts, strict=True) if k])
-        )
+    def _draw(self, n: int, rng: np.random.Generator, pool: Pool) -> None:
+        first, counts = len(pool), rng.multinomial(n, [part.mass / self.mass for part in self])
+        for part, count in zip(self, counts, strict=True):
+            if count:
+                part._draw(count, rng, pool)
+        pool.choose(first, n, rng)

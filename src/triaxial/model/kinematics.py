@@ -1,5 +1,7 @@
 """From integrals over velocity to a labelled table of moments."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -9,8 +11,8 @@ from triaxial.datasets import AXES, variable
 from triaxial.model.any_finder import local_axes
 
 
-def describe(points: Array, families: Array, momentum: Array, second: Array) -> xr.Dataset:
-    """Derive the moments from ρ by family, ρ v̄ and ρ <v_i v_j>. Where ρ = 0 they are all 0."""
+def derive(points: Array, families: Array, momentum: Array, second: Array) -> list[Array]:
+    """Derive the columns of `table` from ρ by family, ρ v̄ and ρ <v_i v_j>. Where ρ = 0 all are 0."""
     density = families.sum(axis=1)
     per_mass = np.divide(1, density, out=np.zeros_like(density), where=density > 0)
     mean, second = momentum * per_mass[:, None], second * per_mass[:, None, None]
@@ -20,6 +22,13 @@ def describe(points: Array, families: Array, momentum: Array, second: Array) -> 
     across = np.trace(dispersion, axis1=1, axis2=2) - along
     major = np.linalg.eigh(dispersion)[1][:, :, -1]
     tilt = np.degrees(np.arccos(np.minimum(abs(np.sum(major * radial, axis=1)), 1)))
+    anisotropy = 1 - np.divide(across, 2 * along, out=np.ones_like(along), where=along > 0)
+    return [density, families, mean, second, dispersion, np.where(density > 0, tilt, 0), anisotropy]
+
+
+def table(points: Array, columns: Sequence[Array]) -> xr.Dataset:
+    """Label the columns that `derive` returns."""
+    density, families, mean, second, dispersion, tilt, anisotropy = columns
     return xr.Dataset(
         {
             "density": variable("point", density, "density"),
@@ -27,15 +36,13 @@ def describe(points: Array, families: Array, momentum: Array, second: Array) -> 
             "mean_velocity": variable("point i", mean, "velocity"),
             "second_moment": variable("point i j", second, "energy", "<v_i v_j>"),
             "dispersion": variable("point i j", dispersion, "energy", "<v_i v_j> - <v_i><v_j>"),
-            "tilt": variable(
-                "point",
-                np.where(density > 0, tilt, 0),
-                "angle",
-                "major axis from the radial direction",
-            ),
-            "anisotropy": variable(
-                "point", 1 - np.divide(across, 2 * along, out=np.ones_like(along), where=along > 0)
-            ),
+            "tilt": variable("point", tilt, "angle", "major axis from the radial direction"),
+            "anisotropy": variable("point", anisotropy),
         },
-        coords={"family": list(FAMILIES), "i": AXES, "j": AXES},
+        coords={
+            "family": list(FAMILIES),
+            "i": AXES,
+            "j": AXES,
+            "position": variable("point i", points, "length"),
+        },
     )

@@ -133,5 +133,5 @@ class Model(BaseModel):
             sums = any_finder.sums(self.df, self.finder, points, VelocityRule(accuracy))
         return sums.families, np.einsum("k,nki->ni", self.rotation, sums.streaming), sums.second
 
-    def _draw(self, n: int, rng: np.random.Generator) -> Array:
-        return sampling.draw(self.df, self.finder, self.rotation, n, rng)
+    def _draw(self, n: int, rng: np.random.Generator, pool: sampling.Pool) -> None:
+        sampling.draw(self.df, self.finder, self.rotation, n, rng, pool)

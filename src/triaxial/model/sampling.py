@@ -26,6 +26,32 @@ _HEADROOM = 1.2
 _BATCH = 1 << 19
 
 
+class Pool:
+    """Stars (N, 6) that grow, shuffle and shrink in place, so that a sample is never held twice.
+
+    Keep no view of `stars` across a call, since its memory may move.
+    """
+
+    def __init__(self) -> None:
+        self.stars = np.empty((0, 6))
+
+    def __len__(self) -> int:
+        return len(self.stars)
+
+    def add(self, stars: Array) -> None:
+        """Append stars."""
+        first = len(self)
+        self.stars.resize((first + len(stars), 6), refcheck=False)
+        self.stars[first:] = stars
+
+    def choose(self, first: int, n: int, rng: np.random.Generator) -> None:
+        """Of the stars from `first` on, keep `n` at random, in random order."""
+        rng.shuffle(
+            self.stars[first:].view("V48")[:, 0]
+        )  # a star as one item is swapped far faster
+        self.stars.resize((first + n, 6), refcheck=False)
+
+
 class _Space:
     """The unit cube of coordinates, and the mass per unit of its volume."""
 
@@ -83,14 +109,14 @@ def draw(
     rotation: tuple[float, float],
     n: int,
     rng: np.random.Generator,
-) -> Array:
-    """Return `n` stars (n, 6)."""
+    pool: Pool,
+) -> None:
+    """Add `n` stars to `pool`."""
     space = _Space(df, finder)
     ceiling, total = space.ceilings()
     if not total > 0:
         raise ValueError("the distribution function is zero at every point tried in this potential")
-    kept: list[Array] = []
-    intensity, count = 0.0, 0
+    first, intensity, count = len(pool), 0.0, 0
     while count < n:
         # The first pass is a pilot, which measures the true yield.
         more = (n + 3 * np.sqrt(n) + 10 - count) * (
@@ -99,19 +125,16 @@ def draw(
         floor, layer = np.zeros_like(ceiling), more
         intensity += more
         while (ceiling > floor).any():
-            highest = _fill(space, floor, ceiling, layer, rng, kept)
+            highest = _fill(space, floor, ceiling, layer, rng, pool)
             pierced = highest > ceiling
             # If many ceilings are too low, so are those of cells with too few trials to show it.
             lift = 2.0 if ceiling[pierced].sum() > 0.1 * ceiling.sum() else 1.0
             floor, layer = ceiling, intensity
             ceiling = np.where(pierced, np.maximum(1.5 * highest, lift * ceiling), lift * ceiling)
-        count = sum(map(len, kept))
-    pool = np.concatenate(kept)
-    kept.clear()
-    stars = pool[rng.permutation(count)[:n]]
-    for start in range(0, n, _BATCH):
-        _orient(stars[start : start + _BATCH], finder, rotation, rng)
-    return stars
+        count = len(pool) - first
+    pool.choose(first, n, rng)
+    for start in range(first, first + n, _BATCH):
+        _orient(pool.stars[start : start + _BATCH], finder, rotation, rng)
 
 
 def _fill(
@@ -120,7 +143,7 @@ def _fill(
     ceiling: Array,
     intensity: float,
     rng: np.random.Generator,
-    kept: list[Array],
+    pool: Pool,
 ) -> Array:
     """Try points between `floor` and `ceiling`; return the largest f seen in each cell."""
     ends = np.cumsum(rng.poisson(intensity * (ceiling - floor)))
@@ -133,7 +156,7 @@ def _fill(
             space.cells
         )[:, None]
         stars, mass = space.evaluate(u)
-        kept.append(stars[floor[cell] + (ceiling - floor)[cell] * rng.random(len(cell)) < mass])
+        pool.add(stars[floor[cell] + (ceiling - floor)[cell] * rng.random(len(cell)) < mass])
         np.maximum.at(highest, cell, mass)
     return highest
 

@@ -14,6 +14,7 @@ from triaxial.datasets import variable
 from triaxial.model.base import BaseModel
 from triaxial.observe.intrinsic import intrinsic
 from triaxial.potential.sampling import Field, evaluate
+from triaxial.threads import by_blocks
 
 _AZIMUTHS = 32  # over half a turn; the other half follows from x → -x
 _DEPTHS = 96
@@ -125,19 +126,24 @@ def _observables(
     return out
 
 
-def _pixel_averages(polar: list[Array], radii: Array, azimuths: Array, centres: Array) -> Array:
+def _pixel_averages(
+    polar: list[Array], radii: Array, azimuths: Array, centres: Array
+) -> list[Array]:
     """Average Σ over each pixel, and the velocity moments with Σ as their weight."""
     turns = np.concatenate([azimuths + 2 * np.pi * k for k in (-1, 0, 1)])
     splines = [RectBivariateSpline(np.log(radii), turns, np.tile(field, 3)) for field in polar]
-    total = np.zeros((len(polar), len(centres), len(centres)))
     offsets = _SUBPIXELS * (centres[1] - centres[0])
-    for dx in offsets:
-        for dy in offsets:
-            x, y = np.meshgrid(centres + dx, centres + dy)
-            values = np.array(
-                [spline.ev(np.log(np.hypot(x, y)), np.arctan2(y, x)) for spline in splines]
-            )
-            total += np.exp(values[0]) * np.concatenate([np.ones_like(values[:1]), values[1:]])
-    total[1:] /= total[0]
-    total[0] /= len(offsets) ** 2
-    return total
+
+    def average(pixels: Array) -> list[Array]:
+        row, column = np.divmod(pixels, len(centres))
+        total = np.zeros((len(polar), len(pixels)))
+        for dx in offsets:
+            for dy in offsets:
+                x, y = centres[column] + dx, centres[row] + dy
+                where = np.log(np.hypot(x, y)), np.arctan2(y, x)
+                values = np.array([spline.ev(*where) for spline in splines])
+                total += np.exp(values[0]) * np.concatenate([np.ones_like(values[:1]), values[1:]])
+        return [total[0] / len(offsets) ** 2, *(total[1:] / total[0])]
+
+    maps = by_blocks(average, np.arange(len(centres) ** 2))
+    return [values.reshape(len(centres), -1) for values in maps]

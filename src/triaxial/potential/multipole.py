@@ -17,7 +17,7 @@ from triaxial.potential import poisson
 from triaxial.potential.harmonics import checked_l_max, harmonics, orders
 from triaxial.potential.radial import RadialFunctions
 from triaxial.potential.sampling import Field, expand, natural_scale, require_symmetry
-from triaxial.threads import in_chunks
+from triaxial.threads import by_blocks, in_chunks
 
 PER_DECADE = 24
 _EXTENT = 1e6  # a grid reaches this factor to each side of the model's scale
@@ -111,7 +111,9 @@ class Multipole:
 
     def __call__(self, x: ArrayLike) -> Array:
         """Return Φ at positions (N, 3)."""
-        return self.depth(x) + self.escape_energy
+        values = self.depth(x)
+        values += self.escape_energy
+        return values[()]
 
     def depth(self, x: ArrayLike) -> Array:
         """Return Φ - `escape_energy`, which is negative, at positions (N, 3)."""
@@ -120,7 +122,9 @@ class Multipole:
     def energy(self, xv: ArrayLike) -> Array:
         """Return the energy of stars (N, 6)."""
         stars, single = as_rows(xv, 6, "xv")
-        energy = self(stars[:, :3]) + 0.5 * np.sum(stars[:, 3:] ** 2, axis=1)
+        (energy,) = by_blocks(
+            lambda s: [self(s[:, :3]) + 0.5 * np.sum(s[:, 3:] ** 2, axis=1)], stars
+        )
         return energy[0] if single else energy
 
     def acceleration(self, x: ArrayLike) -> Array:

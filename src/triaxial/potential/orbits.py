@@ -19,14 +19,21 @@ def _tableau() -> Array:
     return np.ascontiguousarray(np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]]))
 
 
+def _fill(
+    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float, out: Array
+) -> None:
+    out[...] = np.nan
+    integrate(
+        potential.table, _tableau(), tolerance, stars, units.reshape(-1, 1).copy(), times, out
+    )
+
+
 def follow(
     potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float
 ) -> Array:
     """Integrate on one thread, each star to `times` in its own unit. Failures are NaN."""
-    out = np.full((len(stars), len(times), 6), np.nan)
-    integrate(
-        potential.table, _tableau(), tolerance, stars, units.reshape(-1, 1).copy(), times, out
-    )
+    out = np.empty((len(stars), len(times), 6))
+    _fill(potential, stars, units, times, tolerance, out)
     return out
 
 
@@ -35,15 +42,16 @@ def follow_all(
 ) -> Array:
     """Do as `follow` does on all threads, and raise an error if any orbit fails."""
     out = np.empty((len(stars), len(times), 6))
+    lost: list[int] = []
 
     def work(part: slice) -> None:
-        out[part] = follow(potential, stars[part], units[part], times, tolerance)
+        _fill(potential, stars[part], units[part], times, tolerance, out[part])
+        lost.extend(part.start + np.flatnonzero(np.isnan(out[part].sum(axis=(1, 2)))))
 
     in_chunks(work, len(stars), 16 * LANES)
-    lost = np.flatnonzero(np.isnan(out).any(axis=(1, 2)))
-    if len(lost):
+    if lost:
         raise RuntimeError(
-            f"{len(lost)} orbits, the first being {lost[0]}, took too many steps between two "
+            f"{len(lost)} orbits, the first being {min(lost)}, took too many steps between two "
             "outputs: ask for more output times or a looser tolerance"
         )
     return out
@@ -62,7 +70,7 @@ def integrate_orbits(
     if outputs.ndim != 1 or not np.isfinite(outputs).all():
         raise ValueError("times must be a 1-D array of finite numbers")
     tolerance = within(tolerance, "tolerance", 1e-14, 1e-3)
-    out = follow_all(potential, stars, np.ones(len(stars)), outputs, tolerance)
+    out = follow_all(potential, stars, np.broadcast_to(1.0, len(stars)), outputs, tolerance)
     return out[0] if single else out
 
 
