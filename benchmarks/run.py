@@ -57,7 +57,7 @@ def kernels(cusp: tx.Multipole) -> None:
         ratio = f"{each / unit:.3g}" if each > unit else f"1/{unit / each:.0f}"
         row(
             name,
-            f"{each * 1e6:.3g} µs = {ratio} galpy actions of {unit * 1e6:.0f} µs",
+            f"{each * 1e6:.4g} µs = {ratio} galpy actions of {unit * 1e6:.0f} µs",
             f"{bar} galpy actions",
             spread(error),
         )
@@ -199,7 +199,7 @@ def error_against_cost(cusp: tx.Multipole) -> None:
         ax.plot(cost, errors.max(axis=1), "^--", color=colour, label=f"{name}, worst")
         ax.plot(cost, np.median(errors, axis=1), "o-", color=colour, label=f"{name}, median")
     for a, place in zip(settings, zip(cost, np.median(errors, axis=1), strict=True), strict=True):
-        ax.annotate(f"{a:g}", place, xytext=(-8, -12), textcoords="offset points")
+        ax.annotate(f"{a:g}", place, xytext=(-3, -11), textcoords="offset points", ha="right")
     log_axis(ax, "time per density on one core [ms]")
     ax.set(
         yscale="log",
