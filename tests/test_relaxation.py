@@ -87,6 +87,14 @@ def test_a_bar_along_y_is_turned_to_x(weh):
     assert_allclose(model.potential(np.eye(3)), weh.potential(np.eye(3)), rtol=3e-4)
 
 
+def test_long_steps_do_not_keep_a_weak_bar_swinging():
+    df = tx.WilliamsEvans(d0=1.7, qz=0.72)
+    plain, fast = (tx.relax(df, accelerate=on).history for on in (False, True))
+    assert plain.potential_b[5:].max() > 1.002  # the bar does swing to y
+    assert fast.sizes["iteration"] < 1.3 * plain.sizes["iteration"]
+    assert_allclose(fast.potential_b[-1], plain.potential_b[-1], atol=1e-3)
+
+
 def test_the_papers_foci_deform_a_sphere():
     with pytest.warns(tx.ConvergenceWarning):
         model = tx.relax(

@@ -224,7 +224,7 @@ class Relaxation:
                     break
                 state = move if state is None else state + move
                 if self._bar_along_y(record["potential_b"]):
-                    state, stepper = grid.exchange_xy(state), Stepper(settings.accelerate)
+                    state, stepper = grid.exchange_xy(state), stepper.after_reversal()
                 potential = self.with_fixed(grid.potential(state))
         table = history.tabulate(records, grid, self.start(grid.points), settings, converged)
         self._judge(result, table)

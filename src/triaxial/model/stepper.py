@@ -21,9 +21,9 @@ _JITTER = 3.0  # the jitter allowed, in tolerances
 class Stepper:
     """Chooses each ω, and estimates how far the fixed point still is."""
 
-    def __init__(self, accelerate: bool) -> None:
+    def __init__(self, accelerate: bool, longest: float = _LONGEST) -> None:
         self._usual = 1.3 if accelerate else 1.0
-        self._accelerate = accelerate
+        self._accelerate, self._longest = accelerate, longest
         self._previous: Array | None = None
         self._step = 1.0
         self._since_long = 0
@@ -31,6 +31,13 @@ class Stepper:
         self._damping: Array | float = 1.0
         self._trail: list[tuple[Array, float]] = []  # recent states, and the steps taken since
         self._gaps = [0.25]  # estimates of 1 - g for the slowest mode
+
+    def after_reversal(self) -> "Stepper":
+        """Start afresh with shorter long steps, once a bar has swung from x to y.
+
+        A weak bar spirals in to its end (g is complex), and a long step throws it out again.
+        """
+        return Stepper(self._accelerate, max(self._longest / 5, 1.0))
 
     def distance(self, state: Array, change: float) -> float:
         """Sum the geometric series of the changes still to come, given the size of the next one.
@@ -66,7 +73,8 @@ class Stepper:
                 gap = (1 - overlap / (old @ old)) / self._step
                 self._gaps.append(gap)
                 if self._accelerate:
-                    step = max(step, min(0.9 / max(gap, 1 / _LONGEST), _LARGEST_CHANGE / largest))
+                    long = 0.9 / max(gap, 1 / self._longest)
+                    step = max(step, min(long, _LARGEST_CHANGE / largest))
                     self._since_long = 0
         self._previous, self._step = residual, step
         return step
