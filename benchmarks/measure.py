@@ -1,7 +1,6 @@
 """Timing, printing, test data and the unit of time that the benchmarks share."""
 
 import time
-import tracemalloc
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -41,16 +40,6 @@ def seconds(work: Callable[[], object], threads: int = 1, repeats: int = 5) -> f
         work()
         times.append(time.perf_counter() - start)
     return min(times)
-
-
-def spare_megabytes(work: Callable[[], object]) -> float:
-    """Return the peak memory allocated beyond what the result keeps."""
-    tracemalloc.start()
-    result = work()
-    kept, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    del result
-    return (peak - kept) / 1e6
 
 
 def stars(potential: tx.Multipole, n: int) -> Array:

@@ -14,7 +14,7 @@ if os.environ.get("OMP_NUM_THREADS") != "1":  # galpy must run on one core, and 
     os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | {"OMP_NUM_THREADS": "1"})
 
 import numpy as np
-from measure import galpy_action, row, seconds, spare_megabytes, stars, steal_meter
+from measure import galpy_action, row, seconds, stars, steal_meter
 
 import triaxial as tx
 from triaxial.arrays import Array
@@ -24,6 +24,7 @@ from triaxial.study.figures.style import log_axis, new_figure
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
 import truths  # noqa: E402
+from memory import spare_bytes  # noqa: E402
 
 WEH = tx.WilliamsEvans(d0=1.0, qz=0.4)
 
@@ -107,7 +108,7 @@ def growth(cusp: tx.Multipole) -> None:
     model = tx.Model(WEH, tx.StaeckelFudge(cusp))
 
     def measure(n: int, name: str, job: Callable[[], object]) -> None:
-        memory = spare_megabytes(job)
+        memory = spare_bytes(job) / 1e6
         row(
             f"{n:,} {name}",
             f"{seconds(job, 2, 1) / n * 1e6:.3g} µs each",

@@ -1,10 +1,9 @@
 """Working memory must not grow with the input. Small blocks let small inputs show it."""
 
-import tracemalloc
-
 import numba
 import numpy as np
 import pytest
+from memory import spare_bytes
 from numpy.testing import assert_array_equal
 
 import triaxial as tx
@@ -31,16 +30,6 @@ def one_thread():
     numba.set_num_threads(1)
     yield
     numba.set_num_threads(before)
-
-
-def spare_bytes(work):
-    tracemalloc.start()
-    try:
-        _result = work()
-        kept, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
-    return peak - kept
 
 
 @pytest.mark.parametrize("name", CALLS)

@@ -46,9 +46,8 @@ class Pool:
 
     def choose(self, first: int, n: int, rng: np.random.Generator) -> None:
         """Of the stars from `first` on, keep `n` at random, in random order."""
-        rng.shuffle(
-            self.stars[first:].view("V48")[:, 0]
-        )  # a star as one item is swapped far faster
+        # Seen as one item of 48 bytes, a star is swapped far faster than as a row.
+        rng.shuffle(self.stars[first:].view("V48")[:, 0])
         self.stars.resize((first + n, 6), refcheck=False)
 
 
