@@ -9,7 +9,7 @@ from measure import row  # noqa: E402
 
 import triaxial as tx  # noqa: E402
 from triaxial.kernels import fudge, generating, multipole, orbits, shells  # noqa: E402
-from triaxial.potential.profiles import hernquist_potential  # noqa: E402
+from triaxial.potential.formulas import hernquist_potential  # noqa: E402
 
 potential = tx.Multipole.from_potential(hernquist_potential(b=0.9, c=0.8))
 finder, star = tx.StaeckelFudge(potential), [1, 0, 0, 0, 0.5, 0.1]

@@ -18,7 +18,7 @@ from measure import galpy_action, row, seconds, stars, steal_meter
 
 import triaxial as tx
 from triaxial.arrays import Array
-from triaxial.potential import profiles
+from triaxial.potential import formulas
 from triaxial.study.figures.style import log_axis, new_figure
 
 ROOT = Path(__file__).parents[1]
@@ -62,7 +62,7 @@ def kernels(cusp: tx.Multipole) -> None:
             f"{bar} galpy actions",
             spread(error),
         )
-    exact = profiles.hernquist_potential(b=0.9, c=0.8)(x)
+    exact = formulas.hernquist_potential(b=0.9, c=0.8)(x)
     row(
         "Potential",
         f"{seconds(partial(cusp, x)) / len(x) * 1e9:.0f} ns",
@@ -129,7 +129,7 @@ def growth(cusp: tx.Multipole) -> None:
 def new_processes(whole_study: bool) -> None:
     """Time new processes, with an empty cache of compiled code and with a full one."""
     first = (
-        "import triaxial as tx; from triaxial.potential.profiles import hernquist_potential as h"
+        "import triaxial as tx; from triaxial.potential.formulas import hernquist_potential as h"
         "; tx.StaeckelFudge(tx.Multipole.from_potential(h(b=0.9, c=0.8)))([1, 0, 0, 0, 0.5, 0.1])"
     )
     study = ["-m", "triaxial.cli", "run", "--cores", "2", "--quiet", "all"]
@@ -167,8 +167,8 @@ def truncation() -> None:
     """Print the largest errors of the Poisson solver against exact integrals."""
     x = truths.random_points(300)
     for density, truth in (
-        (profiles.perfect_ellipsoid_density(), truths.perfect_ellipsoid),
-        (profiles.hernquist_density(b=0.8, c=0.6), truths.flattened_hernquist),
+        (formulas.perfect_ellipsoid_density(), truths.perfect_ellipsoid),
+        (formulas.hernquist_density(b=0.8, c=0.6), truths.flattened_hernquist),
     ):
         phi, force = truth(x)
         for l_max in (4, 8, 16):
@@ -189,7 +189,7 @@ def error_against_cost(cusp: tx.Multipole) -> None:
     """Plot the error of the density for each accuracy setting."""
     figure, ax = new_figure(1, 1, (6, 4.2))
     x, settings = truths.random_points(300), (0.5, 0.75, 1, 1.5, 2, 3)
-    perfect = tx.Multipole.from_density(profiles.perfect_ellipsoid_density())
+    perfect = tx.Multipole.from_density(formulas.perfect_ellipsoid_density())
     for name, potential, colour in (
         ("flattened cusp", cusp, "C0"),
         ("perfect ellipsoid", perfect, "C1"),
@@ -216,7 +216,7 @@ if __name__ == "__main__":
     print("| Work | Measured | Bar | Error, or note |\n|---|---|---|---|", flush=True)
     # First, since a child's peak memory counts this process's size when it starts.
     new_processes(whole_study="--quick" not in sys.argv)
-    flattened = tx.Multipole.from_potential(profiles.hernquist_potential(b=0.9, c=0.8))
+    flattened = tx.Multipole.from_potential(formulas.hernquist_potential(b=0.9, c=0.8))
     kernels(flattened)
     threads(flattened)
     models()

@@ -2,22 +2,22 @@ import numpy as np
 import pytest
 
 import triaxial as tx
-from triaxial.potential import profiles
+from triaxial.potential import formulas
 
 
 @pytest.fixture(scope="session")
 def perfect():
-    return tx.Multipole.from_density(profiles.perfect_ellipsoid_density())
+    return tx.Multipole.from_density(formulas.perfect_ellipsoid_density())
 
 
 @pytest.fixture(scope="session")
 def flattened():
-    return tx.Multipole.from_potential(profiles.hernquist_potential(b=0.9, c=0.8))
+    return tx.Multipole.from_potential(formulas.hernquist_potential(b=0.9, c=0.8))
 
 
 @pytest.fixture(scope="session")
 def isochrone():
-    return tx.Multipole.from_potential(profiles.isochrone_potential())
+    return tx.Multipole.from_potential(formulas.isochrone_potential())
 
 
 @pytest.fixture(scope="session")

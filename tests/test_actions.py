@@ -9,7 +9,7 @@ from truths import action_error, random_stars, table
 
 import triaxial as tx
 from triaxial.actions.loops import closed_loops
-from triaxial.potential import profiles
+from triaxial.potential import formulas
 
 
 def test_closed_loops_match_the_reference(flattened):
@@ -79,7 +79,7 @@ def test_isochrone_actions_are_analytic(isochrone, finder):
 
 @pytest.mark.parametrize("order", list(permutations(range(3)))[1:])
 def test_relabelled_axes_give_the_same_actions(perfect, order):
-    turned = tx.Multipole.from_density(lambda x: profiles.perfect_ellipsoid_density()(x[:, order]))
+    turned = tx.Multipole.from_density(lambda x: formulas.perfect_ellipsoid_density()(x[:, order]))
     stars = random_stars(turned, 300)
     found = tx.StaeckelFudge(turned)(stars)
     true = tx.StaeckelFudge(perfect)(stars.reshape(-1, 2, 3)[:, :, order].reshape(-1, 6))
@@ -96,7 +96,7 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize("profile", [profiles.hernquist_potential, profiles.isochrone_potential])
+@pytest.mark.parametrize("profile", [formulas.hernquist_potential, formulas.isochrone_potential])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_awkward_stars_are_the_limit_of_their_neighbours(profile, shape):
     pot = tx.Multipole.from_potential(profile(1, 1, *SHAPES[shape]))
@@ -128,7 +128,7 @@ def test_awkward_stars_are_the_limit_of_their_neighbours(profile, shape):
 
 def test_spheroids_conserve_angular_momentum():
     for shape, action, axis in (("oblate", 1, 2), ("prolate", 2, 0)):
-        pot = tx.Multipole.from_potential(profiles.hernquist_potential(1, 1, *SHAPES[shape]))
+        pot = tx.Multipole.from_potential(formulas.hernquist_potential(1, 1, *SHAPES[shape]))
         stars = random_stars(pot, 200)
         found = tx.StaeckelFudge(pot)(stars).J
         assert np.all(

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from truths import random_points, table
 
 import triaxial as tx
-from triaxial.potential import profiles
+from triaxial.potential import formulas
 from triaxial.study.stages.equilibrium import jeans_residual, virial_ratios
 
 
@@ -46,7 +46,7 @@ def test_fixed_rule_against_the_adaptive_integral(weh):
 def test_isotropic_isochrone_in_its_own_potential(isochrone):
     x = np.vstack([random_points(30), np.zeros(3)])
     moments = tx.Model(tx.BinneyIsochrone(), tx.SphericalActions(isochrone)).moments(x)
-    assert_allclose(moments.density, profiles.isochrone_density()(x), rtol=2e-4)
+    assert_allclose(moments.density, formulas.isochrone_density()(x), rtol=2e-4)
     assert_allclose(moments.anisotropy, 0, atol=1e-3)
 
 
@@ -66,7 +66,7 @@ def test_tilt_follows_the_ellipsoidal_coordinates(tracer):
 @pytest.mark.parametrize("shape", [(0.9, 0.8), (1, 1), (1, 0.8), (0.8, 0.8), (1 - 1e-7, 1 - 2e-7)])
 def test_axes_planes_and_the_origin_are_limits(shape):
     model = tx.Model(
-        tx.BinneyIsochrone(1.2, 1.2), tx.StaeckelFudge(profiles.isochrone_potential(1, 1, *shape))
+        tx.BinneyIsochrone(1.2, 1.2), tx.StaeckelFudge(formulas.isochrone_potential(1, 1, *shape))
     )
     x = np.array([[0, 0, 0], *np.eye(3), *(1 - np.eye(3)), [0, 0, -20]])
     on, near = model.moments(x), model.moments(x + 1e-6)
@@ -95,7 +95,7 @@ def test_forms_of_input(tracer):
             tracer.density(x)
 
 
-@pytest.mark.parametrize("host", [profiles.nfw_potential, profiles.logarithmic_potential])
+@pytest.mark.parametrize("host", [formulas.nfw_potential, formulas.logarithmic_potential])
 def test_hosts_of_infinite_mass_hold_tracers(host):
     sphere, flat = (
         tx.Model(tx.SandersBinney(p=-6), tx.StaeckelFudge(phi))

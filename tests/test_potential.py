@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import erf
 
 import triaxial as tx
-from triaxial.potential import profiles
+from triaxial.potential import formulas
 
 X = truths.random_points(60)
 
@@ -18,8 +18,8 @@ def radius(x):
 @pytest.mark.parametrize(
     ("density", "truth"),
     [
-        (profiles.perfect_ellipsoid_density(), truths.perfect_ellipsoid),
-        (profiles.hernquist_density(b=0.8, c=0.6), truths.flattened_hernquist),
+        (formulas.perfect_ellipsoid_density(), truths.perfect_ellipsoid),
+        (formulas.hernquist_density(b=0.8, c=0.6), truths.flattened_hernquist),
     ],
 )
 @pytest.mark.filterwarnings("ignore:l_max = 4 is too low")
@@ -67,9 +67,9 @@ def test_gaussian_whose_density_underflows():
     assert_allclose(pot(X), -erf(radius(X)) / radius(X), rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", profiles.POTENTIALS)
+@pytest.mark.parametrize("name", formulas.POTENTIALS)
 def test_every_profile_is_expanded_with_its_own_zero(name):
-    phi = profiles.POTENTIALS[name](b=0.9, c=0.8)
+    phi = formulas.POTENTIALS[name](b=0.9, c=0.8)
     pot = tx.Multipole.from_potential(lambda x: phi(x) + 3, l_max=12)
     assert_allclose(pot(X), phi(X) + 3, atol=2e-6)
     step = 1e-4 * radius(X)[:, None]
@@ -84,8 +84,8 @@ def test_sum_with_a_point_mass(flattened):
 
 def test_very_flat_model_says_that_l_max_is_too_low():
     with pytest.warns(tx.ResolutionWarning, match="l_max = 8 is too low"):
-        tx.Multipole.from_density(profiles.hernquist_density(c=0.1))
-    pot = tx.Multipole.from_density(profiles.hernquist_density(c=0.2), l_max=32)
+        tx.Multipole.from_density(formulas.hernquist_density(c=0.1))
+    pot = tx.Multipole.from_density(formulas.hernquist_density(c=0.2), l_max=32)
     assert_allclose(pot(X), truths.flattened_hernquist(X, 1, 0.2)[0], rtol=1e-4)
 
 
@@ -114,7 +114,7 @@ def test_bad_fields_are_refused_by_name(source, field, cause):
 )
 def test_bad_grids_are_refused(options):
     with pytest.raises(ValueError, match=next(iter(options))):
-        tx.Multipole.from_density(profiles.hernquist_density(), **options)
+        tx.Multipole.from_density(formulas.hernquist_density(), **options)
 
 
 def test_orbits_conserve_energy_and_match_scipy(flattened):

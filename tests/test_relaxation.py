@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from truths import random_points, table
 
 import triaxial as tx
-from triaxial.model.relaxation import Relaxation
-from triaxial.potential import profiles
+from triaxial.build.relaxation import Relaxation
+from triaxial.potential import formulas
 from triaxial.study.stages.equilibrium import virial_ratios
 
 QUICK = {"accuracy": 0.5, "l_max": 4, "tolerance": 2e-3}
@@ -23,18 +23,18 @@ def test_spherical_models_against_agama(d1):
 
 @pytest.mark.parametrize("df", [tx.WilliamsEvans(), tx.BinneyIsochrone()], ids=["cusp", "core"])
 def test_isotropic_models_become_round_and_stay_round(df):
-    model = tx.relax(df, start=profiles.hernquist_potential(b=0.9, c=0.8))
+    model = tx.relax(df, start=formulas.hernquist_potential(b=0.9, c=0.8))
     later = tx.relax(df, start=model.potential, min_iterations=20, accelerate=False)
     assert later.history.sizes["iteration"] == 20
     for result in (model, later):
         assert abs(result.axis_ratios([0.1, 1, 10, 30]).to_array() - 1).max() < 1e-3
         if isinstance(df, tx.BinneyIsochrone):
             x = random_points(50, high=30)
-            assert_allclose(result.density(x), profiles.isochrone_density()(x), rtol=5e-3)
+            assert_allclose(result.density(x), formulas.isochrone_density()(x), rtol=5e-3)
 
 
 def test_weh_from_two_starts(weh):
-    other = tx.relax(weh.df, start=profiles.isochrone_potential(1, 0.5, 0.85, 0.75))
+    other = tx.relax(weh.df, start=formulas.isochrone_potential(1, 0.5, 0.85, 0.75))
     for model in (weh, other):
         shape = model.axis_ratios(0.1)
         assert model.converged
@@ -145,7 +145,7 @@ def test_two_halves_make_the_whole(weh):
 
 def test_stars_halo_and_black_hole_are_each_in_equilibrium():
     parts = {"stars": tx.WilliamsEvans(), "halo": tx.BinneyIsochrone(mass=10, scale_radius=8)}
-    model = tx.relax(parts, "spherical", black_hole=0.01, external=profiles.nfw_potential(2, 30))
+    model = tx.relax(parts, "spherical", black_hole=0.01, external=formulas.nfw_potential(2, 30))
     for part in model:
         assert part.mass_in_density == pytest.approx(part.mass, rel=2e-3)
         assert_allclose(virial_ratios(part, 1), 1, atol=5e-3)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import triaxial as tx
-from triaxial.model.stepper import Stepper
+from triaxial.build.stepper import Stepper
 
 
 @pytest.mark.parametrize(

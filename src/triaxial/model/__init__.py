@@ -1,1 +1,1 @@
-"""Models: moments of f(J), relaxation to self-consistency, stability and sampling."""
+"""What a model is: its moments, shapes and samples."""

@@ -13,8 +13,8 @@ from triaxial.atomic import PathLike
 from triaxial.datasets import variable
 from triaxial.df.base import DistributionFunction
 from triaxial.model import kinematics, sampling, shapes
-from triaxial.model.density_grid import DensityGrid, total_mass
 from triaxial.model.extent import extent
+from triaxial.potential.density_grid import DensityGrid, total_mass
 from triaxial.potential.multipole import Multipole
 from triaxial.threads import by_blocks
 

@@ -10,7 +10,7 @@ from scipy.interpolate import make_interp_spline
 
 from triaxial.arrays import Array, on_rays
 from triaxial.errors import ResolutionWarning
-from triaxial.potential.sampling import Field
+from triaxial.potential.fields import Field
 
 _ANGLES = (np.arange(10) + 0.5) * np.pi / 20
 _PER_DECADE = 8

@@ -13,7 +13,7 @@ from triaxial.arrays import Array, direction, log_grid, positive, whole, within
 from triaxial.datasets import variable
 from triaxial.model.base import BaseModel
 from triaxial.observe.intrinsic import intrinsic
-from triaxial.potential.sampling import Field, evaluate
+from triaxial.potential.fields import Field, evaluate
 from triaxial.threads import by_blocks
 
 _AZIMUTHS = 32  # over half a turn; the other half follows from x → -x

@@ -14,9 +14,9 @@ from triaxial.arrays import Array, as_rows, log_grid, positive
 from triaxial.errors import ResolutionWarning
 from triaxial.kernels import multipole as kernel
 from triaxial.potential import poisson
+from triaxial.potential.fields import Field, expand, natural_scale, require_symmetry
 from triaxial.potential.harmonics import checked_l_max, harmonics, orders
 from triaxial.potential.radial import RadialFunctions
-from triaxial.potential.sampling import Field, expand, natural_scale, require_symmetry
 from triaxial.threads import by_blocks, in_chunks
 
 PER_DECADE = 24

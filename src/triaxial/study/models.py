@@ -6,14 +6,14 @@ import numpy as np
 
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.arrays import direction
+from triaxial.build.relaxation import relax
 from triaxial.df.base import DistributionFunction
 from triaxial.io.files import load
 from triaxial.model.base import BaseModel
 from triaxial.model.composite import Composite
 from triaxial.model.model import Model
-from triaxial.model.relaxation import relax
+from triaxial.potential.formulas import POTENTIALS
 from triaxial.potential.multipole import Multipole
-from triaxial.potential.profiles import POTENTIALS
 from triaxial.study.config import dfs
 
 #: The direction θ = φ = π/4, along which the paper plots its profiles.

@@ -14,9 +14,9 @@ from triaxial.model.any_finder import TO_DF, nodes
 from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
 from triaxial.model.quadrature import VelocityRule
+from triaxial.potential.formulas import perfect_ellipsoid_density
 from triaxial.potential.multipole import Multipole
 from triaxial.potential.orbits import circular_period, follow
-from triaxial.potential.profiles import perfect_ellipsoid_density
 from triaxial.study.models import RAY, distribution_functions, marks, open_model
 
 

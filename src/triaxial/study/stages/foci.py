@@ -3,9 +3,9 @@
 from typing import Any
 
 from triaxial.actions.foci import Foci
+from triaxial.build.relaxation import Relaxation
+from triaxial.build.settings import Settings
 from triaxial.io.files import load, save
-from triaxial.model.relaxation import Relaxation
-from triaxial.model.settings import Settings
 from triaxial.study.models import analytic_potential, distribution_functions, surroundings
 
 

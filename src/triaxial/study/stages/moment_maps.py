@@ -8,7 +8,7 @@ import xarray as xr
 from triaxial.arrays import Array
 from triaxial.datasets import variable
 from triaxial.model.base import BaseModel
-from triaxial.potential.profiles import hernquist_density, isochrone_density
+from triaxial.potential.formulas import hernquist_density, isochrone_density
 from triaxial.study.measures import in_planes, plane_grid
 from triaxial.study.models import RAY, marks, open_model
 

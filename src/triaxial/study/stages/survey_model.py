@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from triaxial.build.relaxation import relax
 from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.errors import AxisOrderError
-from triaxial.model.relaxation import relax
 
 _RADII = np.array([0.1, 1.0])
 

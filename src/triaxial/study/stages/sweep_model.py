@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from triaxial.build.relaxation import relax
+from triaxial.build.stability import bar_growth
 from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.model.base import BaseModel
-from triaxial.model.relaxation import relax
-from triaxial.model.stability import bar_growth
 from triaxial.study.measures import plane_grid, shape_profile, volume_grid
 from triaxial.study.models import RAY
 

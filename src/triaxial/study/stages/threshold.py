@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from triaxial.build.relaxation import relax
+from triaxial.build.stability import AMPLITUDE, bar_growth
 from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.io.netcdf import read
-from triaxial.model.relaxation import relax
-from triaxial.model.stability import AMPLITUDE, bar_growth
 from triaxial.study.measures import refined
 from triaxial.study.models import RAY
 from triaxial.study.stages.sweep_model import kinetic_ratio

@@ -14,20 +14,21 @@ from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.arrays import Array, log_grid, within
 from triaxial.atomic import PathLike
+from triaxial.build import history
+from triaxial.build.checkpoint import Checkpoint
+from triaxial.build.settings import Settings
+from triaxial.build.stepper import Stepper
 from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import AxisOrderError, ConvergenceWarning, ResolutionWarning
-from triaxial.model import history, moments
-from triaxial.model.checkpoint import Checkpoint
+from triaxial.model import moments
 from triaxial.model.composite import Composite
-from triaxial.model.density_grid import DensityGrid, total_mass
 from triaxial.model.extent import extent, radius_holding
 from triaxial.model.model import Model
 from triaxial.model.quadrature import VelocityRule
-from triaxial.model.settings import Settings
-from triaxial.model.stepper import Stepper
+from triaxial.potential.density_grid import DensityGrid, total_mass
+from triaxial.potential.fields import Field
+from triaxial.potential.formulas import hernquist_potential, isochrone_potential
 from triaxial.potential.multipole import Multipole, as_multipole
-from triaxial.potential.profiles import hernquist_potential, isochrone_potential
-from triaxial.potential.sampling import Field
 
 _FLIPPED = 5e-3  # axes count as out of order beyond this relative difference
 _PATIENCE = 20  # iterations for which they may stay so before the run is given up

@@ -3,7 +3,7 @@
 import numpy as np
 
 from triaxial.arrays import Array
-from triaxial.potential.sampling import Field
+from triaxial.potential.fields import Field
 
 
 def _m(x: Array, b: float, c: float) -> Array:

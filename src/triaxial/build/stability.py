@@ -20,11 +20,11 @@ from scipy.special import eval_legendre
 from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.arrays import Array, on_rays, within
+from triaxial.build.relaxation import Relaxation
+from triaxial.build.settings import Settings
 from triaxial.datasets import variable
 from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import ConvergenceWarning
-from triaxial.model.relaxation import Relaxation
-from triaxial.model.settings import Settings
 from triaxial.potential.multipole import Multipole
 
 AMPLITUDE = 3e-3

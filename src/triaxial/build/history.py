@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from triaxial.arrays import Array
+from triaxial.build.settings import Settings
 from triaxial.datasets import AXES, variable
-from triaxial.model.density_grid import DensityGrid
-from triaxial.model.settings import Settings
+from triaxial.potential.density_grid import DensityGrid
 
 #: Each entry's dimensions after "iteration", its kind of unit, and its meaning.
 _ENTRIES = {
