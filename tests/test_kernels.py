@@ -4,12 +4,16 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import triaxial as tx
-from triaxial.df.compiled import at_finder_actions
+from triaxial.df import compiled
 from triaxial.kernels import elementary
 from triaxial.kernels.simd import LANES, load, store
 
 RNG = np.random.default_rng(0)
 ACTIONS = 10 ** RNG.uniform(-8, 8, (3, 200 * LANES)) * (RNG.random((3, 200 * LANES)) > 0.1)
+
+
+def at_finder_actions(df, actions):
+    return compiled.evaluate(df, actions, np.array([0.5, 1, 1]))
 
 
 @numba.njit
@@ -64,9 +68,12 @@ def test_angles_of_vectors():
     ],
 )
 @pytest.mark.parametrize("count", [ACTIONS.shape[1], LANES + 1])
-def test_compiled_distribution_functions_equal_the_plain_ones(df, count):
+def test_compiled_distribution_functions_equal_the_plain_ones(df, count, monkeypatch):
     actions = ACTIONS[:, :count].copy()
-    assert_allclose(at_finder_actions(df, actions), df(actions.T * [0.5, 1, 1]), rtol=1e-12)
+    plain = df(actions.T * [0.5, 1, 1])
+    if count % LANES == 0:  # the kernel must do the work, with no fall-back on NumPy
+        monkeypatch.setattr(tx.DistributionFunction, "profile", None)
+    assert_allclose(at_finder_actions(df, actions), plain, rtol=1e-12)
 
 
 def test_a_subclass_keeps_its_own_formula():

@@ -42,7 +42,7 @@ def test_errors_fall_as_l_max_rises(density, truth):
 @pytest.mark.parametrize("source", ["density", "potential"])
 def test_grid_is_sized_from_the_model_and_continued(scale, source):
     pot = getattr(tx.Multipole, f"from_{source}")(
-        getattr(profiles, f"hernquist_{source}")(5, scale)
+        getattr(formulas, f"hernquist_{source}")(5, scale)
     )
     x = truths.random_points(300, low=1e-9, high=1e16) * scale
     r = radius(x)

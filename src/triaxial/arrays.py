@@ -1,6 +1,7 @@
 """Array types, and the checks that every public argument passes through."""
 
 import numbers
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,14 +10,34 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[Any]
 
 
+def carries_unit(values: Any) -> bool:
+    """Tell whether `values` is a quantity, a list of them, or a result in physical units."""
+    if isinstance(values, list | tuple):
+        return any(carries_unit(item) for item in values if not isinstance(item, float | int))
+    if hasattr(values, "dims"):
+        return hasattr(values.data, "unit") or bool(values.attrs.get("physical"))
+    return str(getattr(values, "unit", None) or "") != ""
+
+
+def plain(values: Any, name: str) -> Array:
+    """Return `values` as an array of doubles. A unit is refused, since it would be dropped."""
+    if carries_unit(values):
+        raise TypeError(
+            f"{name} must be plain numbers in model units (G = 1), not a quantity: "
+            "triaxial.Units.to_model converts one"
+        )
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers: {error}") from None
+
+
 def as_rows(values: ArrayLike, width: int, name: str, finite: bool = False) -> tuple[Array, bool]:
     """Return `values` as a contiguous (N, width) array of doubles, and whether it was one row."""
-    if hasattr(values, "unit"):
-        raise TypeError(f"{name} must be plain numbers in model units (G = 1), not a quantity")
     try:
-        rows = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be numbers of shape (N, {width}): {error}") from None
+        rows = plain(values, name)
+    except ValueError as error:
+        raise ValueError(f"{error}. It needs the shape (N, {width})") from None
     single = rows.shape == (width,)
     if single or rows.shape == (0,):
         rows = rows.reshape(-1, width)
@@ -30,7 +51,7 @@ def as_rows(values: ArrayLike, width: int, name: str, finite: bool = False) -> t
 
 def as_radii(values: ArrayLike, name: str = "r") -> Array:
     """Return `values` as a 1-D array of positive, finite doubles."""
-    radii = np.atleast_1d(np.asarray(values, dtype=float))
+    radii = np.atleast_1d(plain(values, name))
     if radii.ndim != 1 or not np.all(np.isfinite(radii) & (radii > 0)):
         raise ValueError(f"{name} must be a positive, finite number or a 1-D array of them")
     return radii
@@ -40,6 +61,8 @@ def within(value: Any, name: str, low: float = -np.inf, high: float = np.inf) ->
     """Return `value` if it is a finite number from `low` to `high`."""
     if hasattr(value, "unit"):
         raise TypeError(f"{name} must be a plain number; give physical units to triaxial.Units")
+    if getattr(value, "ndim", None) == 0:
+        value = plain(value, name).item()
     if (
         isinstance(value, bool)
         or not isinstance(value, numbers.Real)
@@ -49,6 +72,13 @@ def within(value: Any, name: str, low: float = -np.inf, high: float = np.inf) ->
     if not low <= float(value) <= high:
         raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value}")
     return float(value)
+
+
+def radians(value: Any, name: str, low: float, high: float) -> float:
+    """Return an angle that was given in radians, or as a quantity."""
+    if hasattr(value, "to_value") and value.unit.physical_type == "angle":
+        value = float(value.to_value("rad"))
+    return within(value, f"{name} (radians)", low, high)
 
 
 def positive(value: Any, name: str) -> float:
@@ -76,17 +106,15 @@ def on_rays(radii: Array, directions: Array) -> Array:
     return (radii[:, None, None] * directions).reshape(-1, 3)
 
 
+@cache
+def gauss(n: int) -> tuple[Array, Array]:
+    """Return Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(n)
+    return 0.5 * (nodes + 1), 0.5 * weights
+
+
 def log_grid(low: float, high: float, per_decade: float) -> Array:
     """Return radii from `low` to `high`, at least `per_decade` of them to a factor of ten."""
     return np.geomspace(
         low, high, max(int(np.ceil(per_decade * np.log10(high / low) - 1e-6)), 5) + 1
     )
-
-
-def aligned(array: Array) -> Array:
-    """Copy doubles to the start of a cache line, so that no vector load straddles two."""
-    space = np.empty(array.size + 8)
-    skip = -space.ctypes.data % 64 // 8
-    copy = space[skip : skip + array.size].reshape(array.shape)
-    copy[...] = array
-    return copy

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from triaxial import sources
 from triaxial.arrays import Array
 from triaxial.atomic import PathLike, replacing
-from triaxial.kernels.jit import source_hash
 
 
 class Checkpoint:
@@ -23,7 +23,7 @@ class Checkpoint:
         self.densities: list[Array] = []
         if self._path is None:
             return
-        digest = hashlib.sha256((source_hash(Path(__file__).parents[1]) + settings).encode())
+        digest = hashlib.sha256((sources.digest("triaxial.build.relaxation") + settings).encode())
         for array in arrays:
             digest.update(np.ascontiguousarray(array).tobytes())
         self._key = digest.hexdigest()

@@ -5,21 +5,31 @@ from __future__ import annotations
 import copy
 import inspect
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triaxial.arrays import Array, as_rows, positive
+from triaxial.arrays import Array, as_rows, plain, positive
 from triaxial.df import normalisation
+from triaxial.names import require_known
 from triaxial.threads import by_blocks
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_SCALES = ("mass", "scale_radius")
+
+
+def compilable(function: _Function) -> _Function:
+    """Mark a formula, or a helper of one, as plain arithmetic that `df.compiled` may compile."""
+    function.compilable = True  # type: ignore[attr-defined]
+    return function
 
 
 class DistributionFunction:
     """A distribution function of the actions (J_r, J_φ, J_θ), scaled to a given mass.
 
-    In a triaxial model it is evaluated at (J_λ/2, J_μ, J_ν) for every orbit family.
+    To evaluate it at stars, use `model.f(xv)` or `df(finder(xv))`. The finder's own `J` follows
+    another convention, in which the first action is twice J_r.
 
     Parameters
     ----------
@@ -32,7 +42,16 @@ class DistributionFunction:
     scale_radius : float
         A typical radius of the model. The function receives actions in units of
         √(G mass scale_radius).
+
+    Examples
+    --------
+    >>> df = tx.DistributionFunction(lambda J: np.exp(-J.sum(axis=1)), mass=2)
+    >>> df.replace(mass=3)
+    DistributionFunction(<lambda>, mass=3)
     """
+
+    #: A family may set this to a `compilable` formula(constants, J_r, J_φ, J_θ).
+    formula: ClassVar[Any] = None
 
     def __init__(
         self, function: Callable[..., ArrayLike], mass: float = 1.0, scale_radius: float = 1.0
@@ -41,10 +60,47 @@ class DistributionFunction:
             raise TypeError(
                 f"a distribution function must be callable, not {type(function).__name__}"
             )
+        self._shared: dict[str, Any] = {}  # results that copies of this function may share
         self.mass = positive(mass, "mass")
         self.scale_radius = positive(scale_radius, "scale_radius")
-        self._function = function
+        # A method is kept by name, so that a copy does not go on reading its original.
+        own = getattr(function, "__self__", None) is self
+        self._function: Any = function.__name__ if own else function
         self._takes_three = _required_arguments(function) == 3
+        self._stretch = 1.0  # how far `with_mass` has moved `scale_radius`
+        self._derived: tuple[str, ...] = ()  # parameters that follow others
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Set a parameter, and forget whatever depended on its old value."""
+        frozen = vars(self).get("_frozen")
+        if name.startswith("_") or name not in vars(self):
+            object.__setattr__(self, name, value)
+        elif frozen and name not in (*_SCALES, *self.parameters):
+            vars(self)[name] = value
+        elif frozen:
+            raise AttributeError(
+                "a model keeps the distribution function that it was built with: build another "
+                f"from model.df.replace({name}=...)"
+            )
+        elif name in _SCALES:
+            vars(self)[name] = positive(value, name)
+        elif name in self.parameters and type(self).__module__.startswith("triaxial."):
+            object.__setattr__(self, "__dict__", vars(self.replace(**{name: value})))
+        else:
+            vars(self).update({name: value, "_shared": {}})
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, DistributionFunction):
+            return NotImplemented
+        mine, theirs = self.parameters, other.parameters
+        return (
+            type(self) is type(other)
+            and self._function == other._function
+            and all(np.array_equal(value, theirs[name]) for name, value in mine.items())
+        )
+
+    def __hash__(self) -> int:
+        return hash(type(self))
 
     @property
     def scale_action(self) -> float:
@@ -52,29 +108,81 @@ class DistributionFunction:
         return float(np.sqrt(self.mass * self.scale_radius))
 
     @property
+    def nominal_radius(self) -> float:
+        """The `scale_radius` as it was given, before any call of `with_mass`."""
+        return self.scale_radius / self._stretch
+
+    @property
     def parameters(self) -> dict[str, Any]:
         """The arguments that rebuild this distribution function."""
         names = inspect.signature(type(self)).parameters
-        return {name: getattr(self, name) for name in names if name != "function"}
+        return {name: vars(self)[name] for name in names if name in vars(self)}
 
-    def with_mass(self, mass: float) -> DistributionFunction:
-        """Return the same f(J), multiplied so as to have another mass.
+    @property
+    def derived(self) -> tuple[str, ...]:
+        """The parameters that were left to follow the others."""
+        return self._derived
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with other parameters. Those that were left to follow others still do.
+
+        Examples
+        --------
+        >>> tx.WilliamsEvans().replace(d0=1.0).t0 == tx.WilliamsEvans(d0=1.0).t0
+        True
+        """
+        names = inspect.signature(type(self)).parameters
+        require_known(changes, [*names, *(k for k in _SCALES if k not in names)], "parameter")
+        if set(changes) <= set(_SCALES):
+            other = self._copy(frozen=False)
+            for name, value in changes.items():
+                setattr(other, name, value)
+            return other
+        given = {k: v for k, v in self.parameters.items() if k not in self._derived}
+        if "function" in names:
+            given["function"] = self._function
+        other = type(self)(**given | changes)
+        other._stretch = self._stretch
+        return other
+
+    def with_mass(self, mass: float) -> Self:
+        """Return the same f(J), multiplied so as to have another `mass`.
 
         This keeps J₀. To do so, `scale_radius` changes in inverse proportion.
         """
+        ratio = self.mass / positive(mass, "mass")
+        other = self.replace(mass=mass, scale_radius=self.scale_radius * ratio)
+        other._stretch = self._stretch * ratio
+        return other
+
+    def frozen(self) -> Self:
+        """Return a copy that cannot be changed, for a model to keep."""
+        return self if vars(self).get("_frozen") else self._copy(frozen=True)
+
+    def _copy(self, frozen: bool) -> Self:
         other = copy.copy(self)
-        other.mass = positive(mass, "mass")
-        other.scale_radius = self.scale_radius * self.mass / other.mass
+        other._frozen = frozen
         return other
 
     def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}({', '.join(f'{k}={v:g}' for k, v in self.parameters.items())})"
-        )
+        defaults = inspect.signature(type(self)).parameters
+        shown = [
+            f"{name}={value:g}" if isinstance(value, float) else f"{name}={value!r}"
+            for name, value in self.parameters.items()
+            if name not in self._derived and not np.ndim(value) and value != defaults[name].default
+        ]
+        if not isinstance(self._function, str):
+            shown.insert(
+                0, getattr(getattr(self._function, "func", self._function), "__name__", "f")
+            )
+        return f"{type(self).__name__}({', '.join(shown)})"
 
-    def __call__(self, J: ArrayLike) -> Array:
-        """Return f at actions (N, 3) = (J_r, J_φ, J_θ); 0 where they are NaN, as for unbound stars."""
-        actions, single = as_rows(J, 3, "J")
+    def __call__(self, J: Any) -> Array:
+        """Return f at actions `J`: (N, 3) = (J_r, J_φ, J_θ), or what an action finder returned.
+
+        It is 0 where they are NaN, as for unbound stars.
+        """
+        actions, single = as_rows(getattr(J, "for_df", J), 3, "J")
 
         def evaluate(rows: Array) -> list[Array]:
             bound, f = ~np.isnan(rows).any(axis=1), np.zeros(len(rows))
@@ -84,12 +192,24 @@ class DistributionFunction:
         (values,) = by_blocks(evaluate, actions)
         return values[0] if single else values
 
+    def _formula(self, jr: Array, jphi: Array, jtheta: Array) -> Array:
+        return type(self).formula(self.constants, jr, jphi, jtheta)
+
+    @property
+    def constants(self) -> tuple[Any, ...]:
+        """The first argument of a family's `formula`: its parameters in order, less the scales."""
+        if "constants" not in self._shared:
+            own = (v for k, v in self.parameters.items() if k not in _SCALES)
+            self._shared["constants"] = tuple(own)
+        return self._shared["constants"]
+
     def profile(self, scaled: Array) -> Array:
         """Return the function as written, at actions (3, N) in units of J₀, and check its values."""
+        function = self._function
+        function = getattr(self, function) if isinstance(function, str) else function
         with np.errstate(all="ignore"):
-            values = np.asarray(
-                self._function(*scaled) if self._takes_three else self._function(scaled.T), float
-            )
+            values = function(*scaled) if self._takes_three else function(scaled.T)
+        values = plain(values, "the value of a distribution function")
         if values.shape != scaled.shape[1:]:
             raise ValueError(
                 f"the distribution function must return one value per star, but {scaled.shape[1]} "
@@ -104,14 +224,21 @@ class DistributionFunction:
             )
         return values
 
-    @cached_property
+    @property
     def mass_profile(self) -> normalisation.MassProfile:
         """How the mass is spread over J_r + J_φ + J_θ, in units of J₀."""
-        return normalisation.MassProfile(self.profile)
+        if "mass_profile" not in self._shared:
+            self._shared["mass_profile"] = normalisation.MassProfile(self.profile)
+        return self._shared["mass_profile"]
 
-    @cached_property
+    @property
     def integral(self) -> float:
         """2 (2π)³ ∫ f d³J over positive actions, for the function as written."""
+        if "integral" not in self._shared:
+            self._shared["integral"] = self._integrate()
+        return self._shared["integral"]
+
+    def _integrate(self) -> float:
         return normalisation.integral(self.profile, self.mass_profile)
 
     @property
@@ -119,7 +246,7 @@ class DistributionFunction:
         """The factor that gives the function its mass."""
         return self.mass / (self.integral * self.scale_action**3)
 
-    @cached_property
+    @property
     def depends_on_total_l(self) -> bool:
         """Whether J_φ and J_θ enter only through their sum, so that no axis is special."""
         j = np.random.default_rng(0).lognormal(0, 2, (3, 64)) * self.mass_profile.quantile(0.5)
@@ -128,8 +255,8 @@ class DistributionFunction:
 
 
 def as_df(df: DistributionFunction | Callable[..., ArrayLike]) -> DistributionFunction:
-    """Wrap a bare function as a distribution function of unit mass."""
-    return df if isinstance(df, DistributionFunction) else DistributionFunction(df)
+    """Return an unchangeable copy; a bare function becomes a distribution function of unit mass."""
+    return (df if isinstance(df, DistributionFunction) else DistributionFunction(df)).frozen()
 
 
 def _required_arguments(function: Callable[..., Any]) -> int:

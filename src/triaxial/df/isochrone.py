@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from triaxial.arrays import Array, positive
-from triaxial.df.base import DistributionFunction
+from triaxial.df.base import DistributionFunction, compilable
 
 
 def _bracket_series(terms: int = 52) -> Array:
@@ -26,6 +26,7 @@ def _bracket_series(terms: int = 52) -> Array:
 _SERIES = np.array(_bracket_series() / (16 * np.sqrt(2) * (2 * np.pi) ** 3))
 
 
+@compilable
 def isotropic_isochrone(h: Array) -> Array:
     """Return Hénon's distribution function at binding energy h ≤ 1/2, with G = M = r₀ = 1."""
     series = 0.0 * h
@@ -35,9 +36,25 @@ def isotropic_isochrone(h: Array) -> Array:
     return np.sqrt(h) * series * ratio * ratio
 
 
+@compilable
 def kepler_action(jr: Array, angular: Array) -> Array:
     """Return 1/√(-2E) in the isochrone."""
     return jr + 0.5 * (angular + np.sqrt(angular * angular + 4))
+
+
+@compilable
+def formula(constants: tuple[float, ...], jr: Array, jphi: Array, jtheta: Array) -> Array:
+    """Return f before it is normalised."""
+    outer_phi, alpha_theta = constants
+    scale = kepler_action(jr, jphi + jtheta)
+    mean = (2 * scale - np.sqrt(scale * scale + 3)) * (1 / 3)
+    ratio = 0.5 + 0.5 * mean / np.sqrt(mean * mean + 1)  # Ω_L / Ω_r at L = 2 J̄
+    inner = 1 - ratio / (ratio + 1) * (alpha_theta - 1)
+    psi = np.tanh(mean)
+    alpha_r = inner + psi * (1 - ratio * (outer_phi + alpha_theta - 2) - inner)
+    alpha_phi = inner + psi * (outer_phi - inner)
+    scaled = kepler_action(alpha_r * jr, alpha_phi * jphi + alpha_theta * jtheta)
+    return alpha_r * alpha_phi * alpha_theta * isotropic_isochrone(0.5 / (scaled * scaled))
 
 
 class BinneyIsochrone(DistributionFunction):
@@ -48,7 +65,16 @@ class BinneyIsochrone(DistributionFunction):
     alpha_phi, alpha_theta : float
         α_φ0 and α_θ0. Their sum must be below 3, which keeps α_r positive. The defaults give the
         isotropic sphere.
+    mass, scale_radius : float
+        The total mass, and the radius r₀ that sets the unit of action, √(G mass r₀).
+
+    Examples
+    --------
+    >>> tx.BinneyIsochrone(1.6, 1.3)  # the model of §3.2.1
+    BinneyIsochrone(alpha_phi=1.6, alpha_theta=1.3)
     """
+
+    formula = staticmethod(formula)
 
     def __init__(
         self,
@@ -66,25 +92,3 @@ class BinneyIsochrone(DistributionFunction):
                 f"alpha_phi + alpha_theta must be below 3, or alpha_r is not positive: "
                 f"got {alpha_phi:g} + {alpha_theta:g}"
             )
-
-    @property
-    def constants(self) -> tuple[float, ...]:
-        """The first argument of `formula`."""
-        return self.alpha_phi, self.alpha_theta
-
-    def _formula(self, jr: Array, jphi: Array, jtheta: Array) -> Array:
-        return formula(self.constants, jr, jphi, jtheta)
-
-
-def formula(constants: tuple[float, ...], jr: Array, jphi: Array, jtheta: Array) -> Array:
-    """Return f before it is normalised. `triaxial.df.compiled` compiles this too."""
-    outer_phi, alpha_theta = constants
-    scale = kepler_action(jr, jphi + jtheta)
-    mean = (2 * scale - np.sqrt(scale * scale + 3)) * (1 / 3)
-    ratio = 0.5 + 0.5 * mean / np.sqrt(mean * mean + 1)  # Ω_L / Ω_r at L = 2 J̄
-    inner = 1 - ratio / (ratio + 1) * (alpha_theta - 1)
-    psi = np.tanh(mean)
-    alpha_r = inner + psi * (1 - ratio * (outer_phi + alpha_theta - 2) - inner)
-    alpha_phi = inner + psi * (outer_phi - inner)
-    scaled = kepler_action(alpha_r * jr, alpha_phi * jphi + alpha_theta * jtheta)
-    return alpha_r * alpha_phi * alpha_theta * isotropic_isochrone(0.5 / (scaled * scaled))

@@ -6,8 +6,8 @@ Actions are written as S (1 - a, a b, a (1 - b)), with S their sum, so dÂ³J = SÂ
 from collections.abc import Callable
 
 import numpy as np
-from cubature import cubature
 
+from triaxial.adaptive import integrate
 from triaxial.arrays import Array
 
 _MAX_EVALUATIONS = 20_000_000
@@ -77,16 +77,8 @@ def integral(
     def integrand(x: Array) -> Array:
         return _integrand(profile, middle + np.sinh(x[:, 0]), x[:, 1], x[:, 2]) * np.cosh(x[:, 0])
 
-    value, error = cubature(
-        integrand,
-        3,
-        1,
-        [low, 0, 0],
-        [high, 1, 1],
-        abserr=0,
-        relerr=tolerance,
-        maxEval=_MAX_EVALUATIONS,
-        vectorized=True,
+    value, error = integrate(
+        integrand, [low, 0, 0], [high, 1, 1], 1, relerr=tolerance, maxEval=_MAX_EVALUATIONS
     )
     # A function with a sharp edge converges slowly, and is still worth having at 1e-3.
     if not error[0] < 1e-3 * value[0]:

@@ -1,7 +1,16 @@
 """The cored power law of Sanders & Binney (2015), from §3 of the paper."""
 
+import numpy as np
+
 from triaxial.arrays import Array, positive, within
-from triaxial.df.base import DistributionFunction
+from triaxial.df.base import DistributionFunction, compilable
+
+
+@compilable
+def formula(constants: tuple[float, ...], jr: Array, jphi: Array, jtheta: Array) -> Array:
+    """Return f before it is normalised."""
+    a_phi, a_theta, p, j0 = constants
+    return np.exp(p * np.log(j0 + jr + a_phi * jphi + a_theta * jtheta))
 
 
 class SandersBinney(DistributionFunction):
@@ -15,7 +24,16 @@ class SandersBinney(DistributionFunction):
         The outer slope, below -3. In its own potential the density falls as r^((p-3)/2).
     j0 : float
         The core action, in units of √(G mass scale_radius).
+    mass, scale_radius : float
+        The total mass, and the radius r₀ that sets the unit of action, √(G mass r₀).
+
+    Examples
+    --------
+    >>> tx.SandersBinney(a_theta=1.5, p=-6)
+    SandersBinney(a_theta=1.5, p=-6)
     """
+
+    formula = staticmethod(formula)
 
     def __init__(
         self,
@@ -32,6 +50,3 @@ class SandersBinney(DistributionFunction):
         self.p, self.j0 = within(p, "p"), positive(j0, "j0")
         if self.p >= -3:
             raise ValueError(f"p = {p:g} gives infinite mass: it must be below -3")
-
-    def _formula(self, jr: Array, jphi: Array, jtheta: Array) -> Array:
-        return (self.j0 + jr + self.a_phi * jphi + self.a_theta * jtheta) ** self.p

@@ -3,10 +3,23 @@
 import numpy as np
 
 from triaxial.arrays import Array, positive, within
-from triaxial.df.base import DistributionFunction
+from triaxial.df.base import DistributionFunction, compilable
 
 _ISOTROPIC_D0 = 1.814
 _ISOTROPIC_T0 = 0.378
+
+
+@compilable
+def formula(constants: tuple[float, ...], jr: Array, jphi: Array, jtheta: Array) -> Array:
+    """Return f before it is normalised."""
+    d0, d1, qz, delta, eta, t0, t1, j0, jd, jt = constants
+    size = np.sqrt(jr * jr + (jphi + jtheta) * (jphi + jtheta))
+    d = d1 + (d0 - d1) * jd / (jd + size)
+    t = t1 + (t0 - t1) * jt / (jt + size)
+    # The floor keeps f finite for a star at rest at the very centre.
+    linear = d * jr + jphi + jtheta * (1 / qz) + 1e-60
+    outer = 0.5 * (delta - eta) * np.log(j0 * j0 + linear * linear)
+    return t * np.exp(outer - delta * np.log(linear))
 
 
 class WilliamsEvans(DistributionFunction):
@@ -27,7 +40,16 @@ class WilliamsEvans(DistributionFunction):
         Inner and outer weights. By default they follow `d0` and `d1` so as to keep the density.
     j0, jd, jt : float
         Break actions, in units of √(G mass scale_radius).
+    mass, scale_radius : float
+        The total mass, and the radius r₀ that sets the unit of action, √(G mass r₀).
+
+    Examples
+    --------
+    >>> tx.WilliamsEvans(d0=1.0, qz=0.4)  # the model of §3.1.1
+    WilliamsEvans(d0=1, qz=0.4)
     """
+
+    formula = staticmethod(formula)
 
     def __init__(
         self,
@@ -56,24 +78,4 @@ class WilliamsEvans(DistributionFunction):
         follows_d0 = _ISOTROPIC_T0 * ((1 + _ISOTROPIC_D0) / (1 + self.d0)) ** -self.delta
         self.t0 = follows_d0 if t0 is None else positive(t0, "t0")
         self.t1 = (2 / (1 + self.d1)) ** -self.eta if t1 is None else positive(t1, "t1")
-
-    @property
-    def constants(self) -> tuple[float, ...]:
-        """The first argument of `formula`."""
-        inner_and_outer = (self.d0, self.d1, self.t0, self.t1, self.delta, self.eta)
-        return (*inner_and_outer, self.qz, self.j0, self.jd, self.jt)
-
-    def _formula(self, jr: Array, jphi: Array, jtheta: Array) -> Array:
-        return formula(self.constants, jr, jphi, jtheta)
-
-
-def formula(constants: tuple[float, ...], jr: Array, jphi: Array, jtheta: Array) -> Array:
-    """Return f before it is normalised. `triaxial.df.compiled` compiles this too."""
-    d0, d1, t0, t1, delta, eta, qz, j0, jd, jt = constants
-    size = np.sqrt(jr * jr + (jphi + jtheta) * (jphi + jtheta))
-    d = d1 + (d0 - d1) * jd / (jd + size)
-    t = t1 + (t0 - t1) * jt / (jt + size)
-    # The floor keeps f finite for a star at rest at the very centre.
-    linear = d * jr + jphi + jtheta * (1 / qz) + 1e-60
-    outer = 0.5 * (delta - eta) * np.log(j0 * j0 + linear * linear)
-    return t * np.exp(outer - delta * np.log(linear))
+        self._derived = tuple(name for name, t in (("t0", t0), ("t1", t1)) if t is None)

@@ -3,15 +3,15 @@
 With A = Δ₁² and B = Δ₂², a point is held as the distances of (λ, μ, ν) from the ends of their
 ranges: s = λ + α, m = μ + β, m' = A - m, n' = -β - ν and n = B - n'. Each comes from products of
 positive numbers, so it keeps its relative precision however small it is. A point on a symmetry
-plane is moved off it by a hair, and equal foci are parted by a hair: every degenerate case is then
+plane is moved off it by a tiny offset, and so are equal foci parted: every degenerate case is then
 the limit of its neighbours, with no formula of its own.
 """
 
 import math
 from typing import NamedTuple, TypeAlias
 
-from triaxial.arrays import Array
 from triaxial.kernels.jit import inline, routine
+from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import (
     LANES,
     Mask,
@@ -79,8 +79,8 @@ def restore(swaps: tuple[Mask, Mask, Mask], x: Vec, y: Vec, z: Vec) -> Triple:
 
 
 @inline
-def _off_plane(x: Vec, hair: Vec) -> Vec:
-    return where(x < 0.0, smaller(x, -hair), larger(x, hair))
+def _off_plane(x: Vec, offset: Vec) -> Vec:
+    return where(x < 0.0, smaller(x, -offset), larger(x, offset))
 
 
 @routine
@@ -120,8 +120,8 @@ def locate(x: Vec, y: Vec, z: Vec, a: Vec, b: Vec, least: float) -> Frame:
     y, z = _swap(second, y, z)
     x, y = _swap(third, x, y)
 
-    hair = larger(_OFF_PLANE * sqrt(x * x + y * y + z * z), least)
-    x, y, z = _off_plane(x, hair), _off_plane(y, hair), _off_plane(z, hair)
+    offset = larger(_OFF_PLANE * sqrt(x * x + y * y + z * z), least)
+    x, y, z = _off_plane(x, offset), _off_plane(y, offset), _off_plane(z, offset)
     x2, y2, z2 = x * x, y * y, z * z
     r2 = x2 + y2 + z2
     b = larger(b, _OFF_EQUAL * where(a > 0.0, smaller(a, r2), r2))

@@ -2,11 +2,11 @@
 
 import math
 
-from triaxial.arrays import Array
 from triaxial.kernels.frame import EnergyTable, Triple, at_energy, locate, unit_vectors
 from triaxial.kernels.jit import entry, inline
 from triaxial.kernels.lanes import gather, scatter
 from triaxial.kernels.lines import Track, family_of, integrator, others, through
+from triaxial.kernels.memory import Array
 from triaxial.kernels.multipole import Table, potential
 from triaxial.kernels.simd import LANES, Vec, larger, splat, sqrt, where
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triaxial.arrays import Array, aligned
 from triaxial.kernels.elementary import cos_sin
 from triaxial.kernels.jit import entry, inline, routine
+from triaxial.kernels.memory import Array, aligned
 from triaxial.kernels.simd import LANES, Vec, lane, load, scratch, splat, store, sum_lanes
 from triaxial.kernels.toys import circulation, ellipsoidal, isochrone, oscillator
 

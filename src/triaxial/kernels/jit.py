@@ -1,9 +1,10 @@
 """How kernels are compiled and cached.
 
 Numba checks only the file that holds a cached function, so its cache goes stale when a callee in
-another file changes. Ours lives in a folder named after a hash of every kernel source, outside the
-installation, which may be read-only. Each entry point has one signature, so jobs that compile at
-the same time write identical files.
+another file changes, and its file names do not tell processors apart. Ours lives outside the
+installation, which may be read-only, in a folder named after the processor and after every source
+that the kernel imports. Each entry point has one signature, so jobs that compile at the same time
+write identical files.
 """
 
 import hashlib
@@ -15,26 +16,35 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
 from platformdirs import user_cache_path
+
+from triaxial import sources
 
 # Without Numba's runtime there is no reference counting in inner loops, and no allocation either.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 
 
-def source_hash(package: Path = Path(__file__).parents[1]) -> str:
-    """Return a digest of every source that is compiled: the kernels, and the formulas of the DFs."""
-    digest = hashlib.sha256()
-    for path in sorted([*package.glob("kernels/*.py"), *package.glob("df/*.py")]):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+def processor() -> str:
+    """Name the processor that Numba compiles for, with a digest of its instruction sets."""
+    config: Any = numba.config
+    name = config.CPU_NAME or binding.get_host_cpu_name()
+    features = config.CPU_FEATURES
+    if features is None:
+        try:
+            features = binding.get_host_cpu_features().flatten()
+        except RuntimeError:
+            features = ""
+    key = f"{binding.get_process_triple()} {features} {numba.__version__}"
+    return f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:8]}"
 
 
 @cache
-def cache_folder() -> Path:
-    """Return a writable folder for the code compiled from today's kernel sources."""
+def cache_folder(*modules: str) -> Path:
+    """Return a writable folder for the code compiled from `modules` for this processor."""
     base = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("triaxial")
-    folder = Path(base) / f"kernels-{source_hash()}"
+    folder = Path(base) / processor() / sources.digest(*modules)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -53,10 +63,14 @@ def routine(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-def entry(function: Callable[..., Any]) -> Any:
-    """Compile a kernel that Python calls: cached, and run without the interpreter lock."""
+def entry(function: Callable[..., Any], *modules: str) -> Any:
+    """Compile a kernel that Python calls: cached, and run without the interpreter lock.
+
+    `modules` name any compiled sources that the function's own module does not import.
+    """
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    folder = cache_folder(function.__module__, *modules)
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     finally:

@@ -1,7 +1,7 @@
 """Moving rows of ordinary arrays into and out of vector lanes."""
 
-from triaxial.arrays import Array
 from triaxial.kernels.jit import routine
+from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import LANES, Vec, lane, load, scratch
 
 

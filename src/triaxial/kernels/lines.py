@@ -17,9 +17,9 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from triaxial.arrays import Array
 from triaxial.kernels.frame import Frame, Triple, restore
 from triaxial.kernels.jit import inline, routine
+from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import Mask, Vec, any_lane, larger, smaller, splat, sqrt, where
 
 

@@ -5,10 +5,10 @@ The polar angle is the independent variable, so the orbit ends exactly on the ot
 
 import math
 
-from triaxial.arrays import Array
 from triaxial.kernels.frame import Triple
 from triaxial.kernels.jit import entry, routine
 from triaxial.kernels.lanes import gather, scatter
+from triaxial.kernels.memory import Array
 from triaxial.kernels.multipole import Table, acceleration, potential
 from triaxial.kernels.simd import LANES, Vec, splat, sqrt, where
 

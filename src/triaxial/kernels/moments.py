@@ -1,7 +1,7 @@
 """Sums of f over the directions of each shell."""
 
-from triaxial.arrays import Array
 from triaxial.kernels.jit import entry
+from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import LANES, load, splat, sum_lanes, where
 
 #: The columns of the sums: f by family, f cos along μ on short-axis tubes and along ν on long-axis

@@ -16,9 +16,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from triaxial.arrays import Array
 from triaxial.kernels.jit import entry, inline, routine
 from triaxial.kernels.lanes import gather, scatter
+from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import (
     DOUBLES,
     LANES,

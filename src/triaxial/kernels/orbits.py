@@ -7,8 +7,8 @@ So none waits for another's pericentre.
 import math
 from typing import Any
 
-from triaxial.arrays import Array
 from triaxial.kernels.jit import entry, inline, routine
+from triaxial.kernels.memory import Array
 from triaxial.kernels.multipole import Table, acceleration
 from triaxial.kernels.simd import (
     LANES,

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.arrays import Array
 from triaxial.kernels.frame import EnergyTable, at_energy, locate, unit_vectors
 from triaxial.kernels.fudge import kinetic_energy, limits
 from triaxial.kernels.jit import entry, inline, routine
 from triaxial.kernels.lanes import gather, scatter
 from triaxial.kernels.lines import Line, Track, integrator, others, through, y_at
+from triaxial.kernels.memory import Array
 from triaxial.kernels.multipole import Table, potential
 from triaxial.kernels.simd import (
     LANES,

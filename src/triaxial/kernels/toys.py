@@ -10,11 +10,11 @@ converges, and not what it converges to.
 
 import math
 
-from triaxial.arrays import Array
 from triaxial.kernels.elementary import arctan2
 from triaxial.kernels.frame import locate
 from triaxial.kernels.jit import inline, routine
 from triaxial.kernels.lanes import gather
+from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import LANES, Vec, load, splat, sqrt, store, sum_lanes, where
 
 

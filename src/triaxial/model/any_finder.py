@@ -3,10 +3,10 @@
 import warnings
 
 import numpy as np
-from cubature import cubature
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.actions.result import Finder
+from triaxial.actions.result import BOUND, Family, Finder
+from triaxial.adaptive import integrate
 from triaxial.arrays import Array
 from triaxial.df.base import DistributionFunction
 from triaxial.errors import ConvergenceWarning
@@ -15,7 +15,6 @@ from triaxial.model.quadrature import VelocityRule, polar_angle, speed_scales
 
 #: With v → -v, these reflections of one octant cover every direction.
 OCTANTS = np.array([[1, 1, 1], [1, -1, 1], [1, 1, -1], [1, -1, -1]])
-TO_DF = np.array([0.5, 1.0, 1.0])
 
 
 def nodes(fudge: StaeckelFudge, point: Array, rule: VelocityRule) -> tuple[Array, Array]:
@@ -40,10 +39,12 @@ def sums(df: DistributionFunction, finder: Finder, points: Array, rule: Velocity
         stars, weight = nodes(fudge, point, rule)
         stars = stars.reshape(-1, 6)
         found, v = finder(stars), stars[:, 3:]
-        mass = df(found.J * TO_DF) * np.tile(weight.ravel(), 4) / 4
-        out.families[i] = [mass[found.family == k].sum() for k in range(4)]
+        mass = df(found) * np.tile(weight.ravel(), 4) / 4
+        out.families[i] = [mass[found.family == k].sum() for k in BOUND]
+        short = found.family == Family.SHORT_AXIS_TUBE
         out.streaming[i] = [
-            mass * found.circulation * tube @ v for tube in (found.family == 1, found.family > 1)
+            mass * found.circulation * tube @ v
+            for tube in (short, found.family > Family.SHORT_AXIS_TUBE)
         ]
         out.second[i] = np.einsum("n,ni,nj->ij", mass, v, v)
     return out
@@ -77,33 +78,22 @@ def adaptive(
             )
             @ axes
         )
-        f = df(finder(np.hstack(np.broadcast_arrays(point, v))).J * TO_DF)
+        f = df(finder(np.hstack(np.broadcast_arrays(point, v))))
         mass = 2 * f * speed**2 * scale * span * np.cosh(span * u[:, 0]) * np.sin(theta) * rate
         return mass[:, None] * np.column_stack(
             [np.ones(len(v)), v[:, upper[0]] * v[:, upper[1]] / unit]
         )
 
-    def integrate(unit: float, relative: float, evaluations: int) -> tuple[Array, Array]:
+    def attempt(unit: float, relative: float, evaluations: int) -> tuple[Array, Array]:
         # cubature's norm 4 compares the largest error with the largest value.
-        return cubature(
-            integrand,
-            3,
-            7,
-            [0, 0, 0],
-            [1, 1, 2 * np.pi],
-            args=(unit,),
-            abserr=0,
-            relerr=relative,
-            norm=4,
-            maxEval=evaluations,
-            vectorized=True,
-        )
+        options = {"relerr": relative, "norm": 4, "maxEval": evaluations}
+        return integrate(lambda u: integrand(u, unit), [0, 0, 0], [1, 1, 2 * np.pi], 7, **options)
 
-    rough, _ = integrate(1.0, 1e-3, 5000)
+    rough, _ = attempt(1.0, 1e-3, 5000)
     if rough[0] == 0:
         return 0.0, np.zeros((3, 3)), 0.0
     unit = rough[[1, 4, 6]].mean() / rough[0]
-    value, error = integrate(unit, tolerance, max_evaluations)
+    value, error = attempt(unit, tolerance, max_evaluations)
     reached = float(error.max() / abs(value).max())
     if not reached <= tolerance:
         warnings.warn(

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
+from triaxial.actions.result import TO_DF
 from triaxial.arrays import Array
+from triaxial.df import compiled
 from triaxial.df.base import DistributionFunction
-from triaxial.df.compiled import at_finder_actions
 from triaxial.kernels import moments as kernel
 from triaxial.model.quadrature import VelocityRule
 from triaxial.threads import in_chunks
@@ -47,7 +48,7 @@ def _over_shells(
         counts, speed, weight = rule.speeds(finder.potential, points[part], core)
         shells = np.column_stack([np.repeat(points[part], counts, axis=0), speed])
         actions, families, axes = finder.on_shells(shells, squares, rule.action_nodes)
-        f = at_finder_actions(df, actions.reshape(3, -1)).reshape(families.shape)
+        f = compiled.evaluate(df, actions.reshape(3, -1), TO_DF).reshape(families.shape)
         reduce(part, np.cumsum(counts) - counts, f, speed, weight, families, axes)
 
     in_chunks(work, len(points), max(1, round(64 / rule.accuracy**3)))

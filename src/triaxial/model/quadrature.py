@@ -5,22 +5,15 @@ depend on the squared components alone, so one octant of directions is enough.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from triaxial.arrays import Array, within
+from triaxial.arrays import Array, gauss, within
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole
 
 _PACKING = 2.2
-
-
-@cache
-def gauss(n: int) -> tuple[Array, Array]:
-    """Return Gauss-Legendre nodes and weights on [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(n)
-    return 0.5 * (nodes + 1), 0.5 * weights
 
 
 def polar_angle(t: Array) -> tuple[Array, Array]:

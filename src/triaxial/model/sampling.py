@@ -16,7 +16,7 @@ from scipy.ndimage import maximum_filter
 from triaxial.actions.result import Finder
 from triaxial.arrays import Array
 from triaxial.df.base import DistributionFunction
-from triaxial.model.any_finder import TO_DF, local_axes
+from triaxial.model.any_finder import local_axes
 from triaxial.model.extent import radius_holding
 from triaxial.model.quadrature import polar_angle, speed_scales
 from triaxial.threads import in_chunks
@@ -66,13 +66,19 @@ class _Space:
 
         def work(part: slice) -> None:
             stars[part], volume = self._stars(*u[:, part])
-            mass[part] = volume * self.df(self.finder(stars[part]).J * TO_DF)
+            mass[part] = volume * self.df(self.finder(stars[part]))
 
         in_chunks(work, len(mass), 4096)
         return stars, mass
 
     def _stars(
-        self, radius: Array, height: Array, azimuth: Array, pace: Array, polar: Array, turn: Array
+        self,
+        radius: Array,
+        height: Array,
+        azimuth: Array,
+        speed_share: Array,
+        polar: Array,
+        turn: Array,
     ) -> tuple[Array, Array]:
         r, ring = np.exp(self.log_low + self.log_span * radius), np.sqrt(1 - height**2)
         x = np.column_stack(
@@ -83,7 +89,7 @@ class _Space:
             ]
         )
         scale, span = speed_scales(self.finder.potential, x)
-        speed, (theta, rate) = scale * np.sinh(span * pace), polar_angle(polar)
+        speed, (theta, rate) = scale * np.sinh(span * speed_share), polar_angle(polar)
         across = np.sin(theta)
         local = np.array(
             [np.cos(theta), across * np.cos(2 * np.pi * turn), across * np.sin(2 * np.pi * turn)]

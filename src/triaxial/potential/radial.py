@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from triaxial.arrays import Array, aligned
+from triaxial.kernels.memory import Array, aligned
 from triaxial.kernels.multipole import BLOCK, PIECES, POWERS, Table
 from triaxial.potential.harmonics import to_polynomial
 

@@ -7,10 +7,10 @@ import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.generating import GeneratingFunction
-from triaxial.actions.result import FAMILIES
+from triaxial.actions.result import FAMILIES, TO_DF
 from triaxial.arrays import Array
 from triaxial.datasets import variable
-from triaxial.model.any_finder import TO_DF, nodes
+from triaxial.model.any_finder import nodes
 from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
 from triaxial.model.quadrature import VelocityRule
