@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Multipole": "potential.multipole",
     "integrate_orbits": "potential.orbits",
+    "Family": "actions.result",
     "Foci": "actions.foci",
     "StaeckelFudge": "actions.fudge",
     "SphericalActions": "actions.fudge",

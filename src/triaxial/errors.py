@@ -1,7 +1,13 @@
 """The package's own errors and warnings."""
 
 import importlib
+import sys
+import warnings
+from pathlib import Path
 from typing import Any
+
+#: Axes count as out of order beyond this relative difference. Below it, noise can reorder them.
+OUT_OF_ORDER = 5e-3
 
 
 class ResolutionWarning(UserWarning):
@@ -12,13 +18,14 @@ class ConvergenceWarning(UserWarning):
     """An iteration or an adaptive integral stopped before it met its tolerance."""
 
 
-class AxisOrderError(RuntimeError):
-    """A relaxation left the axis order x ≥ y ≥ z that its distribution function relies on.
+class AxisOrderError(RuntimeError, ValueError):
+    """The axes are not in the order x ≥ y ≥ z that a method relies on.
 
-    Attributes
+    Parameters
     ----------
-    history : xarray.Dataset
-        Every iteration up to the one that stopped it.
+    message : str
+    history : xarray.Dataset or None
+        For a relaxation, every iteration up to the one that stopped it.
     """
 
     def __init__(self, message: str, history: Any = None) -> None:
@@ -28,6 +35,16 @@ class AxisOrderError(RuntimeError):
 
 class FormatError(ValueError):
     """A file is damaged, foreign, or of a newer format."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line, however deep in the package the cause was found."""
+    frame, level, package = sys._getframe(), 1, str(Path(__file__).parent)
+    while frame.f_back and (
+        frame.f_code.co_filename.startswith(package) or frame.f_globals["__name__"] == "functools"
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def optional(module: str, extra: str) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from triaxial.actions.loops import closed_loops, fill_missing
-from triaxial.arrays import Array, on_rays, within
+from triaxial.arrays import Array, on_rays, positive, within
 from triaxial.kernels.frame import EnergyTable
 from triaxial.potential.multipole import Multipole, as_multipole
 
@@ -16,7 +16,7 @@ RULES = ("blended", "paper", "shape")
 _EQUAL = 1e-9  # axes that agree this well are equal
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Foci:
     """Δ₁² = β - α and Δ₂² = γ - β against energy. They are held constant beyond the table.
 
@@ -29,6 +29,11 @@ class Foci:
         The table.
     rule : str
         How it was made.
+
+    Examples
+    --------
+    >>> tx.Foci.fixed(alpha=-1.64, beta=-1.28)
+    Foci(fixed, Δ₁²=0.36, Δ₂²=0.28)
     """
 
     energy: Array
@@ -36,9 +41,16 @@ class Foci:
     delta2_squared: Array
     rule: str
 
+    def __repr__(self) -> str:
+        if len(self.energy) > 1:
+            return f"Foci({self.rule}, {len(self.energy)} energies)"
+        return (
+            f"Foci({self.rule}, Δ₁²={self.delta1_squared[0]:.3g}, Δ₂²={self.delta2_squared[0]:.3g})"
+        )
+
     @classmethod
     def fixed(cls, alpha: float, beta: float, gamma: float = -1.0) -> Foci:
-        """Use one coordinate system at all energies."""
+        """Use the coordinates with these `alpha`, `beta` and `gamma` at all energies."""
         if not within(alpha, "alpha") <= within(beta, "beta") <= within(gamma, "gamma"):
             raise ValueError(f"foci need alpha ≤ beta ≤ gamma, not {alpha}, {beta}, {gamma}")
         return cls(
@@ -53,6 +65,7 @@ class Foci:
 
         Parameters
         ----------
+        potential : potential
         rule : {"blended", "paper", "shape"}
             "blended" follows the loops where they agree with the shape of the potential, and turns
             to that shape where they do not. "shape" always follows the shape. "paper" is App. A,
@@ -63,7 +76,7 @@ class Foci:
         if rule not in RULES:
             raise ValueError(f"the foci rule must be one of {', '.join(RULES)}, not {rule!r}")
         potential = as_multipole(potential)
-        r0 = scale_radius or potential.scale
+        r0 = potential.scale if scale_radius is None else positive(scale_radius, "scale_radius")
         reach = r0 * np.geomspace(0.015, 180, 24) if rule == "paper" else _reaches(potential)
         energy = potential(reach[:, None] * [0.0, 1.0, 0.0])
         delta = np.zeros((len(reach), 2))
@@ -112,7 +125,10 @@ class Foci:
 
 def _reaches(potential: Multipole) -> Array:
     """Choose the zero-velocity radii of the table, leaving out the flat bottom of a core."""
-    reach = potential.scale * np.geomspace(1e-5, 1e5, 71)
+    # Seven to a decade, over ten decades or as many more as the parts of the potential span.
+    ends = np.log10(potential.radial.radii[[0, -1]] / potential.scale) + [3, -3]
+    steps = np.arange(min(round(7 * ends[0]), -35), max(round(7 * ends[1]), 35) + 1)
+    reach = potential.scale * 10 ** (steps / 7)
     values, slopes = potential.radial(reach)
     return reach[slopes[:, 0] > -1e-6 * values[:, 0]]
 

@@ -45,11 +45,18 @@ class StaeckelFudge:
 
     Parameters
     ----------
-    potential : Multipole or function of positions
+    potential : potential
+        A `Multipole`, a named profile, a galpy potential or a function of positions.
     foci : Foci or str, optional
         A table, or the rule by which to find one from the potential.
     nodes : int
         Quadrature nodes in each action integral.
+
+    Examples
+    --------
+    >>> finder = tx.StaeckelFudge(tx.profiles.PerfectEllipsoid(b=0.8, c=0.6))
+    >>> finder([2, 0, 0, 0, 0.45, 0]).family
+    <Family.SHORT_AXIS_TUBE: 1>
     """
 
     def __init__(
@@ -69,6 +76,9 @@ class StaeckelFudge:
             < 1e-8
         )
         self._setting = (self.potential.table, foci.table(self.potential), bool(spherical))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.potential}, {self.foci})"
 
     def __call__(self, xv: ArrayLike) -> Actions:
         """Find the actions and orbit families of stars (N, 6)."""
@@ -107,6 +117,17 @@ class SphericalActions(StaeckelFudge):
     """Actions in the spherical average of a potential: J = (2 J_r, |L_z|, L - |L_z|).
 
     Every bound star counts as a short-axis tube.
+
+    Parameters
+    ----------
+    potential : potential
+    nodes : int
+        Quadrature nodes in the radial action.
+
+    Examples
+    --------
+    >>> print(tx.SphericalActions(tx.profiles.Plummer())([1, 0, 0, 0, 0.5, 0]).J_phi)
+    0.5
     """
 
     def __init__(self, potential: Multipole, nodes: int = 24) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import Actions
 from triaxial.arrays import Array, as_rows, whole, within
+from triaxial.errors import OUT_OF_ORDER, AxisOrderError
 from triaxial.kernels import generating as kernel
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole, as_multipole
@@ -50,6 +51,17 @@ class GeneratingFunction:
         How often the integration may be doubled.
     tolerance : float
         See above.
+
+    Raises
+    ------
+    AxisOrderError
+        If the axes are in another order, for which its toy potentials are wrong.
+
+    Examples
+    --------
+    >>> slow = tx.GeneratingFunction(tx.profiles.Plummer())
+    >>> print(slow([1, 0, 0, 0, 0.5, 0]).J_phi.round(4))
+    0.5
     """
 
     def __init__(
@@ -70,6 +82,21 @@ class GeneratingFunction:
         self.retries = whole(retries, "retries", 0, 6)
         self.tolerance = within(tolerance, "tolerance", 0, 1)
         self.fudge = StaeckelFudge(self.potential)
+        r = self.potential.scale * np.geomspace(1e-2, 1e2, 25)
+        disorder = self._disorder(r)
+        if disorder.max() > OUT_OF_ORDER:
+            raise AxisOrderError(
+                "the generating function needs the axes in the order x ≥ y ≥ z, but at r = "
+                f"{r[disorder.argmax()]:.3g} they are out of order by {disorder.max():.1%}: exchange "
+                "the axes of the potential, or use StaeckelFudge"
+            )
+
+    def __repr__(self) -> str:
+        return f"GeneratingFunction({self.potential}, periods={self.periods:g})"
+
+    def _disorder(self, r: Array) -> Array:
+        """Return how much longer y is than x, or z than y."""
+        return np.diff(self.potential.axis_depths(r), axis=1).max(axis=1)
 
     def __call__(self, xv: ArrayLike) -> Actions:
         """Find the actions and orbit families of stars (N, 6)."""
@@ -86,7 +113,7 @@ class GeneratingFunction:
         def work(part: slice) -> None:
             rows = bound[part]
             start, step = self._launch(stars[rows])
-            self._settle(
+            self._fit_and_retry(
                 found, rows, start[:, None], step * (self.periods / samples), samples, self.retries
             )
 
@@ -107,7 +134,7 @@ class GeneratingFunction:
         )
         return stars + _NUDGE * np.repeat([r, v], 3, axis=0).T, period
 
-    def _settle(
+    def _fit_and_retry(
         self, found: Actions, rows: Array, orbits: Array, step: Array, samples: int, retries: int
     ) -> None:
         """Extend `orbits` to `samples` points, fit them, and try again for those that fail."""
@@ -125,6 +152,9 @@ class GeneratingFunction:
         )
         allowed = self.tolerance * total * np.where(fit[:, kernel.TURNS] >= 1, 3, 1)
         converged = credible & (fit[:, kernel.ERROR] <= allowed) & (fit[:, kernel.AXIS] != 1)
+
+        reach = np.nan_to_num(np.linalg.norm(orbits[:, ::8, :3], axis=2).max(axis=1), nan=1.0)
+        converged &= self._disorder(reach / 2) < 0.1 * OUT_OF_ORDER
 
         radial, angular, vertical = np.where(credible[:, None], np.maximum(actions, 0), mean).T
         box, long = fit[:, kernel.AXIS] < 0, fit[:, kernel.AXIS] == 0
@@ -144,9 +174,11 @@ class GeneratingFunction:
             return
         coarse = fit[:, kernel.STRIDE] > np.pi
         if (again := ~converged & ~coarse).any():
-            self._settle(found, rows[again], orbits[again], step[again], 2 * samples, retries - 1)
+            self._fit_and_retry(
+                found, rows[again], orbits[again], step[again], 2 * samples, retries - 1
+            )
         if (again := ~converged & coarse).any():
-            self._settle(
+            self._fit_and_retry(
                 found, rows[again], orbits[again, :1], step[again] / 2, 4 * samples, retries - 1
             )
 

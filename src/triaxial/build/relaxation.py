@@ -1,7 +1,6 @@
 """Adiabatic relaxation to self-consistency (§2.3 of the paper)."""
 
 import operator
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -19,7 +18,7 @@ from triaxial.build.checkpoint import Checkpoint
 from triaxial.build.settings import Settings
 from triaxial.build.stepper import Stepper
 from triaxial.df.base import DistributionFunction, as_df
-from triaxial.errors import AxisOrderError, ConvergenceWarning, ResolutionWarning
+from triaxial.errors import AxisOrderError, ConvergenceWarning, ResolutionWarning, warn
 from triaxial.model import moments
 from triaxial.model.composite import Composite
 from triaxial.model.extent import extent, radius_holding
@@ -289,19 +288,17 @@ class Relaxation:
                 table,
             )
         if not table.converged:
-            warnings.warn(
+            warn(
                 f"the relaxation did not converge in {table.sizes['iteration']} iterations: it "
                 "is an estimated "
                 f"{float(last.distance):.1e} from its end, and the tolerance is "
                 f"{self.settings.tolerance:.1e}. See the model's `history`",
                 ConvergenceWarning,
-                stacklevel=4,
             )
         excess = float(last.mass) / sum(df.mass for df in self.dfs) - 1
         if abs(excess) > 0.1:
-            warnings.warn(
+            warn(
                 "the mass in the density differs from that of the distribution function by "
                 f"{excess:+.0%}: the grid or the fudge fails for this model",
                 ResolutionWarning,
-                stacklevel=4,
             )

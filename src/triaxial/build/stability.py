@@ -9,7 +9,6 @@ peaks near ε = 0.003 in the models of §4.2, and then falls as the bar saturate
 whether any bar can last.
 """
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +23,7 @@ from triaxial.build.relaxation import Relaxation
 from triaxial.build.settings import Settings
 from triaxial.datasets import variable
 from triaxial.df.base import DistributionFunction, as_df
-from triaxial.errors import ConvergenceWarning
+from triaxial.errors import ConvergenceWarning, warn
 from triaxial.potential.multipole import Multipole
 
 AMPLITUDE = 3e-3
@@ -116,10 +115,9 @@ def bar_growth(
         share = damping * abs(estimates[-1])
         mode, kept = grown + share * mode, shape + share * before
     else:
-        warnings.warn(
+        warn(
             f"the growth factor was still changing after {_MAX_STEPS} steps",
             ConvergenceWarning,
-            stacklevel=2,
         )
     return xr.Dataset(
         {

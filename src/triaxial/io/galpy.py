@@ -1,77 +1,136 @@
 """Potentials to and from galpy. One model unit of length and speed is galpy's ro and vo."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from triaxial.arrays import Array, direction
+from triaxial.arrays import Array
 from triaxial.errors import optional
 from triaxial.io.units import Units
+from triaxial.potential.galpy_field import galpy_field
 from triaxial.potential.multipole import Multipole, as_multipole
+
+_STEP = 2e-3  # of the differences that give second derivatives, as a share of the radius
+
+
+def _cartesian(R: Array, z: Array, phi: Any) -> Array:
+    R, z, phi = np.broadcast_arrays(R, z, 0.0 if phi is None else phi)
+    return np.stack([R * np.cos(phi), R * np.sin(phi), z], axis=-1)
+
+
+def _pull(potential: Multipole, x: Array) -> Array:
+    return potential.acceleration(x.reshape(-1, 3)).reshape(x.shape)
+
+
+def _forces(potential: Multipole, R: Array, z: Array, phi: Any) -> tuple[Array, Array, Array]:
+    """Return the forces along R and z, and the torque about z."""
+    ax, ay, az = np.moveaxis(_pull(potential, _cartesian(R, z, phi)), -1, 0)
+    cos, sin = (1.0, 0.0) if phi is None else (np.cos(phi), np.sin(phi))
+    return ax * cos + ay * sin, az, R * (ay * cos - ax * sin)
+
+
+def _difference(function: Callable[[Array], Array], step: Any) -> Array:
+    h = np.asarray(step)
+    return (8 * (function(h) - function(-h)) - function(2 * h) + function(-2 * h)) / (12 * h)
+
+
+@cache
+def _galpy_class() -> type:
+    """Define the subclass of galpy's `Potential`, which can exist only once galpy is imported."""
+    base = optional("galpy.potential", "galpy").Potential
+
+    class TriaxialMultipole(base):  # type: ignore[misc, valid-type]
+        def __init__(self, potential: Multipole, scales: dict[str, float]) -> None:
+            super().__init__(amp=1.0, **scales)
+            self._multipole = potential
+            self.isNonAxi = potential.l_max > 0
+
+        def _evaluate(self, R: Array, z: Array, phi: Any = None, t: float = 0.0) -> Array:
+            x = _cartesian(R, z, phi)
+            return self._multipole(x.reshape(-1, 3)).reshape(x.shape[:-1])[()]
+
+        def _dens(self, R: Array, z: Array, phi: Any = None, t: float = 0.0) -> Array:
+            x = _cartesian(R, z, phi)
+            step = _STEP * np.linalg.norm(x, axis=-1)
+            divergence = sum(
+                _difference(lambda h, e=e: _pull(self._multipole, x + h[..., None] * e) @ e, step)
+                for e in np.eye(3)
+            )
+            return -divergence / (4 * np.pi)
+
+    def force(k: int) -> Any:
+        return lambda self, R, z, phi=None, t=0.0: _forces(self._multipole, R, z, phi)[k]
+
+    def second(k: int, along: int) -> Any:
+        def derivative(self: Any, R: Array, z: Array, phi: Any = None, t: float = 0.0) -> Array:
+            where = np.array(np.broadcast_arrays(R, z, 0.0 if phi is None else phi), float)
+            step = _STEP * (np.hypot(R, z) if along < 2 else 1.0)
+
+            def moved(h: Array) -> Array:
+                place = [value + h * (i == along) for i, value in enumerate(where)]
+                return _forces(self._multipole, *place)[k]
+
+            return -_difference(moved, step)
+
+        return derivative
+
+    for k, name in enumerate(("_Rforce", "_zforce", "_phitorque")):
+        setattr(TriaxialMultipole, name, force(k))
+    pairs = {
+        "R2": (0, 0),
+        "z2": (1, 1),
+        "phi2": (2, 2),
+        "Rz": (0, 1),
+        "Rphi": (0, 2),
+        "phiz": (1, 2),
+    }
+    for name, pair in pairs.items():
+        setattr(TriaxialMultipole, f"_{name}deriv", second(*pair))
+    TriaxialMultipole.__qualname__ = "TriaxialMultipole"
+    return TriaxialMultipole
+
+
+def __getattr__(name: str) -> type:
+    """Let pickle find the class."""
+    if name == "TriaxialMultipole":
+        return _galpy_class()
+    raise AttributeError(name)
 
 
 def to_galpy(potential: Multipole, units: Units | None = None) -> Any:
-    """Return a galpy potential with the same Φ and forces. galpy integrates it in Python."""
-    base = optional("galpy.potential", "galpy").Potential
-    potential = as_multipole(potential)
+    """Return a galpy potential with the same Φ, forces, second derivatives and density.
 
-    def cartesian(R: Array, z: Array, phi: Array | None) -> tuple[Array, Array, Array]:
-        R, z, phi = np.broadcast_arrays(R, z, 0.0 if phi is None else phi)
-        return np.stack([R * np.cos(phi), R * np.sin(phi), z], axis=-1), R, phi
+    galpy integrates it in Python. It can be pickled.
 
-    def forces(R: Array, z: Array, phi: Array | None) -> tuple[Array, Array, Array]:
-        x, R, phi = cartesian(R, z, phi)
-        ax, ay, az = np.moveaxis(potential.acceleration(x.reshape(-1, 3)).reshape(x.shape), -1, 0)
-        return ax * np.cos(phi) + ay * np.sin(phi), az, R * (ay * np.cos(phi) - ax * np.sin(phi))
+    Parameters
+    ----------
+    potential : potential
+    units : Units, optional
+        They become galpy's `ro` and `vo`.
 
-    class TriaxialMultipole(base):  # type: ignore[misc, valid-type]
-        def __init__(self) -> None:
-            super().__init__(
-                amp=1.0, **({"ro": units.length.value, "vo": units.velocity.value} if units else {})
-            )
-            self.isNonAxi = potential.l_max > 0
-
-        def _evaluate(self, R: Array, z: Array, phi: Array | None = None, t: float = 0.0) -> Array:
-            x = cartesian(R, z, phi)[0]
-            return potential(x.reshape(-1, 3)).reshape(x.shape[:-1])[()]
-
-        def _Rforce(self, R: Array, z: Array, phi: Array | None = None, t: float = 0.0) -> Array:
-            return forces(R, z, phi)[0]
-
-        def _zforce(self, R: Array, z: Array, phi: Array | None = None, t: float = 0.0) -> Array:
-            return forces(R, z, phi)[1]
-
-        def _phitorque(self, R: Array, z: Array, phi: Array | None = None, t: float = 0.0) -> Array:
-            return forces(R, z, phi)[2]
-
-    return TriaxialMultipole()
+    Examples
+    --------
+    >>> print(round(float(tx.to_galpy(tx.profiles.Dehnen()).vcirc(1.0)), 5))
+    0.5
+    """
+    scales = {"ro": units.length.value, "vo": units.velocity.value} if units else {}
+    return _galpy_class()(as_multipole(potential), scales)
 
 
 def from_galpy(
-    potential: Any, l_max: int = 8, r_min: float = 1e-3, r_max: float = 1e3
+    potential: Any, l_max: int | None = 8, r_min: float | None = None, r_max: float | None = None
 ) -> Multipole:
-    """Expand a galpy potential, or a sum of them, between two radii in galpy's natural units.
+    """Expand a galpy `potential`, or a sum of them, in galpy's natural units.
 
-    One that changes with time, or lacks triaxial symmetry about x, y and z, is refused.
+    `l_max`, `r_min` and `r_max` are as in `Multipole.from_density`. A potential that changes with
+    time, or lacks triaxial symmetry about x, y and z, is refused.
+
+    Examples
+    --------
+    >>> from galpy.potential import HernquistPotential
+    >>> print(tx.from_galpy(HernquistPotential(amp=2, a=1))([1, 0, 0]).round(6))
+    -0.5
     """
-    galpy = optional("galpy.potential", "galpy")
-    if isinstance(potential, list | tuple):
-        potential = sum(potential[1:], potential[0])
-
-    def at_once(R: Any, z: Any, phi: Any, t: float) -> Any:
-        return galpy.evaluatePotentials(potential, R, z, phi=phi, t=t, use_physical=False)
-
-    def phi(x: Array, t: float = 0.0) -> Array:
-        where = np.hypot(x[:, 0], x[:, 1]), x[:, 2], np.arctan2(x[:, 1], x[:, 0])
-        try:
-            return np.asarray(at_once(*where, t), float).reshape(len(x))
-        except (TypeError, ValueError):  # many of galpy's potentials take one point at a time
-            return np.vectorize(at_once, otypes=[float])(*where, t)
-
-    probes = np.outer([0.1, 0.5, 2.0], direction(1.0, 0.4))
-    if not all(np.allclose(phi(probes, t), phi(probes), rtol=1e-10, atol=0) for t in (0.37, 23.0)):
-        raise ValueError(
-            "this galpy potential changes with time or rotates, so it has no fixed "
-            "triaxial symmetry"
-        )
-    return Multipole.from_potential(phi, l_max, r_min, r_max)
+    return Multipole.from_potential(galpy_field(potential), l_max, r_min, r_max)

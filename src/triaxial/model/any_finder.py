@@ -1,7 +1,5 @@
 """Velocity integrals that call a finder star by star: slower, but open to any finder."""
 
-import warnings
-
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
@@ -9,7 +7,7 @@ from triaxial.actions.result import BOUND, Family, Finder
 from triaxial.adaptive import integrate
 from triaxial.arrays import Array
 from triaxial.df.base import DistributionFunction
-from triaxial.errors import ConvergenceWarning
+from triaxial.errors import ConvergenceWarning, warn
 from triaxial.model.moments import Sums
 from triaxial.model.quadrature import VelocityRule, polar_angle, speed_scales
 
@@ -96,11 +94,10 @@ def adaptive(
     value, error = attempt(unit, tolerance, max_evaluations)
     reached = float(error.max() / abs(value).max())
     if not reached <= tolerance:
-        warnings.warn(
+        warn(
             f"the velocity integral at {point} reached {reached:.1e}, not {tolerance:.1e}: raise "
             "max_evaluations",
             ConvergenceWarning,
-            stacklevel=3,
         )
     second = np.empty((3, 3))
     second[upper] = second[upper[::-1]] = value[1:] * unit

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +14,7 @@ from triaxial.actions.result import Finder
 from triaxial.arrays import Array, as_rows, whole, within
 from triaxial.datasets import AXES, variable
 from triaxial.df.base import DistributionFunction, as_df
-from triaxial.errors import ResolutionWarning
+from triaxial.errors import ResolutionWarning, warn
 from triaxial.model import any_finder, moments, sampling
 from triaxial.model.base import BaseModel
 from triaxial.model.quadrature import VelocityRule
@@ -82,11 +81,10 @@ class Model(BaseModel):
         """
         flattening = abs(self.potential.axis_depths(np.geomspace(*self.extent, 30))).max()
         if (short_axis or long_axis) and 1e-8 < flattening < 1e-3:
-            warnings.warn(
+            warn(
                 "the potential is so nearly round that its axes are ill-defined: for rotation "
                 "about z, relax with symmetry='spherical'",
                 ResolutionWarning,
-                stacklevel=2,
             )
         return Model(self.df, self.finder, self.accuracy, (short_axis, long_axis), self.history)
 

@@ -3,13 +3,11 @@
 An ellipse is fitted, and the intercepts are not used, because the contours can be peanut-shaped.
 """
 
-import warnings
-
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from triaxial.arrays import Array, on_rays
-from triaxial.errors import ResolutionWarning
+from triaxial.errors import ResolutionWarning, warn
 from triaxial.potential.fields import Field
 
 _ANGLES = (np.arange(10) + 0.5) * np.pi / 20
@@ -58,10 +56,9 @@ def axis_ratios(field: Field, r: Array, name: str) -> tuple[Array, Array]:
             with np.errstate(invalid="ignore"):
                 ratios[plane] = np.sqrt(along / across)
     if (lost := np.isnan(ratios).any(axis=0)).any():
-        warnings.warn(
+        warn(
             f"the {name} has no closed contour through r = {r[lost]}: its axis "
             "ratios there are NaN",
             ResolutionWarning,
-            stacklevel=3,
         )
     return ratios[0], ratios[1]

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-import warnings
+import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import make_interp_spline
 
-from triaxial.arrays import Array, as_rows, log_grid, positive
-from triaxial.errors import ResolutionWarning
+from triaxial.arrays import Array, as_radii, as_rows, log_grid, positive
+from triaxial.errors import ResolutionWarning, warn
 from triaxial.kernels import multipole as kernel
-from triaxial.potential import poisson
-from triaxial.potential.fields import Field, expand, natural_scale, require_symmetry
+from triaxial.potential import expansion, fields
+from triaxial.potential.expansion import PER_DECADE
+from triaxial.potential.fields import EXTENT, Field
+from triaxial.potential.galpy_field import galpy_field, is_galpy
 from triaxial.potential.harmonics import checked_l_max, harmonics, orders
 from triaxial.potential.radial import RadialFunctions
 from triaxial.threads import by_blocks, in_chunks
 
-PER_DECADE = 24
-_EXTENT = 1e6  # a grid reaches this factor to each side of the model's scale
-_TRUNCATION_LIMIT = 0.02
+_TRUNCATION_LIMIT = 0.02  # the share of the force that the last order of a relaxed model may give
+_WARNED_ERROR = 0.01  # a measured error of the force above this is reported
+_WANTED_ERROR = 1e-3  # and an order that is left free is raised until the error is below this
 
 
 class Multipole:
@@ -39,6 +40,18 @@ class Multipole:
         The radius around which the profile bends.
     escape_energy : float
         Φ at infinity. Stars at or above it are unbound.
+
+    Attributes
+    ----------
+    error : float or None
+        The largest relative error of the force, measured between the nodes of the expansion. It is
+        None for a potential that was not built from a function.
+
+    Examples
+    --------
+    >>> pot = tx.Multipole.from_potential(lambda x: -1 / (1 + np.linalg.norm(x, axis=1)))
+    >>> print(pot.circular_speed(1.0).round(6))
+    0.5
     """
 
     def __init__(
@@ -50,52 +63,89 @@ class Multipole:
         self.radial = RadialFunctions(radii, values, slopes)
         self.scale = float(scale)
         self.escape_energy = float(escape_energy)
+        self.error: float | None = None
 
     @classmethod
     def from_density(
-        cls, rho: Field, l_max: int = 8, r_min: float | None = None, r_max: float | None = None
+        cls,
+        rho: Field,
+        l_max: int | None = 8,
+        r_min: float | None = None,
+        r_max: float | None = None,
     ) -> Multipole:
-        """Solve Poisson's equation for rho: (N, 3) -> (N,).
+        """Solve Poisson's equation.
 
-        The grid is sized from the density unless `r_min` or `r_max` is given. Beyond it the density
-        continues as a power law. A `ResolutionWarning` says when `l_max` is too low.
+        Parameters
+        ----------
+        rho : function of positions, (N, 3) -> (N,)
+        l_max : int or None
+            The order of the expansion. None raises it until the force is good to 0.1%, or to 32.
+        r_min, r_max : float, optional
+            The ends of the grid, beyond which the density continues as a power law. By default
+            they are found from the density.
+
+        Warns
+        -----
+        ResolutionWarning
+            If the measured error of the force is over 1%.
         """
-        l_max = checked_l_max(l_max)
-        scale, radii = _grid(rho, "density", r_min, r_max)
-        angles = l_max // 2 + 12
-        values, slopes = poisson.solve(
-            lambda r: expand(rho, r, l_max, angles, "density"), radii, l_max
-        )
-        filled = slopes[:, 0] > 0
-        if filled.sum() < 6:
-            raise ValueError("the density is zero everywhere")
-        return cls(radii[filled], values[filled], slopes[filled], scale).checked()
+        if hasattr(rho, "expanded") and r_min is None and r_max is None:
+            return rho.expanded(l_max)
+        return cls._expanded(rho, "density", l_max, r_min, r_max)
 
     @classmethod
     def from_potential(
-        cls, phi: Field, l_max: int = 8, r_min: float | None = None, r_max: float | None = None
+        cls,
+        phi: Field,
+        l_max: int | None = 8,
+        r_min: float | None = None,
+        r_max: float | None = None,
     ) -> Multipole:
-        """Expand phi: (N, 3) -> (N,).
+        """Expand `phi`, a function (N, 3) -> (N,), a named profile or a galpy potential.
 
-        A potential with no finite value at infinity, such as the logarithmic one, is followed to
-        the end of the grid (10⁶ scale radii by default) and is Keplerian beyond.
+        `l_max`, `r_min` and `r_max` are as in `from_density`, and so is the warning. A potential
+        with no finite value at infinity, such as the logarithmic one, is followed to the end of the
+        grid (10⁶ scale radii or more) and is Keplerian beyond.
         """
-        l_max = checked_l_max(l_max)
-        scale, radii = _grid(phi, "potential", r_min, r_max)
-        values = expand(phi, radii, l_max, l_max // 2 + 8, "potential")
-        kept = _resolved(values[:, 0], radii, scale)
-        radii, values = radii[kept], values[kept]
-        slopes = make_interp_spline(np.log(radii), values, k=7)(np.log(radii), nu=1)
-        # A spline's slope is at its worst at the ends, from which the potential is continued.
-        radii, values, slopes = radii[2:-2], values[2:-2], slopes[2:-2]
-        escape = _value_at_infinity(radii, values[:, 0], slopes[:, 0])
-        values[:, 0] -= escape
-        return cls(radii, values, slopes, scale, escape).checked()
+        if hasattr(phi, "expanded"):
+            return phi.expanded(l_max)
+        phi = galpy_field(phi) if is_galpy(phi) else phi
+        return cls._expanded(phi, "potential", l_max, r_min, r_max)
+
+    @classmethod
+    def _expanded(
+        cls, field: Field, name: str, l_max: int | None, r_min: float | None, r_max: float | None
+    ) -> Multipole:
+        tried = (8, 12, 16, 24, 32) if l_max is None else (checked_l_max(l_max),)
+        found = fields.survey(field, name, r_min, r_max)
+        expand = expansion.of_density if name == "density" else expansion.of_potential
+        for order in tried:
+            table = expand(field, found, 0 if found.spherical and l_max is None else order)
+            result = cls(table.radii, table.values, table.slopes, found.scale, table.escape_energy)
+            errors = expansion.force_error(result.acceleration(table.points), table.forces)
+            result.error = float(errors.max())
+            if result.error < _WANTED_ERROR or found.spherical:
+                break
+        if not errors.max() <= _WARNED_ERROR:
+            where = np.array2string(table.points[errors.argmax()], precision=3)
+            cause = (
+                f"the {name} changes too sharply with radius"
+                if found.spherical
+                else f"l_max = {order} is too low for so flat or sharp a {name}"
+            )
+            cure = "" if found.spherical or order == 32 else ". Raise l_max"
+            warn(
+                f"{cause}: the force is off by up to {errors.max():.1%} (or one of its components "
+                f"by five times that), at {where}{cure}",
+                ResolutionWarning,
+            )
+        return result
 
     @classmethod
     def point_mass(cls, mass: float, scale: float = 1.0) -> Multipole:
-        """Return the potential of a point mass at the origin."""
-        radii = log_grid(scale / _EXTENT, scale * _EXTENT, PER_DECADE)
+        """Return the potential of a point `mass` at the origin, tabulated around the radius `scale`."""
+        scale = positive(scale, "scale")
+        radii = log_grid(scale / EXTENT, scale * EXTENT, PER_DECADE)
         slopes = positive(mass, "mass") / radii[:, None]
         return cls(radii, -slopes, slopes, scale)
 
@@ -133,10 +183,15 @@ class Multipole:
 
     def __add__(self, other: Multipole) -> Multipole:
         """Add two potentials. The sum keeps the scale of the first."""
+        if hasattr(other, "expanded") or is_galpy(other):
+            other = as_multipole(other)
         if not isinstance(other, Multipole):
             return NotImplemented
         ends = np.concatenate([self.radial.radii, other.radial.radii])
-        radii = log_grid(ends.min(), ends.max(), PER_DECADE)
+        finest = min(
+            np.log10(part.radial.radii[1] / part.radial.radii[0]) for part in (self, other)
+        )
+        radii = log_grid(ends.min(), ends.max(), max(PER_DECADE, round(1 / finest)))
         total = np.zeros((2, len(radii), len(orders(max(self.l_max, other.l_max)))))
         for part in (self, other):
             total[:, :, : len(orders(part.l_max))] += part.radial(radii)
@@ -152,9 +207,22 @@ class Multipole:
         r = self.radial
         return Multipole(r.radii, r.values[:, :1], r.slopes[:, :1], self.scale, self.escape_energy)
 
-    def circular_speed(self, r: Array) -> Array:
-        """Return the circular speed of the spherical average."""
-        return np.sqrt(self.radial(r)[1][:, 0])
+    def with_scale(self, scale: float) -> Multipole:
+        """Return the same potential with another `scale`."""
+        other = copy.copy(self)
+        other.scale = scale
+        vars(other).pop("truncation_error", None)
+        return other
+
+    def times(self, factor: float) -> Multipole:
+        """Return the potential of `factor` times the mass."""
+        r = self.radial
+        values, slopes = factor * r.values, factor * r.slopes
+        return Multipole(r.radii, values, slopes, self.scale, factor * self.escape_energy)
+
+    def circular_speed(self, r: ArrayLike) -> Array:
+        """Return the circular speed of the spherical average at one radius `r`, or at several."""
+        return np.sqrt(self.radial(as_radii(r))[1][:, 0]).reshape(np.shape(r))[()]
 
     def rough_circular_speed(self, r: Array) -> Array:
         """Return `circular_speed` to about 1%, far more cheaply."""
@@ -195,11 +263,10 @@ class Multipole:
     def checked(self) -> Multipole:
         """Warn if the expansion has not converged by `l_max`, and return the potential."""
         if self.truncation_error > _TRUNCATION_LIMIT:
-            warnings.warn(
+            warn(
                 f"l_max = {self.l_max} is too low for so flat a model: the last order still gives "
                 f"{self.truncation_error:.1%} of the force. Raise l_max",
                 ResolutionWarning,
-                stacklevel=3,
             )
         return self
 
@@ -210,55 +277,15 @@ class Multipole:
         return out[0] if single else out
 
 
-def as_multipole(potential: Multipole | Field, l_max: int = 8) -> Multipole:
-    """Convert any potential, given as a function of positions, to a multipole."""
+def as_multipole(potential: Any) -> Multipole:
+    """Convert a named profile, a galpy potential, a model or a function Φ(x) to a multipole."""
     if isinstance(potential, Multipole):
         return potential
-    if not callable(potential):
+    if isinstance(own := getattr(potential, "potential", None), Multipole):
+        return own
+    if not (callable(potential) or is_galpy(potential)):
         raise TypeError(
-            f"expected a Multipole or a function of positions, not {type(potential).__name__}"
+            "expected a Multipole, a named profile, a galpy potential or a function of positions, "
+            f"not {type(potential).__name__}"
         )
-    return Multipole.from_potential(potential, l_max)
-
-
-def _grid(field: Field, name: str, r_min: float | None, r_max: float | None) -> tuple[float, Array]:
-    """Size the radial grid, and check the field's symmetry."""
-    ends = [positive(r, key) for r, key in ((r_min, "r_min"), (r_max, "r_max")) if r is not None]
-    scale = float(np.sqrt(ends[0] * ends[1])) if len(ends) == 2 else natural_scale(field, name)
-    low, high = r_min or scale / _EXTENT, r_max or scale * _EXTENT
-    if not 1 < high / low < 1e30:
-        raise ValueError(f"r_max ({high:g}) must exceed r_min ({low:g}), by less than 30 decades")
-    require_symmetry(field, scale, name)
-    return scale, log_grid(low, high, PER_DECADE)
-
-
-def _resolved(monopole: Array, radii: Array, scale: float) -> slice:
-    """Find the radii around `scale` where the rise of a potential stands clear of rounding."""
-    rise = np.diff(monopole)
-    middle = min(int(np.searchsorted(radii, scale)), len(rise) - 1)
-    rough = np.zeros(len(rise), bool)
-    with np.errstate(all="ignore"):
-        # Formulas such as ln(1 + r)/r lose far more than one rounding near the centre.
-        rough[2:-2] = abs(np.diff(np.log(rise), 4)) > 1e-4
-        tiny = abs(rise / monopole[1:])
-    lost = np.flatnonzero((tiny < 1e-8) | (rough & (tiny < 1e-5)))
-    kept = slice(
-        max(lost[lost <= middle], default=-1) + 1, min(lost[lost > middle], default=len(rise)) + 1
-    )
-    if kept.stop - kept.start < 10 or np.any(rise[kept.start : kept.stop - 1] <= 0):
-        raise ValueError("the potential must rise outwards at every radius: check its sign")
-    return kept
-
-
-def _value_at_infinity(radii: Array, values: Array, slopes: Array) -> float:
-    """Extrapolate a monopole to infinity."""
-    power = np.log(slopes[-1] / slopes[-2]) / np.log(radii[-1] / radii[-2])
-    if power > 0.3:
-        raise ValueError(
-            f"the potential has no finite value at infinity and grows as r^{power:.2f}; "
-            "growth faster than a logarithm's is not supported"
-        )
-    if power > -0.05:
-        return float(values[-1] + slopes[-1])
-    tail = -slopes[-1] / power
-    return 0.0 if abs(values[-1] + tail) < 0.2 * tail else float(values[-1] + tail)
+    return Multipole.from_potential(potential, None)

@@ -5,11 +5,14 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triaxial.arrays import Array, as_rows, within
+from triaxial.arrays import Array, as_rows, plain, within
+from triaxial.errors import ConvergenceWarning, warn
 from triaxial.kernels.orbits import integrate
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.threads import in_chunks
+
+_LOST = 0.1  # the relative error of its energy at which an orbit means nothing
 
 
 @cache
@@ -60,18 +63,58 @@ def follow_all(
 def integrate_orbits(
     potential: Multipole, xv: ArrayLike, times: ArrayLike, tolerance: float = 1e-10
 ) -> Array:
-    """Integrate stars (N, 6) from t = 0, and return them at `times` with shape (N, T, 6).
+    """Integrate stars from t = 0, and return them at `times` with shape (N, T, 6).
 
-    `tolerance` is the relative error allowed in one step of the eighth-order Runge-Kutta method.
+    Parameters
+    ----------
+    potential : potential
+    xv : array (N, 6)
+    times : array (T,)
+    tolerance : float
+        The relative error allowed in one step of the eighth-order Runge-Kutta method.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If an orbit does not keep its energy, as when it falls straight onto a point mass. Once the
+        error passes 10%, the rest of that orbit is NaN.
+
+    Examples
+    --------
+    >>> tx.integrate_orbits(tx.Multipole.point_mass(1), [1, 0, 0, 0, 1, 0], np.pi)[0, 0].round(6).item()
+    -1.0
     """
     potential = as_multipole(potential)
     stars, single = as_rows(xv, 6, "xv", finite=True)
-    outputs = np.array(times, dtype=float, ndmin=1)
+    outputs = np.array(plain(times, "times"), ndmin=1)
     if outputs.ndim != 1 or not np.isfinite(outputs).all():
         raise ValueError("times must be a 1-D array of finite numbers")
     tolerance = within(tolerance, "tolerance", 1e-14, 1e-3)
     out = follow_all(potential, stars, np.broadcast_to(1.0, len(stars)), outputs, tolerance)
+    _check_energy(potential, stars, out, min(max(1e-4, 100 * tolerance), _LOST))
     return out[0] if single else out
+
+
+def _check_energy(potential: Multipole, stars: Array, orbits: Array, allowed: float) -> None:
+    """Warn of orbits whose energy has changed, and blank those that are lost."""
+    faulty: list[int] = []
+    worst, size = 0.0, max(1, 1000 // max(orbits.shape[1], 1))
+    for first in range(0, len(stars) if orbits.size else 0, size):
+        start, part = stars[first : first + size], orbits[first : first + size]
+        scale = 0.5 * np.sum(start[:, 3:] ** 2, axis=1) - potential.depth(start[:, :3])
+        energy = potential.energy(part.reshape(-1, 6)).reshape(len(part), -1)
+        error = abs(energy - potential.energy(start)[:, None]) / scale[:, None]
+        part[np.logical_or.accumulate(error > _LOST, axis=1)] = np.nan
+        faulty += (first + np.flatnonzero(error.max(axis=1) > allowed)).tolist()
+        worst = max(worst, error.max())
+    if faulty:
+        warn(
+            f"{len(faulty)} orbits, the first being {faulty[0]}, did not conserve energy: its "
+            f"relative error reaches {worst:.1e}, and an orbit is NaN once that passes {_LOST:g}. "
+            "A star with no angular momentum cannot be followed through a point mass; for any "
+            "other, lower the tolerance",
+            ConvergenceWarning,
+        )
 
 
 def circular_period(potential: Multipole, energy: Array) -> Array:

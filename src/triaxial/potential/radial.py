@@ -24,6 +24,7 @@ class RadialFunctions:
         self._spline = make_interp_spline(np.log(radii), np.stack([values, slopes], 1), k=5)
         #: The monopole goes as a constant plus r^inner_power towards the centre.
         self.inner_power = float(np.log(slopes[4, 0] / slopes[0, 0]) / np.log(radii[4] / radii[0]))
+        self.inner_power = min(self.inner_power, 6.0)  # at the rim of a hollow it is enormous
         if abs(self.inner_power) < 1e-6:
             self.inner_power = -1e-6
 

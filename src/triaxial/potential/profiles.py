@@ -1,0 +1,262 @@
+"""Named density profiles. Each works wherever a density or a potential does.
+
+A profile is a function of m² = x² + (y/b)² + (z/c)². Calling it at positions gives its density, and
+`profile.potential` is the `Multipole` that it generates. All share these parameters:
+
+b, c
+    The axis ratios b/a and c/a.
+mass
+    The total mass, where that is finite.
+scale_radius
+    The scale along x.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import KW_ONLY, dataclass
+from functools import cache, cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from scipy.interpolate import make_interp_spline
+
+from triaxial.arrays import Array, plain, positive, within
+from triaxial.names import require_known
+from triaxial.potential import formulas
+from triaxial.potential.multipole import Multipole
+
+
+def _positions(x: ArrayLike) -> Array:
+    points = plain(x, "positions")
+    if points.shape[-1:] != (3,):
+        raise ValueError(f"positions must have shape (N, 3) or (3,), not {points.shape}")
+    return points
+
+
+@dataclass(frozen=True, repr=False)
+class Profile:
+    """A density on similar ellipsoids, with axis ratios `b` and `c`, a `mass` and a `scale_radius`."""
+
+    _: KW_ONLY
+    b: Any = 1.0
+    c: Any = 1.0
+    mass: Any = 1.0
+    scale_radius: Any = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("b", "c", "mass", "scale_radius"):
+            object.__setattr__(self, name, positive(getattr(self, name), name))
+        self._check()
+
+    def _check(self) -> None:
+        """Refuse bad values of the profile's own parameters."""
+
+    def _unit_density(self, m: Array) -> Array:
+        """Return the density of the sphere of unit mass and scale."""
+        raise NotImplementedError
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Return the density at positions `x` (N, 3)."""
+        m = np.sqrt(_positions(x) ** 2 @ np.array([1, self.b, self.c]) ** -2.0) / self.scale_radius
+        with np.errstate(divide="ignore", over="ignore"):
+            return self.mass / (self.b * self.c * self.scale_radius**3) * self._unit_density(m)
+
+    @cached_property
+    def potential(self) -> Multipole:
+        """The potential, to as high an order as the flattening needs."""
+        return self.expanded(None)
+
+    def expanded(self, l_max: int | None) -> Multipole:
+        """Return the potential to the order `l_max`."""
+        return Multipole.from_density(self.__call__, l_max)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with other parameters."""
+        require_known(changes, self.parameters, "parameter")
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The arguments that rebuild this profile."""
+        fields = sorted(dataclasses.fields(self), key=lambda field: field.kw_only)
+        return {field.name: getattr(self, field.name) for field in fields}
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={value:g}" if np.isscalar(value) else f"{name}={list(value)}"
+            for name, value in self.parameters.items()
+            if value is not None and (value != 1 or name not in Profile.__dataclass_fields__)
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@dataclass(frozen=True, repr=False)
+class Dehnen(Profile):
+    """ρ ∝ m^-γ (1 + m)^(γ-4), with `gamma` from 0 to below 3. 1 is Hernquist's and 2 is Jaffe's.
+
+    Examples
+    --------
+    >>> print(tx.profiles.Dehnen(gamma=1, mass=2).potential([1, 0, 0]).round(6))
+    -1.0
+    """
+
+    gamma: float = 1.0
+
+    def _check(self) -> None:
+        within(self.gamma, "gamma", 0, 2.95)
+
+    def _unit_density(self, m: Array) -> Array:
+        return (3 - self.gamma) / (4 * np.pi) * m**-self.gamma * (1 + m) ** (self.gamma - 4)
+
+
+@dataclass(frozen=True, repr=False)
+class NFW(Profile):
+    """ρ ∝ 1/(m (1 + m)²), times exp(-(m scale_radius/`cutoff`)²) if there is a cut-off radius.
+
+    With a cut-off, `mass` is the total. Without one the total is infinite, and the mass inside m is
+    `mass` times ln(1 + m) - m/(1 + m).
+    """
+
+    cutoff: float | None = None
+
+    def _check(self) -> None:
+        if self.cutoff is not None:
+            positive(self.cutoff, "cutoff")
+
+    @cached_property
+    def _total(self) -> float:
+        assert self.cutoff is not None
+        reach = self.cutoff / self.scale_radius
+        m = np.exp(np.arange(np.log(min(reach, 1)) - 20, np.log(reach) + 3, 0.1))
+        return float(0.1 * np.sum((m / (1 + m)) ** 2 * np.exp(-((m / reach) ** 2))))
+
+    def _unit_density(self, m: Array) -> Array:
+        whole = 1 / (4 * np.pi * m * (1 + m) ** 2)
+        if self.cutoff is None:
+            return whole
+        return whole * np.exp(-((m * self.scale_radius / self.cutoff) ** 2)) / self._total
+
+
+@dataclass(frozen=True, repr=False)
+class Plummer(Profile):
+    """ρ ∝ (1 + m²)^(-5/2)."""
+
+    def _unit_density(self, m: Array) -> Array:
+        return 3 / (4 * np.pi) * (1 + m * m) ** -2.5
+
+
+@dataclass(frozen=True, repr=False)
+class PerfectEllipsoid(Profile):
+    """ρ ∝ (1 + m²)^-2, in whose potential the Stäckel fudge is exact (de Zeeuw 1985)."""
+
+    def _unit_density(self, m: Array) -> Array:
+        return (np.pi * (1 + m * m)) ** -2.0
+
+
+@dataclass(frozen=True, repr=False)
+class Einasto(Profile):
+    """ρ ∝ exp(-2 m^α/α), with `alpha` from 0.08 to 4. Its slope is -2 at the scale radius."""
+
+    alpha: float = 0.17
+
+    def _check(self) -> None:
+        within(self.alpha, "alpha", 0.08, 4)
+
+    def _unit_density(self, m: Array) -> Array:
+        k = 3 / self.alpha
+        log_norm = (
+            k * np.log(2 / self.alpha) - special.gammaln(k) + np.log(self.alpha / (4 * np.pi))
+        )
+        return np.exp(log_norm - 2 / self.alpha * m**self.alpha)
+
+
+@cache
+def _deprojected_sersic(n: float) -> tuple[Any, float]:
+    """Return a spline of ln ρ + k m^(1/n) against ln m, and k. Abel's integral is taken in cosh u."""
+    k = special.gammaincinv(2 * n, 0.5)
+    log_m = np.arange(-50, n * np.log(800 / k) + 1, 0.1)[:, None]
+    depth = k * np.exp(log_m / n)
+    end = np.arccosh((1 + 45 / depth) ** n)
+    stretch = np.cosh(end * (np.arange(400) + 0.5) / 400) ** (1 / n)
+    fall = stretch ** (1 - n) * np.exp(-depth * (stretch - 1))
+    integral = end[:, 0] * fall.mean(axis=1) * depth[:, 0] / (np.pi * n)
+    central = 2 * n * np.log(k) - np.log(2 * np.pi * n) - special.gammaln(2 * n)
+    return make_interp_spline(log_m[:, 0], central + np.log(integral) - log_m[:, 0], k=5), k
+
+
+@dataclass(frozen=True, repr=False)
+class Sersic(Profile):
+    """The density whose projection is Sérsic's law, with index `n` from 0.5 to 10.
+
+    `scale_radius` is the projected half-mass radius, seen down the short axis.
+    """
+
+    n: float = 4.0
+
+    def _check(self) -> None:
+        within(self.n, "n", 0.5, 10)
+
+    def _unit_density(self, m: Array) -> Array:
+        spline, k = _deprojected_sersic(float(self.n))
+        log_m = np.log(m)
+        held = np.clip(log_m, spline.t[0], spline.t[-1])
+        cusp = (1 - 1 / self.n) * np.maximum(held - log_m, 0) if self.n > 1 else 0
+        return np.exp(spline(held) + cusp - k * m ** (1 / self.n))
+
+
+@dataclass(frozen=True, repr=False)
+class Logarithmic(Profile):
+    """The halo whose potential is ½ v² ln(1 + m²), with v² = `mass`/`scale_radius`.
+
+    Here `b` and `c` are the axis ratios of the equipotentials. The total mass is infinite.
+    """
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Return the density at positions `x` (N, 3)."""
+        weights = (self.scale_radius * np.array([1, self.b, self.c])) ** -2.0
+        squares = _positions(x) ** 2
+        size = 1 + squares @ weights
+        laplacian = weights.sum() / size - 2 * (squares @ weights**2) / size**2
+        return self.mass / self.scale_radius * laplacian / (4 * np.pi)
+
+    def expanded(self, l_max: int | None) -> Multipole:
+        """Return the potential to the order `l_max`."""
+        phi = formulas.logarithmic_potential(self.mass, self.scale_radius, self.b, self.c)
+        return Multipole.from_potential(phi, l_max)
+
+
+@dataclass(frozen=True, repr=False)
+class Gaussians(Profile):
+    """A sum of Gaussians. Each parameter is one number, or a list with one for each Gaussian.
+
+    `scale_radius` is a Gaussian's dispersion along x.
+
+    Examples
+    --------
+    >>> tx.profiles.Gaussians(mass=[1, 3], scale_radius=[0.5, 2], c=0.7).mass
+    (1.0, 3.0)
+    """
+
+    def __post_init__(self) -> None:
+        given = {name: np.atleast_1d(plain(v, name)) for name, v in self.parameters.items()}
+        count = max(map(len, given.values()))
+        for name, values in given.items():
+            if values.shape not in ((1,), (count,)):
+                raise ValueError(
+                    f"{name} has {values.size} entries, but there are {count} Gaussians"
+                )
+            each = (positive(value, name) for value in np.broadcast_to(values, count))
+            object.__setattr__(self, name, tuple(each))
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Return the density at positions `x` (N, 3)."""
+        sigmas = np.array([np.ones(len(self.b)), self.b, self.c]) * self.scale_radius
+        peaks = np.array(self.mass) / ((2 * np.pi) ** 1.5 * sigmas.prod(axis=0))
+        exponent = _positions(x) ** 2 @ (-0.5 / sigmas**2)
+        return np.exp(exponent, out=np.zeros_like(exponent), where=exponent > -690) @ peaks
+
+
+PROFILES: dict[str, type[Profile]] = {kind.__name__: kind for kind in Profile.__subclasses__()}
