@@ -19,7 +19,7 @@ def test_a_loaded_model_gives_the_same_numbers(weh, tmp_path):
     assert loaded.history.identical(model.history)
     assert_array_equal(loaded.sample(20, seed=1)[0], model.sample(20, seed=1)[0])
     raw = xr.load_dataset(tmp_path / "m.nc")
-    assert raw.format_version == 1
+    assert raw.format_version == 2
     assert all("units" in v.attrs for v in raw.data_vars.values())
     assert json.loads(raw.components)[""]["parameters"]["qz"] == 0.4
     assert json.loads(raw.dependencies)["numpy"] == np.__version__
@@ -72,7 +72,7 @@ def test_bad_files_are_refused_by_name(weh, tmp_path):
             tx.load(path)
     for data, cause in (
         (xr.Dataset({"a": 1}), "foreign"),
-        (raw.assign_attrs(format_version=2), "newer"),
+        (raw.assign_attrs(format_version=3), "newer"),
         (raw.drop_vars("phi_lm"), "incomplete"),
     ):
         data.to_netcdf(path)

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from truths import random_points, table
 
 import triaxial as tx
+from triaxial.model.equilibrium import jeans_residual, virial_ratios
 from triaxial.potential import formulas
-from triaxial.study.stages.equilibrium import jeans_residual, virial_ratios
 
 
 def tensor_error(found, true):

@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from truths import random_points, table
 
 import triaxial as tx
-from triaxial.build.relaxation import Relaxation
+from triaxial.build.problem import Problem
+from triaxial.model.equilibrium import virial_ratios
 from triaxial.potential import formulas
-from triaxial.study.stages.equilibrium import virial_ratios
 
 QUICK = {"accuracy": 0.5, "l_max": 4, "tolerance": 2e-3}
 
@@ -108,7 +108,7 @@ def test_an_interrupted_relaxation_resumes_with_the_same_numbers(tmp_path, monke
         tx.WilliamsEvans(d1=0.5),
         tmp_path / "state.npz",
         [],
-        Relaxation.density,
+        Problem.density,
     )
     whole = tx.relax(df, **QUICK)
 
@@ -118,7 +118,7 @@ def test_an_interrupted_relaxation_resumes_with_the_same_numbers(tmp_path, monke
             raise KeyboardInterrupt
         return density(*arguments)
 
-    monkeypatch.setattr(Relaxation, "density", interrupted)
+    monkeypatch.setattr(Problem, "density", interrupted)
     with pytest.raises(KeyboardInterrupt):
         tx.relax(df, checkpoint=path, **QUICK)
     resumed = tx.relax(df, checkpoint=path, **QUICK)

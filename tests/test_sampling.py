@@ -5,7 +5,7 @@ from scipy import stats
 
 import triaxial as tx
 from triaxial.model import sampling
-from triaxial.study.measures import volume_grid
+from triaxial.model.equilibrium import volume_grid
 from triaxial.study.stages.evolution import particle_shape
 
 N = 200_000

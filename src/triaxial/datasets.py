@@ -1,6 +1,7 @@
 """Labelled results: units, and the coordinates that several of them share.
 
-Model units have G = 1. "M" and "r0" stand for the units of mass and length.
+Model units have G = 1. In the `units` attribute of a variable, "M" and "r0" stand for the
+units of mass and length, which are a model's mass and scale radius only if those are 1.
 """
 
 from typing import Any
@@ -32,4 +33,16 @@ def variable(dims: str, values: ArrayLike, kind: str = "number", note: str = "")
         tuple(dims.split()),
         np.asarray(values),
         {"units": UNITS[kind][0]} | ({"long_name": note} if note else {}),
+    )
+
+
+def is_physical(data: Any) -> bool:
+    """Tell whether `Units.convert` has put a result in physical units."""
+    return "length_unit" in data.attrs
+
+
+def kind_of(values: Any) -> str:
+    """Return the kind of a variable that is in model units."""
+    return next(
+        kind for kind, (label, _) in UNITS.items() if label == values.attrs.get("units", "1")
     )

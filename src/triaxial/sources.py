@@ -7,13 +7,24 @@ on contents alone, so reinstalling the package or moving its folder changes none
 import hashlib
 import re
 from functools import cache
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 PACKAGE = Path(__file__).parent
-# Imports under `if TYPE_CHECKING:` never run. One marked "# late" runs only on request, and the
-# code that makes such a request imports the same module in the ordinary way.
+# Imports under `if TYPE_CHECKING:` never run.
 _FOR_TYPES = re.compile(r"^if TYPE_CHECKING:\n(?:(?:    .*)?\n)*", re.MULTILINE)
 _IMPORT = re.compile(r"^ *from (triaxial[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def late(module: str) -> Any:
+    """Import a module of the package that only a convenience needs, such as `model.save`.
+
+    A model does not depend on drawing, on file formats or on the sampler. Reaching them by name
+    keeps them out of its imports, so that editing one of them recomputes no model. Code whose
+    results do depend on such a module must import it in the ordinary way.
+    """
+    return import_module(f"triaxial.{module}")
 
 
 def file_of(module: str) -> Path:
@@ -26,11 +37,10 @@ def imports(path: Path) -> list[Path]:
     """List the files of the package that one file imports."""
     text, found = _FOR_TYPES.sub("", path.read_text(encoding="utf-8")), []
     for module, names in _IMPORT.findall(text):
-        if "# late" not in names:
-            found += [
-                file_of(module),
-                *(file_of(f"{module}.{n}") for n in re.findall(r"\w+", names)),
-            ]
+        found += [
+            file_of(module),
+            *(file_of(f"{module}.{n}") for n in re.findall(r"\w+", names)),
+        ]
     if path == PACKAGE / "df/families.py":  # it imports its neighbours by searching the folder
         found += sorted(file for file in path.parent.glob("*.py") if file != path)
     return [file for file in dict.fromkeys(found) if file.is_file()]

@@ -8,12 +8,18 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
-import numba
 import numpy as np
 
 from triaxial.arrays import Array
 
 BLOCK = 1 << 16
+
+
+def available() -> int:
+    """Return the number of threads to use."""
+    import numba  # here, since checking a config needs this module but no kernel
+
+    return numba.get_num_threads()
 
 
 def by_blocks(function: Callable[[Array], Sequence[Array]], rows: Array) -> Sequence[Array]:
@@ -43,7 +49,7 @@ def in_chunks(work: Callable[[slice], None], count: int, size: int) -> None:
             failed.set()
             raise
 
-    helpers = min(numba.get_num_threads(), -(-count // size)) - 1 if count > size else 0
+    helpers = min(available(), -(-count // size)) - 1 if count > size else 0
     if helpers == 0:
         drain()
         return

@@ -1,5 +1,6 @@
 """The triaxial Stäckel fudge (§2.2 of the paper), and spherical actions as its limit."""
 
+import copy
 from functools import cache
 
 import numpy as np
@@ -94,6 +95,12 @@ class StaeckelFudge:
         in_chunks(work, len(stars), 4096)
         result = Actions(actions, labels[:, 0], labels[:, 1], labels[:, 0] >= 0)
         return result.first() if single else result
+
+    def with_nodes(self, nodes: int) -> "StaeckelFudge":
+        """Return the same finder with another number of `nodes`."""
+        other = copy.copy(self)
+        other.nodes = nodes
+        return other
 
     def on_shells(self, shells: Array, squares: Array, nodes: int) -> tuple[Array, Array, Array]:
         """Find actions for many directions of velocity at once; see `triaxial.kernels.shells`."""

@@ -11,20 +11,25 @@ from pathlib import Path
 import numpy as np
 
 from triaxial import sources
+from triaxial.actions.foci import Foci
 from triaxial.arrays import Array
 from triaxial.atomic import PathLike, replacing
+from triaxial.build.problem import Problem
 
 
 class Checkpoint:
     """The densities so far. Those of another problem, or of other code, are ignored."""
 
-    def __init__(self, path: PathLike | None, settings: str, arrays: list[Array]) -> None:
+    def __init__(self, path: PathLike | None, problem: Problem, start_foci: Foci | None) -> None:
         self._path = None if path is None else Path(path)
         self.densities: list[Array] = []
+        self._replayed = 0
         if self._path is None:
             return
-        digest = hashlib.sha256((sources.digest("triaxial.build.relaxation") + settings).encode())
-        for array in arrays:
+        code = sources.digest("triaxial.build.relaxation")
+        digest = hashlib.sha256(f"{code} {problem.settings}".encode())
+        foci = [start_foci.delta1_squared, start_foci.delta2_squared] if start_foci else []
+        for array in (*problem.fingerprint(), *foci):
             digest.update(np.ascontiguousarray(array).tobytes())
         self._key = digest.hexdigest()
         try:
@@ -38,9 +43,15 @@ class Checkpoint:
                 f"{self._path} is not a checkpoint: delete it, or name another file"
             ) from None
 
-    def add(self, density: Array) -> None:
-        """Record one more iteration."""
+    def replay(self) -> Array | None:
+        """Return the density of the next iteration, if it is already known."""
+        self._replayed += 1
+        return self.densities[self._replayed - 1] if self._replayed <= len(self.densities) else None
+
+    def add(self, density: Array) -> Array:
+        """Record the density of one more iteration, and return it."""
         self.densities.append(density)
         if self._path is not None:
             with replacing(self._path) as partial, partial.open("wb") as file:
                 np.savez(file, key=self._key, densities=self.densities)
+        return density

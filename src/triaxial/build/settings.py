@@ -9,30 +9,7 @@ from triaxial.potential.harmonics import checked_l_max
 
 @dataclass(frozen=True)
 class Settings:
-    """The keyword arguments of `relax`.
-
-    Attributes
-    ----------
-    symmetry : {"triaxial", "spherical"}
-    foci : {"blended", "paper", "shape"}
-        The rule for the foci; see `Foci.from_potential`.
-    l_max : int
-        The order of the multipole expansion.
-    accuracy : float
-        Multiplies the number of velocity nodes along each dimension.
-    r_min, r_max : float, optional
-        The ends of the density grid; by default sized from the model.
-    n_radii, n_angles : int, optional
-        Its radii (by default 6 to a decade), and its angles per quadrant (l_max/2 + 2).
-    tolerance : float
-        Stop when the potential, its radial force and its axis ratios are all estimated to be
-        within this of their final values.
-    stop : {"shape", "potential"}
-        "potential" is the paper's rule: stop when one step changes Φ by less than `tolerance`.
-    min_iterations, max_iterations : int
-    accelerate : bool
-        Lengthen the steps. This never makes an unstable equilibrium look stable.
-    """
+    """The numerical arguments of `relax`, whose docstring describes them."""
 
     symmetry: str = "triaxial"
     foci: str = "blended"

@@ -19,16 +19,20 @@ from scipy.special import eval_legendre
 from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.arrays import Array, on_rays, within
-from triaxial.build.relaxation import Relaxation
+from triaxial.build.problem import Problem
+from triaxial.build.relaxation import iterate
 from triaxial.build.settings import Settings
 from triaxial.datasets import variable
 from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import ConvergenceWarning, warn
+from triaxial.names import require_known
 from triaxial.potential.multipole import Multipole
 
 AMPLITUDE = 3e-3
-_SETTLED = 1e-3
-_DAMPING = 0.4
+_SETTLED = (
+    1e-3  # the scatter of three estimates, well below the 1% by which the quadrature moves them
+)
+_DAMPING = 0.4  # enough to hold the outskirts, whose response changes sign at each step
 _MAX_STEPS = 40
 
 
@@ -52,14 +56,20 @@ def bar_growth(
         The largest 1 - b/a of the perturbed potential. A weaker bar traps fewer orbits, so it needs
         a higher `accuracy`: at 1e-4 the default overstates the growth by about 10%.
     **settings
-        As for `relax`.
+        The numerical arguments of `relax`, from `foci` on.
 
     Returns
     -------
     xarray.Dataset
         `growth`, whether it `converged`, and the `mode`: 1 - b/a of the potential against radius.
         `estimate` holds the growth at each step of the search for the mode.
+
+    Examples
+    --------
+    >>> bool(tx.bar_growth(tx.WilliamsEvans(d1=0.05)).growth > 1)
+    True
     """
+    require_known(settings, ["amplitude", *Settings.__dataclass_fields__])
     df, chosen = as_df(df), Settings(**settings)
     within(amplitude, "amplitude", 1e-6, 0.1)
     if not df.depends_on_total_l:
@@ -67,9 +77,9 @@ def bar_growth(
             "this distribution function tells J_phi from J_theta, so it has no "
             "spherical equilibrium"
         )
-    held = Relaxation([df], replace(chosen, symmetry="spherical"))
-    sphere, history = held.run(progress=False)
-    free = Relaxation([df], replace(chosen, symmetry="triaxial"))
+    held = Problem([df], replace(chosen, symmetry="spherical"))
+    sphere, history = iterate(held)
+    free = Problem([df], replace(chosen, symmetry="triaxial"))
     grid, base = free.grid, np.log(history.density.values[-1])
 
     # A bar is symmetric about x, so it is a Legendre series, and a few rays in one plane fix it.
@@ -92,6 +102,7 @@ def bar_growth(
     def response(finder: StaeckelFudge) -> Array:
         return grid.log(free.density(finder, points)) @ to_series
 
+    free.calibrate(sphere)
     # The response to no bar, in a bar's coordinates, is the quadrature's own error.
     noise = response(StaeckelFudge(sphere, Foci.fixed(-1e-12 * grid.radii[0] ** 2, 0.0, 0.0)))
     mode = np.zeros((len(grid.radii), len(orders)))

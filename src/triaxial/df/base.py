@@ -66,7 +66,7 @@ class DistributionFunction:
         # A method is kept by name, so that a copy does not go on reading its original.
         own = getattr(function, "__self__", None) is self
         self._function: Any = function.__name__ if own else function
-        self._takes_three = _required_arguments(function) == 3
+        self._takes_three = takes_three(function)
         self._stretch = 1.0  # how far `with_mass` has moved `scale_radius`
         self._derived: tuple[str, ...] = ()  # parameters that follow others
 
@@ -259,9 +259,10 @@ def as_df(df: DistributionFunction | Callable[..., ArrayLike]) -> DistributionFu
     return (df if isinstance(df, DistributionFunction) else DistributionFunction(df)).frozen()
 
 
-def _required_arguments(function: Callable[..., Any]) -> int:
+def takes_three(function: Callable[..., Any]) -> bool:
+    """Tell whether a function of the actions wants them as three arrays, not as one."""
     try:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:
-        return 1
-    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+        return False
+    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) == 3

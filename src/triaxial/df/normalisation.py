@@ -62,6 +62,12 @@ class MassProfile:
         return float(np.exp(self.log_sum[np.argmax((relative < 0.5) | (relative > 2))]))
 
     @property
+    def truncated(self) -> bool:
+        """Whether f ends at some action, or falls faster than any power."""
+        beyond = np.searchsorted(self.log_sum, np.log(self.quantile(0.5)) + 8)
+        return bool(self.mass[min(beyond, len(self.mass) - 1)] < 1e-60 * self.mass.max())
+
+    @property
     def cusped(self) -> bool:
         """Whether f diverges at J = 0."""
         return bool(self.mass[0] > 0 and np.log(self.mass[4] / self.mass[0]) < 2.9)

@@ -8,11 +8,19 @@ from triaxial.potential.harmonics import orders
 from triaxial.potential.multipole import Multipole, as_multipole
 
 
-def write_agama(path: PathLike, potential: Multipole, units: Units | None = None) -> None:
-    """Write a file for `agama.Potential(path)`, with Φ = 0 at infinity.
+def write_agama(
+    path: PathLike, potential: Multipole, units: Units | None = None, converged: bool = True
+) -> None:
+    """Write a `potential`, or a model's, to a file for `agama.Potential(path)`, with Φ = 0 at infinity.
 
-    The numbers are in model units or, given `units`, in kpc and (km/s)².
+    The numbers are in model units or, given `units`, in kpc and (km/s)². Unless the model
+    `converged`, the file begins with a comment that says so.
+
+    Examples
+    --------
+    >>> tx.write_agama("plummer.ini", tx.profiles.Plummer(c=0.8))
     """
+    note = "" if converged and getattr(potential, "converged", True) else "# NOT CONVERGED\n"
     potential = as_multipole(potential)
     length, energy = (units.length.value, units.velocity.value**2) if units else (1.0, 1.0)
     radial, l_max = potential.radial, potential.l_max
@@ -31,4 +39,4 @@ def write_agama(path: PathLike, potential: Multipole, units: Units | None = None
         "symmetry=Triaxial\nCoefficients\n"
     )
     with replacing(path) as partial:
-        partial.write_text(head + "\n".join(blocks), encoding="ascii")
+        partial.write_text(note + head + "\n".join(blocks), encoding="ascii")

@@ -21,13 +21,14 @@ from triaxial.df.base import DistributionFunction
 from triaxial.df.families import FAMILIES
 from triaxial.errors import FormatError
 from triaxial.io import netcdf
+from triaxial.io.gravity import potential_data, potential_of, recovered
 from triaxial.model.base import BaseModel
 from triaxial.model.composite import Composite
+from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
-from triaxial.potential.harmonics import orders
+from triaxial.model.streaming import Bias, Streaming
 from triaxial.potential.multipole import Multipole
 
-_HISTORY = "history_"
 _FINDER_OPTIONS: dict[type, tuple[str, ...]] = {
     StaeckelFudge: ("nodes",),
     SphericalActions: ("nodes",),
@@ -39,11 +40,18 @@ _PROBES = np.array(np.meshgrid(*[[0.03, 0.4, 2.0]] * 3)).reshape(3, -1)
 def save(
     item: BaseModel | Multipole | Foci | xr.Dataset, path: PathLike, **attributes: Any
 ) -> None:
-    """Write a model, a potential, foci or a Dataset of results, with any further `attributes`."""
+    """Write `item`, which is a model, a potential, foci or a Dataset, to the NetCDF file `path`.
+
+    Any further `attributes` are kept in the file.
+
+    Examples
+    --------
+    >>> tx.save(tracer, "tracer.nc")
+    """
     if isinstance(item, BaseModel):
         kind, data = "model", _model_data(item)
     elif isinstance(item, Multipole):
-        kind, data = "potential", _potential_data(item)
+        kind, data = "potential", potential_data(item)
     elif isinstance(item, Foci):
         kind, data = "foci", _foci_data(item)
     elif isinstance(item, xr.Dataset):
@@ -58,15 +66,21 @@ def save(
 def load(
     path: PathLike, df: Callable[..., Any] | Mapping[str, Callable[..., Any]] | None = None
 ) -> Any:
-    """Read what `save` wrote.
+    """Read what `save` wrote to `path`.
 
     For a model of your own distribution function, give that function as `df`; for several
     components, a dict by name. Without it the potential and the history are still there.
+
+    Examples
+    --------
+    >>> tracer.save("tracer.nc")
+    >>> tx.load("tracer.nc").df == tracer.df
+    True
     """
     data = netcdf.read(path)
     readers: dict[str, Callable[[xr.Dataset], Any]] = {
         "model": lambda d: _model(d, df),
-        "potential": _potential,
+        "potential": potential_of,
         "foci": _foci,
     }
     try:
@@ -75,33 +89,21 @@ def load(
         raise FormatError(f"{path} is an incomplete {data.kind} file: {error}") from error
 
 
-def _potential_data(potential: Multipole) -> xr.Dataset:
-    radial, (n, m) = potential.radial, orders(potential.l_max).T
-    return xr.Dataset(
-        {
-            "phi_lm": variable(
-                "radius harmonic", radial.values, "energy", "less the escape energy"
-            ),
-            "dphi_lm": variable("radius harmonic", radial.slopes, "energy", "derivative by ln r"),
-            "scale": variable("", potential.scale, "length"),
-            "escape_energy": variable("", potential.escape_energy, "energy"),
-        },
-        coords={
-            "radius": variable("radius", radial.radii, "length"),
-            "l": ("harmonic", n),
-            "m": ("harmonic", m),
-        },
-    )
+def _prefixed(data: xr.Dataset, prefix: str) -> xr.Dataset:
+    """Rename all of a Dataset, so that it can share a file with others."""
+    renamed = data.rename({name: f"{prefix}{name}" for name in {*data.variables, *data.dims}})
+    attrs = {f"{prefix}{key}": value for key, value in data.attrs.items()}
+    return renamed.drop_attrs(deep=False).assign_attrs(attrs)
 
 
-def _potential(data: xr.Dataset) -> Multipole:
-    return Multipole(
-        data.radius.values,
-        data.phi_lm.values,
-        data.dphi_lm.values,
-        float(data.scale),
-        float(data.escape_energy),
-    )
+def _section(data: xr.Dataset, prefix: str) -> Any:
+    """Undo `_prefixed`. The result is None if the file has no such section."""
+    if not (names := [name for name in data.variables if str(name).startswith(prefix)]):
+        return None
+    part = data[names]
+    part = part.rename({n: str(n).removeprefix(prefix) for n in {*part.variables, *part.dims}})
+    part.attrs = {k.removeprefix(prefix): v for k, v in data.attrs.items() if k.startswith(prefix)}
+    return part
 
 
 def _foci_data(foci: Foci) -> xr.Dataset:
@@ -125,35 +127,43 @@ def _model_data(model: Any) -> xr.Dataset:
     finder = model.finder
     if type(finder) not in _FINDER_OPTIONS:
         raise TypeError(f"cannot save a model whose finder is a {type(finder).__name__}")
-    parts = [_potential_data(model.potential)]
+    sections = {"": potential_data(model.potential), "history_": model.history}
+    if model.own_potential is not None:
+        sections["own_"] = potential_data(model.own_potential)
+    for i, part in enumerate(model.external):
+        if part is not model.potential:
+            sections[f"external{i}_"] = potential_data(part)
+    for i, part in enumerate(model.parts.values()):
+        sections[f"residual{i}_"] = part.residual
+        for name, k in part.rotation._asdict().items():
+            if isinstance(k, Bias):
+                table = {"k": variable("size a b", k.values)}
+                sections[f"{name}{i}_"] = xr.Dataset(table, attrs={"low": k.low, "high": k.high})
+    parts = [_prefixed(data, prefix) for prefix, data in sections.items() if data is not None]
     if isinstance(finder, StaeckelFudge):
         parts.append(_foci_data(finder.foci))
-    if (history := model.history) is not None:
-        renamed = history.rename(
-            {name: f"{_HISTORY}{name}" for name in {*history.variables, *history.dims}}
-        )
-        parts.append(
-            renamed.drop_attrs(deep=False).assign_attrs(
-                {f"{_HISTORY}{k}": v for k, v in history.attrs.items()}
-            )
-        )
-    components = model.components if isinstance(model, Composite) else {"": model}
     return xr.merge(parts, combine_attrs="no_conflicts").assign_attrs(
-        converged=int(model.converged),
+        model.marks,
+        externals=len(model.external),
+        black_hole=model.black_hole,
         composite=int(isinstance(model, Composite)),
         finder=type(finder).__name__,
         finder_options=json.dumps(
             {name: getattr(finder, name) for name in _FINDER_OPTIONS[type(finder)]}
         ),
-        components=json.dumps({name: _describe(part) for name, part in components.items()}),
+        components=json.dumps({name: _describe(part) for name, part in model.parts.items()}),
     )
 
 
 def _describe(model: Model) -> dict[str, Any]:
     df = model.df
-    entry = {"accuracy": model.accuracy, "rotation": model.rotation}
+    entry = {
+        "accuracy": model.accuracy,
+        "rotation": [None if isinstance(k, Bias) else k for k in model.rotation],
+    }
     if type(df) in FAMILIES.values():
-        return entry | {"df": type(df).__name__, "parameters": df.parameters}
+        parameters = {name: np.asarray(value).tolist() for name, value in df.parameters.items()}
+        return entry | {"df": type(df).__name__, "parameters": parameters, "derived": df.derived}
     return entry | {
         "df": "user",
         "parameters": {"mass": df.mass, "scale_radius": df.scale_radius},
@@ -170,7 +180,11 @@ def _missing_function(J: Array) -> Array:
 
 def _df(entry: dict[str, Any], function: Callable[..., Any] | None) -> DistributionFunction:
     if entry["df"] != "user":
-        return FAMILIES[entry["df"]](**entry["parameters"])
+        family, stored = FAMILIES[entry["df"]], entry["parameters"]
+        # A parameter goes on following the others only while that gives the value that was saved.
+        derived = entry["derived"] if "derived" in entry else family().derived
+        following = family(**{k: v for k, v in stored.items() if k not in derived})
+        return following if following == (df := family(**stored)) else df
     df = (
         function
         if isinstance(function, DistributionFunction)
@@ -189,25 +203,36 @@ def _model(data: xr.Dataset, functions: Any) -> BaseModel:
         {"foci": _foci(data)} if data.finder == "StaeckelFudge" else {}
     )
     finder = {kind.__name__: kind for kind in _FINDER_OPTIONS}[data.finder](
-        _potential(data), **options
+        potential_of(data), **options
     )
-    history = None
-    if f"{_HISTORY}converged" in data.attrs:
-        history = data[[name for name in data.variables if str(name).startswith(_HISTORY)]]
-        history = history.rename(
-            {name: str(name).removeprefix(_HISTORY) for name in {*history.variables, *history.dims}}
+    history = _section(data, "history_")
+    if data.format_version == 1:
+        gravity = recovered(finder.potential, history)
+    else:
+        own, fixed = _section(data, "own_"), (f"external{i}_" for i in range(data.externals))
+        gravity = Gravity(
+            None if own is None else potential_of(own),
+            tuple(
+                finder.potential if (s := _section(data, n)) is None else potential_of(s)
+                for n in fixed
+            ),
+            float(data.black_hole),
         )
-        history.attrs = {
-            k.removeprefix(_HISTORY): v for k, v in data.attrs.items() if k.startswith(_HISTORY)
-        }
-    models = {
-        name: Model(
+    models = {}
+    for i, (name, entry) in enumerate(json.loads(data.components).items()):
+        tables = (_section(data, f"{axis}{i}_") for axis in Streaming._fields)
+        rotation: Any = [
+            k if table is None else Bias(table.low, table.high, table.k.values)
+            for k, table in zip(entry["rotation"], tables, strict=True)
+        ]
+        models[name] = Model(
             _df(entry, functions.get(name) if isinstance(functions, Mapping) else functions),
             finder,
             entry["accuracy"],
-            entry["rotation"],
+            rotation,
             history,
+            scale_radius=data.attrs.get("scale_radius"),
+            gravity=gravity,
+            residual=_section(data, f"residual{i}_"),
         )
-        for name, entry in json.loads(data.components).items()
-    }
     return Composite(models) if data.composite else models[""]

@@ -18,10 +18,15 @@ def write_fits(
     distance: Any = None,
     **attributes: str,
 ) -> None:
-    """Write a result of `project`: surface density first, then VELOCITY and DISPERSION.
+    """Write `image`, from `project`, to `path`: surface density first, then VELOCITY and DISPERSION.
 
     The WCS gives offsets from the centre, in kpc if `units` is given. With a `distance` as well it
-    is a tangent plane about RA = 0, Dec = 0, with north up and east to the left.
+    is a tangent plane about RA = 0, Dec = 0, with north up and east to the left. Any further
+    `attributes` go in the header's history.
+
+    Examples
+    --------
+    >>> tx.write_fits("maps.fits", tx.project(tx.profiles.Plummer(), 1.0, 0.5, pixels=8))
     """
     fits, wcs = optional("astropy.io.fits", "astro"), optional("astropy.wcs", "astro").WCS(naxis=2)
     if "polar_surface_density" not in getattr(image, "data_vars", ()):
@@ -63,6 +68,7 @@ def write_fits(
             layers.append(
                 (fits.ImageHDU if len(layers) else fits.PrimaryHDU)(image[name].values, header)
             )
+    layers[0].header["CONVERGE"] = (bool(image.attrs.get("converged", 1)), "F: model NOT CONVERGED")
     for key, value in (provenance() | attributes).items():
         layers[0].header["HISTORY"] = f"{key}: {value}"
     with replacing(path) as partial:

@@ -11,7 +11,7 @@ from triaxial import __version__
 from triaxial.atomic import PathLike, replacing
 from triaxial.errors import FormatError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DEPENDENCIES = (
     "numpy",
     "scipy",

@@ -1,15 +1,18 @@
 """Velocity integrals that call a finder star by star: slower, but open to any finder."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.actions.result import BOUND, Family, Finder
+from triaxial.actions.result import BOUND, Actions, Finder
 from triaxial.adaptive import integrate
 from triaxial.arrays import Array
 from triaxial.df.base import DistributionFunction
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.model.moments import Sums
 from triaxial.model.quadrature import VelocityRule, polar_angle, speed_scales
+from triaxial.model.streaming import Streaming
 
 #: With v → -v, these reflections of one octant cover every direction.
 OCTANTS = np.array([[1, 1, 1], [1, -1, 1], [1, 1, -1], [1, -1, -1]])
@@ -30,7 +33,13 @@ def nodes(fudge: StaeckelFudge, point: Array, rule: VelocityRule) -> tuple[Array
     ] * solid_angle
 
 
-def sums(df: DistributionFunction, finder: Finder, points: Array, rule: VelocityRule) -> Sums:
+def sums(
+    df: DistributionFunction,
+    finder: Finder,
+    points: Array,
+    rule: VelocityRule,
+    streaming: Streaming,
+) -> Sums:
     """Apply the fixed rule over all directions."""
     out, fudge = Sums.empty(len(points)), StaeckelFudge(finder.potential)
     for i, point in enumerate(points):
@@ -39,11 +48,7 @@ def sums(df: DistributionFunction, finder: Finder, points: Array, rule: Velocity
         found, v = finder(stars), stars[:, 3:]
         mass = df(found) * np.tile(weight.ravel(), 4) / 4
         out.families[i] = [mass[found.family == k].sum() for k in BOUND]
-        short = found.family == Family.SHORT_AXIS_TUBE
-        out.streaming[i] = [
-            mass * found.circulation * tube @ v
-            for tube in (short, found.family > Family.SHORT_AXIS_TUBE)
-        ]
+        out.momentum[i] = mass * found.circulation * streaming.bias(found.for_df, found.family) @ v
         out.second[i] = np.einsum("n,ni,nj->ij", mass, v, v)
     return out
 
@@ -59,7 +64,11 @@ def local_axes(points: Array) -> Array:
 
 
 def adaptive(
-    df: DistributionFunction, finder: Finder, point: Array, tolerance: float, max_evaluations: int
+    df: Callable[[Actions], Array],
+    finder: Finder,
+    point: Array,
+    tolerance: float,
+    max_evaluations: int,
 ) -> tuple[float, Array, float]:
     """Integrate with `cubature`, in spherical polar directions that owe nothing to the foci.
 

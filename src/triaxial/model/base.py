@@ -2,20 +2,23 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from triaxial.actions.result import Finder
-from triaxial.arrays import Array, as_radii, as_rows, log_grid, whole
+from triaxial.actions.result import Actions, Finder
+from triaxial.arrays import Array, as_radii, as_rows, log_grid, whole, within
 from triaxial.atomic import PathLike
-from triaxial.datasets import variable
+from triaxial.datasets import AXES, variable
 from triaxial.df.base import DistributionFunction
-from triaxial.model import kinematics, sampling, shapes
+from triaxial.model import any_finder, kinematics, shapes
 from triaxial.model.extent import extent
+from triaxial.model.gravity import Gravity
 from triaxial.potential.density_grid import DensityGrid, total_mass
 from triaxial.potential.multipole import Multipole
+from triaxial.sources import late
 from triaxial.threads import by_blocks
 
 _DIAGONAL = np.full(3, 3**-0.5)
@@ -29,18 +32,26 @@ class BaseModel(ABC):
     finder : action finder
     accuracy : float
         The default accuracy of velocity integrals.
+    scale_radius : float
+        The model's r₀, which sizes its maps and the window of its twist.
     history : xarray.Dataset or None
-        The iterations of the relaxation; None for a tracer.
+        The iterations of the relaxation, if the model came from one.
     """
 
     finder: Finder
     accuracy: float
+    scale_radius: float
     history: xr.Dataset | None
+    gravity: Gravity
 
     @property
     @abstractmethod
-    def dfs(self) -> list[DistributionFunction]:
-        """The distribution functions."""
+    def parts(self) -> dict[str, Any]:
+        """The components, by name."""
+
+    @abstractmethod
+    def weight(self, found: Actions) -> Array:
+        """Return f for stars whose actions have been `found`."""
 
     @abstractmethod
     def _density(self, points: Array, accuracy: float) -> Array: ...
@@ -49,29 +60,74 @@ class BaseModel(ABC):
     def _sums(self, points: Array, accuracy: float) -> tuple[Array, Array, Array]:
         """Return ρ by family, ρ v̄ and ρ <v_i v_j>."""
 
-    @abstractmethod
-    def _draw(self, n: int, rng: np.random.Generator, pool: sampling.Pool) -> None:
-        """Add `n` stars to `pool`."""
+    @property
+    def dfs(self) -> list[DistributionFunction]:
+        """The distribution functions of the components."""
+        return [part.df for part in self.parts.values()]
 
     @property
-    @abstractmethod
     def rotates(self) -> bool:
         """Whether any stars stream."""
+        return any(any(part.rotation) for part in self.parts.values())
 
     @property
     def potential(self) -> Multipole:
-        """The whole potential, with any fixed parts."""
+        """The whole potential: the sum of `own_potential`, `external` and the black hole's."""
         return self.finder.potential
 
     @property
+    def own_potential(self) -> Multipole | None:
+        """The gravity of the stars, of all components together; None for a tracer."""
+        return self.gravity.own
+
+    @property
+    def external(self) -> tuple[Multipole, ...]:
+        """The fixed potentials, apart from the black hole's."""
+        return self.gravity.external
+
+    @property
+    def black_hole(self) -> float:
+        """The mass of the central point."""
+        return self.gravity.black_hole
+
+    @property
     def converged(self) -> bool:
-        """False if the relaxation stopped while the model was still moving."""
-        return self.history is None or bool(self.history.attrs["converged"])
+        """False if a relaxation stopped while still moving, or a match missed its target."""
+        records = [self.history, *(part.residual for part in self.parts.values())]
+        return all(record is None or record.attrs["converged"] for record in records)
+
+    @property
+    def marks(self) -> dict[str, float]:
+        """The attributes that every result of this model carries."""
+        return {
+            "converged": int(self.converged),
+            "scale_radius": self.scale_radius,
+            "mass": self.mass,
+        }
 
     @property
     def mass(self) -> float:
         """The mass of the distribution function."""
         return sum(df.mass for df in self.dfs)
+
+    def _state(self) -> str:
+        if not self.converged:
+            return "NOT converged"
+        if self.history is not None:
+            return "converged"
+        return "tracer" if self.own_potential is None else "matched"
+
+    def f(self, xv: ArrayLike) -> Array:
+        """Return the phase-space density at stars `xv` (N, 6), with any rotation. It is 0 if unbound.
+
+        Examples
+        --------
+        >>> tracer.f([[1, 0, 0, 0, 0.3, 0], [1, 0, 0, 0, 9, 0]]) > 0
+        array([ True, False])
+        """
+        stars, single = as_rows(xv, 6, "xv")
+        (values,) = by_blocks(lambda rows: [self.weight(self.finder(rows))], stars)
+        return values[0] if single else values
 
     @cached_property
     def extent(self) -> tuple[float, float]:
@@ -81,11 +137,15 @@ class BaseModel(ABC):
     @cached_property
     def mass_in_density(self) -> float:
         """The integral of the density. Its excess over `mass` measures the error of the fudge."""
-        grid = DensityGrid(log_grid(*self.extent, 6), 6, 0, self.potential.scale)
+        edged = any(df.mass_profile.truncated for df in self.dfs)
+        grid = DensityGrid(log_grid(*self.extent, 24 if edged else 6), 6, 0, self.potential.scale)
         return total_mass(grid.potential(grid.log(self.density(grid.points))))
 
     def density(self, x: ArrayLike, accuracy: float | None = None) -> Array:
-        """Return the density at positions (N, 3). At the centre of a cusp it is infinite."""
+        """Return the density at positions `x` (N, 3). At the centre of a cusp it is infinite.
+
+        `accuracy` overrides the model's own.
+        """
         points, single = as_rows(x, 3, "positions", finite=True)
 
         def evaluate(rows: Array) -> list[Array]:
@@ -99,10 +159,11 @@ class BaseModel(ABC):
         return density[0] if single else density
 
     def moments(self, x: ArrayLike, accuracy: float | None = None) -> xr.Dataset:
-        """Return the velocity moments at positions (N, 3).
+        """Return the velocity moments at positions `x` (N, 3).
 
         The variables are `density`, `family_density`, `mean_velocity`, `second_moment`,
-        `dispersion` (the tensor σ²), `tilt` and `anisotropy` (β).
+        `dispersion_tensor` (σ²_ij; also called `dispersion`), `sigma` (σ along x, y and z),
+        `sigma_r`, `tilt` and `anisotropy` (β). `accuracy` overrides the model's own.
         """
         points, _ = as_rows(x, 3, "positions", finite=True)
 
@@ -115,10 +176,10 @@ class BaseModel(ABC):
                     density[centre] = np.where(density[centre] > 0, np.inf, 0)
             return columns
 
-        return kinematics.table(points, by_blocks(evaluate, points))
+        return kinematics.table(points, by_blocks(evaluate, points)).assign_attrs(self.marks)
 
     def axis_ratios(self, r: ArrayLike, accuracy: float | None = None) -> xr.Dataset:
-        """Fit ellipses to the contours that pass through (r, 0, 0).
+        """Fit ellipses to the contours that pass through (`r`, 0, 0), at a given `accuracy`.
 
         Returns b/a and c/a as `density_b`, `density_c`, `potential_b` and `potential_c`.
         """
@@ -136,21 +197,55 @@ class BaseModel(ABC):
                 strict=True,
             )
         }
-        return xr.Dataset(ratios, coords={"r": variable("r", radii, "length")})
+        return xr.Dataset(ratios, coords={"r": variable("r", radii, "length")}, attrs=self.marks)
+
+    def adaptive_moments(
+        self, x: ArrayLike, tolerance: float = 1e-3, max_evaluations: int = 20_000_000
+    ) -> xr.Dataset:
+        """Integrate over velocity adaptively at positions `x`, as a slow reference for `moments`.
+
+        Each integral stops at the relative `tolerance`, or after `max_evaluations`. The variables
+        are `density`, `second_moment` and the estimated relative `error`.
+        """
+        points, _ = self._off_centre(as_rows(x, 3, "positions", finite=True)[0])
+        limits = (
+            within(tolerance, "tolerance", 1e-8, 1),
+            whole(max_evaluations, "max_evaluations", 1, 2**31 - 1),
+        )
+        density, error = np.empty((2, len(points)))
+        second = np.empty((len(points), 3, 3))
+        for i, point in enumerate(points):
+            density[i], second[i], error[i] = any_finder.adaptive(
+                lambda found: np.sum([df(found) for df in self.dfs], axis=0),
+                self.finder,
+                point,
+                *limits,
+            )
+        second /= np.where(density > 0, density, 1)[:, None, None]
+        return xr.Dataset(
+            {
+                "density": variable("point", density, "density"),
+                "second_moment": variable("point i j", second, "energy"),
+                "error": variable("point", error),
+            },
+            coords={"i": AXES, "j": AXES, "position": variable("point i", points, "length")},
+            attrs=self.marks,
+        )
 
     def sample(self, n: int, seed: int | None = None) -> tuple[Array, Array]:
-        """Draw `n` particles of equal mass from f(J); return (n, 6) coordinates and (n,) masses."""
-        n = whole(n, "n", 0, 10**9)
-        pool = sampling.Pool()
-        if n:
-            self._draw(n, np.random.default_rng(seed), pool)
-        return pool.stars, np.full(n, self.mass / max(n, 1))
+        """Draw `n` particles of equal mass from f(J), with a random `seed`.
+
+        Returns (n, 6) coordinates and (n,) masses. For a simulation, see `initial_conditions`.
+        """
+        return late("model.sampling").sample(self, n, seed)
 
     def save(self, path: PathLike) -> None:
-        """Write the model to a NetCDF file, which `triaxial.load` reads."""
-        from triaxial.io.files import save
+        """Write the model to the NetCDF file `path`, which `triaxial.load` reads."""
+        late("io.files").save(self, path)
 
-        save(self, path)
+    def plot(self, units: Any = None) -> Any:
+        """Return a Matplotlib figure with an overview, in physical `units` if they are given."""
+        return late("plot.overview").overview(self, units)
 
     def _off_centre(self, points: Array) -> tuple[Array, Array]:
         """Replace the origin by a point so near that it gives the limit."""

@@ -2,36 +2,74 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from triaxial.arrays import Array
-from triaxial.df.base import DistributionFunction
+from triaxial.actions.result import Actions
+from triaxial.arrays import Array, positive
 from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
-from triaxial.model.sampling import Pool
+from triaxial.model.moments import Sums
+from triaxial.names import unknown
+
+
+def by_name(given: Any, what: str) -> tuple[dict[str, Any], bool]:
+    """Name one item, or a list or dict of them; and tell whether they make a composite."""
+    several = isinstance(given, Mapping | Sequence) and not isinstance(given, str)
+    pairs = (
+        given.items() if isinstance(given, Mapping) else enumerate(given if several else [given])
+    )
+    if not (named := {str(name): part for name, part in pairs}):
+        raise ValueError(f"there is no {what} to build a model from")
+    return named, several
 
 
 class Composite(BaseModel):
     """Components that share a potential. Its own methods describe them all together.
 
     `model["stars"]` or `model[0]` is one component: a `Model`, with moments, maps and samples.
+
+    Parameters
+    ----------
+    components : dict of Model
+        They must share one action finder.
+    scale_radius : float, optional
+        The r₀ of the whole and of every component; by default the smallest of theirs.
+
+    Examples
+    --------
+    >>> both = tx.Composite({"a": tracer, "b": tx.Model(tx.SandersBinney(mass=2), tracer.finder)})
+    >>> both.mass
+    3.0
     """
 
-    def __init__(self, components: Mapping[str, Model]) -> None:
-        self.components = {str(name): part for name, part in components.items()}
-        if len({id(part.finder) for part in self.components.values()}) != 1:
+    def __init__(self, components: Mapping[str, Model], scale_radius: float | None = None) -> None:
+        if len({id(part.finder) for part in components.values()}) != 1:
             raise ValueError(
                 "a composite needs one or more components that share one action finder"
             )
-        self.finder, self.accuracy, self.history = self[0].finder, self[0].accuracy, self[0].history
+        if scale_radius is None:
+            scale_radius = min(part.scale_radius for part in components.values())
+        self.scale_radius = positive(scale_radius, "scale_radius")
+        self.components = {str(name): self._rescaled(part) for name, part in components.items()}
+        first = self[0]
+        self.finder, self.history, self.gravity = first.finder, first.history, first.gravity
+        self.accuracy = max(part.accuracy for part in self)
+
+    def _rescaled(self, part: Model) -> Model:
+        if part.scale_radius != self.scale_radius:
+            part = copy.copy(part)
+            part.scale_radius = self.scale_radius
+        return part
 
     def __getitem__(self, key: str | int) -> Model:
         if isinstance(key, int):
             return list(self)[key]
         if key not in self.components:
-            raise KeyError(f"no component is named {key!r}; there are {', '.join(self.components)}")
+            raise KeyError(unknown("component", key, self.components))
         return self.components[key]
 
     def __iter__(self) -> Iterator[Model]:
@@ -41,30 +79,40 @@ class Composite(BaseModel):
         return len(self.components)
 
     def __repr__(self) -> str:
-        return f"Composite({self.components})"
+        parts = ", ".join(f"{name}: {part.df!r}" for name, part in self.components.items())
+        return f"Composite({parts}, {self._state()})"
 
     @property
-    def dfs(self) -> list[DistributionFunction]:
-        """The distribution functions of the components."""
-        return [part.df for part in self]
+    def parts(self) -> dict[str, Model]:
+        """The components, by name."""
+        return self.components
 
-    @property
-    def rotates(self) -> bool:
-        """Whether any stars stream."""
-        return any(part.rotates for part in self)
+    def rotating(self, short_axis: Any = 0.0, long_axis: Any = 0.0) -> Composite:
+        """Return this model with streaming, as `Model.rotating` does.
+
+        `short_axis` and `long_axis` apply to every component, unless they are dicts by name. A
+        component that a dict leaves out does not stream about that axis.
+        """
+        given = [
+            k if isinstance(k, Mapping) else dict.fromkeys(self.components, k)
+            for k in (short_axis, long_axis)
+        ]
+        for name in (*given[0], *given[1]):
+            self[name]
+        return Composite(
+            {
+                name: part.rotating(*(k.get(name, 0.0) for k in given))
+                for name, part in self.components.items()
+            }
+        )
+
+    def weight(self, found: Actions) -> Array:
+        """Return the sum of the components' f for stars whose actions have been `found`."""
+        return np.sum([part.weight(found) for part in self], axis=0)
 
     def _density(self, points: Array, accuracy: float) -> Array:
         return np.sum([part._density(points, accuracy) for part in self], axis=0)
 
-    def _sums(self, points: Array, accuracy: float) -> tuple[Array, Array, Array]:
-        families, momentum, second = zip(
-            *(part._sums(points, accuracy) for part in self), strict=True
-        )
-        return np.sum(families, axis=0), np.sum(momentum, axis=0), np.sum(second, axis=0)
-
-    def _draw(self, n: int, rng: np.random.Generator, pool: Pool) -> None:
-        first, counts = len(pool), rng.multinomial(n, [part.mass / self.mass for part in self])
-        for part, count in zip(self, counts, strict=True):
-            if count:
-                part._draw(count, rng, pool)
-        pool.choose(first, n, rng)
+    def _sums(self, points: Array, accuracy: float) -> Sums:
+        each = zip(*(part._sums(points, accuracy) for part in self), strict=True)
+        return Sums(*(np.sum(values, axis=0) for values in each))

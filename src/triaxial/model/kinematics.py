@@ -23,19 +23,34 @@ def derive(points: Array, families: Array, momentum: Array, second: Array) -> li
     major = np.linalg.eigh(dispersion)[1][:, :, -1]
     tilt = np.degrees(np.arccos(np.minimum(abs(np.sum(major * radial, axis=1)), 1)))
     anisotropy = 1 - np.divide(across, 2 * along, out=np.ones_like(along), where=along > 0)
-    return [density, families, mean, second, dispersion, np.where(density > 0, tilt, 0), anisotropy]
+    return [
+        density,
+        families,
+        mean,
+        second,
+        dispersion,
+        np.where(density > 0, tilt, 0),
+        anisotropy,
+        np.sqrt(abs(along)),
+    ]
 
 
 def table(points: Array, columns: Sequence[Array]) -> xr.Dataset:
     """Label the columns that `derive` returns."""
-    density, families, mean, second, dispersion, tilt, anisotropy = columns
+    density, families, mean, second, dispersion, tilt, anisotropy, sigma_r, sigma = columns
+    tensor = variable("point i j", dispersion, "energy", "<v_i v_j> - <v_i><v_j>")
     return xr.Dataset(
         {
             "density": variable("point", density, "density"),
             "family_density": variable("point family", families, "density"),
             "mean_velocity": variable("point i", mean, "velocity"),
             "second_moment": variable("point i j", second, "energy", "<v_i v_j>"),
-            "dispersion": variable("point i j", dispersion, "energy", "<v_i v_j> - <v_i><v_j>"),
+            "dispersion_tensor": tensor,
+            "dispersion": tensor,
+            "sigma": variable(
+                "point i", np.sqrt(abs(np.einsum("nii->ni", dispersion))), "velocity"
+            ),
+            "sigma_r": variable("point", sigma_r, "velocity"),
             "tilt": variable("point", tilt, "angle", "major axis from the radial direction"),
             "anisotropy": variable("point", anisotropy),
         },

@@ -2,38 +2,54 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.actions.result import Finder
-from triaxial.arrays import Array, as_rows, whole, within
-from triaxial.datasets import AXES, variable
+from triaxial.actions.result import Actions, Finder
+from triaxial.arrays import Array, positive
 from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import ResolutionWarning, warn
-from triaxial.model import any_finder, moments, sampling
+from triaxial.model import any_finder, calibration, moments
 from triaxial.model.base import BaseModel
+from triaxial.model.gravity import Gravity
 from triaxial.model.quadrature import VelocityRule
+from triaxial.model.streaming import Streaming
 from triaxial.potential.multipole import Multipole
 
 
 class Model(BaseModel):
     """A distribution function in the potential of an action finder.
 
-    `relax` returns one that is self-consistent. Built directly, it is a tracer.
+    `relax` and `match` return one that is self-consistent. Built directly, it is a tracer.
 
     Parameters
     ----------
     df : distribution function
+        The model keeps a copy, so changing `df` afterwards does not change the model.
     finder : StaeckelFudge, SphericalActions or GeneratingFunction
     accuracy : float
         Multiplies the number of velocity nodes along each dimension.
-    rotation : (float, float)
-        See `rotating`.
+    rotation : pair
+        `short_axis` and `long_axis`, as in `rotating`.
+    history : xarray.Dataset, optional
+        The iterations of the relaxation that made the model.
+    scale_radius : float, optional
+        The r₀ of the model's maps and of its twist; by default that of `df`.
+    gravity : optional
+        The parts of the potential, which `relax` and `match` supply.
+    residual : xarray.Dataset, optional
+        How well `match` met its target.
+
+    Examples
+    --------
+    >>> tx.Model(tx.SandersBinney(), tx.StaeckelFudge(tx.profiles.Plummer(b=0.9, c=0.8)))
+    Model(SandersBinney(), tracer)
     """
 
     def __init__(
@@ -41,95 +57,109 @@ class Model(BaseModel):
         df: DistributionFunction | Callable[..., Any],
         finder: Finder,
         accuracy: float = 1.0,
-        rotation: tuple[float, float] = (0.0, 0.0),
+        rotation: tuple[Any, Any] = (0.0, 0.0),
         history: xr.Dataset | None = None,
+        *,
+        scale_radius: float | None = None,
+        gravity: Gravity | None = None,
+        residual: xr.Dataset | None = None,
     ) -> None:
         if not isinstance(getattr(finder, "potential", None), Multipole):
             raise TypeError(
                 "finder must be an action finder such as StaeckelFudge(potential), not "
                 f"{type(finder).__name__}"
             )
-        self.df, self.finder, self.history = as_df(df), finder, history
+        self.df, self.finder, self.history, self.residual = as_df(df), finder, history, residual
         self.accuracy = VelocityRule(accuracy).accuracy
-        self.rotation = (
-            within(rotation[0], "short_axis", -1, 1),
-            within(rotation[1], "long_axis", -1, 1),
+        self.rotation = Streaming.of(rotation, self.df)
+        self.gravity = gravity or Gravity(external=(finder.potential,))
+        self.scale_radius = (
+            self.df.nominal_radius
+            if scale_radius is None
+            else positive(scale_radius, "scale_radius")
         )
 
     def __repr__(self) -> str:
-        state = (
-            "tracer" if self.history is None else "converged" if self.converged else "NOT converged"
-        )
-        return f"Model({self.df!r}, {state})"
+        return f"Model({self.df!r}, {self._state()})"
 
     @property
-    def dfs(self) -> list[DistributionFunction]:
-        """The distribution function, in a list."""
-        return [self.df]
+    def parts(self) -> dict[str, Model]:
+        """The model itself, as the one component."""
+        return {"": self}
 
-    @property
-    def rotates(self) -> bool:
-        """Whether any stars stream."""
-        return any(self.rotation)
-
-    def rotating(self, short_axis: float = 0.0, long_axis: float = 0.0) -> Model:
+    def rotating(self, short_axis: Any = 0.0, long_axis: Any = 0.0) -> Model:
         """Return this model with streaming: f is multiplied by 1 ± k for tubes of either sense.
 
-        `short_axis` is k for the tubes about z, and `long_axis` for those about x. Each is from -1
-        to 1, and 1 sends every such tube round in the positive sense. Boxes do not stream. The
-        density and the second moments are unchanged.
-        """
-        flattening = abs(self.potential.axis_depths(np.geomspace(*self.extent, 30))).max()
-        if (short_axis or long_axis) and 1e-8 < flattening < 1e-3:
-            warn(
-                "the potential is so nearly round that its axes are ill-defined: for rotation "
-                "about z, relax with symmetry='spherical'",
-                ResolutionWarning,
-            )
-        return Model(self.df, self.finder, self.accuracy, (short_axis, long_axis), self.history)
+        Boxes do not stream. The density and the second moments are unchanged.
 
-    def adaptive_moments(
-        self, x: ArrayLike, tolerance: float = 1e-3, max_evaluations: int = 20_000_000
-    ) -> xr.Dataset:
-        """Integrate over velocity adaptively, as a slow reference for `moments`.
+        Parameters
+        ----------
+        short_axis, long_axis : float or function of the actions
+            k for the tubes about z, and for those about x. Each is from -1 to 1, and 1 sends every
+            such tube round in the positive sense. A function takes (J_r, J_φ, J_θ) in model units,
+            as one (N, 3) array or as three, so that a core can turn against its envelope.
 
-        Returns `density`, `second_moment` and the estimated relative `error`.
+        Examples
+        --------
+        >>> core = tracer.rotating(short_axis=lambda J: np.tanh(np.log(J.sum(axis=1))))
+        >>> np.sign(core.moments([[1, 0, 0], [9, 0, 0]]).mean_velocity[:, 1].values)
+        array([-1.,  1.])
         """
-        points, _ = self._off_centre(as_rows(x, 3, "positions", finite=True)[0])
-        limits = (
-            within(tolerance, "tolerance", 1e-8, 1),
-            whole(max_evaluations, "max_evaluations", 1, 2**31 - 1),
-        )
-        density, second, error = (
-            np.empty(len(points)),
-            np.empty((len(points), 3, 3)),
-            np.empty(len(points)),
-        )
-        for i, point in enumerate(points):
-            density[i], second[i], error[i] = any_finder.adaptive(
-                self.df, self.finder, point, *limits
-            )
-        second /= np.where(density > 0, density, 1)[:, None, None]
-        return xr.Dataset(
-            {
-                "density": variable("point", density, "density"),
-                "second_moment": variable("point i j", second, "energy"),
-                "error": variable("point", error),
-            },
-            coords={"i": AXES, "j": AXES, "position": variable("point i", points, "length")},
-        )
+        other = copy.copy(self)
+        other.rotation = Streaming.of((short_axis, long_axis), self.df)
+        if other.rotates:
+            _warn_of_missing_tubes(other)
+        return other
+
+    def weight(self, found: Actions) -> Array:
+        """Return f, with its streaming, for stars whose actions have been `found`."""
+        if not self.rotates:
+            return self.df(found)
+        bias = self.rotation.bias(found.for_df, np.asarray(found.family))
+        return self.df(found) * (1 + bias * found.circulation)
+
+    @cached_property
+    def calibration(self) -> calibration.Calibration:
+        """The velocity rule that each radius needs."""
+        fudge = self.finder
+        if not isinstance(fudge, StaeckelFudge):
+            fudge = StaeckelFudge(self.potential)
+        return calibration.calibrate(self.df, fudge)
 
     def _density(self, points: Array, accuracy: float) -> Array:
         if isinstance(self.finder, StaeckelFudge):
-            return moments.density(self.df, self.finder, points, VelocityRule(accuracy))
-        return self._sums(points, accuracy)[0].sum(axis=1)
+            return calibration.density(self.df, self.finder, points, accuracy, self.calibration)
+        return self._sums(points, accuracy).families.sum(axis=1)
 
-    def _sums(self, points: Array, accuracy: float) -> tuple[Array, Array, Array]:
-        if isinstance(self.finder, StaeckelFudge):
-            sums = moments.sums(self.df, self.finder, points, VelocityRule(accuracy))
-        else:
-            sums = any_finder.sums(self.df, self.finder, points, VelocityRule(accuracy))
-        return sums.families, np.einsum("k,nki->ni", self.rotation, sums.streaming), sums.second
+    def _sums(self, points: Array, accuracy: float) -> moments.Sums:
+        integrate: Any = moments.sums if isinstance(self.finder, StaeckelFudge) else any_finder.sums
+        out = moments.Sums.empty(len(points))
+        for rows, rule in self.calibration.groups(points, accuracy):
+            found = integrate(self.df, self.finder, points[rows], rule, self.rotation)
+            for total, part in zip(out, found, strict=True):
+                total[rows] = part
+        return out
 
-    def _draw(self, n: int, rng: np.random.Generator, pool: sampling.Pool) -> None:
-        sampling.draw(self.df, self.finder, self.rotation, n, rng, pool)
+
+def _warn_of_missing_tubes(model: Model) -> None:
+    """Say so if the shape of the potential leaves no tubes to carry the rotation asked for."""
+    depths = model.potential.axis_depths(np.geomspace(*model.extent, 30))
+    xy, yz = abs(np.diff(depths, axis=1)).max(axis=0)
+    if 1e-8 < abs(depths).max() < 1e-3:
+        message = (
+            "the potential is so nearly round that its axes are ill-defined: for rotation about z, "
+            "relax with symmetry='spherical'"
+        )
+    elif model.rotation.long_axis and xy < 1e-6:
+        message = (
+            "long_axis has no effect: the potential is symmetric about z, so every orbit is a tube "
+            "about z. Use short_axis, and turn the model or the view"
+        )
+    elif model.rotation.short_axis and yz < 1e-6 <= xy:
+        message = (
+            "short_axis has no effect: the potential is symmetric about x, so every orbit is a "
+            "tube about x. Use long_axis"
+        )
+    else:
+        return
+    warn(message, ResolutionWarning)

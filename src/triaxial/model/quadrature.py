@@ -6,9 +6,11 @@ depend on the squared components alone, so one octant of directions is enough.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from triaxial.actions.fudge import StaeckelFudge
 from triaxial.arrays import Array, gauss, within
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole
@@ -22,14 +24,16 @@ def polar_angle(t: Array) -> tuple[Array, Array]:
     return scale * np.sinh(_PACKING * t), scale * _PACKING * np.cosh(_PACKING * t)
 
 
-def speed_scales(potential: Multipole, points: Array, core: float = 0.0) -> tuple[Array, Array]:
-    """Return v₀ and U of the map v = v₀ sinh(U t), which takes [0, 1] to the bound speeds.
+def speed_scales(
+    potential: Multipole, points: Array, core: float = 0.0, top: Array | None = None
+) -> tuple[Array, Array]:
+    """Return v₀ and U of the map v = v₀ sinh(U t), from [0, 1] to speeds up to `top` or escape.
 
     v₀ is near the circular speed. In a cusp f varies on that scale, far below the escape speed.
     Inside a `core` radius it does not, and v₀ is held. That keeps the rule's error the same across
     the core, where the density varies so little that any change of it would distort the contours.
     """
-    escape = np.sqrt(-2 * potential.depth(points))
+    escape = np.sqrt(-2 * potential.depth(points)) if top is None else top
     r = np.maximum(np.linalg.norm(points, axis=1), 1e-300)
     circular = potential.rough_circular_speed(np.array([r, np.maximum(r, core)])).max(axis=0)
     scale = np.maximum(1.5 * circular, 1e-5 * escape)
@@ -38,9 +42,15 @@ def speed_scales(potential: Multipole, points: Array, core: float = 0.0) -> tupl
 
 @dataclass(frozen=True)
 class VelocityRule:
-    """Nodes and weights. `accuracy` multiplies the number of nodes along each dimension."""
+    """Nodes and weights. `accuracy` multiplies the number of nodes along each dimension.
+
+    With `fine_actions` each action integral has more nodes, and the potential more terms along each
+    line. With `exact` it is not fitted along the lines at all.
+    """
 
     accuracy: float = 1.0
+    fine_actions: bool = False
+    exact: bool = False
 
     def __post_init__(self) -> None:
         within(self.accuracy, "accuracy", 0.25, 16)
@@ -48,7 +58,7 @@ class VelocityRule:
     @property
     def action_nodes(self) -> int:
         """Nodes in each action integral."""
-        return max(6, round(8 * np.sqrt(self.accuracy)))
+        return max(20 if self.fine_actions else 6, round(8 * np.sqrt(self.accuracy)))
 
     @cached_property
     def directions(self) -> tuple[Array, Array]:
@@ -68,10 +78,10 @@ class VelocityRule:
         return np.reshape(cosines, (3, -1)), weight * (4 * np.pi / weight.sum())
 
     def speeds(
-        self, potential: Multipole, points: Array, core: float = 0.0
+        self, potential: Multipole, points: Array, core: float = 0.0, top: Array | None = None
     ) -> tuple[Array, Array, Array]:
         """Return how many speeds each point has; then all speeds, and their weights v² dv."""
-        scale, span = speed_scales(potential, points, core)
+        scale, span = speed_scales(potential, points, core, top)
         counts = np.ceil(self.accuracy * (9 + 3.5 * span)).astype(int)
         t, weights = np.concatenate([gauss(n) for n in counts], axis=1)
         # Radial models have structure near the escape speed, which the sinh map alone would starve.
@@ -79,3 +89,38 @@ class VelocityRule:
         scale, span = np.repeat(scale, counts), np.repeat(span, counts)
         speed = scale * np.sinh(span * t)
         return counts, speed, weights * scale * span * np.cosh(span * t) * speed**2
+
+
+class Shells(NamedTuple):
+    """The nodes of a rule at some points, with their actions. A shell is one speed at one point."""
+
+    counts: Array  # (point,): how many shells each has
+    starts: Array  # (point,): the first of them
+    speed: Array  # (shell,)
+    weight: Array  # (shell,): v² dv
+    actions: Array  # (3, shell, direction): J_λ, J_μ, J_ν
+    families: Array  # (shell, direction)
+    axes: Array  # (shell, 3, 3): the unit vectors along λ, μ and ν
+
+
+def shells_at(
+    finder: StaeckelFudge,
+    points: Array,
+    rule: VelocityRule,
+    core: float = 0.0,
+    top: Array | None = None,
+) -> Shells:
+    """Find the actions at every node of the rule."""
+    counts, speed, weight = rule.speeds(finder.potential, points, core, top)
+    rows, cosines = np.column_stack([np.repeat(points, counts, axis=0), speed]), rule.directions[0]
+    actions, families, axes = finder.on_shells(rows, cosines**2, rule.action_nodes)
+    if rule.exact:
+        velocity = speed[:, None, None] * (cosines.T @ axes)
+        stars = np.concatenate(np.broadcast_arrays(rows[:, None, :3], velocity), axis=-1)
+        found = finder.with_nodes(4 * rule.action_nodes)(stars.reshape(-1, 6))
+        bound = found.converged  # rounding can unbind the fastest nodes
+        actions.reshape(3, -1)[:, bound], families.reshape(-1)[bound] = (
+            found.J[bound].T,
+            found.family[bound],
+        )
+    return Shells(counts, np.cumsum(counts) - counts, speed, weight, actions, families, axes)

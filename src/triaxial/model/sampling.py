@@ -14,11 +14,13 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from triaxial.actions.result import Finder
-from triaxial.arrays import Array
+from triaxial.arrays import Array, whole
 from triaxial.df.base import DistributionFunction
 from triaxial.model.any_finder import local_axes
+from triaxial.model.base import BaseModel
 from triaxial.model.extent import radius_holding
 from triaxial.model.quadrature import polar_angle, speed_scales
+from triaxial.model.streaming import Streaming
 from triaxial.threads import in_chunks
 
 _LEFT_OUT = 1e-6  # the share of the mass beyond each end of the radial range
@@ -108,10 +110,23 @@ class _Space:
         return (_HEADROOM * highest + 0.01 * highest.mean()).ravel(), mass.mean() * highest.size
 
 
+def sample(model: BaseModel, n: int, seed: int | None = None) -> tuple[Array, Array]:
+    """Draw `n` particles of equal mass from all of a model's components, in random order."""
+    n, pool, rng = whole(n, "n", 0, 10**9), Pool(), np.random.default_rng(seed)
+    parts = list(model.parts.values())
+    counts = rng.multinomial(n, [p.mass / model.mass for p in parts]) if len(parts) > 1 else [n]
+    for part, count in zip(parts, counts, strict=True):
+        if count:
+            draw(part.df, part.finder, part.rotation, count, rng, pool)
+    if len(parts) > 1 and n:
+        pool.choose(0, n, rng)
+    return pool.stars, np.full(n, model.mass / max(n, 1))
+
+
 def draw(
     df: DistributionFunction,
     finder: Finder,
-    rotation: tuple[float, float],
+    rotation: Streaming,
     n: int,
     rng: np.random.Generator,
     pool: Pool,
@@ -166,13 +181,11 @@ def _fill(
     return highest
 
 
-def _orient(
-    stars: Array, finder: Finder, rotation: tuple[float, float], rng: np.random.Generator
-) -> None:
+def _orient(stars: Array, finder: Finder, rotation: Streaming, rng: np.random.Generator) -> None:
     """Reflect stars into random octants, and choose each one's sense of motion."""
     stars *= np.tile(rng.choice([-1.0, 1.0], (len(stars), 3)), 2)
     bias: Array | float = 0.0
     if any(rotation):
         found = finder(stars)
-        bias = np.where(found.family == 1, *rotation) * found.circulation
+        bias = rotation.bias(found.for_df, found.family) * found.circulation
     stars[:, 3:] *= np.where(rng.uniform(-1, 1, len(stars)) < bias, 1.0, -1.0)[:, None]

@@ -4,7 +4,7 @@ An ellipse is fitted, and the intercepts are not used, because the contours can 
 """
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import PchipInterpolator, make_interp_spline
 
 from triaxial.arrays import Array, on_rays
 from triaxial.errors import ResolutionWarning, warn
@@ -20,7 +20,14 @@ def contour_radii(log_r: Array, log_values: Array, levels: Array) -> Array:
     The shape is (level, ray), with NaN where a ray does not cross the level.
     """
     fine = np.linspace(log_r[0], log_r[-1], 64 * (len(log_r) - 1) + 1)
-    envelope = np.maximum.accumulate(make_interp_spline(log_r, log_values, k=5)(fine)[::-1], axis=0)
+    # A spline would ring at an edge.
+    smooth = abs(np.diff(log_values, 2, axis=0)).max() < 2
+    curve = (
+        make_interp_spline(log_r, log_values, k=5)
+        if smooth
+        else PchipInterpolator(log_r, log_values)
+    )
+    envelope = np.maximum.accumulate(curve(fine)[::-1], axis=0)
     return np.exp(
         [np.interp(levels, ray, fine[::-1], left=np.nan, right=np.nan) for ray in envelope.T]
     ).T
@@ -37,8 +44,10 @@ def fit_conic(x: Array, y: Array, tilted: bool) -> Array:
 
 def axis_ratios(field: Field, r: Array, name: str) -> tuple[Array, Array]:
     """Return b/a and c/a of the contours of a positive, falling field through (r, 0, 0)."""
-    steps = np.log10([r.min() / 30, r.max() * 5]) * _PER_DECADE
-    radii = 10 ** (np.arange(np.floor(steps[0]), np.ceil(steps[1]) + 1) / _PER_DECADE)
+    # Near an edge the field falls too fast for the usual grid.
+    per_decade = _PER_DECADE * (1 if field(np.array([[0, 0, 5 * r.max()]]))[0] > 0 else 5)
+    steps = np.log10([r.min() / 30, r.max() * 5]) * per_decade
+    radii = 10 ** (np.arange(np.floor(steps[0]), np.ceil(steps[1]) + 1) / per_decade)
     cos, sin, zero = np.cos(_ANGLES), np.sin(_ANGLES), np.zeros_like(_ANGLES)
     rays = np.vstack(
         [np.column_stack([cos, sin, zero]), np.column_stack([cos, zero, sin]), [1, 0, 0]]

@@ -6,16 +6,22 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from triaxial.arrays import Array, as_radii
-from triaxial.datasets import variable
+from triaxial.datasets import is_physical, variable
 from triaxial.model.shapes import contour_radii, fit_conic
+
+#: An isophote less flattened than this is round within the noise of a model, and has no angle.
+ROUND = 3e-3
+
+
+def _log_column(image: xr.Dataset) -> Array:
+    column = image.polar_surface_density.values
+    return np.log(np.maximum(column, 0.1 * column[column > 0].min()))
 
 
 def _fit(image: xr.Dataset, levels: Array) -> Array:
     """Return a, b/a, the major axis's angle and a4/a for contours of ln Σ."""
     azimuth = np.radians(image.azimuth.values)
-    reach = contour_radii(
-        np.log(image.radius.values), np.log(image.polar_surface_density.values), levels
-    )
+    reach = contour_radii(np.log(image.radius.values), _log_column(image), levels)
     xx, yy, xy = fit_conic(reach * np.cos(azimuth), reach * np.sin(azimuth), tilted=True)
     mean, half = 0.5 * (xx + yy), 0.5 * np.hypot(xx - yy, xy)
     with np.errstate(invalid="ignore"):
@@ -31,24 +37,39 @@ def _fit(image: xr.Dataset, levels: Array) -> Array:
 
 
 def fit_isophotes(image: xr.Dataset, a: ArrayLike | None = None) -> xr.Dataset:
-    """Fit ellipses with semi-major axes `a` to a result of `project`.
+    """Fit ellipses to the contours of an image.
 
-    By default `a` has 19 equal steps from 0.1 to 1 scale radius.
+    Parameters
+    ----------
+    image : xarray.Dataset
+        A result of `project`, in model units or converted. The result has the same units.
+    a : array, optional
+        The semi-major axes; by default 19 equal steps from 0.1 to 1 scale radius.
 
     Returns
     -------
     xarray.Dataset
         Against `a`: `surface_density`, `ellipticity`, `position_angle` (of the major axis, from the
-        sky's x towards its y; it means nothing for a round isophote) and `a4` (a4/a; negative is
-        boxy). `twist` is the slope of a straight line through the position angles. A model that
-        rotates also has `kinematic_angle` (of the receding side) and `misalignment` (0 to 90°).
+        sky's x towards its y) and `a4` (a4/a; negative is boxy). `twist` is the slope of a straight
+        line through the position angles, per unit of length, and `twist_per_scale_radius` is the
+        same per r₀. A model that rotates also has `kinematic_angle` (of the receding side) and
+        `misalignment` (0 to 90°). Where the ellipticity is below 0.003, `is_round` is true and the
+        angles of the major axis are NaN; so is the twist, if that holds for half of `a`.
+
+    Examples
+    --------
+    >>> image = tx.project(tx.profiles.Plummer(c=0.6), theta=np.pi / 2, phi=0, pixels=2)
+    >>> print(tx.fit_isophotes(image, [1.0]).ellipticity.values.round(3))
+    [0.4]
     """
     if "polar_surface_density" not in getattr(image, "data_vars", ()):
         raise TypeError("fit_isophotes needs the Dataset that triaxial.project returns")
+    if is_physical(image) and (hasattr(a, "unit") or hasattr(a, "dims")):
+        a = a.to_value("kpc") if hasattr(a, "unit") else a.values  # type: ignore[union-attr]
     wanted = as_radii(
         np.linspace(0.1, 1, 19) * image.attrs["scale_radius"] if a is None else a, "a"
     )
-    trial = np.log(image.polar_surface_density.values).mean(axis=1)
+    trial = _log_column(image).mean(axis=1)[(image.polar_surface_density.values > 0).all(axis=1)]
     sizes = _fit(image, trial)[0]
     closed = np.isfinite(sizes)
     closed[closed] = (
@@ -62,15 +83,23 @@ def fit_isophotes(image: xr.Dataset, a: ArrayLike | None = None) -> xr.Dataset:
         )
     levels = CubicSpline(np.log(sizes[closed]), trial[closed])(np.log(wanted))
     _, ratio, angle, a4 = _fit(image, levels)
-    angle = np.degrees(np.unwrap(angle, period=np.pi))
+    flattened = 1 - ratio > ROUND
+    angle[flattened], angle[~flattened] = (
+        np.degrees(np.unwrap(angle[flattened], period=np.pi)),
+        np.nan,
+    )
     out = {
         "surface_density": variable("a", np.exp(levels), "surface_density"),
         "ellipticity": variable("a", 1 - ratio),
         "position_angle": variable("a", angle, "angle"),
         "a4": variable("a", a4),
+        "is_round": variable("a", ~flattened),
     }
     if np.ptp(wanted) > 0:
-        out["twist"] = variable("", np.polyfit(wanted, angle, 1)[0], "twist")
+        enough = flattened.mean() > 0.5 and np.ptp(wanted[flattened]) > 0
+        twist = np.polyfit(wanted[flattened], angle[flattened], 1)[0] if enough else np.nan
+        out["twist"] = variable("", twist, "twist")
+        out["twist_per_scale_radius"] = variable("", twist * image.attrs["scale_radius"], "angle")
     if "polar_velocity" in image and image.polar_velocity.any():
         rings = CubicSpline(np.log(image.radius), image.polar_velocity)(
             np.log(wanted * np.sqrt(ratio))
@@ -78,4 +107,9 @@ def fit_isophotes(image: xr.Dataset, a: ArrayLike | None = None) -> xr.Dataset:
         receding = np.degrees(np.angle(rings @ np.exp(1j * np.radians(image.azimuth.values))))
         out["kinematic_angle"] = variable("a", receding, "angle")
         out["misalignment"] = variable("a", abs((receding - angle + 90) % 180 - 90), "angle")
-    return xr.Dataset(out, coords={"a": variable("a", wanted, "length")}, attrs=image.attrs)
+    fits = xr.Dataset(out, coords={"a": variable("a", wanted, "length")}, attrs=image.attrs)
+    if is_physical(image):
+        labels = {"a": "kpc", "twist": "deg / kpc", "surface_density": image.surface_density.units}
+        for name in labels.keys() & fits.variables.keys():
+            fits[name].attrs.update(units=labels[name], physical=1)
+    return fits

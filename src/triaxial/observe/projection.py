@@ -2,23 +2,39 @@
 
 The observer is far away along (θ, φ). On the sky, x points along φ̂ and y along -θ̂, so the model's z
 axis points up. Positive velocities recede. Lines of sight are integrated on a polar grid, which
-resolves a cusp, and pixels are averages over that grid.
+resolves a cusp. Pixels are averages over a spline through that grid if the spline passes a check
+between its nodes. If not, as at a sharp edge, they are integrated directly.
 """
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.interpolate import RectBivariateSpline
 
-from triaxial.arrays import Array, direction, log_grid, positive, whole, within
+from triaxial.arrays import Array, direction, log_grid, positive, radians, whole
 from triaxial.datasets import variable
 from triaxial.model.base import BaseModel
+from triaxial.observe.columns import Emission, columns
 from triaxial.observe.intrinsic import intrinsic
-from triaxial.potential.fields import Field, evaluate
-from triaxial.threads import by_blocks
+from triaxial.observe.pixels import pixel_averages
+from triaxial.potential import fields
+from triaxial.potential.fields import Field
 
 _AZIMUTHS = 32  # over half a turn; the other half follows from x → -x
-_DEPTHS = 96
-_SUBPIXELS = np.array([-3, -1, 1, 3]) / 8
+_SPLINE_ERROR = 2e-3
+_PARITY = np.array([1.0, -1.0, 1.0])  # of Σ, Σ v̄ and Σ <v²>
+
+
+class _Source(NamedTuple):
+    """What is being observed."""
+
+    emission: Emission
+    inner: float  # inside this radius the surface density is a power law
+    outer: float  # the radius that holds nearly all of it
+    edge: float
+    marks: dict[str, Any]
 
 
 def sky_axes(theta: float, phi: float) -> Array:
@@ -26,6 +42,75 @@ def sky_axes(theta: float, phi: float) -> Array:
     return np.array(
         [[-np.sin(phi), np.cos(phi), 0.0], direction(theta - np.pi / 2, phi), direction(theta, phi)]
     )
+
+
+def viewing_angles(theta: Any, phi: Any) -> tuple[float, float]:
+    """Check the direction of an observer."""
+    return radians(theta, "theta", 0, np.pi), radians(phi, "phi", -2 * np.pi, 2 * np.pi)
+
+
+def _model_source(model: BaseModel, towards: Array, accuracy: float | None) -> _Source:
+    table = intrinsic(model, model.accuracy if accuracy is None else accuracy)
+    log_density = table.interpolator(table.log_density, power_law=True)
+    second = table.interpolator(table.second @ towards @ towards)
+    mean = table.interpolator(-table.mean @ towards) if model.rotates else lambda place: 0.0
+
+    def emission(points: Array) -> Array:
+        inside, place = table.locate(points)
+        out, density = np.zeros((3, len(points))), np.exp(log_density(place))
+        out[:, inside] = density, density * mean(place), density * second(place)
+        return out
+
+    return _Source(emission, model.extent[0], model.extent[1] / 10, 1.001 * table.edge, model.marks)
+
+
+def _density_source(density: Field) -> _Source:
+    found = fields.survey(density, "density")
+    r = log_grid(found.low, found.high, 8)
+    mass = fields.expand(density, r, 0, 3, "density")[:, 0] * r**3
+    # Only radii that add to the mass inside them matter; a tail of infinite mass has no outer limit.
+    peaks = np.flatnonzero((mass[:-1] > mass[1:]) & (mass[:-1] >= np.r_[0, mass[:-2]]))
+    nucleus, outer = r[peaks[[0, -1]]] if len(peaks) else (found.scale, found.scale)
+    scale = np.min(getattr(density, "scale_radius", 1.0))
+    return _Source(
+        lambda points: fields.checked(density, points, "density")[None],
+        max(min(nucleus, found.scale) / 1e3, found.low),
+        max(outer, found.scale),
+        min(1.001 * found.edge, found.high),
+        {"scale_radius": float(scale)},
+    )
+
+
+def _polar_points(radii: Array, azimuths: Array) -> Array:
+    return (radii[:, None, None] * np.stack([np.cos(azimuths), np.sin(azimuths)], -1)).reshape(
+        -1, 2
+    )
+
+
+def _whole_turn(half: Array) -> Array:
+    return np.concatenate([half, _PARITY[: len(half), None, None] * half], axis=2)
+
+
+def _per_mass(values: Array) -> Array:
+    """Turn Σ, Σ v̄ and Σ <v²> into Σ, v̄ and <v²>. Where Σ = 0 all are 0."""
+    return np.concatenate([values[:1], values[1:] / np.where(values[0] > 0, values[0], np.inf)])
+
+
+def _spline(polar: Array, radii: Array, azimuths: Array) -> Callable[[Array], Array]:
+    """Interpolate a polar table of Σ > 0. Inside its first ring Σ continues as a power law."""
+    turns = np.concatenate([azimuths + 2 * np.pi * k for k in (-1, 0, 1)])
+    tables, log_r = [np.log(polar[0]), *_per_mass(polar)[1:]], np.log(radii)
+    splines = [RectBivariateSpline(log_r, turns, np.tile(table, 3)) for table in tables]
+    slope = np.mean(tables[0][1] - tables[0][0]) / (log_r[1] - log_r[0])
+
+    def surface(sky: Array) -> Array:
+        where, angle = np.log(np.hypot(*sky.T)), np.arctan2(sky[:, 1], sky[:, 0])
+        held = np.maximum(where, log_r[0])
+        values = np.array([spline.ev(held, angle) for spline in splines])
+        column = np.exp(values[0] + slope * (where - held))
+        return np.concatenate([column[None], column * values[1:]])
+
+    return surface
 
 
 def project(
@@ -40,7 +125,7 @@ def project(
 
     Parameters
     ----------
-    model : Model, Composite or function of positions
+    model : Model, Composite, named profile or function of positions
     theta, phi : float
         The direction of the observer, in radians.
     extent : float, optional
@@ -53,97 +138,66 @@ def project(
     Returns
     -------
     xarray.Dataset
-        Maps over (y, x) of `surface_density` and, for a model, `velocity` and `dispersion`. The
-        same quantities on the polar grid, which `fit_isophotes` reads, have the prefix `polar_`.
-    """
-    axes = sky_axes(
-        within(theta, "theta (radians)", 0, np.pi),
-        within(phi, "phi (radians)", -2 * np.pi, 2 * np.pi),
-    )
-    scale = model.dfs[0].scale_radius if isinstance(model, BaseModel) else 1.0
-    extent, pixels = (
-        positive(5 * scale if extent is None else extent, "extent"),
-        whole(pixels, "pixels", 2, 4096),
-    )
-    radii = log_grid(extent * min(1e-3, 0.2 / pixels), 4 * extent, 8)
-    azimuths = np.arange(_AZIMUTHS) * np.pi / _AZIMUTHS
-    far = 1e3 * max(extent, scale)
-    span = np.arcsinh(far / radii)[:, None, None]
-    u = span * (2 * (np.arange(_DEPTHS) + 0.5) / _DEPTHS - 1)
-    sky = np.stack(
-        np.broadcast_arrays(np.cos(azimuths)[:, None], np.sin(azimuths)[:, None], np.sinh(u)),
-        axis=-1,
-    )
-    points = radii[:, None, None, None] * (sky @ axes)
-    length = radii[:, None, None] * np.cosh(u) * 2 * span / _DEPTHS
+        Maps over (y, x) of `surface_density` and, for a model, of the mean `velocity` and of
+        `sigma_los` (σ, not σ²; also called `dispersion`). The same quantities on the polar grid,
+        which `fit_isophotes` reads, have the prefix `polar_`.
 
+    Examples
+    --------
+    >>> image = tx.project(tx.profiles.Plummer(), theta=1.0, phi=0.5, extent=100, pixels=20)
+    >>> print((image.surface_density.sum() * 10**2).values.round(3))
+    1.0
+    """
+    theta, phi = viewing_angles(theta, phi)
+    axes, pixels = sky_axes(theta, phi), whole(pixels, "pixels", 2, 4096)
     if isinstance(model, BaseModel):
-        table = intrinsic(model, model.accuracy if accuracy is None else accuracy)
-        mass = length * np.exp(table.interpolate(table.log_density, points, power_law=True))
-        mean = table.interpolate(-table.mean @ axes[2], points) if model.rotates else np.zeros(1)
-        second = table.interpolate(table.second @ axes[2] @ axes[2], points)
-        fields = [
-            np.log(mass.sum(-1)),
-            *(np.sum(mass * v, -1) / mass.sum(-1) for v in (mean, second)),
-        ]
+        source = _model_source(model, axes[2], accuracy)
     else:
-        column = np.sum(
-            length * evaluate(model, points.reshape(-1, 3), "density").reshape(points.shape[:-1]),
-            -1,
+        source = _density_source(model)
+    scale = source.marks["scale_radius"]
+    extent = positive(5 * scale if extent is None else extent, "extent")
+    far = min(1e3 * max(extent, source.outer), source.edge)
+
+    def direct(sky: Array) -> Array:
+        return columns(source.emission, axes, sky, far)
+
+    def rings(per_decade: int) -> tuple[Array, Array]:
+        radii = log_grid(
+            min(extent * min(1e-3, 0.2 / pixels), source.inner), 4 * extent, per_decade
         )
-        if not np.all(np.isfinite(column) & (column >= 0)):
-            raise ValueError("the density must be finite and not negative")
-        fields = [np.log(np.maximum(column, 1e-30 * column.max()))]
-    polar = [
-        np.hstack([field, sign * field]) for field, sign in zip(fields, (1, -1, 1), strict=False)
-    ]
-    azimuths = np.concatenate([azimuths, azimuths + np.pi])
+        values = direct(_polar_points(radii, half_turn)).reshape(-1, len(radii), _AZIMUTHS)
+        return radii, _whole_turn(values)
+
+    half_turn = np.arange(_AZIMUTHS) * np.pi / _AZIMUTHS
+    azimuths, (radii, polar) = np.concatenate([half_turn, half_turn + np.pi]), rings(8)
+    surface = direct
+    if polar[0].min() > 0:
+        spline, between = _spline(polar, radii, azimuths), np.sqrt(radii[1:] * radii[:-1])
+        checks = _polar_points(between[between < 1.5 * extent], half_turn[::4] + half_turn[1] / 2)
+        if abs(spline(checks)[0] / direct(checks)[0] - 1).max() < _SPLINE_ERROR:
+            surface = spline
+    if surface is direct:
+        radii, polar = rings(40)
     centres = extent * (2 * (np.arange(pixels) + 0.5) / pixels - 1)
-    maps = _observables("y x", "", *_pixel_averages(polar, radii, azimuths, centres))
+    # A cusp as steep as r^-2.5 leaves 1e-4 of its mass inside 1e-8 of its radius.
+    maps = pixel_averages(surface, centres, 1e-6 * source.inner, _PARITY[: len(polar)])
     return xr.Dataset(
-        maps | _observables("radius azimuth", "polar_", np.exp(polar[0]), *polar[1:]),
+        _observables("y x", "", maps) | _observables("radius azimuth", "polar_", polar),
         coords={
             "x": variable("x", centres, "length"),
             "y": variable("y", centres, "length"),
             "radius": variable("radius", radii, "length"),
             "azimuth": variable("azimuth", np.degrees(azimuths), "angle"),
         },
-        attrs={"theta": theta, "phi": phi, "scale_radius": scale},
+        attrs={"theta": theta, "phi": phi} | source.marks,
     )
 
 
-def _observables(
-    dims: str, prefix: str, column: Array, *moments: Array
-) -> dict[str, tuple[object, ...]]:
-    out = {f"{prefix}surface_density": variable(dims, column, "surface_density")}
+def _observables(dims: str, prefix: str, values: Array) -> dict[str, tuple[object, ...]]:
+    column, *moments = _per_mass(values)
+    out = {"surface_density": variable(dims, column, "surface_density")}
     if moments:
-        out[f"{prefix}velocity"] = variable(
-            dims, moments[0], "velocity", "mean line-of-sight velocity"
-        )
-        out[f"{prefix}dispersion"] = variable(
-            dims, np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0)), "velocity"
-        )
-    return out
-
-
-def _pixel_averages(
-    polar: list[Array], radii: Array, azimuths: Array, centres: Array
-) -> list[Array]:
-    """Average Σ over each pixel, and the velocity moments with Σ as their weight."""
-    turns = np.concatenate([azimuths + 2 * np.pi * k for k in (-1, 0, 1)])
-    splines = [RectBivariateSpline(np.log(radii), turns, np.tile(field, 3)) for field in polar]
-    offsets = _SUBPIXELS * (centres[1] - centres[0])
-
-    def average(pixels: Array) -> list[Array]:
-        row, column = np.divmod(pixels, len(centres))
-        total = np.zeros((len(polar), len(pixels)))
-        for dx in offsets:
-            for dy in offsets:
-                x, y = centres[column] + dx, centres[row] + dy
-                where = np.log(np.hypot(x, y)), np.arctan2(y, x)
-                values = np.array([spline.ev(*where) for spline in splines])
-                total += np.exp(values[0]) * np.concatenate([np.ones_like(values[:1]), values[1:]])
-        return [total[0] / len(offsets) ** 2, *(total[1:] / total[0])]
-
-    maps = by_blocks(average, np.arange(len(centres) ** 2))
-    return [values.reshape(len(centres), -1) for values in maps]
+        sigma = np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0))
+        out["velocity"] = variable(dims, moments[0], "velocity", "mean line-of-sight velocity")
+        out["sigma_los"] = out["dispersion"] = variable(dims, sigma, "velocity")
+    return {prefix + name: entry for name, entry in out.items()}

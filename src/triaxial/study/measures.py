@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.arrays import Array, log_grid, on_rays
+from triaxial.arrays import Array
 from triaxial.datasets import variable
 from triaxial.model.base import BaseModel
-from triaxial.potential.harmonics import octant
 
 PLANES = ["xy", "xz"]
 
@@ -36,12 +35,6 @@ def shape_profile(model: BaseModel, accuracy: float) -> xr.Dataset:
         model.dfs[0].scale_radius * np.unique([*np.geomspace(0.1, 10, 21), 14, 20, 28, 38, 50]),
         accuracy,
     )
-
-
-def volume_grid(model: BaseModel, angles: int) -> tuple[Array, Array]:
-    """Return points and their volumes, for integrals over the whole model."""
-    r, (directions, weights) = log_grid(*model.extent, 5), octant(angles)
-    return on_rays(r, directions), np.outer(4 * np.pi * r**3 * np.log(r[1] / r[0]), weights).ravel()
 
 
 def refined(model: BaseModel, variant: str) -> dict[str, Any]:

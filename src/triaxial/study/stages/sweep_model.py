@@ -9,18 +9,9 @@ from triaxial.build.relaxation import relax
 from triaxial.build.stability import bar_growth
 from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
-from triaxial.model.base import BaseModel
-from triaxial.study.measures import plane_grid, shape_profile, volume_grid
+from triaxial.model.equilibrium import kinetic_ratio
+from triaxial.study.measures import plane_grid, shape_profile
 from triaxial.study.models import RAY
-
-
-def kinetic_ratio(sphere: BaseModel) -> float:
-    """Return 2 T_r / T_t of a spherical model."""
-    points, volume = volume_grid(sphere, 1)
-    moments = sphere.moments(points, min(2 * sphere.accuracy, 16))
-    total = volume * moments.density.values * np.einsum("nii->n", moments.second_moment.values)
-    radial = np.sum(total / (3 - 2 * moments.anisotropy.values))
-    return float(2 * radial / (total.sum() - radial))
 
 
 def run(d1: float, settings: dict[str, Any], maps: dict[str, Any], threshold: bool) -> xr.Dataset:

@@ -10,9 +10,9 @@ from triaxial.build.stability import AMPLITUDE, bar_growth
 from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.io.netcdf import read
+from triaxial.model.equilibrium import kinetic_ratio
 from triaxial.study.measures import refined
 from triaxial.study.models import RAY
-from triaxial.study.stages.sweep_model import kinetic_ratio
 
 #: Each gives the bar's amplitude. "linear" shows the limit of a vanishing bar, and is no error.
 _AMPLITUDES = {

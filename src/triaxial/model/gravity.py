@@ -1,0 +1,44 @@
+"""The parts of a model's potential."""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Any
+
+from triaxial.arrays import within
+from triaxial.potential.galpy_field import is_galpy
+from triaxial.potential.multipole import Multipole, as_multipole
+
+
+@dataclass(frozen=True, eq=False)
+class Gravity:
+    """The stars' `own` potential (None for a tracer), the `external` ones, and a `black_hole`."""
+
+    own: Multipole | None = None
+    external: tuple[Multipole, ...] = ()
+    black_hole: float = 0.0
+
+    @classmethod
+    def around(cls, external: Any, black_hole: float) -> "Gravity":
+        """Check the `external` and `black_hole` arguments of a public function."""
+        if external is None:
+            external = ()
+        elif is_galpy(external) or not isinstance(external, Sequence):
+            external = [external]
+        return cls(None, tuple(map(as_multipole, external)), within(black_hole, "black_hole", 0))
+
+    def spherical(self) -> "Gravity":
+        """Return the spherical averages of the fixed parts."""
+        return replace(self, external=tuple(part.monopole() for part in self.external))
+
+    def fixed(self, scale: float) -> list[Multipole]:
+        """List the external potentials and that of the black hole, tabulated around `scale`."""
+        hole = [Multipole.point_mass(self.black_hole, scale)] if self.black_hole else []
+        return [*self.external, *hole]
+
+    @cached_property
+    def total(self) -> Multipole:
+        """The sum of all parts."""
+        parts = [self.own] if self.own else []
+        return reduce(operator.add, [*parts, *self.fixed([*parts, *self.external][0].scale)])
