@@ -1,46 +1,66 @@
-# `make` builds the figures and `make test` runs the tests. Both set up .venv first.
-# CONFIG=my.yaml lays your config over the paper's; ARGS passes flags and targets to Snakemake.
+# `make` builds the figures and `make test` runs the tests. Each first installs what it needs in .venv.
+# CONFIG=my.yaml lays your config over the paper's; ARGS passes flags and targets to `triaxial run`.
 
-PYTHON ?= python3
 BIN := .venv/bin
-READY := .venv/.ready
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check --no-deps
+CORE := .venv/.ready
+EXTRAS := .venv/.extras
+DEV := .venv/.dev
 RUN := $(BIN)/triaxial run $(if $(CONFIG),--configfile "$(CONFIG)")
+# The paper's figures need no optional package. Any other config or profile may.
+OWN := $(CONFIG)$(filter --config% -C --profile%,$(ARGS))$(wildcard config.yaml config.yml config.json)
+HASH := \#
+OWN += $(shell grep -E "^[^$(HASH)]*(units:|kinematics:|products:.*(particles|observation))" config/config.yaml)
+READY := $(if $(strip $(OWN)),$(EXTRAS),$(CORE))
 
-.PHONY: figures as-published survey report test test-cluster lint bench
+.PHONY: figures as-published survey stability shape-map report extras test test-cluster lint bench
 
 figures: $(READY)
-	$(RUN) $(ARGS)
+	@$(RUN) $(ARGS)
 
 as-published: $(READY)
-	$(RUN) --configfile config/as_published.yaml $(ARGS)
+	@$(RUN) --configfile config/as_published.yaml $(ARGS)
 
-survey: $(READY)
-	$(RUN) survey $(ARGS)
+survey stability: $(READY)
+	@$(RUN) $@ $(ARGS)
+
+shape-map: $(READY)
+	@$(RUN) shape_map $(ARGS)
 
 report: figures
-	$(RUN) --report report.html
+	@$(RUN) --report report.html
 
-test: $(READY)
+extras: $(EXTRAS)
+
+test: $(DEV)
 	$(BIN)/pytest -n 2 --dist loadgroup
 
-test-cluster: $(READY)
+test-cluster: $(EXTRAS)
 	bash tests/cluster/run.sh
 
-lint: $(READY)
+lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
-bench: $(READY)
+bench: $(DEV)
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
-# The stamp comes last, so a set-up that was interrupted starts again from nothing.
-$(READY): requirements.lock pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "triaxial needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv --clear .venv
-	$(BIN)/pip install --quiet --no-deps --requirement requirements.lock
-	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
-	$(BIN)/python -m compileall -q src
-	touch $@
+# Each stamp comes last, so a set-up that was interrupted starts again.
+$(CORE): requirements.lock pyproject.toml
+	@python=$$(sh workflow/scripts/interpreter.sh $(if $(PYTHON),"$(PYTHON)")) && \
+		echo "Setting up .venv with $$python" && "$$python" -m venv --clear .venv
+	@$(PIP) --requirement requirements.lock
+	@$(PIP) --no-build-isolation --editable .
+	@$(BIN)/python -m compileall -q src
+	@touch $@
+
+$(EXTRAS): $(CORE) requirements-extras.lock
+	$(PIP) --requirement requirements-extras.lock
+	@touch $@
+
+$(DEV): $(EXTRAS) requirements-dev.lock
+	$(PIP) --requirement requirements-dev.lock
+	@touch $@

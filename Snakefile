@@ -1,24 +1,25 @@
 # The study of Sanders & Evans (2015). Its config is config/config.yaml, with yours laid over it.
 
 import sys
+from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
 from triaxial.study import HOME
+from triaxial.study.closing import claims_table
 from triaxial.study.config.load import load
 from triaxial.study.config.text import ConfigError
-from triaxial.study.interpreter import shell_safe_interpreter
 from triaxial.study.plan import Plan
-from triaxial.study.sources import code
-
-sys.executable = shell_safe_interpreter()
 
 try:
     given = workflow.config_settings
     config = load(given.configfiles, given.config)
     plan = Plan(config)
+    plan.require_extras()
 except ConfigError as error:
     raise WorkflowError(str(error)) from None
+
+config["claims_table"] = claims_table(Path(plan.results, "claims.csv"))
 
 
 report: "workflow/report/study.rst"

@@ -8,7 +8,7 @@ dependencies:
   - jsonschema>=4.20
   - matplotlib>=3.9
   - netCDF4>=1.7
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2.0
   - platformdirs>=4
   - pyyaml>=6

@@ -18,8 +18,8 @@ from measure import galpy_action, row, seconds, stars, steal_meter
 
 import triaxial as tx
 from triaxial.arrays import Array
+from triaxial.plot.style import log_axis, new_figure, style
 from triaxial.potential import formulas
-from triaxial.study.figures.style import log_axis, new_figure
 
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
@@ -222,4 +222,5 @@ if __name__ == "__main__":
     models()
     growth(flattened)
     truncation()
-    error_against_cost(flattened)
+    with style():
+        error_against_cost(flattened)

@@ -8,15 +8,24 @@ figures: figures
 # Add a model here, or replace the list. Units have G = 1.
 models:
   - name: weh
+    title: Williams–Evans Hernquist model, D0 = 1, qz = 0.4
     df: WilliamsEvans
     parameters: {d0: 1.0, qz: 0.4}
+  - name: weh_isotropic        # the first try of section 3.1.1
+    title: Williams–Evans Hernquist model, D0 = 1.814, qz = 0.4
+    df: WilliamsEvans
+    parameters: {qz: 0.4}
+    products: [equilibrium]
   - name: isochrone            # as printed in the paper
+    title: Flattened isochrone as printed, αφ = 1.6, αθ = 1.3
     df: BinneyIsochrone
     parameters: {alpha_phi: 1.6, alpha_theta: 1.3}
   - name: isochrone_exchanged
+    title: Flattened isochrone with its two α exchanged, αφ = 1.3, αθ = 1.6
     df: BinneyIsochrone
     parameters: {alpha_phi: 1.3, alpha_theta: 1.6}
   - name: isochrone_mild       # the milder model of App. C
+    title: Milder flattened isochrone, αφ = 1.3, αθ = 1.4
     df: BinneyIsochrone
     parameters: {alpha_phi: 1.3, alpha_theta: 1.4}
     products: [crosscheck, equilibrium]

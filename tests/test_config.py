@@ -7,8 +7,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from truths import ROOT
 
 from triaxial.cli import main
+from triaxial.plot.style import new_figure
 from triaxial.study.config.load import load
-from triaxial.study.figures.style import new_figure
 from triaxial.study.models import distribution_functions
 from triaxial.study.plan import Plan
 from triaxial.study.tables import write_csv

@@ -4,9 +4,35 @@ After Sanders & Evans (2015). G = 1. Names are imported on first use, which keep
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step with _HOMES
+    from triaxial import plot, profiles
+    from triaxial.actions.foci import Foci
+    from triaxial.actions.fudge import SphericalActions, StaeckelFudge
+    from triaxial.actions.generating import GeneratingFunction
+    from triaxial.actions.result import Family
+    from triaxial.build.relaxation import relax
+    from triaxial.build.stability import bar_growth
+    from triaxial.df.base import DistributionFunction
+    from triaxial.df.isochrone import BinneyIsochrone
+    from triaxial.df.sanders_binney import SandersBinney
+    from triaxial.df.williams_evans import WilliamsEvans
+    from triaxial.errors import AxisOrderError, ConvergenceWarning, FormatError, ResolutionWarning
+    from triaxial.io.agama import write_agama
+    from triaxial.io.files import load, save
+    from triaxial.io.fits import write_fits
+    from triaxial.io.galpy import from_galpy, to_galpy
+    from triaxial.io.particles import write_gadget, write_particles
+    from triaxial.io.units import Units
+    from triaxial.model.composite import Composite
+    from triaxial.model.model import Model
+    from triaxial.observe.isophotes import fit_isophotes
+    from triaxial.observe.projection import project
+    from triaxial.potential.multipole import Multipole
+    from triaxial.potential.orbits import integrate_orbits
 
 _HOMES = {
     "Multipole": "potential.multipole",
@@ -40,10 +66,46 @@ _HOMES = {
     "ConvergenceWarning": "errors",
     "ResolutionWarning": "errors",
 }
-__all__ = list(_HOMES)
+_MODULES = ("plot", "profiles")
+__all__ = [
+    "AxisOrderError",
+    "BinneyIsochrone",
+    "Composite",
+    "ConvergenceWarning",
+    "DistributionFunction",
+    "Family",
+    "Foci",
+    "FormatError",
+    "GeneratingFunction",
+    "Model",
+    "Multipole",
+    "ResolutionWarning",
+    "SandersBinney",
+    "SphericalActions",
+    "StaeckelFudge",
+    "Units",
+    "WilliamsEvans",
+    "bar_growth",
+    "fit_isophotes",
+    "from_galpy",
+    "integrate_orbits",
+    "load",
+    "plot",
+    "profiles",
+    "project",
+    "relax",
+    "save",
+    "to_galpy",
+    "write_agama",
+    "write_fits",
+    "write_gadget",
+    "write_particles",
+]
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"triaxial.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'triaxial' has no attribute {name!r}")
     return getattr(import_module(f"triaxial.{_HOMES[name]}"), name)

@@ -47,12 +47,17 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def missing_extra(module: str, extra: str) -> str:
+    """Say how to get an optional dependency."""
+    return (
+        f"this needs {module.split('.')[0]}, which comes with the extra triaxial[{extra}]: in a clone "
+        f"of triaxial, run make extras or pip install '.[{extra}]'"
+    )
+
+
 def optional(module: str, extra: str) -> Any:
     """Import an optional dependency, or say which extra brings it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise ImportError(
-            f"this needs {module.split('.')[0]}, which comes with the extra triaxial[{extra}]: "
-            f"run pip install '.[{extra}]' in a clone of triaxial"
-        ) from error
+        raise ImportError(missing_extra(module, extra)) from error

@@ -62,3 +62,9 @@ def _file_digest(path: Path) -> bytes:
 def digest(*modules: str) -> str:
     """Return a digest of the sources behind `modules`."""
     return hashlib.sha256(b"".join(map(_file_digest, sorted(closure(*modules))))).hexdigest()[:16]
+
+
+@cache
+def summary(module: str) -> str:
+    """Return the docstring of a module, without importing it."""
+    return file_of(module).read_text(encoding="utf-8").split('"""')[1]

@@ -5,29 +5,38 @@ $defs:
   positive: &positive {type: number, minimum: 1.0e-12, maximum: 1.0e+12}
   accuracy: &accuracy {type: number, minimum: 0.25, maximum: 16}
   name: &name {type: string, minLength: 1, maxLength: 100}
-  ratio: &ratio {type: number, minimum: 0.2, maximum: 1}
   sense: &sense {type: number, minimum: -1, maximum: 1}
   folder: &folder {type: string, minLength: 1, maxLength: 1000}
   df: &df {type: string, minLength: 1}
-  parameters: &parameters {type: object, additionalProperties: {type: number}}
+  parameters: &parameters {type: object, additionalProperties: {}}
   d1: &d1 {type: array, minItems: 1, maxItems: 1000, uniqueItems: true, items: {type: number, minimum: 0.005, maximum: 100}}
   rotation: &rotation
     type: object
     additionalProperties: false
     properties: {short_axis: *sense, long_axis: *sense}
+  # A value with no type may be a number, a list, or text with a unit. The model's check settles it.
+  any: &any {}
+  files: &files {type: array, maxItems: 1000, items: {type: string, minLength: 1}}
   potential: &potential
     type: object
     additionalProperties: false
     required: [profile]
+    x-short-for: profile
     properties:
-      profile: {type: string, enum: [hernquist, isochrone, nfw, logarithmic]}
-      mass: *positive
-      scale_radius: *positive
-      b: *ratio
-      c: *ratio
+      profile: {type: string}
+      mass: *any
+      scale_radius: *any
+      b: *any
+      c: *any
+      gamma: {type: number}
+      alpha: {type: number}
+      n: {type: number}
+      cutoff: *any
+      flatten: {type: string, enum: [density, potential]}
   products: &products
     type: array
-    items: {type: string, enum: [figures, crosscheck, equilibrium, particles, evolution, observation, twist_map, agama]}
+    items: {type: string}  # the names are those of triaxial/study/products.py
+  anisotropy: &anisotropy {type: number, minimum: -10, maximum: 0.95}
   range: &range
     type: object
     additionalProperties: false
@@ -68,8 +77,13 @@ properties:
       required: [name]
       properties:
         name: *name
+        title: {type: string, maxLength: 300}
         df: *df
         parameters: *parameters
+        density: *potential
+        anisotropy: *anisotropy
+        data_files: *files
+        scale_radius: *any
         rotation: *rotation
         components:
           type: array
@@ -78,11 +92,20 @@ properties:
           items:
             type: object
             additionalProperties: false
-            required: [name, df]
-            properties: {name: *name, df: *df, parameters: *parameters, rotation: *rotation}
+            required: [name]
+            properties:
+              name: *name
+              df: *df
+              parameters: *parameters
+              density: *potential
+              anisotropy: *anisotropy
+              data_files: *files
+              rotation: *rotation
+              particles: {type: integer, minimum: 1, maximum: 100000000}
+              particle_type: {type: integer, minimum: 1, maximum: 4}
         start: *potential
         external: {type: array, maxItems: 50, items: *potential}
-        black_hole: {type: number, minimum: 0, maximum: 1.0e+12}
+        black_hole: *any
         relaxation: *relaxation
         products: *products
         units:

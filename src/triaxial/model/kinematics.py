@@ -23,16 +23,9 @@ def derive(points: Array, families: Array, momentum: Array, second: Array) -> li
     major = np.linalg.eigh(dispersion)[1][:, :, -1]
     tilt = np.degrees(np.arccos(np.minimum(abs(np.sum(major * radial, axis=1)), 1)))
     anisotropy = 1 - np.divide(across, 2 * along, out=np.ones_like(along), where=along > 0)
-    return [
-        density,
-        families,
-        mean,
-        second,
-        dispersion,
-        np.where(density > 0, tilt, 0),
-        anisotropy,
-        np.sqrt(abs(along)),
-    ]
+    sigmas = np.sqrt(abs(along)), np.sqrt(abs(np.einsum("nii->ni", dispersion)))
+    tilt = np.where(density > 0, tilt, 0)
+    return [density, families, mean, second, dispersion, tilt, anisotropy, *sigmas]
 
 
 def table(points: Array, columns: Sequence[Array]) -> xr.Dataset:
@@ -47,9 +40,7 @@ def table(points: Array, columns: Sequence[Array]) -> xr.Dataset:
             "second_moment": variable("point i j", second, "energy", "<v_i v_j>"),
             "dispersion_tensor": tensor,
             "dispersion": tensor,
-            "sigma": variable(
-                "point i", np.sqrt(abs(np.einsum("nii->ni", dispersion))), "velocity"
-            ),
+            "sigma": variable("point i", sigma, "velocity"),
             "sigma_r": variable("point", sigma_r, "velocity"),
             "tilt": variable("point", tilt, "angle", "major axis from the radial direction"),
             "anisotropy": variable("point", anisotropy),

@@ -45,12 +45,14 @@ class VelocityRule:
     """Nodes and weights. `accuracy` multiplies the number of nodes along each dimension.
 
     With `fine_actions` each action integral has more nodes, and the potential more terms along each
-    line. With `exact` it is not fitted along the lines at all.
+    line. With `exact` it is not fitted along the lines at all. `extra_rings` adds polar angles, in
+    the smallest steps that the kernels allow.
     """
 
     accuracy: float = 1.0
     fine_actions: bool = False
     exact: bool = False
+    extra_rings: int = 0
 
     def __post_init__(self) -> None:
         within(self.accuracy, "accuracy", 0.25, 16)
@@ -65,7 +67,7 @@ class VelocityRule:
         """Direction cosines (3, D) along λ, μ and ν, and weights that sum to 4π."""
         azimuths = 2 * round(4 * self.accuracy)
         step = max(LANES // np.gcd(LANES, azimuths), 2)  # fill the vector lanes
-        t, weights = gauss(int(step * np.ceil(8 * self.accuracy / step)))
+        t, weights = gauss(int(step * (np.ceil(8 * self.accuracy / step) + self.extra_rings)))
         theta, rate = polar_angle(t[:, None])
         # f is even and periodic in azimuth, which suits equal steps. It has a kink between the
         # tube families, at much the same azimuth on every ring, so alternate rings are staggered.

@@ -2,61 +2,70 @@
 
 import inspect
 import json
-import logging
 import sys
+import traceback
+import warnings
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from triaxial.atomic import replacing
 from triaxial.io import netcdf
+from triaxial.sources import late
+from triaxial.study import PREFIX
 
 
-def execute(
-    source: str, inputs: dict[str, Any], params: dict[str, Any], outputs: list[str], log: str
-) -> None:
-    """Run the module in the file `source`. Warnings and errors also go to the file `log`.
+def execute(request: dict[str, Any]) -> int:
+    """Run a job, and return its exit status. Warnings and errors also go to its log.
 
-    `run` gets the inputs and params that it names, and `outputs` and `record` (the parameters as
-    JSON) if it writes its own files. It may return a Dataset or a figure.
+    The module's `run` gets the job's inputs and parameters by name, and must take them all. It may
+    also ask for `outputs` and for `record` (the parameters as JSON), if it writes its own files.
+    Otherwise it returns a Dataset or a figure.
     """
-    logging.basicConfig(
-        level=logging.WARNING,
-        format="%(message)s",
-        handlers=[logging.FileHandler(log, "w", "utf-8"), logging.StreamHandler()],
-    )
-    logging.captureWarnings(True)
-    try:
-        run = import_module(f"triaxial.study.{Path(source).parent.name}.{Path(source).stem}").run
-        record = json.dumps(params)
-        offered = inputs | params | {"outputs": outputs, "record": record}
-        result = run(
-            **{name: offered[name] for name in inspect.signature(run).parameters if name in offered}
-        )
-        if hasattr(result, "savefig"):
-            _save_figure(result, outputs, record)
-        elif result is not None:
-            netcdf.write(result.assign_attrs(parameters=record), outputs[0])
+    outputs, record = request["outputs"], json.dumps(request["params"])
+    with Path(request["log"]).open("w", encoding="utf-8") as log, warnings.catch_warnings():
+
+        def report(kind: str, message: Any) -> None:
+            print(f"{kind}: {message}", file=log, flush=True)
+            for line in f"{request['label']}: {kind}: {message}".splitlines():
+                print(PREFIX + line, file=sys.stderr, flush=True)
+
+        warnings.showwarning = lambda message, *_, **__: report("warning", message)
+        # A model's name may be in any script. A missing glyph is drawn as a box, which says enough.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        try:
+            run = import_module(f"triaxial.study.{request['module']}").run
+            wanted = inspect.signature(run).parameters
+            optional = {k: v for k, v in (("outputs", outputs), ("record", record)) if k in wanted}
+            drawing = request["module"].startswith("figures.")
+            with late("plot.style").style() if drawing else nullcontext():
+                result = run(**request["inputs"], **request["params"], **optional)
+                if drawing:
+                    _save_figure(result, outputs, record)
+                elif result is not None:
+                    netcdf.write(result.assign_attrs(parameters=record), outputs[0])
+        except Exception as error:
+            traceback.print_exc(file=log)
+            cause = late("study.config.dfs").describe(error)
+            report("error", f"{cause}\n  {outputs[0]} was not made; see {request['log']}")
+            return 1
         if numba := sys.modules.get("numba"):
-            with Path(log).open("a", encoding="utf-8") as file:
-                print(f"threads: {numba.get_num_threads()}", file=file)
-    except Exception as error:
-        logging.exception("%s failed: %s", outputs[0], error)
-        raise SystemExit(1) from None
+            print(f"threads: {numba.get_num_threads()}", file=log)
+    return 0
 
 
 def _save_figure(figure: Any, outputs: list[str], record: str) -> None:
     note = json.dumps(netcdf.provenance() | {"parameters": record})
     # Lay out once. While a figure has a layout engine, each save draws it twice.
-    figure.get_layout_engine().execute(figure)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
     figure.set_layout_engine(None)
+    options: Any = {
+        "pdf": {"metadata": {"Subject": note, "CreationDate": None}},
+        "png": {"metadata": {"Comment": note}, "pil_kwargs": {"compress_level": 3}},
+    }
     for path in outputs:
         kind = Path(path).suffix[1:]
         with replacing(path) as partial:
-            figure.savefig(
-                partial,
-                format=kind,
-                metadata={"Subject": note, "CreationDate": None}
-                if kind == "pdf"
-                else {"Comment": note},
-            )
+            figure.savefig(partial, format=kind, **options[kind])

@@ -1,29 +1,19 @@
 """What a config asks for: the models' folders, the figures' names, and the targets."""
 
+import os
 import re
 import unicodedata
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from triaxial.study.config.dfs import user_file
+from triaxial.errors import missing_extra
+from triaxial.study.config.paths import contents, with_paths
 from triaxial.study.config.text import ConfigError
+from triaxial.study.products import MATCHED_ONLY, PRODUCTS, RELAXED_ONLY, WHOLE_MODEL
 
-#: The kinds of figure that each product gives.
-FIGURES = {
-    "figures": ("convergence", "foci", "density", "families", "kinematics", "twist"),
-    "crosscheck": ("crosscheck", "diagnosis"),
-    "equilibrium": ("equilibrium",),
-    "evolution": ("evolution",),
-    "observation": ("observation",),
-    "twist_map": ("twist_map",),
-}
-_FILES = {
-    "particles": ("particles.nc", "particles.hdf5"),
-    "observation": ("maps.fits",),
-    "agama": ("agama.ini",),
-}
-_WHOLE_MODEL = {"convergence", "foci", "crosscheck", "diagnosis", "equilibrium", "agama.ini"}
 _ISOCHRONE = {"density": "05", "families": "06", "kinematics": "07"}
 _PAPER = {
     "weh": {
@@ -38,7 +28,8 @@ _PAPER = {
     "isochrone_exchanged": _ISOCHRONE,
 }
 _RESERVED = {"sweep", "survey", "logs", "smoke", "as_published"}
-_PHYSICS = ("df", "parameters", "components", "start", "external", "black_hole", "rotation")
+_NOT_PHYSICS = ("name", "title", "products", "units", "relaxation")
+_MOTION = ("rotation", "particles", "particle_type")  # these change neither density nor potential
 
 
 def slug(name: str) -> str:
@@ -46,6 +37,16 @@ def slug(name: str) -> str:
     plain = unicodedata.normalize("NFKD", name).lower()
     safe = "".join(c if c.isascii() else f"u{ord(c):x}" if c.isalnum() else "" for c in plain)
     return re.sub(r"[^a-z0-9.-]+", "_", safe).replace("..", "_").strip("_.-")[:100] or "model"
+
+
+def _describe(part: dict[str, Any]) -> str:
+    """Name a component's distribution function or density, with its parameters."""
+    given = dict(part.get("parameters") or part.get("density", {}))
+    kind = Path(part["df"]).name if "df" in part else f"{Path(given.pop('profile')).name} density"
+    values = ", ".join(
+        f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in given.items()
+    )
+    return f"{kind} ({values})" if values else kind
 
 
 class Plan:
@@ -63,8 +64,18 @@ class Plan:
         self.stems: dict[str, str] = {}  # to its subject
         self.numbered: dict[str, list[str]] = {}
         self.targets: list[str] = []
+        self.aliases: dict[str, list[str]] = {}  # names by which `triaxial run` knows some files
+        self._own: dict[str, list[str]] = {}
+        self._specs: dict[str, dict[str, Any]] = {}
         for model in config["models"]:
             self._add(model)
+        for name in ("fig09_anisotropy", "fig10_sweep", "growth"):
+            self.aliases[name] = self.figure(name)
+        # The name of a rule wins over that of a model.
+        rules = r"all|fig(\d\d|a\d)|claims|summary|threshold|stability|shape_map|galaxies|laptop|slurm|[\d.]+"
+        self.aliases |= {
+            name: files for name, files in self._own.items() if not re.fullmatch(rules, name)
+        }
         sweep, survey = config["sweep"], config["survey"]
         self.sweep = sorted({*sweep["d1"], *sweep["profiles"], *sweep["shown"]})
         axes = (np.linspace(r["min"], r["max"], r["count"]) for r in (survey["d0"], survey["qz"]))
@@ -89,7 +100,7 @@ class Plan:
                 f"models: the name {model['name']!r} is taken by the study's own files"
             )
         self.models[folder] = model
-        products = self.products(folder)
+        products = [PRODUCTS[name] for name in self.products(folder)]
         for component in ("", *(entry["name"] for entry in model.get("components", []))):
             subject = f"{folder}/{slug(component)}" if component else folder
             stem = subject.replace("/", "_")
@@ -99,23 +110,33 @@ class Plan:
                     f"file name {stem!r}"
                 )
             self.subjects[subject], self.stems[stem] = (folder, component), subject
-            for kind in (kind for product in products for kind in FIGURES.get(product, ())):
+            first = len(self.targets)
+            for kind in (kind for product in products for kind in product.figures):
+                if kind in (
+                    RELAXED_ONLY
+                    if "density" in model.get("components", [model])[0]
+                    else MATCHED_ONLY
+                ):
+                    continue
                 number = _PAPER.get(subject, {}).get(kind)
                 if number:
                     self.stems[f"fig{number}_{stem}"] = subject
                     self.numbered.setdefault(number, []).extend(
                         self.figure(f"fig{number}_{stem}_{kind}")
                     )
-                if not (component and kind in _WHOLE_MODEL):
-                    self.targets += self.figure(
-                        f"fig{number}_{stem}_{kind}" if number else f"{stem}_{kind}"
-                    )
-            files = (file for product in products for file in _FILES.get(product, ()))
+                if not (component and kind in WHOLE_MODEL):
+                    name = f"fig{number}_{stem}_{kind}" if number else f"{stem}_{kind}"
+                    self.targets += self.figure(name)
+                    self.aliases[name] = self.aliases[f"{stem}_{kind}"] = self.figure(name)
+            files = (file for product in products for file in product.files)
             self.targets += [
                 f"{self.results}/{subject}/{file}"
                 for file in files
-                if not (component and file in _WHOLE_MODEL)
+                if not (component and file in WHOLE_MODEL)
             ]
+            self._own.setdefault(folder, [f"{self.results}/{folder}/model.nc"]).extend(
+                self.targets[first:]
+            )
 
     def products(self, folder: str) -> list[str]:
         """List what is to be made for a model."""
@@ -136,13 +157,49 @@ class Plan:
 
     def spec(self, subject: str) -> dict[str, Any]:
         """Return all that decides a subject's numbers, and nothing else."""
+        if subject not in self._specs:
+            folder, component = self.subjects[subject]
+            model = self.models[folder]
+            physics = {key: value for key, value in model.items() if key not in _NOT_PHYSICS}
+            # A relative path stays the same when the study's folder is moved.
+            self._specs[subject] = with_paths(physics, os.path.relpath) | {
+                "relaxation": self.config["relaxation"] | model.get("relaxation", {}),
+                "component": component,
+                "user_files": contents(physics),
+            }
+        return self._specs[subject]
+
+    def still_spec(self, subject: str) -> dict[str, Any]:
+        """Return all that decides a subject's density and potential."""
+
+        def still(entry: dict[str, Any]) -> dict[str, Any]:
+            return {key: value for key, value in entry.items() if key not in _MOTION}
+
+        spec = still(self.spec(subject))
+        return spec | (
+            {"components": [*map(still, spec["components"])]} if "components" in spec else {}
+        )
+
+    def heading(self, subject: str) -> str:
+        """Return the title of a subject's figures, which says what the model is."""
         folder, component = self.subjects[subject]
         model = self.models[folder]
-        settings = self.config["relaxation"] | model.get("relaxation", {})
-        return {key: model[key] for key in _PHYSICS if key in model} | {
-            "relaxation": settings,
-            "component": component,
-        }
+        if "title" in model:
+            return model["title"] + (f": {component}" if component else "")
+        parts = [
+            part for part in model.get("components", [model]) if component in ("", part["name"])
+        ]
+        return f"{self.title(subject)}: {' + '.join(map(_describe, parts))}"
+
+    def require_extras(self) -> None:
+        """Refuse a config whose products need a package that is not installed."""
+        for folder in self.models:
+            for name in self.products(folder):
+                for package, extra in PRODUCTS[name].needs:
+                    if find_spec(package) is None:
+                        raise ConfigError(
+                            f"{self.title(folder)}: the product {name}: {missing_extra(package, extra)}"
+                        )
 
     def title(self, subject: str) -> str:
         """Return a subject's name as its author wrote it."""
@@ -153,19 +210,12 @@ class Plan:
         """Return a subject's physical units, if it has any."""
         return self.models[self.subjects[subject][0]].get("units", {})
 
-    def user_code(self, subject: str) -> list[str]:
-        """List the user's Python files that a subject depends on."""
-        model = self.models[self.subjects[subject][0]]
-        return [
-            str(file)
-            for entry in model.get("components", [model])
-            if (file := user_file(entry["df"]))
-        ]
-
     def evidence(self) -> dict[str, str]:
         """Name the result files, of those planned, that bear on the paper's claims."""
         files = {}
-        for folder in filter(self.models.__contains__, (*_PAPER, "isochrone_mild")):
+        for folder in filter(
+            self.models.__contains__, (*_PAPER, "isochrone_mild", "weh_isotropic")
+        ):
             for product, name in (("equilibrium", "resolution"), ("crosscheck", "crosscheck")):
                 if product in self.products(folder):
                     files[f"{folder}_{name}"] = f"{self.results}/{folder}/{name}.nc"

@@ -1,46 +1,54 @@
 """Laying a user's files and `--config` values over the paper's config, and checking the whole."""
 
+import copy
 from collections.abc import Iterable
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from triaxial.df.families import FAMILIES
-from triaxial.io.units import quantity
 from triaxial.study import HOME
-from triaxial.study.config import dfs, schema, text
+from triaxial.study.config import schema, text
+from triaxial.study.config.models import check_model
+from triaxial.study.config.paths import with_paths
 from triaxial.study.config.text import ConfigError
 
-MAX_SURVEY = 100_000
+MAX_SURVEY = 10_000  # Snakemake plans this many jobs in about half a minute
 MAX_SNAPSHOTS = 200_000_000
 
 
+def typed(raw: dict[str, Any]) -> dict[str, Any]:
+    """Give one layer of a config its types."""
+    return schema.typed(raw, schema.schema())
+
+
 def read(path: Path) -> dict[str, Any]:
-    """Read one file with its types. A user's Python file is sought beside it, then from here."""
+    """Read one file with its types. A file that it names is sought beside it, then from here."""
     raw = text.read(path)
     try:
-        config = schema.typed(raw, schema.schema())
+        config = typed(raw)
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
-    for model in config.get("models", []):
-        for entry in (model, *model.get("components", [])):
-            file = dfs.user_file(entry.get("df", ""))
-            if file and (path.parent / file).is_file():
-                entry["df"] = f"{(path.parent / file).resolve()}:{entry['df'].rpartition(':')[2]}"
-    return config
+
+    def beside(file: str | Path) -> str:
+        return str((path.parent / file).resolve() if (path.parent / file).is_file() else file)
+
+    return with_paths(config, beside)
 
 
 def load(
     files: Iterable[str | Path] = (), overrides: dict[str, Any] | None = None
 ) -> dict[str, Any]:
     """Return the checked config, or raise a `ConfigError` that names the key at fault."""
-    config: dict[str, Any] = {}
-    for path in (HOME / "config/config.yaml", *files):
-        config = _merge(config, read(Path(path)))
-    config = _merge(config, schema.typed(overrides or {}, schema.schema()))
+    return merged([*(read(Path(path)) for path in files), typed(overrides or {})])
+
+
+def merged(layers: list[dict[str, Any]]) -> dict[str, Any]:
+    """Lay configs over the paper's, and check the whole."""
+    config = copy.deepcopy(reduce(_merge, layers, read(HOME / "config/config.yaml")))
     schema.validate(config)
     _check_relaxation(config["relaxation"], "relaxation")
     for i, model in enumerate(config["models"]):
-        _check_model(model, f"models[{i}]")
+        check_model(model, f"models[{i}]")
         _check_relaxation(
             config["relaxation"] | model.get("relaxation", {}), f"models[{i}].relaxation"
         )
@@ -77,46 +85,3 @@ def _check_relaxation(settings: dict[str, Any], where: str) -> None:
         raise ConfigError(f"{where}: n_angles must be above l_max / 2")
     if settings.get("min_iterations", 0) > settings.get("max_iterations", 150):
         raise ConfigError(f"{where}: min_iterations must not exceed max_iterations")
-
-
-def _check_model(model: dict[str, Any], where: str) -> None:
-    if ("df" in model) == ("components" in model) or (
-        "components" in model and {"parameters", "rotation"} & set(model)
-    ):
-        raise ConfigError(
-            f"{where}: give either df (with its parameters and rotation) or components"
-        )
-    if "df" in model:
-        _check_df(model, where)
-    for i, component in enumerate(model.get("components", [])):
-        _check_df(component, f"{where}.components[{i}]")
-    for key, value in model.get("units", {}).items():
-        try:
-            quantity(value, "Msun" if key == "mass" else "kpc", key)
-        except (ValueError, ImportError) as error:
-            raise ConfigError(f"{where}.units: {error}") from None
-
-
-def _check_df(entry: dict[str, Any], where: str) -> None:
-    """Correct the spelling of a distribution function and its parameters, and try it."""
-    if not dfs.user_file(entry["df"]):
-        entry["df"] = schema.choose(
-            entry["df"],
-            FAMILIES,
-            f"{where}.df",
-            "family or file.py:function",
-        )
-    try:
-        maker = dfs.source(entry["df"])
-        valid = dfs.parameter_names(maker)
-        if entry.get("parameters") and not valid:
-            raise ValueError("a ready-made distribution function takes no parameters")
-        entry["parameters"] = schema.respell(
-            entry.get("parameters", {}), valid, f"{where}.parameters"
-        )
-        dfs.build(maker, entry["parameters"]).mass_profile  # noqa: B018  refuses an infinite mass
-    except ConfigError:
-        raise
-    except Exception as error:  # a user's file can raise anything
-        kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
-        raise ConfigError(f"{where} ({entry['df']}): {kind}{error}") from None

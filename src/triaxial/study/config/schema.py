@@ -1,6 +1,5 @@
 """Giving config text its types, and checking it against the schema."""
 
-import difflib
 import math
 import re
 from collections.abc import Iterable
@@ -10,8 +9,10 @@ from typing import Any
 import jsonschema
 import yaml
 
+from triaxial.names import unknown
 from triaxial.study import HOME
-from triaxial.study.config.text import ConfigError
+from triaxial.study.config.text import ConfigError, comma_advice
+from triaxial.study.products import PRODUCTS
 
 _BOOLEANS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(
     ("false", "no", "off"), False
@@ -21,9 +22,10 @@ _BOOLEANS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(
 @cache
 def schema() -> dict[str, Any]:
     """Return the JSON schema of the merged config."""
-    return yaml.safe_load(
-        (HOME / "workflow/schemas/config.schema.yaml").read_text(encoding="utf-8")
-    )
+    text = (HOME / "workflow/schemas/config.schema.yaml").read_text(encoding="utf-8")
+    rules = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    rules["$defs"]["products"]["items"]["enum"] = list(PRODUCTS)
+    return rules
 
 
 def choose(given: str, valid: Iterable[str], where: str, what: str) -> str:
@@ -31,11 +33,7 @@ def choose(given: str, valid: Iterable[str], where: str, what: str) -> str:
     names = {name.lower(): name for name in valid}
     if given.lower() in names:
         return names[given.lower()]
-    nearest = names[difflib.get_close_matches(given.lower(), names, 1, 0)[0]]
-    raise ConfigError(
-        f"{where}: unknown {what} {given!r}. Did you mean {nearest!r}? Valid: "
-        f"{', '.join(names.values())}"
-    )
+    raise ConfigError(f"{where}: {unknown(what, given, names.values())}")
 
 
 def respell(mapping: dict[str, Any], valid: Iterable[str], where: str) -> dict[str, Any]:
@@ -51,10 +49,14 @@ def respell(mapping: dict[str, Any], valid: Iterable[str], where: str) -> dict[s
 
 def typed(value: Any, rule: dict[str, Any], path: str = "") -> Any:
     """Convert text to the types that `rule` asks for."""
-    kind, where = rule["type"], path or "config"
+    kind, where = rule.get("type"), path or "config"
     if value is None:
         raise ConfigError(f"{where} has no value")
+    if kind is None:  # its type depends on the rest of the model, and is settled later
+        return value
     if kind == "object":
+        if isinstance(value, str) and "x-short-for" in rule:
+            value = {rule["x-short-for"]: value}
         if not isinstance(value, dict):
             raise ConfigError(f"{where} must be a mapping of keys to values, not {value!r}")
         known = rule.get("properties")
@@ -81,24 +83,36 @@ def typed(value: Any, rule: dict[str, Any], path: str = "") -> Any:
         return _BOOLEANS[choose(text, _BOOLEANS, where, "value")]
     if kind == "string":
         return choose(text, rule["enum"], where, "value") if "enum" in rule else text
-    return _number(text, where, whole=kind == "integer")
+    return number(text, where, whole=kind == "integer")
 
 
-def _number(text: str, where: str, whole: bool) -> float:
+def inferred(value: Any, where: str, kind: type | None = None) -> Any:
+    """Convert text to a `kind`, or with none to whichever of int, float, bool and text it looks like."""
+    if isinstance(value, list):
+        return [inferred(item, where, kind) for item in value]
+    if isinstance(value, dict) and kind is None:
+        return {key: inferred(item, f"{where}.{key}") for key, item in value.items()}
+    text = str(value).strip()
+    if kind is bool or (kind is None and text.lower() in ("true", "false")):
+        return _BOOLEANS[choose(text, _BOOLEANS, where, "value")]
+    if kind is float or (kind is None and re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", text)):
+        return number(text, where, whole=kind is None and text.lstrip("+-").isdecimal())
+    return text
+
+
+def number(text: str, where: str, whole: bool = False) -> float:
+    """Read a number."""
     if re.fullmatch(r"[-+]?\d*(,\d+)+([eE][-+]?\d+)?", text):
-        raise ConfigError(
-            f"{where}: {text!r} has a comma. For a decimal write {text.replace(',', '.')}; leave "
-            "out thousands separators"
-        )
+        raise ConfigError(f"{where}: {text!r} has a comma. {comma_advice(text)}")
     try:
-        number = float(text.replace("\N{MINUS SIGN}", "-"))
+        value = float(text.replace("\N{MINUS SIGN}", "-"))
     except ValueError:
-        number = math.nan
-    if not math.isfinite(number) or (whole and number != int(number)):
+        value = math.nan
+    if not math.isfinite(value) or (whole and value != int(value)):
         raise ConfigError(
             f"{where} must be a {'whole' if whole else 'finite'} number, not {text!r}"
         )
-    return (int(text) if text.isdecimal() else int(number)) if whole else number
+    return (int(text) if text.isdecimal() else int(value)) if whole else value
 
 
 def validate(config: dict[str, Any]) -> None:

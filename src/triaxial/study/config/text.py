@@ -56,6 +56,8 @@ def parse(text: str) -> dict[str, Any]:
     """Parse YAML, refusing repeated keys, tabs and decimal commas."""
     if not text.strip():
         raise ConfigError("the file is empty")
+    if text.lstrip().startswith("{"):  # JSON may be indented with tabs, which YAML may not
+        text = re.sub(r'("(?:[^"\\]|\\.)*")|\t', lambda found: found[1] or " ", text)
     text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
     try:
         tree = _convert(root, count()) if (root := yaml.compose(text, yaml.BaseLoader)) else {}
@@ -80,14 +82,16 @@ def _convert(node: yaml.Node, tally: Any) -> Any:
         return None if node.style is None and node.value in ("", "~", "null") else node.value
     if isinstance(node, yaml.SequenceNode):
         joined = [_split_number(a, b) for a, b in pairwise(node.value)]
-        if any(joined) and not all(joined):
-            raise ConfigError(_comma(node.value[joined.index(True)], "the list"))
+        # In [0,1, 0,2] the commas are of two kinds. In [0.5,1,2] they are all alike.
+        if any(joined) and not all(_touching(a, b) for a, b in pairwise(node.value)):
+            first = joined.index(True)
+            raise ConfigError(_comma(*node.value[first : first + 2], "the list"))
         return [_convert(item, tally) for item in node.value]
     mapping: dict[str, Any] = {}
     inherited: dict[str, Any] = {}
     for (before, value), (key, _) in pairwise(node.value):
         if _split_number(value, key):
-            raise ConfigError(_comma(value, before.value))
+            raise ConfigError(_comma(value, key, before.value))
     for key, value in node.value:
         name, converted = str(key.value).strip(), _convert(value, tally)
         if name in mapping:
@@ -99,11 +103,29 @@ def _convert(node: yaml.Node, tally: Any) -> Any:
     return inherited | mapping
 
 
+def _touching(a: yaml.Node, b: yaml.Node) -> bool:
+    return b.start_mark.index - a.end_mark.index == 1 and b.start_mark.line == a.end_mark.line
+
+
 def _split_number(a: yaml.Node, b: yaml.Node) -> bool:
     """Tell whether a comma with no space after it has cut what may be one number in two."""
-    touching = b.start_mark.index - a.end_mark.index == 1 and b.start_mark.line == a.end_mark.line
-    return touching and bool(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", f"{a.value},{b.value}"))
+    return _touching(a, b) and bool(
+        re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", f"{a.value},{b.value}")
+    )
 
 
-def _comma(node: yaml.Node, key: str) -> str:
-    return f"line {node.start_mark.line + 1}: {key} has a decimal comma after {node.value}: use a point"
+def _thousands(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+", text))
+
+
+def comma_advice(text: str) -> str:
+    """Say how to write a number that has a comma in it."""
+    if _thousands(text):
+        return "Leave out the thousands separators"
+    return f"For a decimal use a point, as in {text.replace(',', '.')}"
+
+
+def _comma(a: yaml.Node, b: yaml.Node, key: str) -> str:
+    text = f"{a.value},{b.value}"
+    kind = "comma" if _thousands(text) else "decimal comma"
+    return f"line {a.start_mark.line + 1}: {key} has a {kind} in {text}. {comma_advice(text)}"

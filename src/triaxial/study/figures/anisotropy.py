@@ -1,11 +1,14 @@
-"""Fig. 9: anisotropy of the spherical models, and the shapes that they relax to."""
+"""Anisotropy of models held spherical, and the shapes that they relax to when freed (Fig. 9).
+
+A cross marks a model that was still moving.
+"""
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
 from triaxial.io.netcdf import read
-from triaxial.study.figures.style import D1, GREY, RED, log_axis, new_figure
+from triaxial.plot.style import D1, GREY, RED, log_axis, new_figure
 
 _PAPER_THRESHOLD = 0.2
 
@@ -13,7 +16,7 @@ _PAPER_THRESHOLD = 0.2
 def run(sweep: str, profiles: list[float]) -> Figure:
     """Draw β(r) for each of `profiles`, and b/a of the potential against D1."""
     data = read(sweep)
-    figure, (top, bottom) = new_figure(2, 1, (5.6, 8))
+    figure, (top, bottom) = new_figure(2, 1, (5.6, 8), "Williams–Evans Hernquist models")
     for d1, colour in zip(
         sorted(profiles), mpl.colormaps["viridis"](np.linspace(0, 0.85, len(profiles))), strict=True
     ):
@@ -24,7 +27,7 @@ def run(sweep: str, profiles: list[float]) -> Figure:
             color=RED if critical else colour,
             label=f"{d1:g}" + " (the paper's threshold)" * critical,
         )
-    log_axis(top)
+    log_axis(top, "$r/r_0$")
     top.set(ylabel=r"anisotropy $\beta$", title="held spherical")
     top.legend(title=D1)
     moving = ~data.converged.values

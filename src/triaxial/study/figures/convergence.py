@@ -1,27 +1,29 @@
-"""Fig. 1: the density and the potential as the relaxation proceeds."""
+"""The density and the potential at the first two iterations and the last (Fig. 1).
+
+They are offset for clarity, and the spread at each radius is over directions. Below is the change
+that each step makes.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from triaxial.io.netcdf import read
-from triaxial.study.figures.style import BLUE, DENSITY, GREEN, GREY, RED, log_axis, new_figure
+from triaxial.plot import radial
+from triaxial.plot.scales import label
+from triaxial.plot.style import BLUE, GREEN, GREY, RED, log_axis, new_figure
+from triaxial.study.figures.reading import displayed
 
 
-def run(model: str, title: str) -> Figure:
+def run(relaxed: str, title: str, units: dict[str, str]) -> Figure:
     """Draw the first two iterations and the last, in every direction of the grid, and the changes."""
-    data = read(model)
+    data = displayed(relaxed, units)
     figure, (top, middle, bottom) = new_figure(
         3, 1, (5.4, 9.6), title, data, height_ratios=[3, 3, 2]
     )
-    near = data.sel(history_r=slice(0.008 * float(data.scale), 250 * float(data.scale)))
+    near = data.sel(history_r=slice(0.008 * data.scale_radius, 250 * data.scale_radius))
     r = np.repeat(near.history_r.values, near.sizes["history_direction"])
-    last, depth = (
-        data.sizes["history_iteration"] - 1,
-        0.25
-        * round(
-            abs(float(near.history_potential.isel(history_r=len(near.history_r) // 4).mean())) + 0.3
-        ),
-    )
+    last = data.sizes["history_iteration"] - 1
+    middling = near.history_potential.isel(history_r=len(near.history_r) // 4).mean()
+    depth = float(f"{0.25 * abs(float(middling)):.1g}")
     middle.plot(
         r,
         near.history_start_potential.values.ravel() + 2 * depth,
@@ -50,19 +52,11 @@ def run(model: str, title: str) -> Figure:
             label=f"iteration {index}" + (f" $+{offset * depth:g}$" if offset else ""),
             **look,
         )
-    top.set(yscale="log", ylabel=DENSITY)
-    middle.set(ylabel=r"$\Phi\ [GM/r_0]$")
+    top.set(yscale="log", ylabel=label(data, r"\rho", "density"))
+    middle.set(ylabel=label(data, r"\Phi", "energy"))
     for ax in (top, middle):
-        log_axis(ax)
+        log_axis(ax, label(data, "r", "length"))
         ax.legend(markerscale=2, loc="lower left" if ax is top else "lower right")
-    for name, label in (
-        ("potential", r"$\Phi$"),
-        ("force", "radial force"),
-        ("shape", "axis ratios"),
-    ):
-        bottom.plot(data.history_iteration - 1, data[f"history_{name}_change"], "o-", label=label)
-    bottom.axhline(0.01, color=GREY, ls=":", label="the paper's 1% rule")
-    bottom.set(yscale="log", xlabel="iteration", ylabel="largest relative change")
-    bottom.xaxis.get_major_locator().set_params(integer=True)
-    bottom.legend()
+    names = ("iteration", "potential_change", "force_change", "shape_change")
+    radial.convergence(data.rename({f"history_{name}": name for name in names}), bottom)
     return figure

@@ -1,20 +1,26 @@
-"""Figs A1 and A2: the density by both action finders."""
+"""The density along θ = φ = π/4 by the fudge and by the generating function (Figs A1 and A2).
+
+Both are summed over the same velocities. Below are their difference, with its change under a rule
+that shares no node, and the share of the density on orbits whose fit did not converge.
+"""
 
 from matplotlib.figure import Figure
 
-from triaxial.io.netcdf import read
-from triaxial.study.figures.style import DENSITY, GREY, RED, log_axis, new_figure
+from triaxial.plot.radial import ALONG_RAY
+from triaxial.plot.scales import label
+from triaxial.plot.style import GREY, RED, log_axis, new_figure
+from triaxial.study.figures.reading import displayed
 
 
-def run(crosscheck: str, title: str) -> Figure:
+def run(crosscheck: str, title: str, units: dict[str, str]) -> Figure:
     """Draw both densities, their difference with its quadrature error, and the unconverged share."""
-    data = read(crosscheck)
+    data = displayed(crosscheck, units)
     figure, (top, middle, bottom) = new_figure(
         3, 1, (5.4, 7), title, data, sharex=True, height_ratios=[2.6, 1.4, 1]
     )
     top.plot(data.r, data.fudge, "k", label="Stäckel fudge")
     top.plot(data.r, data.generating_function, "o--", color=RED, label="generating function")
-    top.set(yscale="log", ylabel=DENSITY)
+    top.set(yscale="log", ylabel=label(data, r"\rho", "density"))
     top.legend()
     middle.axhline(0, color=GREY, lw=0.7)
     middle.errorbar(
@@ -23,5 +29,5 @@ def run(crosscheck: str, title: str) -> Figure:
     middle.set(ylabel=r"$\rho_\mathrm{gen}/\rho_\mathrm{fudge} - 1$ [%]")
     bottom.plot(data.r, 100 * data.unconverged_share, "o-", color=GREY)
     bottom.set(ylabel="on unconverged\norbits [%]", ylim=(0, None))
-    log_axis(bottom, r"$r/r_0$ along $\theta = \phi = \pi/4$")
+    log_axis(bottom, label(data, "r", "length") + ALONG_RAY)
     return figure

@@ -1,18 +1,24 @@
-"""Where the two action finders differ, and which is at fault."""
+"""Where the two action finders differ, and which is at fault.
+
+Left: the difference by orbit family. Middle: the same with two actions of the inner long-axis tubes
+exchanged and, for the printed isochrone, in the perfect ellipsoid. Right: how much each finder's
+actions vary along an orbit, which true actions do not.
+"""
 
 from matplotlib.figure import Figure
 
-from triaxial.io.netcdf import read
-from triaxial.study.figures.style import FAMILY_STYLES, GREY, RED, log_axis, new_figure
+from triaxial.plot.scales import label
+from triaxial.plot.style import FAMILY_STYLES, GREY, RED, log_axis, new_figure
+from triaxial.study.figures.reading import displayed
 
 
-def run(crosscheck: str, title: str, control: str = "") -> Figure:
+def run(crosscheck: str, title: str, units: dict[str, str], control: str = "") -> Figure:
     """Split the difference by family, set it beside two controls, and show each finder's scatter."""
-    data = read(crosscheck)
+    data = displayed(crosscheck, units)
     figure, (split, controls, scatter) = new_figure(1, 3, (13, 4.2), title, data)
-    for family, (label, colour) in FAMILY_STYLES.items():
+    for family, (name, colour) in FAMILY_STYLES.items():
         split.plot(
-            data.r, 100 * data.family_difference.sel(family=family), "o-", color=colour, label=label
+            data.r, 100 * data.family_difference.sel(family=family), "o-", color=colour, label=name
         )
     split.plot(
         data.r,
@@ -42,7 +48,7 @@ def run(crosscheck: str, title: str, control: str = "") -> Figure:
             data.r, data.action_scatter.sel(finder=finder), "o-", color=colour, label=finder
         )
     if control:
-        exact = read(control)
+        exact = displayed(control, units)
         controls.errorbar(
             exact.r,
             100 * exact.difference,
@@ -61,6 +67,6 @@ def run(crosscheck: str, title: str, control: str = "") -> Figure:
         ylabel=r"median $\sigma_J/\Sigma J$",
     )
     for ax in (split, controls, scatter):
-        log_axis(ax)
+        log_axis(ax, label(data, "r", "length"))
         ax.legend(loc="lower left" if ax is controls else "best")
     return figure

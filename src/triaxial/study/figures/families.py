@@ -1,38 +1,24 @@
-"""Figs 3 and 6: the density of each orbit family along the paper's ray."""
+"""The density of each orbit family along the ray θ = φ = π/4, and its share (Figs 3 and 6).
+
+The fudge classes the orbits. A spherical profile is drawn for comparison.
+"""
 
 from matplotlib.figure import Figure
 
-from triaxial.io.netcdf import read
-from triaxial.study.figures.style import DENSITY, FAMILY_STYLES, GREY, RED, log_axis, new_figure
+from triaxial.plot import radial
+from triaxial.plot.style import GREY, new_figure
+from triaxial.study.figures.reading import displayed
 
 
-def run(maps: str, title: str) -> Figure:
+def run(maps: str, title: str, units: dict[str, str]) -> Figure:
     """Draw the densities, and beneath them the shares."""
-    data = read(maps)
+    data = displayed(maps, units)
     figure, (top, bottom) = new_figure(
         2, 1, (5.4, 7.2), title, data, sharex=True, height_ratios=[2.4, 1]
     )
-    parts = data.ray_family_density
-    top.plot(data.r, data.ray_density, "k", lw=2, label="total")
-    top.plot(
-        data.r,
-        3 * data.ray_reference,
-        color=GREY,
-        label=f"{data.ray_reference.long_name} profile $\\times 3$",
-    )
-    curves = [
-        (parts.sel(family=family), *FAMILY_STYLES[family], ":" if "long" in family else "--")
-        for family in FAMILY_STYLES
-    ]
-    for values, label, colour, line in [
-        *curves,
-        (parts[:, 2:].sum("family"), "all long-axis tubes", RED, "-."),
-    ]:
-        top.plot(data.r, values.where(values > 0), line, color=colour, label=label)
-        bottom.plot(data.r, values / data.ray_density, line, color=colour)
-    filled = data.ray_density.where(data.ray_density > 0)
-    top.set(yscale="log", ylabel=DENSITY, ylim=(float(filled.min()) / 30, 10 * float(filled.max())))
+    radial.families(data, top, legend=False).set_xlabel("")
+    name = f"{data.ray_reference.long_name} profile $\\times 3$"
+    top.plot(data.r, 3 * data.ray_reference, color=GREY, label=name)
+    radial.family_shares(data, bottom)
     figure.legend(loc="outside lower center", ncols=2)
-    bottom.set(ylabel="share of the density", ylim=(0, 1))
-    log_axis(bottom, r"$r/r_0$ along $\theta = \phi = \pi/4$")
     return figure

@@ -1,17 +1,26 @@
-"""The growth factor of a small bar against D1, and the error budget of the threshold."""
+"""The factor by which a small bar grows in one plain relaxation step, and where it passes 1.
+
+Right: the critical D1 as each numerical choice, the foci rule and the bar's amplitude are changed.
+"""
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from triaxial.io.netcdf import read
-from triaxial.study.figures.style import BLUE, D1, GREY, RED, log_axis, new_figure
+from triaxial.plot.style import BLUE, D1, GREY, RED, log_axis, new_figure
 
 
 def run(sweep: str, threshold: str) -> Figure:
     """Draw the curve, and the critical D1 under each variant."""
     data, found = read(sweep), read(threshold)
-    figure, (curve, budget) = new_figure(1, 2, (10.4, 4.2))
+    figure, (curve, budget) = new_figure(
+        1, 2, (10.4, 4.2), "Williams–Evans spheres under adiabatic relaxation", found
+    )
     value, error = float(found.critical_d1[0]), float(found.critical_d1_error)
+    low, high = (
+        value - error - float(found.critical_d1_below),
+        value + error + float(found.critical_d1_above),
+    )
     curve.plot(data.d1, data.growth, "o-", color="k")
     budget.plot(found.critical_d1, found.variant.values, "o", color="k")
     for ax, x, y, settled in (
@@ -19,12 +28,12 @@ def run(sweep: str, threshold: str) -> Figure:
         (budget, found.critical_d1, found.variant, found.variant_converged),
     ):
         ax.axvspan(
-            value - error,
-            value + error,
+            low,
+            high,
             color=BLUE,
             alpha=0.25,
             lw=0,
-            label=f"$D_1 = {value:.3f} \\pm {error:.3f}$",
+            label=f"$D_1$ from {low:.3f} to {high:.3f}",
         )
         ax.axvline(0.2, color=GREY, ls=":", label="Sanders & Evans (2015)")
         if not settled.all():

@@ -1,4 +1,4 @@
-"""Which models of the survey are oblate, triaxial or prolate."""
+"""The shape of the density over D0 and q_z, by thirds of the triaxiality (1 - b²)/(1 - c²)."""
 
 import numpy as np
 from matplotlib.colors import to_rgb
@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from triaxial.io.netcdf import read
-from triaxial.study.figures.style import BLUE, GREEN, ORANGE, new_figure
+from triaxial.plot.style import BLUE, GREEN, ORANGE, new_figure
 
 _COLOURS = {
     "oblate": BLUE,
@@ -21,7 +21,9 @@ _MARKS = {"not converged": "x", "axes changed order": "+", "failed": "*"}
 def run(survey: str) -> Figure:
     """Draw the class of the density at each radius, with b/a as contours and failures marked."""
     data = read(survey).transpose("r", "qz", "d0")
-    figure, axes = new_figure(1, data.sizes["r"], (11, 4.9), sharey=True)
+    figure, axes = new_figure(
+        1, data.sizes["r"], (11, 4.9), "Williams–Evans Hernquist models", sharey=True
+    )
     d0, qz = np.meshgrid(data.d0, data.qz)
     marks = {}
     for ax, r in zip(axes, data.r.values, strict=True):

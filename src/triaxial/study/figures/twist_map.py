@@ -5,13 +5,13 @@ from typing import Any
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from triaxial.io.netcdf import read
-from triaxial.study.figures.style import RED, new_figure
+from triaxial.plot.style import RED, new_figure
+from triaxial.study.figures.reading import displayed
 
 
-def run(twist_map: str, title: str) -> Figure:
+def run(twist_map: str, title: str, units: dict[str, str]) -> Figure:
     """Draw the twist, and the ellipticity without which it could not be seen."""
-    data = read(twist_map)
+    data = displayed(twist_map, units)
     figure, axes = new_figure(1, 2, (10.6, 4.5), title, data)
     panels: Any = (
         (abs(data.twist), "twist [degrees$/r_0$]", {"norm": LogNorm(0.1, 100, clip=True)}),
@@ -27,5 +27,7 @@ def run(twist_map: str, title: str) -> Figure:
             ylim=(90, 0),
             aspect="equal",
         )
+    if data.twist.isnull().any():
+        axes[0].set_title("blank where the isophotes are round")
     axes[0].legend(frameon=True, loc="lower right")
     return figure

@@ -9,6 +9,6 @@ def run(model: str, units: dict[str, str], outputs: list[str]) -> None:
     """Write the potential, in physical units if the model has them."""
     write_agama(
         outputs[0],
-        load(model).potential,
+        load(model),
         physical(units),
     )

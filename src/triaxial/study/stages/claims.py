@@ -1,4 +1,4 @@
-"""The table of the paper's claims."""
+"""The paper's claims beside our values. The report's front page has the same table."""
 
 from triaxial.io.netcdf import read
 from triaxial.study.claims import COLUMNS, judge

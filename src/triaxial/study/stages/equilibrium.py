@@ -7,13 +7,14 @@ import xarray as xr
 
 from triaxial.datasets import AXES, variable
 from triaxial.model.equilibrium import jeans_residual, virial_ratios
-from triaxial.study.models import RAY, marks, open_model
+from triaxial.model.maps import RAY
+from triaxial.study.models import open_model
 
 
-def run(model: str, foci: str, spec: dict[str, Any], accuracy: float, radii: int) -> xr.Dataset:
+def run(model: str, spec: dict[str, Any], accuracy: float, radii: int) -> xr.Dataset:
     """Test the Jeans equations along the paper's ray, and the two integrals over the model."""
-    subject = open_model(model, foci, spec)
-    r = subject.dfs[0].scale_radius * np.geomspace(0.1, 30, radii)
+    subject = open_model(model, spec)
+    r = subject.scale_radius * np.geomspace(0.1, 30, radii)
     return xr.Dataset(
         {
             "jeans_residual": variable(
@@ -31,5 +32,5 @@ def run(model: str, foci: str, spec: dict[str, Any], accuracy: float, radii: int
             ),
         },
         coords={"r": variable("r", r, "length"), "i": AXES},
-        attrs=marks(subject),
+        attrs=subject.marks,
     )

@@ -7,8 +7,9 @@ import xarray as xr
 
 from triaxial.arrays import Array
 from triaxial.datasets import variable
+from triaxial.model.sampling import sample
 from triaxial.potential.orbits import circular_period, follow_all
-from triaxial.study.models import marks, open_model
+from triaxial.study.models import open_model
 
 _SHARES = np.array([0.1, 0.25, 0.5, 0.75])
 # The few stars that orbit a black hole, or sit deep in a cusp, would take nearly all the time.
@@ -28,12 +29,10 @@ def particle_shape(x: Array, share: float) -> Array:
     return np.sqrt(axes[1:])
 
 
-def run(
-    model: str, foci: str, spec: dict[str, Any], evolution: dict[str, Any], seed: int
-) -> xr.Dataset:
+def run(model: str, spec: dict[str, Any], evolution: dict[str, Any], seed: int) -> xr.Dataset:
     """Record axis ratios and Lagrangian radii. The dynamical time is r/v_c at the half-mass radius."""
-    subject = open_model(model, foci, spec)
-    stars, _ = subject.sample(evolution["n"], seed)
+    subject = open_model(model, spec)
+    stars, _ = sample(subject, evolution["n"], seed)
     half = np.median(np.linalg.norm(stars[:, :3], axis=1), keepdims=True)
     unit = float((half / subject.potential.circular_speed(half))[0])
     times = np.linspace(0, evolution["dynamical_times"], evolution["outputs"])
@@ -54,7 +53,7 @@ def run(
             "time": variable("time", times, note="in dynamical times"),
             "share": variable("share", _SHARES),
         },
-        attrs=marks(subject),
+        attrs=subject.marks,
     )
     for name in ("radius", "b", "c"):
         late = (data[name] / data[name][0] - 1)[len(times) // 2 :]

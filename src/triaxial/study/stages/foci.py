@@ -1,25 +1,12 @@
-"""Tabulate the foci of the starting or the relaxed potential."""
+"""The foci of the finished model."""
 
 from typing import Any
 
-from triaxial.actions.foci import Foci
-from triaxial.build.relaxation import Relaxation
-from triaxial.build.settings import Settings
-from triaxial.io.files import load, save
-from triaxial.study.models import analytic_potential, distribution_functions, surroundings
+from triaxial.io.files import save
+from triaxial.study.models import open_model
 
 
-def run(spec: dict[str, Any], outputs: list[str], record: str, model: str = "") -> None:
-    """Write the foci of `model`; without one, the starting potential's foci and that potential."""
-    dfs, settings = list(distribution_functions(spec).values()), Settings(**spec["relaxation"])
-    if model:
-        potential = load(model).potential
-    else:
-        start = analytic_potential(spec["start"]) if "start" in spec else None
-        potential = Relaxation(dfs, settings, surroundings(spec), start).start
-        save(potential, outputs[1], parameters=record)
-    save(
-        Foci.from_potential(potential, settings.foci, dfs[0].scale_radius),
-        outputs[0],
-        parameters=record,
-    )
+def run(model: str, spec: dict[str, Any], outputs: list[str], record: str) -> None:
+    """Write the table that the model's action finder uses."""
+    subject: Any = open_model(model, spec)
+    save(subject.finder.foci, outputs[0], parameters=record, **subject.marks)

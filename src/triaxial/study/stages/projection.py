@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from triaxial.observe.projection import project
-from triaxial.study.models import marks, open_model
+from triaxial.study.models import open_model
 
 
-def run(model: str, foci: str, spec: dict[str, Any], view: dict[str, Any]) -> xr.Dataset:
+def run(model: str, spec: dict[str, Any], view: dict[str, Any]) -> xr.Dataset:
     """Project along the configured direction."""
-    subject = open_model(model, foci, spec)
-    extent = view["extent"] * subject.dfs[0].scale_radius
+    subject = open_model(model, spec)
+    extent = view["extent"] * subject.scale_radius
     image = project(
         subject,
         np.radians(view["theta"]),
@@ -21,4 +21,4 @@ def run(model: str, foci: str, spec: dict[str, Any], view: dict[str, Any]) -> xr
         view["pixels"],
         view["accuracy"],
     )
-    return image.assign_attrs(marks(subject))
+    return image.assign_attrs(subject.marks)

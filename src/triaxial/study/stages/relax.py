@@ -5,7 +5,7 @@ from typing import Any
 
 from triaxial.errors import AxisOrderError
 from triaxial.io.files import load, save
-from triaxial.study.models import relaxed
+from triaxial.study.building import relaxed
 
 
 def run(start: str, foci: str, spec: dict[str, Any], outputs: list[str], record: str) -> None:

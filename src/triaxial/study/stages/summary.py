@@ -1,4 +1,4 @@
-"""One line for each model."""
+"""Whether each model converged, its iterations, and the mass in its density."""
 
 from triaxial.io.netcdf import read
 from triaxial.study.tables import write_csv

@@ -10,8 +10,7 @@ from triaxial.build.stability import bar_growth
 from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.model.equilibrium import kinetic_ratio
-from triaxial.study.measures import plane_grid, shape_profile
-from triaxial.study.models import RAY
+from triaxial.model.maps import RAY, plane_grid, shape_profile
 
 
 def run(d1: float, settings: dict[str, Any], maps: dict[str, Any], threshold: bool) -> xr.Dataset:

@@ -11,10 +11,10 @@ from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.io.netcdf import read
 from triaxial.model.equilibrium import kinetic_ratio
-from triaxial.study.measures import refined
-from triaxial.study.models import RAY
+from triaxial.model.maps import RAY
+from triaxial.study.variants import METHOD, budget, refined
 
-#: Each gives the bar's amplitude. "linear" shows the limit of a vanishing bar, and is no error.
+#: Each gives the bar's amplitude. "linear" is the limit of a vanishing bar.
 _AMPLITUDES = {
     "amplitude": {"weaker bar": 1e-3, "stronger bar": 1e-2},
     "linear": {"vanishing bar": 1e-4},
@@ -45,7 +45,7 @@ def _bars(base: Any, variant: str) -> dict[str, dict[str, Any]]:
 
 
 def run(sweep: str, settings: dict[str, Any], variants: list[str]) -> xr.Dataset:
-    """Find the critical D1 again with each choice changed, and add the shifts in quadrature."""
+    """Find the critical D1 again with each choice changed, and give it both kinds of error."""
     curve = read(sweep)
     nearest = float(curve.d1[abs(curve.growth - 1).argmin("d1")])
     value, slope, settled = critical(nearest, -1.4, **settings)
@@ -55,30 +55,26 @@ def run(sweep: str, settings: dict[str, Any], variants: list[str]) -> xr.Dataset
         return relax(WilliamsEvans(d1=d1), **held)
 
     base = sphere(value)
-    found, shifts = {"default": (value, settled)}, []
+    found, method = {"default": (value, settled)}, [False]
     for variant in variants:
         changes = _bars(base, variant) or {variant: refined(base, variant)}
-        found |= {
-            name: critical(value, slope, **settings | change)[::2]
-            for name, change in changes.items()
-        }
-        if variant != "linear":
-            shifts.append(max(abs(found[name][0] - value) for name in changes))
-    error = float(np.linalg.norm(shifts))
-    here, beside = (
-        [float(m.moments(RAY, 2.0).anisotropy[0]), kinetic_ratio(m)]
-        for m in (base, sphere(value + error))
+        found |= {name: critical(value, slope, **settings | c)[::2] for name, c in changes.items()}
+        method += [variant in METHOD] * len(changes)
+    d1, by_method = np.array([d1 for d1, _ in found.values()]), np.array(method)
+    # Over so short a range, β and the kinetic ratio are straight lines in D1.
+    here, beside = np.array(
+        [
+            [float(m.moments(RAY, 2.0).anisotropy[0]), kinetic_ratio(m)]
+            for m in (base, sphere(0.9 * value))
+        ]
     )
-    return xr.Dataset(
-        {
-            "critical_d1": variable("variant", [d1 for d1, _ in found.values()]),
-            "variant_converged": variable("variant", [ok for _, ok in found.values()]),
-            "critical_d1_error": variable("", error),
-            "anisotropy": variable("", here[0], note="beta(r0) at the critical D1"),
-            "anisotropy_error": variable("", abs(beside[0] - here[0])),
-            "kinetic_ratio": variable("", here[1], note="2 T_r / T_t at the critical D1"),
-            "kinetic_ratio_error": variable("", abs(beside[1] - here[1])),
-        },
-        coords={"variant": list(found)},
-        attrs={"converged": int(settled)},
-    )
+    beta, ratio = here[:, None] + np.outer(beside - here, 10 * (1 - d1 / value))
+    data = {
+        "critical_d1": variable("variant", d1),
+        "variant_converged": variable("variant", [ok for _, ok in found.values()]),
+        "anisotropy": variable("", beta[0], note="beta(r0) at the critical D1"),
+        "kinetic_ratio": variable("", ratio[0], note="2 T_r / T_t at the critical D1"),
+    }
+    for name, values in (("critical_d1", d1), ("anisotropy", beta), ("kinetic_ratio", ratio)):
+        data |= budget(name, values[0], values[~by_method], values[by_method])
+    return xr.Dataset(data, coords={"variant": list(found)}, attrs={"converged": int(settled)})

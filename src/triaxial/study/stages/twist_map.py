@@ -8,14 +8,12 @@ import xarray as xr
 from triaxial.datasets import variable
 from triaxial.observe.isophotes import fit_isophotes
 from triaxial.observe.projection import project
-from triaxial.study.models import marks, open_model
+from triaxial.study.models import open_model
 
 
-def run(
-    model: str, foci: str, spec: dict[str, Any], directions: int, accuracy: float
-) -> xr.Dataset:
+def run(model: str, spec: dict[str, Any], directions: int, accuracy: float) -> xr.Dataset:
     """Observe from a grid over one octant, which by symmetry covers the sphere."""
-    subject = open_model(model, foci, spec)
+    subject = open_model(model, spec)
     angles = (np.arange(directions) + 0.5) * np.pi / (2 * directions)
     fits = [
         [fit_isophotes(project(subject, theta, phi, pixels=2, accuracy=accuracy)) for phi in angles]
@@ -23,7 +21,12 @@ def run(
     ]
     return xr.Dataset(
         {
-            "twist": variable("theta phi", [[fit.twist for fit in row] for row in fits], "twist"),
+            "twist": variable(
+                "theta phi",
+                [[fit.twist_per_scale_radius for fit in row] for row in fits],
+                "angle",
+                "per scale radius",
+            ),
             "ellipticity": variable(
                 "theta phi",
                 [[fit.ellipticity.mean() for fit in row] for row in fits],
@@ -31,5 +34,5 @@ def run(
             ),
         },
         coords={name: variable(name, np.degrees(angles), "angle") for name in ("theta", "phi")},
-        attrs=marks(subject),
+        attrs=subject.marks,
     )

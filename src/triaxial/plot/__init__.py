@@ -1,0 +1,37 @@
+"""Panels that draw into Matplotlib axes of your own.
+
+Each takes a model, or a Dataset that was measured from one, then the axes `ax` (by default the
+current ones) and optional physical `units`. Without units, lengths are in the model's scale radius
+and masses in its mass. Importing this module changes no `rcParams`; `style()` is a context with
+the look of the study's figures.
+
+Examples
+--------
+>>> from matplotlib.figure import Figure
+>>> left, right = Figure().subplots(1, 2)
+>>> _ = tx.plot.density(tracer, left, plane="xz")
+>>> tx.plot.axis_ratios(tracer, right).get_ylabel()
+'axis ratio'
+"""
+
+from triaxial.plot.planes import density, dispersion, tilt, velocity_ellipses
+from triaxial.plot.radial import anisotropy, axis_ratios, convergence, families, family_shares
+from triaxial.plot.sky import isophotes, sigma_los, surface_density, velocity
+from triaxial.plot.style import style
+
+__all__ = [
+    "anisotropy",
+    "axis_ratios",
+    "convergence",
+    "density",
+    "dispersion",
+    "families",
+    "family_shares",
+    "isophotes",
+    "sigma_los",
+    "style",
+    "surface_density",
+    "tilt",
+    "velocity",
+    "velocity_ellipses",
+]

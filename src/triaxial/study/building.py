@@ -1,0 +1,50 @@
+"""From a model's entry in the config to a built model."""
+
+from typing import Any
+
+from triaxial.build.relaxation import relax
+from triaxial.model.base import BaseModel
+from triaxial.model.gravity import Gravity
+from triaxial.potential.formulas import POTENTIALS
+from triaxial.potential.multipole import Multipole
+from triaxial.study.config.profiles import by_equipotentials, named_profile
+from triaxial.study.models import distribution_functions
+from triaxial.study.variants import refined
+
+
+def potential_of(entry: dict[str, Any]) -> Multipole:
+    """Expand a `start` or `external` entry."""
+    if not by_equipotentials(entry):
+        return named_profile(entry).potential
+    given = {key: value for key, value in entry.items() if key not in ("profile", "flatten")}
+    return Multipole.from_potential(POTENTIALS[entry["profile"]](**given), None)
+
+
+def surroundings(spec: dict[str, Any]) -> Gravity:
+    """Return the fixed potentials and the black hole."""
+    return Gravity.around([*map(potential_of, spec.get("external", []))], spec.get("black_hole", 0))
+
+
+def common_options(spec: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments that `relax` and `match` share."""
+    fixed = surroundings(spec)
+    return {
+        "external": fixed.external,
+        "black_hole": fixed.black_hole,
+        "scale_radius": spec.get("scale_radius"),
+    }
+
+
+def relaxed(spec: dict[str, Any], **options: Any) -> BaseModel:
+    """Relax a model. `options` for `relax` override its settings."""
+    dfs = distribution_functions(spec)
+    given: Any = dfs if "components" in spec else dfs[""]
+    return relax(given, **common_options(spec) | spec["relaxation"] | options)
+
+
+def varied(base: BaseModel, spec: dict[str, Any], variant: str) -> BaseModel:
+    """Build a model again with one choice changed."""
+    assert base.history is not None
+    # A loose stopping rule makes the result depend on the start, so then all start alike.
+    start = base.potential if base.history.attrs["stop"] == "shape" else None
+    return relaxed(spec, start=start, **refined(base, variant))
