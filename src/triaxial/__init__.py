@@ -14,6 +14,7 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from triaxial.actions.fudge import SphericalActions, StaeckelFudge
     from triaxial.actions.generating import GeneratingFunction
     from triaxial.actions.result import Family
+    from triaxial.build.matching import match
     from triaxial.build.relaxation import relax
     from triaxial.build.stability import bar_growth
     from triaxial.df.base import DistributionFunction
@@ -65,6 +66,7 @@ _HOMES = {
     "FormatError": "errors",
     "ConvergenceWarning": "errors",
     "ResolutionWarning": "errors",
+    "match": "build.matching",
 }
 _MODULES = ("plot", "profiles")
 __all__ = [
@@ -90,6 +92,7 @@ __all__ = [
     "from_galpy",
     "integrate_orbits",
     "load",
+    "match",
     "plot",
     "profiles",
     "project",

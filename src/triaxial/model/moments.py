@@ -63,16 +63,15 @@ def over_shells(
     finder: StaeckelFudge,
     points: Array,
     rule: VelocityRule,
-    reduce: Callable[[slice, Shells, Array], None],
+    reduce: Callable[[slice, Shells], None],
 ) -> None:
-    """Evaluate f on every shell of every point, and hand each chunk of points to `reduce`."""
+    """Find the actions on every shell of every point, and hand each chunk of points to `reduce`."""
     core = finder.potential.circular_radius(df.mass_profile.core * df.scale_action)
     df.amplitude  # noqa: B018  normalise once, before the threads start
 
     def work(part: slice) -> None:
         top = _top_speeds(df, finder, points[part]) if df.mass_profile.truncated else None
-        shells = shells_at(finder, points[part], rule, core, top)
-        reduce(part, shells, f_on(df, shells))
+        reduce(part, shells_at(finder, points[part], rule, core, top))
 
     in_chunks(
         work, len(points), max(1, min(round(64 / rule.accuracy**3), max(len(points) // 2, 8)))
@@ -85,8 +84,8 @@ def density(
     """Return the density at `points`."""
     out = np.empty(len(points))
 
-    def reduce(part: slice, shells: Shells, f: Array) -> None:
-        per_shell = shells.weight * np.einsum("sd,d->s", f, rule.directions[1])
+    def reduce(part: slice, shells: Shells) -> None:
+        per_shell = shells.weight * np.einsum("sd,d->s", f_on(df, shells), rule.directions[1])
         out[part] = np.add.reduceat(per_shell, shells.starts)
 
     over_shells(df, finder, points, rule, reduce)
@@ -108,7 +107,8 @@ def sums(
         kernel.shell_sums(f, shells.families, *rule.directions, table)
         return table * shells.weight[:, None]
 
-    def reduce(part: slice, shells: Shells, f: Array) -> None:
+    def reduce(part: slice, shells: Shells) -> None:
+        f = f_on(df, shells)
         table, speed, axes = columns(shells, f), shells.speed[:, None], shells.axes
         if streaming.constant:
             odd = table[:, kernel.STREAMING] * np.array(streaming)

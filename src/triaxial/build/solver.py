@@ -1,0 +1,55 @@
+"""Least squares with weights that are not negative, for `match` and for the fits to galaxies.
+
+SciPy's `nnls` frees one weight at a time, which takes seconds for a thousand of them; the
+benchmarks time it. An interior-point method needs a dozen Cholesky factorisations whatever their
+number, and its answer changes smoothly with the problem. This is Mehrotra's (1992).
+"""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.blas import dsymv, dsyrk
+
+from triaxial.arrays import Array
+
+_MOST_STEPS = 60
+
+
+def _longest(values: Array, step: Array) -> float:
+    """Return the share of `step` that keeps `values` positive, at most 1."""
+    return 1 / max(1.0, float(np.max(-step / values)) / 0.995)
+
+
+def normal_equations(design: Array, goal: Array) -> tuple[Array, Array]:
+    """Return AᵀA and Aᵀy.
+
+    NumPy and SciPy each bring a BLAS with threads of its own, and they slow each other badly if
+    used by turns. So all the large products here are SciPy's.
+    """
+    upper = dsyrk(1.0, design.T)
+    whole = upper + upper.T
+    whole.flat[:: len(whole) + 1] /= 2
+    return np.ascontiguousarray(whole), np.einsum("nk,n->k", design, goal)
+
+
+def nonnegative(normal: Array, right: Array, gap: float, guess: Array | None = None) -> Array:
+    """Minimise ½ w·`normal`·w - `right`·w over w ≥ 0, to within `gap`. Weights are of order 1."""
+    w = np.ones(len(right)) if guess is None else guess + 0.03
+    downhill = right - dsymv(1.0, normal.T, w)
+    slack = np.maximum(-downhill, 0) + (1e3 if guess is None else 30) * gap / (len(w) * w)
+    infeasible, matrix = 1.0, np.empty_like(normal)
+    for _ in range(_MOST_STEPS):
+        if w @ slack < gap and infeasible < 1e-3:
+            return w
+        matrix[...] = normal
+        matrix.flat[:: len(w) + 1] += slack / w
+        factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        downhill = right - dsymv(1.0, normal.T, w)
+        dw = cho_solve(factor, downhill, check_finite=False)
+        ds = -slack * (1 + dw / w)
+        reached = (w + _longest(w, dw) * dw) @ (slack + _longest(slack, ds) * ds)
+        aim = (max((reached / (w @ slack)) ** 3 * (w @ slack), 0.1 * gap) / len(w) - dw * ds) / w
+        dw = cho_solve(factor, downhill + aim, check_finite=False)
+        ds = aim - slack * (1 + dw / w)
+        length = min(_longest(w, dw), _longest(slack, ds))
+        w, slack, infeasible = w + length * dw, slack + length * ds, infeasible * (1 - length)
+    raise RuntimeError(f"the solver for the weights did not converge in {_MOST_STEPS} steps")
