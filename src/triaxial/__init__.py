@@ -30,6 +30,8 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from triaxial.io.units import Units
     from triaxial.model.composite import Composite
     from triaxial.model.model import Model
+    from triaxial.nbody.evolution import evolve
+    from triaxial.nbody.initial import initial_conditions
     from triaxial.observe.isophotes import fit_isophotes
     from triaxial.observe.projection import project
     from triaxial.potential.multipole import Multipole
@@ -67,6 +69,8 @@ _HOMES = {
     "ConvergenceWarning": "errors",
     "ResolutionWarning": "errors",
     "match": "build.matching",
+    "initial_conditions": "nbody.initial",
+    "evolve": "nbody.evolution",
 }
 _MODULES = ("plot", "profiles")
 __all__ = [
@@ -88,8 +92,10 @@ __all__ = [
     "Units",
     "WilliamsEvans",
     "bar_growth",
+    "evolve",
     "fit_isophotes",
     "from_galpy",
+    "initial_conditions",
     "integrate_orbits",
     "load",
     "match",

@@ -34,12 +34,7 @@ from triaxial.potential.multipole import Multipole, as_multipole
 _KNOTS, _ACROSS, _RADII, _STEPS = 5, (9, 8), 1.5, 6
 #: Each group of rows adds its mean square to the sum that is minimised, times the square of its
 #: weight. The relative error of the density has the weight 1, so that it comes first.
-_ANISOTROPY, _MASS, _AVERAGED_SHAPE, _ROUGHNESS = (
-    0.05,
-    0.6,
-    0.6,
-    0.02,
-)
+_ANISOTROPY, _MASS, _AVERAGED_SHAPE, _ROUGHNESS = 0.05, 0.6, 0.6, 0.02
 
 
 def match(

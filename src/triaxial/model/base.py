@@ -135,11 +135,25 @@ class BaseModel(ABC):
         return extent(self.dfs, self.potential)
 
     @cached_property
-    def mass_in_density(self) -> float:
-        """The integral of the density. Its excess over `mass` measures the error of the fudge."""
+    def _gravity_of_density(self) -> Multipole:
         edged = any(df.mass_profile.truncated for df in self.dfs)
         grid = DensityGrid(log_grid(*self.extent, 24 if edged else 6), 6, 0, self.potential.scale)
-        return total_mass(grid.potential(grid.log(self.density(grid.points))))
+        return grid.potential(grid.log(self.density(grid.points)))
+
+    @property
+    def mass_in_density(self) -> float:
+        """The integral of the density. Its excess over `mass` measures the error of the fudge."""
+        return total_mass(self._gravity_of_density)
+
+    def enclosed_mass(self, r: ArrayLike) -> Array:
+        """Return the mass of the stars inside spheres of radius `r`."""
+        return self._gravity_of_density.circular_speed(r) ** 2 * np.asarray(r)
+
+    def radius_holding(self, share: float) -> float:
+        """Return the radius of the sphere that holds a `share` of the stars' mass."""
+        r = self._gravity_of_density.radial.radii
+        inside = np.maximum.accumulate(self.enclosed_mass(r)) / self.mass_in_density
+        return float(np.exp(np.interp(within(share, "share", 0, 1), inside, np.log(r))))
 
     def density(self, x: ArrayLike, accuracy: float | None = None) -> Array:
         """Return the density at positions `x` (N, 3). At the centre of a cusp it is infinite.

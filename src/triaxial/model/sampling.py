@@ -56,10 +56,10 @@ class Pool:
 class _Space:
     """The unit cube of coordinates, and the mass per unit of its volume."""
 
-    def __init__(self, df: DistributionFunction, finder: Finder) -> None:
+    def __init__(self, df: DistributionFunction, finder: Finder, r_max: float) -> None:
         self.df, self.finder = df, finder
         low, high = (radius_holding(df, finder.potential, q) for q in (_LEFT_OUT, 1 - _LEFT_OUT))
-        self.log_low, self.log_span = np.log(low / 5), np.log(25 * high / low)
+        self.log_low, self.log_span = np.log(low / 5), np.log(min(5 * high, r_max) / (low / 5))
         self.cells = (int(np.ceil(self.log_span / 0.6)), 3, 1, 9, 6, 8)
 
     def evaluate(self, u: Array) -> tuple[Array, Array]:
@@ -130,9 +130,10 @@ def draw(
     n: int,
     rng: np.random.Generator,
     pool: Pool,
+    r_max: float = np.inf,
 ) -> None:
-    """Add `n` stars to `pool`."""
-    space = _Space(df, finder)
+    """Add `n` stars, all inside `r_max`, to `pool`."""
+    space = _Space(df, finder, r_max)
     ceiling, total = space.ceilings()
     if not total > 0:
         raise ValueError("the distribution function is zero at every point tried in this potential")

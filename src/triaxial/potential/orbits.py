@@ -12,6 +12,7 @@ from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.threads import in_chunks
 
+MOST_PERIODS = 25
 _LOST = 0.1  # the relative error of its energy at which an orbit means nothing
 
 
@@ -58,6 +59,23 @@ def follow_all(
             "outputs: ask for more output times or a looser tolerance"
         )
     return out
+
+
+def follow_for(potential: Multipole, stars: Array, time: float) -> Array:
+    """Return stars after a `time`, or after `MOST_PERIODS` of their own if that is sooner.
+
+    The few stars deep in a cusp would take nearly all the work, and are well mixed by then. A star
+    that cannot be followed, as through a point mass, stays where it was.
+    """
+    energy, moved = potential.energy(stars), np.empty_like(stars)
+    spans = np.minimum(time, MOST_PERIODS * circular_period(potential, energy))
+
+    def work(part: slice) -> None:
+        moved[part] = follow(potential, stars[part], spans[part], np.ones(1), 1e-7)[:, 0]
+
+    in_chunks(work, len(stars), 64 * LANES)
+    kept = abs(potential.energy(moved) - energy) < 0.01 * (potential.escape_energy - energy)
+    return np.where(kept[:, None], moved, stars)
 
 
 def integrate_orbits(

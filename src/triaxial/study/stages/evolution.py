@@ -8,13 +8,10 @@ import xarray as xr
 from triaxial.arrays import Array
 from triaxial.datasets import variable
 from triaxial.model.sampling import sample
-from triaxial.potential.orbits import circular_period, follow_all
+from triaxial.potential.orbits import MOST_PERIODS, circular_period, follow_for
 from triaxial.study.models import open_model
 
 _SHARES = np.array([0.1, 0.25, 0.5, 0.75])
-# The few stars that orbit a black hole, or sit deep in a cusp, would take nearly all the time.
-# They are well mixed after this many of their own periods, and wait there for the next snapshot.
-_MOST_PERIODS = 25
 
 
 def particle_shape(x: Array, share: float) -> Array:
@@ -36,11 +33,10 @@ def run(model: str, spec: dict[str, Any], evolution: dict[str, Any], seed: int) 
     half = np.median(np.linalg.norm(stars[:, :3], axis=1), keepdims=True)
     unit = float((half / subject.potential.circular_speed(half))[0])
     times = np.linspace(0, evolution["dynamical_times"], evolution["outputs"])
-    longest = _MOST_PERIODS * circular_period(subject.potential, subject.potential.energy(stars))
+    longest = MOST_PERIODS * circular_period(subject.potential, subject.potential.energy(stars))
     radii, shapes = [], []
     for step in np.diff(times, prepend=0):
-        spans = np.minimum(step * unit, longest)
-        stars = follow_all(subject.potential, stars, spans, np.ones(1), 1e-7)[:, 0]
+        stars = follow_for(subject.potential, stars, step * unit)
         radii.append(np.quantile(np.linalg.norm(stars[:, :3], axis=1), _SHARES))
         shapes.append([particle_shape(stars[:, :3], share) for share in _SHARES])
     data = xr.Dataset(

@@ -1,0 +1,1 @@
+"""Particles: initial conditions, their evolution in their own gravity, and their shapes."""
