@@ -31,6 +31,7 @@ include: "workflow/rules/checks.smk"
 include: "workflow/rules/sweep.smk"
 include: "workflow/rules/products.smk"
 include: "workflow/rules/figures.smk"
+include: "workflow/rules/stability.smk"
 
 
 rule all:

@@ -14,6 +14,7 @@ dependencies:
   - pyyaml>=6
   - scipy>=1.15
   - snakemake>=9.27
+  - threadpoolctl>=3.1
   - tqdm>=4.66
   - xarray>=2025.10
   - pip

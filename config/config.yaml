@@ -31,12 +31,13 @@ models:
     products: [crosscheck, equilibrium]
   # - name: my galaxy
   #   df: my_df.py:f           # your own f(J); or WilliamsEvans, BinneyIsochrone, SandersBinney
+  #                            # or, in place of df, density: {profile: dehnen, b: 0.8, c: 0.6}
   #   rotation: {short_axis: 0.5}
   #   units: {mass: 1e11 Msun, scale_radius: 2 kpc}
   #   products: [figures, particles, observation]
 
 # What to make for each model that does not say. Also: particles, evolution, observation,
-# twist_map, agama.
+# twist_map, agama, live.
 products: [figures, crosscheck, equilibrium]
 
 relaxation:
@@ -77,3 +78,25 @@ survey:
 particles: {n: 100000, seed: 1}
 evolution: {n: 50000, dynamical_times: 40, outputs: 41}
 twist_map: {directions: 12}
+live: {n: 200000, seed: 1, dynamical_times: 50, outputs: 26, l_max: 6, step: 0.2}
+
+# For a model that has a `density` in place of a `df`.
+matching: {resolution: 1.0, smoothing: 1.0, accuracy: 1.0}
+
+# Live runs of the paper's models and of radial spheres: make stability.
+stability:
+  enabled: false
+  seed: 1
+  l_max: 6
+  step: 0.2
+  shapes: {n: 300000, dynamical_times: 50, outputs: 26}
+  spheres: {n: 1000000, dynamical_times: 40, outputs: 21, d1: [0.02, 0.05, 0.1, 0.16, 0.3], bar: 0.05}
+
+# Which Dehnen densities can be matched, and which last: make shape-map.
+shape_map:
+  enabled: false
+  gamma: [0, 1, 2]
+  b: [0.4, 0.55, 0.7, 0.85, 1.0]
+  c: [0.25, 0.4, 0.55, 0.7, 0.85]
+  n: 60000
+  dynamical_times: 50

@@ -6,7 +6,7 @@ from scipy import stats
 import triaxial as tx
 from triaxial.model import sampling
 from triaxial.model.equilibrium import volume_grid
-from triaxial.study.stages.evolution import particle_shape
+from triaxial.nbody.measures import aligned_ratios
 
 N = 200_000
 
@@ -88,4 +88,4 @@ def test_seeds_and_sizes(tracer):
 
 def test_shape_of_a_gaussian_cloud():
     cloud = np.random.default_rng(0).normal(size=(200_000, 3)) * [1, 0.7, 0.4]
-    assert_allclose(particle_shape(cloud, 0.75), [0.7, 0.4], rtol=0.02)
+    assert_allclose(aligned_ratios(cloud, 0.75), [0.7, 0.4], rtol=0.02)

@@ -27,7 +27,6 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from triaxial.io.fits import write_fits
     from triaxial.io.galpy import from_galpy, to_galpy
     from triaxial.io.particles import write_gadget, write_particles
-    from triaxial.io.units import Units
     from triaxial.model.composite import Composite
     from triaxial.model.model import Model
     from triaxial.nbody.evolution import evolve
@@ -36,6 +35,7 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from triaxial.observe.projection import project
     from triaxial.potential.multipole import Multipole
     from triaxial.potential.orbits import integrate_orbits
+    from triaxial.units import Units
 
 _HOMES = {
     "Multipole": "potential.multipole",
@@ -57,7 +57,7 @@ _HOMES = {
     "fit_isophotes": "observe.isophotes",
     "save": "io.files",
     "load": "io.files",
-    "Units": "io.units",
+    "Units": "units",
     "write_particles": "io.particles",
     "write_gadget": "io.particles",
     "write_fits": "io.fits",

@@ -4,9 +4,12 @@ Chunks do not depend on the number of threads, so neither do results. They also 
 memory. The number of threads is Numba's: `NUMBA_NUM_THREADS` or `numba.set_num_threads`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
 from threading import Event
+from typing import Any
 
 import numpy as np
 
@@ -58,3 +61,23 @@ def in_chunks(work: Callable[[slice], None], count: int, size: int) -> None:
         drain()
         for job in jobs:
             job.result()
+
+
+@cache
+def _numpy_blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    found = ThreadpoolController()
+    return found.select(
+        filepath=[lib["filepath"] for lib in found.info() if "numpy" in lib["filepath"]]
+    )
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep NumPy's matrix products on one thread. Also works as a decorator.
+
+    After each product its idle threads spin for a while, and take a core from the kernels.
+    """
+    with _numpy_blas().limit(limits=1):
+        yield

@@ -18,6 +18,7 @@ job("rotate", "{model}/model.nc", RELAXED, MOVING, local=True)
 job("foci", "{model}/foci.nc", RELAXED, STILL, local=True)
 job("moment_maps", "{subject}/maps.nc", ROTATING, MOVING | {"maps": config["maps"]})
 job("shapes", "{subject}/shapes.nc", RELAXED, STILL | {"accuracy": config["maps"]["accuracy"]})
+job("action_maps", "{subject}/action_maps.nc", RELAXED, STILL, local=True)
 job("projection", "{subject}/projection.nc", ROTATING, MOVING | {"view": config["view"]})
 job("isophotes", "{subject}/isophotes.nc", {"projection": rules.projection.output[0]}, local=True)
 table(

@@ -24,5 +24,14 @@ job(
     RELAXED,
     STILL | config["twist_map"] | {"accuracy": config["view"]["accuracy"]},
 )
+job(
+    "live",
+    "{model}/live.nc",
+    ROTATING,
+    MOVING | {"live": config["live"]},
+    threads=2,
+    mem_mb=1000 + config["live"]["n"] / 2000,
+    minutes=10 + config["live"]["n"] / 1e5,
+)
 job("fits", "{subject}/maps.fits", {"projection": rules.projection.output[0]}, UNITS, local=True)
 job("agama", "{model}/agama.ini", RELAXED, UNITS, local=True)

@@ -13,7 +13,14 @@ $defs:
   rotation: &rotation
     type: object
     additionalProperties: false
-    properties: {short_axis: *sense, long_axis: *sense}
+    properties:
+      short_axis: *sense
+      long_axis: *sense
+      core:
+        type: object
+        additionalProperties: false
+        required: [radius]
+        properties: {radius: *positive, short_axis: *sense, long_axis: *sense}
   # A value with no type may be a number, a list, or text with a unit. The model's check settles it.
   any: &any {}
   files: &files {type: array, maxItems: 1000, items: {type: string, minLength: 1}}
@@ -37,6 +44,20 @@ $defs:
     type: array
     items: {type: string}  # the names are those of triaxial/study/products.py
   anisotropy: &anisotropy {type: number, minimum: -10, maximum: 0.95}
+  matching: &matching
+    type: object
+    additionalProperties: false
+    properties:
+      resolution: {type: number, minimum: 0.4, maximum: 2}
+      smoothing: *positive
+      accuracy: *accuracy
+  count: &count {type: integer, minimum: 1000, maximum: 100000000}
+  duration: &duration {type: number, minimum: 0.1, maximum: 10000}
+  outputs: &outputs {type: integer, minimum: 4, maximum: 10000}
+  order: &order {type: integer, minimum: 0, maximum: 12}
+  step: &step {type: number, minimum: 0.001, maximum: 1}
+  seed: &seed {type: integer, minimum: 0}
+  ratios: &ratios {type: array, minItems: 1, uniqueItems: true, items: {type: number, minimum: 0.1, maximum: 1}}
   range: &range
     type: object
     additionalProperties: false
@@ -107,6 +128,7 @@ properties:
         external: {type: array, maxItems: 50, items: *potential}
         black_hole: *any
         relaxation: *relaxation
+        matching: *matching
         products: *products
         units:
           type: object
@@ -170,7 +192,11 @@ properties:
     required: [n, seed]
     properties:
       n: {type: integer, minimum: 1, maximum: 100000000}
-      seed: {type: integer, minimum: 0}
+      seed: *seed
+      r_max: *positive
+      refine: {type: number, minimum: 1, maximum: 10000}
+      mix: {type: number, minimum: 0, maximum: 10000}
+      box_size: *positive
   evolution:
     type: object
     additionalProperties: false
@@ -185,3 +211,39 @@ properties:
     required: [directions]
     properties:
       directions: {type: integer, minimum: 2, maximum: 180}
+  matching: *matching
+  live:
+    type: object
+    additionalProperties: false
+    properties: {n: *count, seed: *seed, dynamical_times: *duration, outputs: *outputs, l_max: *order, step: *step}
+  stability:
+    type: object
+    additionalProperties: false
+    properties:
+      enabled: {type: boolean}
+      seed: *seed
+      l_max: *order
+      step: *step
+      shapes:
+        type: object
+        additionalProperties: false
+        properties: {n: *count, dynamical_times: *duration, outputs: *outputs}
+      spheres:
+        type: object
+        additionalProperties: false
+        properties:
+          n: *count
+          dynamical_times: *duration
+          outputs: *outputs
+          d1: {<<: *d1, maxItems: 12}
+          bar: {type: number, minimum: 0.001, maximum: 0.5}
+  shape_map:
+    type: object
+    additionalProperties: false
+    properties:
+      enabled: {type: boolean}
+      gamma: {type: array, minItems: 1, maxItems: 6, uniqueItems: true, items: {type: number, minimum: 0, maximum: 2.5}}
+      b: *ratios
+      c: *ratios
+      n: *count
+      dynamical_times: *duration

@@ -23,6 +23,9 @@ class Control:
         self.monitor = Monitor(problem)
         self._problem, self._stepper = problem, Stepper(problem.settings.accelerate)
         self._state: Array | None = None  # ln ρ behind the potential being tried
+        self._plain: Multipole | None = (
+            None  # the stars' potential, if the next step is a plain one
+        )
         self._calibrated = False
         r = problem.grid.radii
         bias = sum(
@@ -32,34 +35,47 @@ class Control:
         self._may_mirror = np.max(abs(bias / problem.start.circular_speed(r) ** 2)) < _NO_PREFERENCE
 
     def judge(self, tried: Multipole, log_density: Array, own: Multipole) -> bool:
-        """Record an iteration, and tell whether it is the last."""
+        """Record an iteration, choose the next step, and tell whether to stop."""
         monitor, problem = self.monitor, self._problem
         before, after = monitor.record(tried, log_density, own)
-        self._residual, self._target, self._own = (after - before).ravel(), log_density, own
-        by_shape = self._stepper.distance(before, monitor.change)
-        monitor.last["distance"] = (
-            by_shape if problem.settings.stop == "shape" else monitor.last["potential_change"]
-        )
-        if not self._calibrated and (monitor.change < _NEARLY_THERE or monitor.converged):
-            self._calibrated = True
-            if problem.calibrate(problem.with_fixed(own)):  # this density is then not good enough
-                monitor.last["distance"] = max(monitor.last["distance"], problem.settings.tolerance)
+        record, self._plain = monitor.last, own
+        if self._state is None:  # the first guess has no density behind it
+            self._state, distance = log_density, 4 * monitor.change
+        else:
+            bar = np.outer(before[:, 1] - before[:, 2], [0, 1, -1, 0]).ravel()
+            vectors = (
+                before.ravel(),
+                (after - before).ravel(),
+                self._state,
+                log_density - self._state,
+            )
+            move, record["step"], distance = self._stepper.propose(
+                *vectors, bar / max(abs(bar).sum() / 2, 1e-300)
+            )
+            self._plain = own if np.array_equal(move, vectors[3]) else None
+            self._state = self._state + move
+        record["distance"] = record["potential_change"]
+        if problem.settings.stop == "shape":
+            record["distance"] = max(distance, record["potential_change"] / 3)
+        if self._refine(monitor.change, own):  # this density is then not good enough to stop at
+            record["distance"] = max(record["distance"], problem.settings.tolerance)
+            self._stepper.forget_position()
         return monitor.finished
 
+    def _refine(self, change: float, own: Multipole) -> bool:
+        """Once the end is near, give up the rough velocity rule; tell whether the rule changed."""
+        problem = self._problem
+        if self._calibrated or not (change < _NEARLY_THERE or self.monitor.converged):
+            return False
+        self._calibrated, was_rough, problem.rough = True, problem.rough, False
+        return problem.calibrate(problem.with_fixed(own)) or was_rough
+
     def next_potential(self) -> Multipole:
-        """Step from the density behind the last potential towards the density that it gave."""
-        grid, record = self._problem.grid, self.monitor.last
-        if self._state is None:
-            self._state = self._target
-        else:
-            record["step"], move = self._stepper.advance(self._residual, self._target - self._state)
-            self._state = self._state + move
+        """Return the potential to try next."""
+        assert self._state is not None
+        grid, excess = self._problem.grid, self.monitor.last["potential_b"] - 1
         # No distribution function tells x from y, so a bar along y is the mirror image of one along x.
-        excess = record["potential_b"] - 1
         if self._may_mirror and excess.max() > max(_BAR, -_DOMINANCE * excess.min()):
-            self._state, self._stepper = (
-                grid.exchange_xy(self._state),
-                self._stepper.after_reversal(),
-            )
-        own = self._own if self._state is self._target else grid.potential(self._state)
-        return self._problem.with_fixed(own)
+            self._state, self._plain = grid.exchange_xy(self._state), None
+            self._stepper = Stepper(self._problem.settings.accelerate)
+        return self._problem.with_fixed(self._plain or grid.potential(self._state))

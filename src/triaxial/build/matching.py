@@ -28,6 +28,7 @@ from triaxial.model.model import Model
 from triaxial.names import require_known
 from triaxial.potential import fields
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.threads import serial_blas
 
 #: At a resolution of 1: knots to a decade of radius, splines in circularity and in inclination,
 #: fitted radii for each knot, and steps of the fitted directions from pole to equator.
@@ -37,6 +38,7 @@ _KNOTS, _ACROSS, _RADII, _STEPS = 5, (9, 8), 1.5, 6
 _ANISOTROPY, _MASS, _AVERAGED_SHAPE, _ROUGHNESS = 0.05, 0.6, 0.6, 0.02
 
 
+@serial_blas()
 def match(
     density: Any,
     anisotropy: Any = 0.0,
@@ -115,15 +117,7 @@ def match(
     require_known(wishes, named, "component")
     wanted = {name: _as_function(wishes.get(name, 0.0)) for name in named}
     targets = {name: Target.of(part) for name, part in named.items()}
-    gravity = Gravity.around(external, black_hole)
-    if potential is None:
-        for name, target in targets.items():
-            _require_ordered_density(target, f"the density {name!r}" if several else "the density")
-        order = sorted(targets.values(), key=lambda target: target.scale)
-        own = [Multipole.from_density(target.density, l_max) for target in order]
-        gravity = replace(gravity, own=reduce(operator.add, own))
-    else:
-        gravity = replace(gravity, external=(as_multipole(potential), *gravity.external))
+    gravity = gravity_of(targets, external, black_hole, potential, l_max)
     finder = finder_for(gravity.total, list(targets.values()), foci)
     scale = (
         min(target.scale for target in targets.values()) if scale_radius is None else scale_radius
@@ -134,6 +128,24 @@ def match(
         models[name] = model = Model(df, finder, accuracy, scale_radius=scale, gravity=gravity)
         model.residual = residual.measure(model, target, wanted[name], name if several else "")
     return Composite(models) if several else models["0"]
+
+
+def gravity_of(
+    targets: dict[str, Target],
+    external: Any,
+    black_hole: float,
+    potential: Any = None,
+    l_max: int | None = None,
+) -> Gravity:
+    """Return the parts of the potential in which `targets` are to be matched."""
+    gravity = Gravity.around(external, black_hole)
+    if potential is not None:
+        return replace(gravity, external=(as_multipole(potential), *gravity.external))
+    for name, target in targets.items():
+        _require_ordered_density(target, "the density" + f" {name!r}" * (len(targets) > 1))
+    order = sorted(targets.values(), key=lambda target: target.scale)
+    own = [Multipole.from_density(target.density, l_max) for target in order]
+    return replace(gravity, own=reduce(operator.add, own))
 
 
 def _as_function(anisotropy: Any) -> Callable[[Array], Array]:

@@ -21,6 +21,7 @@ from triaxial.potential.formulas import hernquist_potential, isochrone_potential
 from triaxial.potential.multipole import Multipole, as_multipole
 
 _RADII_PER_DECADE = 6
+_ROUGH = 0.5
 #: Changes count for less beyond this factor from the half-mass radii. There is next to no mass
 #: there, and the quadrature is at its worst.
 _WATCHED = 50
@@ -66,6 +67,8 @@ class Problem:
         self.has_axes = not all(df.depends_on_total_l for df in dfs)
         self.grid = self._grid(guess)
         self._middle = [radius_holding(df, guess, 0.5) for df in dfs]
+        #: Far from the end, a rough velocity rule does as well and is six times cheaper.
+        self.rough = settings.accelerate and start is None and settings.stop == "shape"
         self._calibrations = [calibration.Calibration.default()] * len(dfs)
 
     def _grid(self, guess: Multipole) -> DensityGrid:
@@ -96,8 +99,9 @@ class Problem:
 
     def density(self, finder: StaeckelFudge, points: Array) -> Array:
         """J → ρ: return the total density of all components."""
+        accuracy = min(self.settings.accuracy, _ROUGH) if self.rough else self.settings.accuracy
         return sum(  # type: ignore[return-value]
-            calibration.density(df, finder, points, self.settings.accuracy, rule)
+            calibration.density(df, finder, points, accuracy, rule)
             for df, rule in zip(self.dfs, self._calibrations, strict=True)
         )
 

@@ -20,8 +20,10 @@ from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
 from triaxial.names import require_known
 from triaxial.potential.multipole import Multipole
+from triaxial.threads import serial_blas
 
 
+@serial_blas()
 def iterate(
     problem: Problem,
     start_foci: Foci | None = None,

@@ -27,6 +27,7 @@ from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.names import require_known
 from triaxial.potential.multipole import Multipole
+from triaxial.threads import serial_blas
 
 AMPLITUDE = 3e-3
 _SETTLED = (
@@ -43,6 +44,7 @@ def _swinging(estimates: list[float]) -> bool:
     return bool(alternate and abs(steps[2]) > 0.5 * abs(steps[0]))
 
 
+@serial_blas()
 def bar_growth(
     df: DistributionFunction, amplitude: float = AMPLITUDE, **settings: Any
 ) -> xr.Dataset:
@@ -102,6 +104,7 @@ def bar_growth(
     def response(finder: StaeckelFudge) -> Array:
         return grid.log(free.density(finder, points)) @ to_series
 
+    free.rough = False
     free.calibrate(sphere)
     # The response to no bar, in a bar's coordinates, is the quadrature's own error.
     noise = response(StaeckelFudge(sphere, Foci.fixed(-1e-12 * grid.radii[0] ** 2, 0.0, 0.0)))

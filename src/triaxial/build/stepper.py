@@ -1,80 +1,116 @@
-"""Step lengths for the iteration x → x + ω (R(x) - x).
+"""Steps towards a fixed point of the map x → R(x), which never settle on an unstable one.
 
-A mode that one plain step multiplies by g is multiplied by 1 - ω (1 - g). Every ω here is positive,
-so a growing mode (g > 1) still grows: unlike Anderson's method, this cannot settle on an unstable
-sphere. Steps are a little long as a rule, and when one slow mode is all that is left, a single long
-step takes most of it out. In the outskirts of radial models the density overshoots (g < 0), so radii
-that swing to and fro get shorter steps of their own.
+Plain steps follow the flow dx/dt = R(x) - x with a time step of 1. They crawl when a bar is nearly
+neutral, and circle when it spirals in. So the last few steps are used to estimate the Jacobian J of
+that flow, within the space that they span, and the step is the implicit one
+
+    δx = (1/τ - J)⁻¹ (R(x) - x).
+
+With τ = ∞ this is Anderson's method, which goes to the nearest fixed point, stable or not. Here τ
+is cut until 1/τ exceeds every growth rate of J, so a mode that grows in the flow grows in the steps.
 """
 
+from collections import deque
+
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from triaxial.arrays import Array
 
-_LONGEST = 25.0
-_LARGEST_CHANGE = 0.4  # of ln ρ, in one long step
-_SMALLEST_GAP = 0.02
+_MEMORY = 5  # steps from which the Jacobian is estimated
+_STALE = 30  # a step this many times longer than the latest says little of the Jacobian here
+_INDEPENDENT = 0.03  # directions in which the steps differ by less than this share are noise
+_LONGEST = 100  # τ
+_LARGEST_CHANGE = 0.4  # of ln ρ, beyond that of a plain step; the map is not linear any further
+_LEAST_KEPT = (
+    0.3  # of a bar in one step: a sphere may be stable to weak bars but not to strong ones
+)
+_SLOWEST, _FASTEST = 0.02, 0.25  # the rates of decay that an estimate of the distance allows for
 _JITTER = 3.0  # the jitter allowed, in tolerances
 
 
 class Stepper:
-    """Chooses each ω, and estimates how far the fixed point still is."""
+    """Chooses each step, and estimates how far the fixed point still is.
 
-    def __init__(self, accelerate: bool, longest: float = _LONGEST) -> None:
-        self._usual = 1.3 if accelerate else 1.0
-        self._accelerate, self._longest = accelerate, longest
-        self._previous: Array | None = None
-        self._step = 1.0
-        self._since_long = 0
-        self._swing: Array | None = None
-        self._damping: Array | float = 1.0
-        self._trail: list[tuple[Array, float]] = []  # recent states, and the steps taken since
-        self._gaps = [0.25]  # estimates of 1 - g for the slowest mode
+    It sees the state twice: as a `profile` of the potential, in which sizes are measured, and as
+    the ln ρ behind that potential, which is what it moves.
+    """
 
-    def after_reversal(self) -> "Stepper":
-        """Start afresh with shorter long steps, once a bar has swung from x to y.
+    def __init__(self, accelerate: bool) -> None:
+        self._accelerate = accelerate
+        self._last: tuple[Array, ...] | None = None
+        self._steps: deque[tuple[Array, ...]] = deque(maxlen=_MEMORY)
+        self._trail: deque[tuple[Array, float]] = deque(maxlen=12)  # profiles, and when they were
+        self._time = 0.0
 
-        A weak bar spirals in to its end (g is complex), and a long step throws it out again.
+    def forget_position(self) -> None:
+        """Keep the Jacobian, but not the latest point, since the map has been refined."""
+        self._last = None
+        self._trail.clear()
+
+    def propose(
+        self, profile: Array, residual: Array, state: Array, change: Array, bar: Array
+    ) -> tuple[Array, float, float]:
+        """Return the step in ln ρ, its length in plain steps, and the distance still to go.
+
+        `residual` and `change` are R(x) - x for the `profile` and for the `state`. The product of
+        `bar` and a profile is the strength of its bar.
         """
-        return Stepper(self._accelerate, max(self._longest / 5, 1.0))
+        now = profile, residual, state, change
+        if self._last is not None:
+            self._steps.append(tuple(a - b for a, b in zip(now, self._last, strict=True)))
+        self._last, size = now, abs(residual).max()
+        extra, extra_state, rate = self._beyond_plain(residual, change)
+        # The changes still to come are a geometric series, whose ratio is 1 - gap.
+        gap = float(np.clip(rate, _SLOWEST, _FASTEST)) if rate else _FASTEST
+        distance = max(abs(residual + extra).max(), size / gap)
+        share = min(1.0, _LARGEST_CHANGE / max(abs(extra_state).max(), 1e-300)) * self._accelerate
+        if (loss := -share * extra @ bar) > (
+            room := max((1 - _LEAST_KEPT) * profile @ bar + residual @ bar, 0)
+        ):
+            share *= room / loss if profile @ bar > 3 * size else 1
+        length = float(
+            np.linalg.norm(residual + share * extra) / max(np.linalg.norm(residual), 1e-300)
+        )
+        distance = min(distance, max(self._drift(profile, length) / gap, size / _JITTER))
+        return change + share * extra_state, length, distance
 
-    def distance(self, state: Array, change: float) -> float:
-        """Sum the geometric series of the changes still to come, given the size of the next one.
+    def _beyond_plain(self, residual: Array, change: Array) -> tuple[Array, Array, float]:
+        """Return what the implicit step adds to a plain one, and the slowest rate of decay."""
+        sizes = [np.linalg.norm(step[0]) for step in self._steps]
+        used = [
+            (step, size)
+            for step, size in zip(self._steps, sizes, strict=True)
+            if 0 < size < _STALE * sizes[-1]
+        ]
+        if not used:
+            return 0 * residual, 0 * change, 0.0
+        moves, responses, states, changes = (
+            np.array([step[k] / size for step, size in used]) for k in range(4)
+        )
+        left, values, basis = np.linalg.svd(moves, full_matrices=False)
+        kept = values > _INDEPENDENT * values[0]
+        mix = (left[:, kept] / values[kept]).T  # takes the steps to an orthonormal basis
+        basis, responses = basis[kept], mix @ responses
+        rate = -np.linalg.eigvals(basis @ responses.T).real.max()
+        inverse_time = max(1 / _LONGEST, -2 * rate)
+        amounts = np.linalg.lstsq((inverse_time * basis - responses).T, residual)[0]
+        # What the chosen steps leave of the residual is taken as a plain step.
+        extra = amounts @ ((1 - inverse_time) * basis + responses)
+        return (
+            extra,
+            np.tensordot(amounts @ mix, (1 - inverse_time) * states + changes, 1),
+            float(rate),
+        )
+
+    def _drift(self, profile: Array, length: float) -> float:
+        """Return the least net movement per plain step since some steps ago.
 
         The fudge is discontinuous where two roots merge, so a quadrature node can flick to and fro
-        for ever. Such jitter, if small, is told from drift by the net movement of `state`.
+        for ever. Such jitter, if small, is told from slow progress by its lack of drift.
         """
-        self._trail = [(old, steps + self._step) for old, steps in self._trail[-11:]]
-        drift = min(
-            (abs(state - old).max() / steps for old, steps in self._trail[:-3]), default=np.inf
-        )
-        self._trail.append((state, 0.0))
-        gap = float(np.clip(min(self._gaps[-3:]), _SMALLEST_GAP, 0.25))
-        return min(change / gap, max(drift / gap, change / _JITTER))
-
-    def advance(self, residual: Array, change: Array) -> tuple[float, Array]:
-        """Return ω and the step in ln ρ, given R(x) - x in the potential and in ln ρ (radius, ray)."""
-        step = self._length(residual, abs(change).max())
-        if self._accelerate and self._swing is not None:
-            swings = np.sum(change * self._swing, axis=1) < -0.5 * np.sum(self._swing**2, axis=1)
-            share = gaussian_filter1d(swings * 1.0, 1.0)[:, None]
-            self._damping = np.maximum(self._damping * (1 - 0.4 * share), 0.3)
-        self._swing = change
-        usual = min(step, self._usual)
-        return step, change * (usual * self._damping + (step - usual) * self._damping**4)
-
-    def _length(self, residual: Array, largest: float) -> float:
-        step, old = self._usual if largest < 1 else 1.0, self._previous
-        self._since_long += 1
-        if old is not None and self._since_long > 2 and old.any() and residual.any():
-            overlap = residual @ old
-            if overlap > 0.97 * np.linalg.norm(residual) * np.linalg.norm(old):
-                gap = (1 - overlap / (old @ old)) / self._step
-                self._gaps.append(gap)
-                if self._accelerate:
-                    long = 0.9 / max(gap, 1 / self._longest)
-                    step = max(step, min(long, _LARGEST_CHANGE / largest))
-                    self._since_long = 0
-        self._previous, self._step = residual, step
-        return step
+        speeds = [
+            abs(profile - old).max() / (self._time - then) for old, then in list(self._trail)[:-3]
+        ]
+        self._trail.append((profile, self._time))
+        self._time += max(length, 1.0)
+        return min(speeds, default=np.inf)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from triaxial.atomic import PathLike, replacing
-from triaxial.io.units import Units
 from triaxial.potential.harmonics import orders
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.units import Units
 
 
 def write_agama(

@@ -8,7 +8,7 @@ import xarray as xr
 from triaxial.atomic import PathLike, replacing
 from triaxial.errors import optional
 from triaxial.io.netcdf import provenance
-from triaxial.io.units import Units, quantity
+from triaxial.units import Units, quantity
 
 
 def write_fits(

@@ -8,9 +8,9 @@ import numpy as np
 
 from triaxial.arrays import Array
 from triaxial.errors import optional
-from triaxial.io.units import Units
 from triaxial.potential.galpy_field import galpy_field
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.units import Units
 
 _STEP = 2e-3  # of the differences that give second derivatives, as a share of the radius
 

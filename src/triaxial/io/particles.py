@@ -11,8 +11,8 @@ from triaxial.atomic import PathLike, replacing
 from triaxial.datasets import AXES, variable
 from triaxial.errors import optional
 from triaxial.io import netcdf
-from triaxial.io.units import Units
 from triaxial.nbody.particles import Particles, as_particles
+from triaxial.units import Units
 
 _KPC, _KM_PER_S, _GRAVITY, _SUN = 3.0856775814913674e21, 1e5, 6.6743e-8, 1.988409870698051e33  # cgs
 _GADGET_MASS = 1e10  # solar masses

@@ -291,7 +291,7 @@ def choose_levels(
 
     `curves` holds the spherical potential and the squared circular frequency. The choice looks over
     the whole step, so it would be the same if time ran backwards, and the energy does not drift.
-    `out` gets a key to sort by: that level times CELL_KEYS, plus a measure of the radius at the middle of the step.
+    `out` gets a key to sort by: that level times CELL_KEYS, plus a measure of the radius.
     """
     six = scratch(6)
     for first in range(0, len(xv), LANES):

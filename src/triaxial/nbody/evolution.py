@@ -22,6 +22,7 @@ from triaxial.nbody import measures
 from triaxial.nbody.field import Expansion
 from triaxial.nbody.leapfrog import Leapfrog
 from triaxial.nbody.particles import BLACK_HOLE, Particles, as_particles
+from triaxial.threads import serial_blas
 
 _FEWEST = 100
 _CORE = 0.005, 100  # the share of the mass, and the fewest particles, inside the default softening
@@ -72,6 +73,7 @@ class Run:
         return f"Run({len(self.final):,} particles to t = {end:g}, energy error {error:.1e})"
 
 
+@serial_blas()
 def evolve(
     particles: Any,
     times: ArrayLike,

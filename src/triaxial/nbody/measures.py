@@ -113,3 +113,15 @@ def quadrupoles(x: Array, mass: Array, group: Array, radii: Array) -> tuple[Arra
     whole, each = sums[1:].sum(axis=2) / sums[0].sum(axis=1), sums[1:] / np.maximum(sums[0], 1e-300)
     value, error = _with_error(whole.T, each.T)
     return value[:, _MATRIX] - np.eye(3) / 3, error[:, _MATRIX]
+
+
+def aligned_ratios(x: Array, share: float) -> Array:
+    """Return b/a and c/a of the ellipsoid, aligned with the axes, that holds `share` of equal masses."""
+    squares, axes = x**2, np.ones(3)
+    for _ in range(40):
+        size = squares @ (1 / axes)
+        moments = (size <= np.quantile(size, share)) @ squares
+        previous, axes = axes, moments / moments[0]
+        if abs(axes - previous).max() < 3e-4:
+            break
+    return np.sqrt(axes[1:])

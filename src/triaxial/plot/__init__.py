@@ -15,7 +15,16 @@ Examples
 """
 
 from triaxial.plot.planes import density, dispersion, tilt, velocity_ellipses
-from triaxial.plot.radial import anisotropy, axis_ratios, convergence, families, family_shares
+from triaxial.plot.radial import (
+    anisotropy,
+    axis_ratios,
+    convergence,
+    families,
+    family_shares,
+    reached_anisotropy,
+    residual,
+)
+from triaxial.plot.runs import history
 from triaxial.plot.sky import isophotes, sigma_los, surface_density, velocity
 from triaxial.plot.style import style
 
@@ -27,7 +36,10 @@ __all__ = [
     "dispersion",
     "families",
     "family_shares",
+    "history",
     "isophotes",
+    "reached_anisotropy",
+    "residual",
     "sigma_los",
     "style",
     "surface_density",

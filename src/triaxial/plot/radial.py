@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.plot.scales import label, table
+from triaxial.plot.scales import in_display_units, label, table
 from triaxial.plot.style import BLUE, FAMILY_STYLES, GREY, RED, axes_or_current, log_axis
 
 ALONG_RAY = r" along $\theta = \phi = \pi/4$"
@@ -95,5 +95,41 @@ def convergence(source: Any, ax: Any = None) -> Any:
     ax.axhline(0.01, color=GREY, ls=":", label="the paper's 1% rule")
     ax.set(yscale="log", xlabel="iteration", ylabel="largest relative change")
     ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.legend()
+    return ax
+
+
+def _residual(source: Any, units: Any) -> xr.Dataset:
+    if not isinstance(source, xr.Dataset):
+        if getattr(source, "residual", None) is None:
+            raise ValueError("only a matched model, or one component of it, has a residual")
+        source = source.residual.assign_attrs(source.marks)
+    return in_display_units(source, units)
+
+
+def residual(source: Any, ax: Any = None, *, units: Any = None) -> Any:
+    """Draw the error of a matched model's density at points that were not fitted; return the axes."""
+    ax, data = axes_or_current(ax), _residual(source, units)
+    r, error = np.linalg.norm(data.position, axis=1), 100 * data.density_error.values
+    special = (data.position == 0).any("i").values
+    ax.axhline(0, color=GREY, lw=0.7)
+    ax.plot(r[~special], error[~special], ".", color=BLUE, label="any direction")
+    ax.plot(r[special], error[special], "x", color=RED, label="on an axis or a plane")
+    log_axis(ax, label(data, "r", "length"))
+    summary = f"median {float(data.median_error):.2%}; 95% within {float(data.error_95):.2%}"
+    ax.set(ylabel="error of the density [%]", title=summary)
+    ax.legend()
+    return ax
+
+
+def reached_anisotropy(source: Any, ax: Any = None, *, units: Any = None) -> Any:
+    """Draw the β that a matched model reached, and the β asked for; return the axes."""
+    ax, data = axes_or_current(ax), _residual(source, units)
+    ax.plot(data.r, data.wanted_anisotropy, ":", color=GREY, label="asked for")
+    ax.plot(data.r, data.anisotropy, "k", label="reached")
+    log_axis(ax, label(data, "r", "length"))
+    ax.set(
+        ylabel=r"anisotropy $\beta$", ylim=(min(-0.3, ax.get_ylim()[0]), max(0.5, ax.get_ylim()[1]))
+    )
     ax.legend()
     return ax

@@ -61,14 +61,16 @@ def follow_all(
     return out
 
 
-def follow_for(potential: Multipole, stars: Array, time: float) -> Array:
-    """Return stars after a `time`, or after `MOST_PERIODS` of their own if that is sooner.
+def follow_for(
+    potential: Multipole, stars: Array, time: float, periods: float = MOST_PERIODS
+) -> Array:
+    """Return stars after a `time`, or after so many `periods` of their own if that is sooner.
 
     The few stars deep in a cusp would take nearly all the work, and are well mixed by then. A star
     that cannot be followed, as through a point mass, stays where it was.
     """
     energy, moved = potential.energy(stars), np.empty_like(stars)
-    spans = np.minimum(time, MOST_PERIODS * circular_period(potential, energy))
+    spans = np.minimum(time, periods * circular_period(potential, energy))
 
     def work(part: slice) -> None:
         moved[part] = follow(potential, stars[part], spans[part], np.ones(1), 1e-7)[:, 0]

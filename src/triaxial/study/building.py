@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from triaxial.build.matching import match
 from triaxial.build.relaxation import relax
 from triaxial.model.base import BaseModel
 from triaxial.model.gravity import Gravity
 from triaxial.potential.formulas import POTENTIALS
 from triaxial.potential.multipole import Multipole
 from triaxial.study.config.profiles import by_equipotentials, named_profile
-from triaxial.study.models import distribution_functions
+from triaxial.study.models import distribution_functions, entries
 from triaxial.study.variants import refined
 
 
@@ -42,9 +43,32 @@ def relaxed(spec: dict[str, Any], **options: Any) -> BaseModel:
     return relax(given, **common_options(spec) | spec["relaxation"] | options)
 
 
+def densities(spec: dict[str, Any]) -> dict[str, Any]:
+    """Return the densities that the config gives, by component."""
+    return {name: named_profile(entry["density"]) for name, entry in entries(spec).items()}
+
+
+def matched(spec: dict[str, Any], **options: Any) -> BaseModel:
+    """Match a model to its density. `options` for `match` override its settings."""
+    given: Any = (
+        densities(spec),
+        {name: entry.get("anisotropy", 0.0) for name, entry in entries(spec).items()},
+    )
+    given = given if "components" in spec else [part[""] for part in given]
+    return match(*given, **common_options(spec) | spec["matching"] | options)
+
+
 def varied(base: BaseModel, spec: dict[str, Any], variant: str) -> BaseModel:
     """Build a model again with one choice changed."""
-    assert base.history is not None
+    if base.history is None:
+        used = spec["matching"]
+        changes: Any = {
+            "quadrature": {"accuracy": min(1.5 * used["accuracy"], 16)},
+            "grid": {"resolution": min(1.2 * used["resolution"], 2)},
+            "l_max": {"l_max": min(base.potential.l_max + 4, 32)},
+            "foci": {"foci": "shape"},
+        }
+        return matched(spec, **changes[variant])
     # A loose stopping rule makes the result depend on the start, so then all start alike.
     start = base.potential if base.history.attrs["stop"] == "shape" else None
     return relaxed(spec, start=start, **refined(base, variant))

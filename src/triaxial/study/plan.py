@@ -1,5 +1,6 @@
 """What a config asks for: the models' folders, the figures' names, and the targets."""
 
+import itertools
 import os
 import re
 import unicodedata
@@ -12,7 +13,7 @@ import numpy as np
 from triaxial.errors import missing_extra
 from triaxial.study.config.paths import contents, with_paths
 from triaxial.study.config.text import ConfigError
-from triaxial.study.products import MATCHED_ONLY, PRODUCTS, RELAXED_ONLY, WHOLE_MODEL
+from triaxial.study.products import LIVE_MODELS, MATCHED_ONLY, PRODUCTS, RELAXED_ONLY, WHOLE_MODEL
 
 _ISOCHRONE = {"density": "05", "families": "06", "kinematics": "07"}
 _PAPER = {
@@ -27,8 +28,17 @@ _PAPER = {
     "isochrone": _ISOCHRONE | {"crosscheck": "A2"},
     "isochrone_exchanged": _ISOCHRONE,
 }
-_RESERVED = {"sweep", "survey", "logs", "smoke", "as_published"}
-_NOT_PHYSICS = ("name", "title", "products", "units", "relaxation")
+_RESERVED = {
+    "sweep",
+    "survey",
+    "logs",
+    "smoke",
+    "as_published",
+    "stability",
+    "shape_map",
+    "galaxies",
+}
+_NOT_PHYSICS = ("name", "title", "products", "units", "relaxation", "matching")
 _MOTION = ("rotation", "particles", "particle_type")  # these change neither density nor potential
 
 
@@ -89,9 +99,37 @@ class Plan:
             )
         if survey["enabled"]:
             self.targets += self.figure("survey")
+        self._plan_optional_studies()
         self.targets.append(f"{self.results}/models.csv")
         if self.evidence():
             self.targets.append(f"{self.results}/claims.csv")
+
+    def _plan_optional_studies(self) -> None:
+        stability, shapes = self.config["stability"], self.config["shape_map"]
+        shared = {key: stability[key] for key in ("seed", "l_max", "step")}
+        spheres = {key: value for key, value in stability["spheres"].items() if key != "d1"}
+        #: The settings of each live run, with the longest first.
+        self.stability_runs = {
+            f"{start}_{d1:g}": shared | spheres
+            for d1 in sorted(stability["spheres"]["d1"])
+            for start in ("seeded", "quiet")
+        } | dict.fromkeys(LIVE_MODELS, shared | stability["shapes"])
+        self.stability = [
+            file
+            for name in ("stability_shapes", "stability_spheres", "weak_bar")
+            for file in self.figure(name)
+        ]
+        self.stability.append(f"{self.results}/stability/growth.csv")
+        self.shape_cells = [
+            {"gamma": f"{gamma:g}", "b": f"{b:g}", "c": f"{c:g}"}
+            for gamma, b, c in itertools.product(shapes["gamma"], shapes["b"], shapes["c"])
+            if c <= b
+        ]
+        if not self.shape_cells:
+            raise ConfigError("shape_map: no c is at most any b")
+        self.targets += (
+            self.stability * stability["enabled"] + self.figure("shape_map") * shapes["enabled"]
+        )
 
     def _add(self, model: dict[str, Any]) -> None:
         folder = slug(model["name"])
@@ -161,9 +199,12 @@ class Plan:
             folder, component = self.subjects[subject]
             model = self.models[folder]
             physics = {key: value for key, value in model.items() if key not in _NOT_PHYSICS}
+            method = (
+                "matching" if "density" in model.get("components", [model])[0] else "relaxation"
+            )
             # A relative path stays the same when the study's folder is moved.
             self._specs[subject] = with_paths(physics, os.path.relpath) | {
-                "relaxation": self.config["relaxation"] | model.get("relaxation", {}),
+                method: self.config[method] | model.get(method, {}),
                 "component": component,
                 "user_files": contents(physics),
             }

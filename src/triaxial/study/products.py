@@ -16,6 +16,7 @@ PRODUCTS = {
         {
             "convergence": ("relaxed",),
             "foci": ("start_foci", "foci"),
+            "df": ("action_maps",),
             "density": ("maps", "shapes"),
             "families": ("maps",),
             "kinematics": ("maps",),
@@ -30,6 +31,7 @@ PRODUCTS = {
         {"observation": ("projection", "isophotes")}, ("maps.fits",), (("astropy", "astro"),)
     ),
     "twist_map": Product({"twist_map": ("twist_map",)}),
+    "live": Product({"live": ("live",)}),
     "agama": Product(files=("agama.ini",)),
 }
 #: Figures and files that describe a whole model, and so are not repeated for its components.
@@ -37,3 +39,12 @@ WHOLE_MODEL = {"convergence", "foci", "crosscheck", "diagnosis", "equilibrium", 
 #: Figures that only a relaxed model has, and those that only a matched one has.
 RELAXED_ONLY, MATCHED_ONLY = {"convergence"}, {"df"}
 READS = {kind: reads for product in PRODUCTS.values() for kind, reads in product.figures.items()}
+#: The models whose shapes the study of stability follows, with their titles.
+LIVE_MODELS = {
+    "weh": "Williams–Evans, D0 = 1, qz = 0.4",
+    "isochrone": "isochrone as printed",
+    "isochrone_exchanged": "isochrone, α exchanged",
+    "dehnen": "matched Dehnen, b/a = 0.8, c/a = 0.6",
+    "prolate": "relaxed at D1 = 0.05",
+    "weak_bar": "Williams–Evans, D0 = 1.814, qz = 0.7",
+}

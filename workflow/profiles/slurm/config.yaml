@@ -11,8 +11,10 @@ keep-going: true
 # A survey model takes seconds, so eight share one Slurm job.
 groups:
   survey_model: survey
+  shape_cell: shapes
 group-components:
   survey: 8
+  shapes: 4
 
 # On a laptop these run fastest side by side, on one thread each.
 set-threads:
@@ -20,3 +22,4 @@ set-threads:
   control: 4
   resolution: 4
   threshold: 4
+  stability_run: 4

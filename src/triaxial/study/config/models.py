@@ -62,7 +62,7 @@ def check_model(model: dict[str, Any], where: str) -> None:
 
 
 def _units(entry: dict[str, str]) -> Any:
-    module = late("io.units")
+    module = late("units")
     if "distance" in entry:
         module.quantity(entry["distance"], "kpc", "distance")
     return module.Units(entry["mass"], entry["scale_radius"])
@@ -94,7 +94,7 @@ def _to_model_units(entry: dict[str, Any], units: Any, where: str) -> None:
         if units is None:
             raise ConfigError(f"{where}.{key}: {text!r} has a unit, so the model needs `units`")
         with blamed_on(f"{where}.{key}"):
-            return float(units.to_model(late("io.units").quantity(text, _DIMENSIONS[key], key)))
+            return float(units.to_model(late("units").quantity(text, _DIMENSIONS[key], key)))
 
     entry.update({key: convert(entry[key], key) for key in _DIMENSIONS if key in entry})
 

@@ -1,6 +1,6 @@
 """A model's `units` entry."""
 
-from triaxial.io.units import Units
+from triaxial.units import Units
 
 
 def physical(entry: dict[str, str]) -> Units | None:

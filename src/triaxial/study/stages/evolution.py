@@ -5,25 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.arrays import Array
 from triaxial.datasets import variable
 from triaxial.model.sampling import sample
+from triaxial.nbody.measures import aligned_ratios
 from triaxial.potential.orbits import MOST_PERIODS, circular_period, follow_for
 from triaxial.study.models import open_model
 
 _SHARES = np.array([0.1, 0.25, 0.5, 0.75])
-
-
-def particle_shape(x: Array, share: float) -> Array:
-    """Return b/a and c/a of the ellipsoid, aligned with the axes, that holds `share` of the stars."""
-    squares, axes = x**2, np.ones(3)
-    for _ in range(40):
-        size = squares @ (1 / axes)
-        moments = (size <= np.quantile(size, share)) @ squares
-        previous, axes = axes, moments / moments[0]
-        if abs(axes - previous).max() < 3e-4:
-            break
-    return np.sqrt(axes[1:])
 
 
 def run(model: str, spec: dict[str, Any], evolution: dict[str, Any], seed: int) -> xr.Dataset:
@@ -38,7 +26,7 @@ def run(model: str, spec: dict[str, Any], evolution: dict[str, Any], seed: int) 
     for step in np.diff(times, prepend=0):
         stars = follow_for(subject.potential, stars, step * unit)
         radii.append(np.quantile(np.linalg.norm(stars[:, :3], axis=1), _SHARES))
-        shapes.append([particle_shape(stars[:, :3], share) for share in _SHARES])
+        shapes.append([aligned_ratios(stars[:, :3], share) for share in _SHARES])
     data = xr.Dataset(
         {
             "radius": variable("time share", radii, "length", "Lagrangian radius"),

@@ -10,8 +10,12 @@ def run(models: list[str], names: list[str], outputs: list[str]) -> None:
         (
             name,
             "yes" if data.converged else "no",
-            data.sizes["history_iteration"],
-            float(data.history_mass[-1]),
+            data.sizes.get("history_iteration", 0),
+            float(
+                data.history_mass[-1]
+                if "history_mass" in data
+                else data.own_radius[-1] * data.own_dphi_lm[-1, 0]
+            ),
         )
         for name, data in zip(names, map(read, models), strict=True)
     ]

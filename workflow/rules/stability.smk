@@ -1,0 +1,29 @@
+STABILITY, SHAPE_MAP = config["stability"], config["shape_map"]
+
+job(
+    "stability_run",
+    "stability/run_{run}.nc",
+    {},
+    {"name": lambda w: w.run, "settings": lambda w: plan.stability_runs[w.run]},
+    mem_mb=1000 + STABILITY["spheres"]["n"] / 2000,
+    minutes=10 + STABILITY["spheres"]["n"] / 1e5,
+)
+RUNS = {"runs": expand(rules.stability_run.output[0], run=plan.stability_runs)}
+
+job(
+    "shape_cell",
+    "shape_map/gamma_{gamma}_b_{b}_c_{c}.nc",
+    {},
+    {name: lambda w, name=name: float(w[name]) for name in ("gamma", "b", "c")}
+    | {name: SHAPE_MAP[name] for name in ("n", "dynamical_times")}
+    | {"matching": config["matching"]},
+)
+job(
+    "shape_table",
+    "shape_map/shape_map.nc",
+    {"cells": [rules.shape_cell.output[0].format(**cell) for cell in plan.shape_cells]},
+    code_in="stages.shape_map",
+    local=True,
+)
+figure("shape_map", "shape_map", "Survey", {"shape_map": rules.shape_table.output[0]})
+target("shape_map", plan.figure("shape_map"))
