@@ -25,16 +25,19 @@ def available() -> int:
     return numba.get_num_threads()
 
 
-def by_blocks(function: Callable[[Array], Sequence[Array]], rows: Array) -> Sequence[Array]:
+def by_blocks(
+    function: Callable[[Array], Sequence[Array]], rows: Array, size: int = 0
+) -> Sequence[Array]:
     """Return `function(rows)`, whose arrays have an entry for each row, in bounded working memory."""
-    first = function(rows[:BLOCK])
-    if len(rows) <= BLOCK:
+    size = size or BLOCK
+    first = function(rows[:size])
+    if len(rows) <= size:
         return first
     whole = [np.empty((len(rows), *part.shape[1:]), part.dtype) for part in first]
-    for start in range(0, len(rows), BLOCK):
-        parts = function(rows[start : start + BLOCK]) if start else first
+    for start in range(0, len(rows), size):
+        parts = function(rows[start : start + size]) if start else first
         for out, part in zip(whole, parts, strict=True):
-            out[start : start + BLOCK] = part
+            out[start : start + size] = part
     return whole
 
 

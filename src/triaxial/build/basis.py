@@ -130,11 +130,12 @@ def reference(
     per_decade: float,
     across: tuple[int, int],
     span: tuple[float, float],
+    count: int | None = None,
 ) -> SplineDF:
     """Return the reference function with weights of 1.
 
     There are `per_decade` knots to a factor of ten in radius where most of the mass is, fewer
-    towards the ends of the `span`, and more where the density is cut off.
+    towards the ends of the `span`, and more where the density is cut off. A `count` fixes their total.
     """
     sphere, r = potential.monopole(), target.radii
     log_f, unit = _isotropic(target, sphere), np.sqrt(target.mass * target.scale)
@@ -161,7 +162,7 @@ def reference(
     rate = _crowding(target, log_r, -np.gradient(log_f, log_r) - 3) * np.gradient(log_r)
     inside = (log_r > np.log(span[0])) & (log_r < np.log(2 * span[1]))
     place = np.cumsum(gaussian_filter1d(rate * inside, 1.0))
-    count = max(round(per_decade * place[-1] / np.log(10)), 4)
+    count = count or max(round(per_decade * place[-1] / np.log(10)), 4)
     place = np.clip(place / place[-1], 0, 1)
     curves = [gaussian_filter1d(ratio, 2.0), log_f - log_f[len(x) // 2], place]
     return SplineDF(

@@ -240,6 +240,11 @@ def _solve(
     strength = (_ROUGHNESS * smoothing * resolution**2) ** 2 / len(right)
     for gap in (3e-6, 1e-7):
         penalty = basis.roughness(shape, None if weights is None else weights + 0.3)
-        weights = solver.nonnegative(normal + strength * penalty.toarray(), right, gap, weights)
+        weights = solver.nonnegative(
+            normal + strength * penalty.toarray(),
+            right,
+            gap,
+            np.ones(len(right)) if weights is None else weights + 0.03,
+        )
     found = df.replace(weights=np.broadcast_to(np.reshape(weights, shape), df.weights.shape))
     return found.with_mass(target.mass * masses @ found.weights.ravel())

@@ -5,7 +5,10 @@ benchmarks time it. An interior-point method needs a dozen Cholesky factorisatio
 number, and its answer changes smoothly with the problem. This is Mehrotra's (1992).
 """
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.blas import dsymv, dsyrk
 
@@ -31,25 +34,30 @@ def normal_equations(design: Array, goal: Array) -> tuple[Array, Array]:
     return np.ascontiguousarray(whole), np.einsum("nk,n->k", design, goal)
 
 
-def nonnegative(normal: Array, right: Array, gap: float, guess: Array | None = None) -> Array:
-    """Minimise ½ w·`normal`·w - `right`·w over w ≥ 0, to within `gap`. Weights are of order 1."""
-    w = np.ones(len(right)) if guess is None else guess + 0.03
-    downhill = right - dsymv(1.0, normal.T, w)
-    slack = np.maximum(-downhill, 0) + (1e3 if guess is None else 30) * gap / (len(w) * w)
-    infeasible, matrix = 1.0, np.empty_like(normal)
+def nonnegative(normal: Array, right: Array, gap: float, start: Array, bounds: Any = None) -> Array:
+    """Minimise ½ x·`normal`·x - `right`·x, to within `gap`, from a `start` at which all weights are positive.
+
+    The weights are x itself or, given a sparse matrix, `bounds` @ x.
+    """
+    bounds = sparse.eye_array(len(right), format="csr") if bounds is None else bounds
+    x, w, matrix = start, bounds @ start, np.empty_like(normal)
+    pressing = bounds @ (dsymv(1.0, normal.T, x) - right) / abs(bounds).sum(axis=0).max()
+    slack, infeasible = np.maximum(pressing, 0) + 100 * gap / (len(w) * w), 1.0
     for _ in range(_MOST_STEPS):
         if w @ slack < gap and infeasible < 1e-3:
-            return w
-        matrix[...] = normal
-        matrix.flat[:: len(w) + 1] += slack / w
+            return x
+        matrix[...], barrier = normal, (bounds.T @ sparse.diags_array(slack / w) @ bounds).tocoo()
+        matrix[barrier.coords] += barrier.data
         factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-        downhill = right - dsymv(1.0, normal.T, w)
-        dw = cho_solve(factor, downhill, check_finite=False)
+        downhill = right - dsymv(1.0, normal.T, x)
+        dw = bounds @ cho_solve(factor, downhill, check_finite=False)
         ds = -slack * (1 + dw / w)
         reached = (w + _longest(w, dw) * dw) @ (slack + _longest(slack, ds) * ds)
         aim = (max((reached / (w @ slack)) ** 3 * (w @ slack), 0.1 * gap) / len(w) - dw * ds) / w
-        dw = cho_solve(factor, downhill + aim, check_finite=False)
+        dx = cho_solve(factor, downhill + bounds.T @ aim, check_finite=False)
+        dw = bounds @ dx
         ds = aim - slack * (1 + dw / w)
         length = min(_longest(w, dw), _longest(slack, ds))
-        w, slack, infeasible = w + length * dw, slack + length * ds, infeasible * (1 - length)
+        x, w, slack = x + length * dx, w + length * dw, slack + length * ds
+        infeasible *= 1 - length
     raise RuntimeError(f"the solver for the weights did not converge in {_MOST_STEPS} steps")
