@@ -22,6 +22,7 @@ UNITS = {
     "energy": ("G M / r0", (0, 0, 2)),
     "total_energy": ("G M^2 / r0", (1, 0, 2)),
     "angular_momentum": ("M sqrt(G M r0)", (1, 1, 1)),
+    "per_velocity": ("sqrt(r0 / G M)", (0, 0, -1)),
     "density": ("M / r0^3", (1, -3, 0)),
     "surface_density": ("M / r0^2", (1, -2, 0)),
 }

@@ -20,6 +20,7 @@ def write_fits(
 ) -> None:
     """Write `image`, from `project`, to `path`: surface density first, then VELOCITY and DISPERSION.
 
+    Any Gauss-Hermite maps follow, under their own names.
     The WCS gives offsets from the centre, in kpc if `units` is given. With a `distance` as well it
     is a tangent plane about RA = 0, Dec = 0, with north up and east to the left. Any further
     `attributes` go in the header's history.
@@ -52,11 +53,21 @@ def write_fits(
             "a distance needs physical units: give units=triaxial.Units(mass, scale_radius)"
         )
     layers = fits.HDUList()
-    for name in ("surface_density", "velocity", "dispersion"):
+    for name in (
+        "surface_density",
+        "velocity",
+        "dispersion",
+        "hermite_velocity",
+        "hermite_sigma",
+        "h3",
+        "h4",
+    ):
         if name in image:
             header = wcs.to_header()
             header["EXTNAME"] = name.upper()
-            if physical:
+            if image[name].units == "1":
+                header["BUNIT"] = ""
+            elif physical:
                 header["BUNIT"] = (
                     optional("astropy.units", "astro").Unit(image[name].units).to_string("fits")
                 )

@@ -12,6 +12,20 @@ _QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
 _NEAR = 5  # a cell is quartered while it lies within this many of its widths from the centre
 
 
+def cell_nodes(cells: Array, size: Array, smallest: float) -> tuple[Array, Array, Array]:
+    """Return points that average over `cells` (N, 2), the cell of each, and its share of that cell."""
+    owner, part, found = np.arange(len(cells)), 1.0, []
+    while len(cells):
+        width = part * size
+        near = (np.hypot(*cells.T) < _NEAR * width.max()) & (width.max() > smallest)
+        nodes = (cells[~near, None] + width * _GAUSS).reshape(-1, 2)
+        found.append((nodes, np.repeat(owner[~near], 4), np.full(len(nodes), part**2 / 4)))
+        cells = (cells[near, None] + width * _QUARTERS).reshape(-1, 2)
+        owner, part = np.repeat(owner[near], 4), part / 2
+    nodes, owners, shares = map(np.concatenate, zip(*found, strict=True))
+    return nodes, owners, shares
+
+
 def pixel_averages(
     surface: Callable[[Array], Array], centres: Array, smallest: float, parity: Array
 ) -> Array:
@@ -23,21 +37,9 @@ def pixel_averages(
     count, size = len(centres), centres[1] - centres[0]
 
     def average(pixels: Array) -> list[Array]:
-        cells, owner, width = (
-            centres[np.array(np.divmod(pixels, count))[::-1].T],
-            np.arange(len(pixels)),
-            size,
-        )
-        nodes, owners, weights = [], [], []
-        while len(cells):
-            near = (np.hypot(*cells.T) < _NEAR * width) & (width > smallest)
-            nodes.append((cells[~near, None] + width * _GAUSS).reshape(-1, 2))
-            owners.append(np.repeat(owner[~near], 4))
-            weights.append(np.full(len(nodes[-1]), (width / size) ** 2 / 4))
-            cells = (cells[near, None] + width * _QUARTERS).reshape(-1, 2)
-            owner, width = np.repeat(owner[near], 4), width / 2
-        values = surface(np.concatenate(nodes)) * np.concatenate(weights)
-        return [np.bincount(np.concatenate(owners), row, len(pixels)) for row in values]
+        cells = centres[np.array(np.divmod(pixels, count))[::-1].T]
+        nodes, owner, share = cell_nodes(cells, np.array([size, size]), smallest)
+        return [np.bincount(owner, row * share, len(pixels)) for row in surface(nodes)]
 
     half = np.array(by_blocks(average, np.arange((count**2 + 1) // 2)))
     mirrored = parity[:, None] * half[:, : count**2 // 2][:, ::-1]

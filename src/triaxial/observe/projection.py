@@ -21,8 +21,10 @@ from triaxial.observe.intrinsic import intrinsic
 from triaxial.observe.pixels import pixel_averages
 from triaxial.potential import fields
 from triaxial.potential.fields import Field
+from triaxial.sources import late
 
 _AZIMUTHS = 32  # over half a turn; the other half follows from x → -x
+_TURN = np.arange(2 * _AZIMUTHS) * np.pi / _AZIMUTHS
 _SPLINE_ERROR = 2e-3
 _PARITY = np.array([1.0, -1.0, 1.0])  # of Σ, Σ v̄ and Σ <v²>
 
@@ -113,6 +115,44 @@ def _spline(polar: Array, radii: Array, azimuths: Array) -> Callable[[Array], Ar
     return surface
 
 
+class Sky(NamedTuple):
+    """Σ, Σ v̄ and Σ <v²> as a function of points on the sky, and on the polar grid."""
+
+    surface: Callable[[Array], Array]
+    radii: Array
+    polar: Array
+    density: Field
+    far: float  # the distance from the centre at which lines of sight end
+
+
+def _sky(source: _Source, axes: Array, extent: float, finest: float) -> Sky:
+    far, half_turn = min(1e3 * max(extent, source.outer), source.edge), _TURN[:_AZIMUTHS]
+
+    def direct(sky: Array) -> Array:
+        return columns(source.emission, axes, sky, far)
+
+    def rings(per_decade: int) -> tuple[Array, Array]:
+        radii = log_grid(min(extent * finest, source.inner), 4 * extent, per_decade)
+        values = direct(_polar_points(radii, half_turn)).reshape(-1, len(radii), _AZIMUTHS)
+        return radii, _whole_turn(values)
+
+    def density(x: Array) -> Array:
+        return source.emission(x)[0]
+
+    radii, polar = rings(8)
+    if polar[0].min() > 0:
+        spline, between = _spline(polar, radii, _TURN), np.sqrt(radii[1:] * radii[:-1])
+        checks = _polar_points(between[between < 1.5 * extent], half_turn[::4] + half_turn[1] / 2)
+        if abs(spline(checks)[0] / direct(checks)[0] - 1).max() < _SPLINE_ERROR:
+            return Sky(spline, radii, polar, density, far)
+    return Sky(direct, *rings(40), density, far)
+
+
+def polar_sky(model: BaseModel, axes: Array, extent: float) -> Sky:
+    """Observe a model out to `extent`, with the sky's `axes`."""
+    return _sky(_model_source(model, axes[2], None), axes, extent, 1e-3)
+
+
 def project(
     model: BaseModel | Field,
     theta: float,
@@ -120,6 +160,7 @@ def project(
     extent: float | None = None,
     pixels: int = 128,
     accuracy: float | None = None,
+    hermite: bool = False,
 ) -> xr.Dataset:
     """Observe a model, or any density with triaxial symmetry.
 
@@ -134,6 +175,9 @@ def project(
         Pixels along each side.
     accuracy : float, optional
         Of the velocity integrals; by default the model's own.
+    hermite : bool
+        Also fit each pixel's line profile, for maps of `h3`, `h4`, `hermite_velocity` and
+        `hermite_sigma`. These are at the pixels' centres, for up to 512 pixels a side.
 
     Returns
     -------
@@ -149,45 +193,28 @@ def project(
     1.0
     """
     theta, phi = viewing_angles(theta, phi)
-    axes, pixels = sky_axes(theta, phi), whole(pixels, "pixels", 2, 4096)
+    axes, pixels = sky_axes(theta, phi), whole(pixels, "pixels", 2, 512 if hermite else 4096)
     if isinstance(model, BaseModel):
         source = _model_source(model, axes[2], accuracy)
     else:
         source = _density_source(model)
     scale = source.marks["scale_radius"]
     extent = positive(5 * scale if extent is None else extent, "extent")
-    far = min(1e3 * max(extent, source.outer), source.edge)
-
-    def direct(sky: Array) -> Array:
-        return columns(source.emission, axes, sky, far)
-
-    def rings(per_decade: int) -> tuple[Array, Array]:
-        radii = log_grid(
-            min(extent * min(1e-3, 0.2 / pixels), source.inner), 4 * extent, per_decade
-        )
-        values = direct(_polar_points(radii, half_turn)).reshape(-1, len(radii), _AZIMUTHS)
-        return radii, _whole_turn(values)
-
-    half_turn = np.arange(_AZIMUTHS) * np.pi / _AZIMUTHS
-    azimuths, (radii, polar) = np.concatenate([half_turn, half_turn + np.pi]), rings(8)
-    surface = direct
-    if polar[0].min() > 0:
-        spline, between = _spline(polar, radii, azimuths), np.sqrt(radii[1:] * radii[:-1])
-        checks = _polar_points(between[between < 1.5 * extent], half_turn[::4] + half_turn[1] / 2)
-        if abs(spline(checks)[0] / direct(checks)[0] - 1).max() < _SPLINE_ERROR:
-            surface = spline
-    if surface is direct:
-        radii, polar = rings(40)
+    sky = _sky(source, axes, extent, min(1e-3, 0.2 / pixels))
+    surface, radii, polar = sky.surface, sky.radii, sky.polar
     centres = extent * (2 * (np.arange(pixels) + 0.5) / pixels - 1)
     # A cusp as steep as r^-2.5 leaves 1e-4 of its mass inside 1e-8 of its radius.
     maps = pixel_averages(surface, centres, 1e-6 * source.inner, _PARITY[: len(polar)])
+    fits = (
+        late("observe.lines").hermite_maps(model, theta, phi, centres, accuracy) if hermite else {}
+    )
     return xr.Dataset(
-        _observables("y x", "", maps) | _observables("radius azimuth", "polar_", polar),
+        fits | _observables("y x", "", maps) | _observables("radius azimuth", "polar_", polar),
         coords={
             "x": variable("x", centres, "length"),
             "y": variable("y", centres, "length"),
             "radius": variable("radius", radii, "length"),
-            "azimuth": variable("azimuth", np.degrees(azimuths), "angle"),
+            "azimuth": variable("azimuth", np.degrees(_TURN), "angle"),
         },
         attrs={"theta": theta, "phi": phi} | source.marks,
     )
