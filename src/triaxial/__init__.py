@@ -22,16 +22,22 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from triaxial.df.sanders_binney import SandersBinney
     from triaxial.df.williams_evans import WilliamsEvans
     from triaxial.errors import AxisOrderError, ConvergenceWarning, FormatError, ResolutionWarning
+    from triaxial.fit.data import Kinematics, mock_kinematics
+    from triaxial.fit.galaxy import Galaxy
+    from triaxial.fit.light import MGE
     from triaxial.io.agama import write_agama
     from triaxial.io.files import load, save
     from triaxial.io.fits import write_fits
     from triaxial.io.galpy import from_galpy, to_galpy
+    from triaxial.io.observers import read_kinematics, read_mge, write_kinematics, write_mge
     from triaxial.io.particles import write_gadget, write_particles
     from triaxial.model.composite import Composite
     from triaxial.model.model import Model
     from triaxial.nbody.evolution import evolve
     from triaxial.nbody.initial import initial_conditions
+    from triaxial.observe.instrument import Instrument
     from triaxial.observe.isophotes import fit_isophotes
+    from triaxial.observe.lines import line_profiles
     from triaxial.observe.projection import project
     from triaxial.potential.multipole import Multipole
     from triaxial.potential.orbits import integrate_orbits
@@ -71,6 +77,16 @@ _HOMES = {
     "match": "build.matching",
     "initial_conditions": "nbody.initial",
     "evolve": "nbody.evolution",
+    "line_profiles": "observe.lines",
+    "Instrument": "observe.instrument",
+    "Kinematics": "fit.data",
+    "mock_kinematics": "fit.data",
+    "MGE": "fit.light",
+    "Galaxy": "fit.galaxy",
+    "read_mge": "io.observers",
+    "write_mge": "io.observers",
+    "read_kinematics": "io.observers",
+    "write_kinematics": "io.observers",
 }
 _MODULES = ("plot", "profiles")
 __all__ = [
@@ -82,7 +98,11 @@ __all__ = [
     "Family",
     "Foci",
     "FormatError",
+    "Galaxy",
     "GeneratingFunction",
+    "Instrument",
+    "Kinematics",
+    "MGE",
     "Model",
     "Multipole",
     "ResolutionWarning",
@@ -97,17 +117,23 @@ __all__ = [
     "from_galpy",
     "initial_conditions",
     "integrate_orbits",
+    "line_profiles",
     "load",
     "match",
+    "mock_kinematics",
     "plot",
     "profiles",
     "project",
+    "read_kinematics",
+    "read_mge",
     "relax",
     "save",
     "to_galpy",
     "write_agama",
     "write_fits",
     "write_gadget",
+    "write_kinematics",
+    "write_mge",
     "write_particles",
 ]
 

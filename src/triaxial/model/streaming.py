@@ -28,7 +28,13 @@ class Bias:
     values: Array
 
     @classmethod
-    def tabulate(cls, function: Callable[..., Any], df: DistributionFunction, name: str) -> "Bias":
+    def tabulate(
+        cls,
+        function: Callable[..., Any],
+        df: DistributionFunction,
+        name: str,
+        nodes: tuple[int, ...] = _NODES,
+    ) -> "Bias":
         """Tabulate k(J) over the actions that `df` fills, and check the table between its nodes."""
         low, high = np.log(
             [df.mass_profile.quantile(q) * df.scale_action for q in (1e-7, 1 - 1e-5)]
@@ -41,8 +47,8 @@ class Bias:
                 raise ValueError(f"{name} must give one number from -1 to 1 for each star")
             return np.clip(k, -1, 1)
 
-        grid = np.meshgrid(*(np.linspace(1e-9, 1 - 1e-9, n) for n in _NODES), indexing="ij")
-        values = evaluate(np.reshape(grid, (3, -1))).reshape(_NODES)
+        grid = np.meshgrid(*(np.linspace(1e-9, 1 - 1e-9, n) for n in nodes), indexing="ij")
+        values = evaluate(np.reshape(grid, (3, -1))).reshape(nodes)
         for axis in range(3):
             if np.ptp(values, axis=axis).max() < 1e-9:
                 values = values.take([0], axis)

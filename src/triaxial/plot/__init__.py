@@ -14,6 +14,7 @@ Examples
 'axis ratio'
 """
 
+from triaxial.plot.kinematics import binned_map
 from triaxial.plot.planes import density, dispersion, tilt, velocity_ellipses
 from triaxial.plot.radial import (
     anisotropy,
@@ -31,6 +32,7 @@ from triaxial.plot.style import style
 __all__ = [
     "anisotropy",
     "axis_ratios",
+    "binned_map",
     "convergence",
     "density",
     "dispersion",

@@ -4,7 +4,6 @@ Values stay text until the schema says what they are, so `1e-3`, `"0.4"` and a m
 all mean what their author meant.
 """
 
-import codecs
 import re
 from itertools import count, pairwise
 from pathlib import Path
@@ -12,32 +11,14 @@ from typing import Any
 
 import yaml
 
+from triaxial.encoding import decode
+
 _MAX_BYTES = 5_000_000
 _MAX_VALUES = 500_000
 
 
 class ConfigError(ValueError):
     """A config that cannot be run."""
-
-
-def decode(raw: bytes) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        raise ConfigError(
-            f"line {line} is neither UTF-8 nor UTF-16: save the file as UTF-8"
-        ) from None
-    return re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -48,7 +29,7 @@ def read(path: Path) -> dict[str, Any]:
         return parse(decode(path.read_bytes()))
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
-    except ConfigError as error:
+    except ValueError as error:
         raise ConfigError(f"{path}: {error}") from None
 
 

@@ -1,0 +1,1 @@
+"""Fitting a galaxy: its light and kinematics, their deprojection, and one trial model."""

@@ -1,0 +1,129 @@
+"""The weights of one trial, its scale of velocity, and its smoothing.
+
+f has an even part with weights w, and odd parts for the short-axis and the long-axis tubes. The two
+senses of a tube then have the weights w ± odd, and all four sums are held at or above zero.
+
+To keep the problem linear, each model profile is expanded about the observed V and σ, and its h1 and
+h2 are fitted to zero, with errors dV/(√2 σ) and dσ/(√2 σ). The scale of velocity, which gives the
+mass-to-light ratio, is one more unknown, and is linearised again at each pass.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+
+from triaxial.arrays import Array
+from triaxial.build import basis, solver
+from triaxial.errors import ConvergenceWarning, warn
+from triaxial.fit.library import Library
+from triaxial.observe import hermite
+
+LIGHT_ERROR = 0.02  # the error given to the density of the light at each fitted point
+_SMOOTHINGS = np.geomspace(0.3, 100, 9)
+_SETTLED = 3e-3  # a change of the velocity scale so small that its linear effect is exact
+_PASSES = 8
+
+
+class Solution(NamedTuple):
+    """What a trial found."""
+
+    x: Array  # the even weights, then the odd ones
+    speed: float  # km/s to a model unit
+    smoothing: float
+
+
+def _row_weights(k: Array, values: Array, errors: Array) -> Array:
+    """Return P (bin, 4, frequency) such that Re Σ P* spectrum is each residual over its error."""
+    velocity, sigma = values[:, :2].T
+    h = hermite.projectors(k, velocity, sigma)
+    wanted = np.column_stack([0 * values[:, :2], values[:, 2:]])
+    scale = np.column_stack([errors[:, :2] / (np.sqrt(2) * sigma[:, None]), errors[:, 2:]])
+    return (h[:, 1:] - wanted[..., None] * h[:, :1]) / scale[..., None]
+
+
+def _design(library: Library, x: Array, speed: float, values: Array, errors: Array) -> Array:
+    """Return the kinematic rows. The last column is their change with ln `speed`, at the weights `x`."""
+    here, faster, slower = (
+        _row_weights(library.k / (speed * f), values, errors) for f in (1, 1.005, 1 / 1.005)
+    )
+    slope = np.einsum("bmk,bk->bm", (faster - slower).conj(), library.spectra(x)).real / (
+        2 * np.log(1.005)
+    )
+    parts = [
+        here.real.astype(np.float32) @ library.real,
+        here.imag.astype(np.float32) @ library.imaginary,
+    ]
+    return np.concatenate([*parts, slope[..., None].astype(np.float32)], axis=2)[
+        np.isfinite(errors)
+    ]
+
+
+def _cross_validated(data: Array, prior: Array, right: Array, rough: Array, count: int) -> float:
+    """Return the smoothing with the least generalised cross-validation score over the `count` data.
+
+    The score is the misfit that each datum would have if it were left out (Golub, Heath & Wahba
+    1979). It needs no refitting, and does not depend on the overall size of the errors. It is that
+    of the fit without its bounds.
+    """
+    probes, scores = np.random.default_rng(0).choice([-1.0, 1.0], (len(right), 12)), []
+    pushed = np.einsum("ij,jp->ip", data, probes)
+    for smoothing in _SMOOTHINGS:
+        factor = cho_factor(data + prior + smoothing**2 * rough, check_finite=False)
+        solved = cho_solve(factor, np.column_stack([right, probes]), check_finite=False)
+        freedom = np.mean(np.sum(pushed * solved[:, 1:], axis=0))
+        misfit = np.einsum("i,ij,j->", solved[:, 0], data, solved[:, 0])
+        scores.append(misfit / max(count - freedom, 1) ** 2)
+    best = int(np.clip(np.argmin(scores), 1, len(scores) - 2))
+    fine, near = np.geomspace(*_SMOOTHINGS[[best - 1, best + 1]], 101), slice(best - 1, best + 2)
+    return float(
+        fine[
+            np.polyval(
+                np.polyfit(np.log(_SMOOTHINGS[near]), scores[near], 2), np.log(fine)
+            ).argmin()
+        ]
+    )
+
+
+def solve(
+    library: Library,
+    values: Array,
+    errors: Array,
+    speed: float,
+    free: bool,
+    smoothing: float | None,
+) -> Solution:
+    """Fit `values` (bin, 4), whose unmeasured entries have infinite `errors`, from a first `speed`."""
+    n = library.df.weights.size
+    prior, right, one = np.zeros((3 * n + 1,) * 2), np.zeros(3 * n + 1), sparse.eye_array(n)
+    prior[:n, :n], right[:n] = solver.normal_equations(
+        library.light / LIGHT_ERROR, library.aim / LIGHT_ERROR
+    )
+    # Where no datum sees an odd weight, a slight pull leaves it at zero.
+    shape = basis.roughness(library.df.weights.shape)
+    rough = sparse.block_diag([shape, shape + 1e-3 * one, shape + 1e-3 * one, [[0.0]]]).toarray()
+    prior[-1, -1] = 1.0
+    senses = sparse.kron([[1, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1]], one)
+    bounds = sparse.hstack([senses, sparse.csr_array((4 * n, 1))]).tocsr()
+    x = inside = np.r_[np.ones(n), np.zeros(2 * n + 1)]
+    strength = smoothing
+    for attempt in range(_PASSES):
+        design = _design(library, x[:-1], speed, values, errors)
+        design[:, -1] *= free
+        data = solver.normal_equations(design, np.zeros(len(design), np.float32))[0]
+        if smoothing is None and attempt < 2:
+            strength = _cross_validated(data, prior, right, rough, len(design))
+        assert strength is not None
+        x = solver.nonnegative(
+            data + prior + strength**2 * rough, right, 0.2, x + 0.03 * inside, bounds
+        )
+        speed *= np.exp(np.clip(x[-1], -0.2, 0.2))
+        if abs(x[-1]) < _SETTLED:
+            break
+    else:
+        warn(
+            f"the mass-to-light ratio was still changing by {2 * abs(x[-1]):.1%} a pass",
+            ConvergenceWarning,
+        )
+    return Solution(x[:-1], float(speed), strength)
