@@ -32,6 +32,7 @@ include: "workflow/rules/sweep.smk"
 include: "workflow/rules/products.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/stability.smk"
+include: "workflow/rules/galaxies.smk"
 
 
 rule all:

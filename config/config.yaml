@@ -100,3 +100,8 @@ shape_map:
   c: [0.25, 0.4, 0.55, 0.7, 0.85]
   n: 60000
   dynamical_times: 50
+
+# Galaxies to fit: make galaxies. docs/fitting.md describes an entry.
+galaxies: []
+# Each round is so many batches of so many trials, and each batch is one job.
+search: {rounds: 4, batches: 4, trials: 10}

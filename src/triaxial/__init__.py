@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from triaxial.fit.data import Kinematics, mock_kinematics
     from triaxial.fit.galaxy import Galaxy
     from triaxial.fit.light import MGE
+    from triaxial.fit.search import Search
     from triaxial.io.agama import write_agama
     from triaxial.io.files import load, save
     from triaxial.io.fits import write_fits
@@ -87,6 +88,7 @@ _HOMES = {
     "write_mge": "io.observers",
     "read_kinematics": "io.observers",
     "write_kinematics": "io.observers",
+    "Search": "fit.search",
 }
 _MODULES = ("plot", "profiles")
 __all__ = [
@@ -107,6 +109,7 @@ __all__ = [
     "Multipole",
     "ResolutionWarning",
     "SandersBinney",
+    "Search",
     "SphericalActions",
     "StaeckelFudge",
     "Units",

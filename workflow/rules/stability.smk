@@ -9,6 +9,25 @@ job(
     minutes=10 + STABILITY["spheres"]["n"] / 1e5,
 )
 RUNS = {"runs": expand(rules.stability_run.output[0], run=plan.stability_runs)}
+job("weak_bar", "stability/weak_bar.nc")
+table("growth_rates", "stability/growth.csv", RUNS, {})
+figure("stability_shapes", "stability_shapes", "Stability", RUNS)
+figure(
+    "stability_spheres",
+    "stability_spheres",
+    "Stability",
+    RUNS | {"threshold": rules.threshold.output[0]},
+)
+figure(
+    "weak_bar",
+    "weak_bar",
+    "Stability",
+    {
+        "response": rules.weak_bar.output[0],
+        "live": rules.stability_run.output[0].format(run="weak_bar"),
+    },
+)
+target("stability", plan.stability)
 
 job(
     "shape_cell",

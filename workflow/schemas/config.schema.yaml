@@ -247,3 +247,61 @@ properties:
       c: *ratios
       n: *count
       dynamical_times: *duration
+  search:
+    type: object
+    additionalProperties: false
+    properties:
+      rounds: {type: integer, minimum: 1, maximum: 20}
+      batches: {type: integer, minimum: 1, maximum: 100}
+      trials: {type: integer, minimum: 1, maximum: 40}
+  galaxies:
+    type: array
+    maxItems: 100
+    items:
+      type: object
+      additionalProperties: false
+      required: [name, distance, mge, kinematics]
+      properties:
+        name: *name
+        distance: {type: string}
+        mge: *df
+        kinematics:
+          type: array
+          minItems: 1
+          items:
+            type: object
+            additionalProperties: false
+            required: [file]
+            x-short-for: file
+            properties:
+              file: *df
+              aperture: *df
+              bins: *df
+              psf: *any
+              mask: *any
+              systemic_velocity: *any
+              position_angle: {type: number}
+              pixel_size: *positive
+              r_min: {type: number, minimum: 0}
+              r_max: *positive
+              sigma_factor: *positive
+              error_factor: *positive
+        p: &span {type: array, minItems: 1, maxItems: 2, items: {type: number, minimum: 0.05, maximum: 1}}
+        q: *span
+        position_angle: {type: array, minItems: 1, maxItems: 2, items: {type: number, minimum: -360, maximum: 360}}
+        black_hole: *any
+        halo:
+          type: object
+          additionalProperties: false
+          required: [profile, mass, scale_radius]
+          properties:
+            profile: {type: string}
+            mass: *any
+            scale_radius: {type: string}
+            b: {type: number}
+            c: {type: number}
+            gamma: {type: number}
+            alpha: {type: number}
+        mass_to_light: *positive
+        smoothing: *positive
+        resolution: {type: number, minimum: 0.5, maximum: 1.5}

@@ -185,7 +185,10 @@ class Galaxy:
         view = self.light.view(p, q, u, mirror) if all(shape) else View.of(theta, phi, psi)  # type: ignore[arg-type]
         stars = self.light.deprojected(view, self.distance)
         stars = stars.replace(mass=np.array(stars.mass) / self.luminosity)
-        hole, dark = _solar_masses(black_hole), None if halo is None else as_multipole(halo)
+        hole, dark = (
+            solar_masses(black_hole, "black_hole"),
+            None if halo is None else as_multipole(halo),
+        )
         smoothing = None if smoothing is None else positive(smoothing, "smoothing")
         target, own = (
             Target.of(stars),
@@ -304,11 +307,10 @@ class Galaxy:
         return Trial(*described, gravity, finder, responses.df, found.x)
 
 
-def _solar_masses(value: Any) -> float:
+def solar_masses(value: Any, name: str) -> float:
+    """Read a mass that is a quantity, text, or a number of solar masses."""
     if isinstance(value, str) or hasattr(value, "unit"):
-        return float(quantity(value, "Msun", "black_hole").value)
-    if 0 < within(value, "black_hole", 0) < 1:
-        raise ValueError(
-            f"black_hole = {value:g} is in solar masses here; write it as in '1e8 Msun'"
-        )
+        return float(quantity(value, "Msun", name).value)
+    if 0 < within(value, name, 0) < 1:
+        raise ValueError(f"{name} = {value:g} is in solar masses here; write it as in '1e8 Msun'")
     return float(value)

@@ -3,9 +3,10 @@
 f has an even part with weights w, and odd parts for the short-axis and the long-axis tubes. The two
 senses of a tube then have the weights w ± odd, and all four sums are held at or above zero.
 
-To keep the problem linear, each model profile is expanded about the observed V and σ, and its h1 and
-h2 are fitted to zero, with errors dV/(√2 σ) and dσ/(√2 σ). The scale of velocity, which gives the
-mass-to-light ratio, is one more unknown, and is linearised again at each pass.
+To keep the problem linear, each model profile is first expanded about the observed V and σ, and its h1
+and h2 are fitted to zero, with errors dV/(√2 σ) and dσ/(√2 σ). Noise in V and σ biases that fit, so
+later passes expand about the model's own V and σ, and are Gauss-Newton steps on χ² itself. The scale
+of velocity, which gives the mass-to-light ratio, is one more unknown.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from triaxial.observe import hermite
 
 LIGHT_ERROR = 0.02  # the error given to the density of the light at each fitted point
 _SMOOTHINGS = np.geomspace(0.3, 100, 9)
-_SETTLED = 3e-3  # a change of the velocity scale so small that its linear effect is exact
+_SETTLED = 5e-3  # a change of the velocity scale so small that its linear effect is exact
 _PASSES = 8
 
 
@@ -34,30 +35,38 @@ class Solution(NamedTuple):
     smoothing: float
 
 
-def _row_weights(k: Array, values: Array, errors: Array) -> Array:
-    """Return P (bin, 4, frequency) such that Re Σ P* spectrum is each residual over its error."""
-    velocity, sigma = values[:, :2].T
-    h = hermite.projectors(k, velocity, sigma)
-    wanted = np.column_stack([0 * values[:, :2], values[:, 2:]])
-    scale = np.column_stack([errors[:, :2] / (np.sqrt(2) * sigma[:, None]), errors[:, 2:]])
-    return (h[:, 1:] - wanted[..., None] * h[:, :1]) / scale[..., None]
+def observed(k: Array, spectra: Array, errors: Array) -> Array:
+    """Fit V, σ, h3 and h4 to each spectrum, or a Gaussian where h3 has an infinite error."""
+    found, shaped = np.zeros(errors.shape), np.isfinite(errors[:, 2])
+    for shapes in np.unique(shaped):
+        found[shaped == shapes] = hermite.fit(k, spectra[shaped == shapes], bool(shapes)).T
+    return found
 
 
-def _design(library: Library, x: Array, speed: float, values: Array, errors: Array) -> Array:
+def _design(
+    library: Library, x: Array, speed: float, values: Array, errors: Array, first: bool
+) -> Array:
     """Return the kinematic rows. The last column is their change with ln `speed`, at the weights `x`."""
+    k, spectra = library.k / speed, library.spectra(x)
+    about = values if first else observed(k, spectra, errors)
+    unit = np.where([True, True, False, False], 1 / (np.sqrt(2) * about[:, 1:2]), 1)
+    three = [hermite.projectors(k / f, *about[:, :2].T) for f in (1, 1.005, 1 / 1.005)]
+    if first:
+        wanted = values * [0, 0, 1, 1]
+    else:
+        now = np.einsum("bmk,bk->bm", three[0].conj(), spectra).real
+        wanted = now[:, 1:] / now[:, :1] + (values - about) * unit
+    # The real part of the sum of a row's conjugate times the spectrum is a residual over its error.
     here, faster, slower = (
-        _row_weights(library.k / (speed * f), values, errors) for f in (1, 1.005, 1 / 1.005)
+        (h[:, 1:] - wanted[..., None] * h[:, :1]) / (errors * unit)[..., None] for h in three
     )
-    slope = np.einsum("bmk,bk->bm", (faster - slower).conj(), library.spectra(x)).real / (
-        2 * np.log(1.005)
-    )
+    slope = np.einsum("bmk,bk->bm", (faster - slower).conj(), spectra).real / (2 * np.log(1.005))
     parts = [
         here.real.astype(np.float32) @ library.real,
         here.imag.astype(np.float32) @ library.imaginary,
+        slope[..., None].astype(np.float32),
     ]
-    return np.concatenate([*parts, slope[..., None].astype(np.float32)], axis=2)[
-        np.isfinite(errors)
-    ]
+    return np.concatenate(parts, axis=2)[np.isfinite(errors)]
 
 
 def _cross_validated(data: Array, prior: Array, right: Array, rough: Array, count: int) -> float:
@@ -109,7 +118,7 @@ def solve(
     x = inside = np.r_[np.ones(n), np.zeros(2 * n + 1)]
     strength = smoothing
     for attempt in range(_PASSES):
-        design = _design(library, x[:-1], speed, values, errors)
+        design = _design(library, x[:-1], speed, values, errors, attempt == 0)
         design[:, -1] *= free
         data = solver.normal_equations(design, np.zeros(len(design), np.float32))[0]
         if smoothing is None and attempt < 2:
@@ -119,7 +128,7 @@ def solve(
             data + prior + strength**2 * rough, right, 0.2, x + 0.03 * inside, bounds
         )
         speed *= np.exp(np.clip(x[-1], -0.2, 0.2))
-        if abs(x[-1]) < _SETTLED:
+        if attempt and abs(x[-1]) < _SETTLED:
             break
     else:
         warn(

@@ -100,6 +100,7 @@ class Plan:
         if survey["enabled"]:
             self.targets += self.figure("survey")
         self._plan_optional_studies()
+        self._plan_galaxies()
         self.targets.append(f"{self.results}/models.csv")
         if self.evidence():
             self.targets.append(f"{self.results}/claims.csv")
@@ -130,6 +131,29 @@ class Plan:
         self.targets += (
             self.stability * stability["enabled"] + self.figure("shape_map") * shapes["enabled"]
         )
+
+    def _plan_galaxies(self) -> None:
+        #: By folder: each galaxy's name, and all that decides its trials.
+        self.galaxies: dict[str, tuple[str, dict[str, Any]]] = {}
+        for entry in self.config["galaxies"]:
+            if (folder := slug(entry["name"])) in self.galaxies:
+                raise ConfigError(f"galaxies: the name {entry['name']!r} repeats another")
+            physics = {key: value for key, value in entry.items() if key != "name"}
+            spec = with_paths(physics, os.path.relpath) | {"user_files": contents(physics)}
+            self.galaxies[folder] = entry["name"], spec
+        self.fits = [
+            file
+            for folder in self.galaxies
+            for kind in ("maps", "chi2", "profiles")
+            for file in self.figure(f"galaxies/{folder}_{kind}")
+        ] + [f"{self.results}/galaxies/results.csv"] * bool(self.galaxies)
+        self.targets += self.fits
+
+    def galaxy_targets(self) -> list[str]:
+        """Return the files of all fits."""
+        if not self.fits:
+            raise ConfigError("the config has no galaxies; docs/fitting.md shows how to add one")
+        return self.fits
 
     def _add(self, model: dict[str, Any]) -> None:
         folder = slug(model["name"])

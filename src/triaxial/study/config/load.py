@@ -8,6 +8,7 @@ from typing import Any
 
 from triaxial.study import HOME
 from triaxial.study.config import schema, text
+from triaxial.study.config.galaxies import check_galaxy
 from triaxial.study.config.models import check_model
 from triaxial.study.config.paths import with_paths
 from triaxial.study.config.text import ConfigError
@@ -52,6 +53,8 @@ def merged(layers: list[dict[str, Any]]) -> dict[str, Any]:
         _check_relaxation(
             config["relaxation"] | model.get("relaxation", {}), f"models[{i}].relaxation"
         )
+    for i, galaxy in enumerate(config["galaxies"]):
+        check_galaxy(galaxy, f"galaxies[{i}]")
     for key in ("results", "figures"):
         if set(config[key]) & set("{}*?[]\n"):
             raise ConfigError(f"{key}: a folder's name cannot hold any of {{ }} * ? [ ]")
