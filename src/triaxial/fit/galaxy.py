@@ -276,17 +276,7 @@ class Galaxy:
             fitted[-1][data.good] = hermite.fit(responses.k / found.speed, spectra, count == 4)[
                 :count
             ].T
-        error = float(
-            np.sqrt(
-                np.mean(
-                    (
-                        np.einsum("pn,n->p", responses.light, found.x[: responses.df.weights.size])
-                        - responses.aim
-                    )
-                    ** 2
-                )
-            )
-        )
+        error = responses.light_error(found.x)
         if error > _LIGHT_MET:
             warn(
                 f"this trial misses the deprojected light by {error:.1%} (rms), so it is not self-consistent",

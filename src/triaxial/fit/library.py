@@ -33,9 +33,15 @@ class Library:
     df: SplineDF  # the basis, with weights of 1
     light: Array  # (point, term): density over that of the deprojected light
     aim: Array  # (point,): 1, or less where the light is too faint to matter
+    enclosed: Array  # (point,): the share of the light within its radius
     k: Array  # the frequencies, per model unit of velocity
     real: Array  # (bin, frequency, term)
     imaginary: Array  # (bin, frequency, 2 × term): for short-axis and then long-axis tubes
+
+    def light_error(self, x: Array) -> float:
+        """Return the rms relative error of the density, within the radius of 90% of the light."""
+        error = np.einsum("pn,n->p", self.light, x[: self.df.weights.size]) - self.aim
+        return float(np.sqrt(np.mean(error[self.enclosed <= max(0.9, self.enclosed[0])] ** 2)))
 
     def spectra(self, x: Array) -> Array:
         """Return each bin's spectrum, given the even weights and then the two sets of odd ones."""
@@ -91,7 +97,9 @@ def build(
         ).reshape(to_bins.shape[1], len(k), -1)
         for part in range(2)
     )
-    return Library(df, light, true / scale, k, real, imaginary)
+    shares = np.linspace(0.001, 0.999, 500)
+    enclosed = np.repeat(np.interp(r, target.radius_holding(shares), shares), len(rays))
+    return Library(df, light, true / scale, enclosed, k, real, imaginary)
 
 
 def _local_spectra(

@@ -59,7 +59,8 @@ class Trial:
     view : (θ, φ, ψ)
     smoothing : float
     light_error : float
-        The root-mean-square relative error of the model's density, against the deprojected light.
+        The root-mean-square relative error of the model's density, against the deprojected light,
+        within the radius that holds 90% of it.
     maps : list of xarray.Dataset
         For each instrument, the `data`, their `error` and the `model` in each bin.
     model : Model

@@ -106,8 +106,10 @@ def solve(
     """Fit `values` (bin, 4), whose unmeasured entries have infinite `errors`, from a first `speed`."""
     n = library.df.weights.size
     prior, right, one = np.zeros((3 * n + 1,) * 2), np.zeros(3 * n + 1), sparse.eye_array(n)
+    # The last Gaussian falls off faster than any data say, or than f can follow, so it is held loosely.
+    allowed = LIGHT_ERROR * (1 + 0.1 * library.enclosed / (1 - library.enclosed))
     prior[:n, :n], right[:n] = solver.normal_equations(
-        library.light / LIGHT_ERROR, library.aim / LIGHT_ERROR
+        library.light / allowed[:, None], library.aim / allowed
     )
     # Where no datum sees an odd weight, a slight pull leaves it at zero.
     shape = basis.roughness(library.df.weights.shape)
