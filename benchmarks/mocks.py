@@ -25,7 +25,7 @@ else:
 good = np.hypot(*camera.centres.T) < 20
 
 shares, sizes = np.array([0.01, 0.05, 0.17, 0.35, 0.42]), np.array([0.08, 0.2, 0.5, 1.2, 3.0])
-light = tx.Gaussians(b=b, c=c, mass=3e10 * shares, scale_radius=sizes)
+light = tx.profiles.Gaussians(b=b, c=c, mass=3e10 * shares, scale_radius=sizes)
 model = tx.match(light.replace(mass=shares)).rotating(*rotation)
 scale = np.repeat([1 / ARCSEC, np.sqrt(4.30091727e-6 * 3e10 * RATIO)], 3)
 half = model.radius_holding(0.5)

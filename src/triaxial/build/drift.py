@@ -78,7 +78,8 @@ def averaged_shape(
     J = np.ascontiguousarray(J.T).reshape(3, -1, _SAMPLES)
     (log_r, along), (log_grid, on_grid) = _quadrupoles(orbits[..., :3]), _quadrupoles(points)
     rows, goals = [], []
-    for centre in np.arange(*np.log(target.radius_holding(_SHARES)), _WINDOW):
+    first, last = np.log(target.radius_holding(_SHARES))
+    for centre in np.arange(first, last, _WINDOW):
         window, over = (np.maximum(1 - abs(x - centre) / _WINDOW, 0) for x in (log_r, log_grid))
         near = window.any(axis=1)
         q = along[:, near] * window[near]

@@ -172,7 +172,8 @@ def _refuse_disorder(excess: Array, r: Array, limit: float, what: str) -> None:
 
 
 def _require_ordered_density(target: Target, what: str) -> None:
-    r = log_grid(*target.radius_holding(np.array([0.01, 0.95])), 4)
+    low, high = target.radius_holding(np.array([0.01, 0.95]))
+    r = log_grid(low, high, 4)
     on_axes = fields.checked(target.density, on_rays(r, np.eye(3)), "density").reshape(-1, 3)
     _refuse_disorder(
         np.diff(on_axes) / on_axes.max(axis=1, keepdims=True), r, 4 * OUT_OF_ORDER, what
@@ -246,5 +247,7 @@ def _solve(
             gap,
             np.ones(len(right)) if weights is None else weights + 0.03,
         )
-    found = df.replace(weights=np.broadcast_to(np.reshape(weights, shape), df.weights.shape))
+    found = df.replace(
+        weights=np.broadcast_to(np.asarray(weights).reshape(shape), df.weights.shape)
+    )
     return found.with_mass(target.mass * masses @ found.weights.ravel())

@@ -67,9 +67,9 @@ class Stepper:
         if (loss := -share * extra @ bar) > (
             room := max((1 - _LEAST_KEPT) * profile @ bar + residual @ bar, 0)
         ):
-            share *= room / loss if profile @ bar > 3 * size else 1
+            share *= float(room / loss) if profile @ bar > 3 * size else 1
         length = float(
-            np.linalg.norm(residual + share * extra) / max(np.linalg.norm(residual), 1e-300)
+            np.linalg.norm(residual + share * extra) / (np.linalg.norm(residual) + 1e-300)
         )
         distance = min(distance, max(self._drift(profile, length) / gap, size / _JITTER))
         return change + share * extra_state, length, distance

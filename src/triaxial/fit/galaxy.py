@@ -33,7 +33,7 @@ _RESCALED = (
     0.1,
     0.4,
 )  # how far the masses may be scaled without new actions: with fixed parts, and without
-_LIGHT_MET = 0.05
+LIGHT_MET = 0.05  # the rms error of the density above which a trial warns
 
 
 class Galaxy:
@@ -277,7 +277,7 @@ class Galaxy:
                 :count
             ].T
         error = responses.light_error(found.x)
-        if error > _LIGHT_MET:
+        if error > LIGHT_MET:
             warn(
                 f"this trial misses the deprojected light by {error:.1%} (rms), so it is not self-consistent",
                 ResolutionWarning,

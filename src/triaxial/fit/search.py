@@ -8,7 +8,7 @@ import xarray as xr
 
 from triaxial.arrays import Array, whole
 from triaxial.errors import ResolutionWarning, warn
-from triaxial.fit.galaxy import Galaxy, solar_masses
+from triaxial.fit.galaxy import LIGHT_MET, Galaxy, solar_masses
 from triaxial.fit.space import Space
 from triaxial.fit.trial import Trial
 
@@ -104,7 +104,8 @@ class Search:
     def evaluate(self, points: Array, after: xr.Dataset | None = None) -> xr.Dataset:
         """Fit at `points`, with the smoothing of the trials that they come `after`.
 
-        A trial that fails or warns gets an infinite χ², and its `failure` says why.
+        A trial that fails, does not converge or misses the light by 10% gets an infinite χ², and
+        its `failure` says why.
         """
         if after is not None:
             self.continue_from(after)
@@ -116,7 +117,10 @@ class Search:
                     trial = self.trial(point)
                 row |= {name: getattr(trial, name) for name in COLUMNS if hasattr(trial, name)}
                 row |= trial.view._asdict()
-                failure = str(heard[0].message) if heard else ""
+                faults = [str(warning.message) for warning in heard]
+                # A lumpy MGE is missed a little in every trial, which `judged` says once.
+                spared = trial.light_error < 2 * LIGHT_MET
+                failure = "; ".join(f for f in faults if not (spared and "deprojected light" in f))
                 if not failure and "first_guess" not in self.options:
                     self.options |= {
                         "smoothing": trial.smoothing,
@@ -172,6 +176,11 @@ class Search:
             warn(
                 f"only {int(accepted.sum())} trials are acceptable, so the ranges are too "
                 "narrow: run more rounds",
+                ResolutionWarning,
+            )
+        if (missed := float(trials.light_error[trials.chi2.argmin("trial")])) > LIGHT_MET:
+            warn(
+                f"the best trial misses the deprojected light by {missed:.1%} (rms)",
                 ResolutionWarning,
             )
         return trials.assign(accepted=accepted.astype(np.int8)).assign_attrs(chi2_limit=limit)

@@ -85,7 +85,10 @@ def _cross_validated(data: Array, prior: Array, right: Array, rough: Array, coun
         misfit = np.einsum("i,ij,j->", solved[:, 0], data, solved[:, 0])
         scores.append(misfit / max(count - freedom, 1) ** 2)
     best = int(np.clip(np.argmin(scores), 1, len(scores) - 2))
-    fine, near = np.geomspace(*_SMOOTHINGS[[best - 1, best + 1]], 101), slice(best - 1, best + 2)
+    fine, near = (
+        np.geomspace(_SMOOTHINGS[best - 1], _SMOOTHINGS[best + 1], 101),
+        slice(best - 1, best + 2),
+    )
     return float(
         fine[
             np.polyval(
@@ -118,16 +121,17 @@ def solve(
     senses = sparse.kron([[1, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1]], one)
     bounds = sparse.hstack([senses, sparse.csr_array((4 * n, 1))]).tocsr()
     x = inside = np.r_[np.ones(n), np.zeros(2 * n + 1)]
-    strength = smoothing
+    strength = smoothing or 0.0
     for attempt in range(_PASSES):
         design = _design(library, x[:-1], speed, values, errors, attempt == 0)
         design[:, -1] *= free
         data = solver.normal_equations(design, np.zeros(len(design), np.float32))[0]
         if smoothing is None and attempt < 2:
             strength = _cross_validated(data, prior, right, rough, len(design))
-        assert strength is not None
+        # χ² is solved to 1% of its own scatter, and less well in the first, rough, pass.
+        gap = np.sqrt(2 * len(design)) * (0.005 if attempt else 0.1)
         x = solver.nonnegative(
-            data + prior + strength**2 * rough, right, 0.2, x + 0.03 * inside, bounds
+            data + prior + strength**2 * rough, right, gap, x + 0.03 * inside, bounds
         )
         speed *= np.exp(np.clip(x[-1], -0.2, 0.2))
         if attempt and abs(x[-1]) < _SETTLED:

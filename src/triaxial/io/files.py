@@ -182,7 +182,7 @@ def _df(entry: dict[str, Any], function: Callable[..., Any] | None) -> Distribut
     if entry["df"] != "user":
         family, stored = FAMILIES[entry["df"]], entry["parameters"]
         # A parameter goes on following the others only while that gives the value that was saved.
-        derived = entry["derived"] if "derived" in entry else family().derived
+        derived = entry["derived"] if "derived" in entry else family().derived  # type: ignore[call-arg]
         following = family(**{k: v for k, v in stored.items() if k not in derived})
         return following if following == (df := family(**stored)) else df
     df = (

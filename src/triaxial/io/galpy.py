@@ -55,10 +55,10 @@ def _galpy_class() -> type:
             x = _cartesian(R, z, phi)
             step = _STEP * np.linalg.norm(x, axis=-1)
             divergence = sum(
-                _difference(lambda h, e=e: _pull(self._multipole, x + h[..., None] * e) @ e, step)
+                _difference(lambda h, e=e: _pull(self._multipole, x + h[..., None] * e) @ e, step)  # type: ignore[misc]
                 for e in np.eye(3)
             )
-            return -divergence / (4 * np.pi)
+            return np.negative(divergence) / (4 * np.pi)
 
     def force(k: int) -> Any:
         return lambda self, R, z, phi=None, t=0.0: _forces(self._multipole, R, z, phi)[k]

@@ -80,7 +80,7 @@ def read_mge(path: PathLike) -> MGE:
         raise FormatError(f"{path} has no column {missing[0]}; it has {', '.join(table.names)}")
     twist = _in_unit(table, ("patwist", "twist", "pa", "dpsi", "deltapsi"), "deg", path)
     try:
-        return MGE(*columns[:3], 0.0 if twist is None else twist)
+        return MGE(columns[0], columns[1], columns[2], 0.0 if twist is None else twist)
     except ValueError as error:
         raise FormatError(f"{path}: {error}") from None
 

@@ -175,7 +175,7 @@ class Instrument:
                 w * (along_y @ images @ along_x.T)
                 for w, along_x, along_y in zip(self.psf[:, 1], *spreads, strict=True)
             )
-            out.append(self._members @ seen.reshape(len(images), -1).T)
+            out.append(self._members @ np.reshape(seen, (len(images), -1)).T)
         matrix = np.hstack(out)
         total = matrix.sum(axis=1)
         return folded(matrix / np.where(total > 0, total, np.inf)[:, None]), total

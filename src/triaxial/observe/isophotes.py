@@ -65,7 +65,7 @@ def fit_isophotes(image: xr.Dataset, a: ArrayLike | None = None) -> xr.Dataset:
     if "polar_surface_density" not in getattr(image, "data_vars", ()):
         raise TypeError("fit_isophotes needs the Dataset that triaxial.project returns")
     if is_physical(image) and (hasattr(a, "unit") or hasattr(a, "dims")):
-        a = a.to_value("kpc") if hasattr(a, "unit") else a.values  # type: ignore[union-attr]
+        a = a.to_value("kpc") if hasattr(a, "unit") else a.values  # type: ignore[attr-defined, union-attr]
     wanted = as_radii(
         np.linspace(0.1, 1, 19) * image.attrs["scale_radius"] if a is None else a, "a"
     )

@@ -37,7 +37,7 @@ def _resample(polar: xr.DataArray, low: float, high: float, order: int = 3) -> t
 
 def log_density(data: xr.Dataset) -> xr.DataArray:
     """Return log₁₀ ρ, with NaN where there are no stars."""
-    return np.log10(data.density.where(data.density > 1e-14 * data.density.max()))  # type: ignore[return-value]
+    return np.log10(data.density.where(data.density > 1e-14 * data.density.max()))
 
 
 def density_levels(data: xr.Dataset, extent: float) -> Array:
@@ -84,7 +84,10 @@ def density(
         small.set_xticks(ends, [f"{x:.3g}" for x in ends])
         small.set_yticks([])
         bar = ax.figure.colorbar(
-            zoom, cax=ax.inset_axes([0.59, 0.64, 0.035, 0.34]), ticks=steps[[1, -2]], extendfrac=0
+            zoom,
+            cax=ax.inset_axes([0.59, 0.64, 0.035, 0.34]),
+            ticks=[steps[1], steps[-2]],
+            extendfrac=0,
         )
         bar.ax.yaxis.set_ticks_position("left")
         for text in (*small.get_xticklabels(), *bar.ax.get_yticklabels()):

@@ -81,12 +81,12 @@ class Profile:
     @property
     def parameters(self) -> dict[str, Any]:
         """The arguments that rebuild this profile."""
-        fields = sorted(dataclasses.fields(self), key=lambda field: field.kw_only)
+        fields = sorted(dataclasses.fields(self), key=lambda field: bool(field.kw_only))
         return {field.name: getattr(self, field.name) for field in fields}
 
     def __repr__(self) -> str:
         shown = (
-            f"{name}={value:g}" if np.isscalar(value) else f"{name}={list(value)}"
+            f"{name}={value:g}" if np.ndim(value) == 0 else f"{name}={list(value)}"
             for name, value in self.parameters.items()
             if value is not None and (value != 1 or name not in Profile.__dataclass_fields__)
         )

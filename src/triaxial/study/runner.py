@@ -44,7 +44,7 @@ def run(words: list[str], plan: Plan, folder: Path, show_log: bool) -> int:
     quiet = bool({"--quiet", "-q"} & set(words))
     with (
         _sole_run(folder / ".snakemake", outputs) as lock,
-        _server() if local and not query else nullcontext({}) as environment,
+        _server() if local and not query else nullcontext({}) as environment,  # type: ignore[attr-defined]
     ):
         # Ctrl-C reaches Snakemake directly, and it must have time to tidy up.
         signal.signal(signal.SIGINT, lambda *_: None)

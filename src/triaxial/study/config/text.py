@@ -66,7 +66,7 @@ def _convert(node: yaml.Node, tally: Any) -> Any:
         # In [0,1, 0,2] the commas are of two kinds. In [0.5,1,2] they are all alike.
         if any(joined) and not all(_touching(a, b) for a, b in pairwise(node.value)):
             first = joined.index(True)
-            raise ConfigError(_comma(*node.value[first : first + 2], "the list"))
+            raise ConfigError(_comma(node.value[first], node.value[first + 1], "the list"))
         return [_convert(item, tally) for item in node.value]
     mapping: dict[str, Any] = {}
     inherited: dict[str, Any] = {}

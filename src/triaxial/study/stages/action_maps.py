@@ -20,7 +20,8 @@ def run(model: str, spec: dict[str, Any]) -> xr.Dataset:
     a, b = np.linspace(1e-3, 1, 60), np.linspace(0, 1, 40)
     J = from_coordinates(*np.meshgrid(np.log(sums), a, b, indexing="ij"))
     f = df(J.reshape(3, -1).T).reshape(J.shape[1:])
-    size = df.scale_action * np.geomspace(*map(df.mass_profile.quantile, (1e-4, 0.995)), 100)
+    low, high = map(df.mass_profile.quantile, (1e-4, 0.995))
+    size = df.scale_action * np.geomspace(low, high, 100)
     corners = df(on_rays(size, np.vstack([np.eye(3), np.full(3, 1 / 3)]))).reshape(-1, 4)
     # Two of the three dimensions of a triangle's area are a and b, with the Jacobian a³.
     mean = np.average(f.mean(axis=2), axis=1, weights=a**3)

@@ -21,8 +21,8 @@ def run(batches: list[str], galaxy: dict[str, Any], outputs: list[str], record: 
         for name in ("mass_to_light", *search.searched)
         for find in (np.argmin, np.argmax)
     ]
-    fits = [search.trial(kept.point.values[row]) for row in sorted({0, *ends})]
-    r = np.geomspace(*search.galaxy.field, 12)
+    fits = [search.trial(kept.point.values[row]) for row in np.unique([0, *ends])]
+    r = np.geomspace(search.galaxy.field[0], search.galaxy.field[1], 12)
     profiles = xr.concat([fit.profiles(r) for fit in fits], "trial", data_vars="all")
     maps = [
         part.rename({name: f"{name}_{i}" for name in {*part.variables, *part.dims}})

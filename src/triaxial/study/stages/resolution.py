@@ -56,7 +56,7 @@ def _iterations(base: Any, spec: dict[str, Any], variants: list[str]) -> dict[st
     rule: Any = {"stop": "potential", "tolerance": 0.01, "min_iterations": 0}
     others = [relaxed(spec, **rule | refined(base, name)) for name in variants if name in METHOD]
     counts = [
-        np.append(m.history.potential_change.values >= 0.01, False).argmin() + 1
+        int(np.append(m.history.potential_change >= 0.01, False).argmin()) + 1  # type: ignore[union-attr]
         for m in (base, *others)
     ]
     note = "until a step changes the potential by under 1%"
