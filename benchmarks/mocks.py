@@ -30,12 +30,12 @@ model = tx.match(light.replace(mass=shares)).rotating(*rotation)
 scale = np.repeat([1 / ARCSEC, np.sqrt(4.30091727e-6 * 3e10 * RATIO)], 3)
 half = model.radius_holding(0.5)
 crossing = half / model.potential.circular_speed(half)
-stars = tx.evolve(tx.initial_conditions(model, 500_000, 1), [0, 5 * crossing]).particles
+stars = tx.evolve(tx.initial_conditions(model, 500_000, 1), [0, 5 * crossing]).final
 rng, counts = np.random.default_rng(2), [0, 0, 0]
 axes = [View(theta, phi, np.pi / 2).axes for theta, phi in VIEWS]
 for _ in range(12):  # many snapshots, each with its image through the centre, beat down the noise
     run = tx.evolve(stars, [0, 0.4 * crossing])
-    stars = run.particles
+    stars = run.final
     both = np.vstack([stars.xv, -stars.xv]) * scale
     counts = [
         old + histograms(both, sky, camera, rng) for old, sky in zip(counts, axes, strict=True)

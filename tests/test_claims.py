@@ -1,7 +1,7 @@
 import pytest
 import xarray as xr
 
-from triaxial.study.claims import about, at_most, judge, verdict
+from triaxial.study.claims import Result, about, at_most, judge, verdict
 from triaxial.study.stages.survey_model import run as survey_cell
 from triaxial.study.stages.survey_model import shape_class
 
@@ -19,7 +19,7 @@ from triaxial.study.stages.survey_model import shape_class
     ],
 )
 def test_the_rule(paper, value, uncertainty, expected):
-    assert verdict(paper, value, uncertainty) == expected
+    assert verdict(paper, Result(value, uncertainty)) == expected
 
 
 @pytest.mark.parametrize(
@@ -31,7 +31,13 @@ def test_a_wrong_value_in_a_result_changes_the_verdict(d1, converged, expected):
         {"critical_d1": ("variant", [d1, 9.0]), "critical_d1_error": 0.005, "anisotropy": 0.25},
         attrs={"converged": converged},
     )
-    assert judge({"threshold": data})[0][3:] == (d1, 0.005, expected)
+    assert judge({"threshold": data})[0][3:6] == (d1, 0.005, expected)
+
+
+def test_the_method_counts_on_its_own_side_only():
+    assert verdict(about(0.2), Result(0.16, 0.001, below=0.03)) == "not reproduced"
+    assert verdict(about(0.2), Result(0.16, 0.001, above=0.03)) == "inconclusive"
+    assert verdict(about(0.2), Result(0.18)) == "reproduced"  # 0.9 * 0.2 is not 0.18 in binary
 
 
 def test_survey_classes():

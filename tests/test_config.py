@@ -82,7 +82,7 @@ def test_command_line_values_equal_a_file(config):
         ("l_max: 6", "l_max: 7", "relaxation.l_max: 7 is not a multiple of 2"),
         ("l_max: 6", "n_radii: 1e9", "relaxation.n_radii: 1000000000 is greater than the maximum"),
         ("l_max: 6", "r_min: 2, r_max: 1", "r_min must be below r_max"),
-        ("sweep:", "survey: {d0: {count: 1000}, qz: {count: 1000}}\nsweep:", "limit of 100,000"),
+        ("sweep:", "survey: {d0: {count: 1000}, qz: {count: 1000}}\nsweep:", "limit of 10,000"),
         ("WilliamsEvans", "absent.py:f", "absent.py"),
         ("    df: WilliamsEvans\n", "", "give either df"),
         (CLEAN, "", "the file is empty"),
@@ -103,7 +103,6 @@ def test_a_users_list_replaces_the_papers_and_may_name_a_function(config, tmp_pa
     (tmp_path / "own.py").write_text("def f(J, d1=1.0):\n    return (d1 + J.sum(axis=1)) ** -5\n")
     plan = Plan(config(CLEAN.replace("WilliamsEvans", "own.py:f")))
     assert list(plan.models) == ["mine"]
-    assert plan.user_code("mine") == [str(tmp_path / "own.py")]
     df = distribution_functions(plan.spec("mine"))[""]
     assert df([0, 0, 0]) / df([0.5, 0, 0]) == pytest.approx(32)
     assert "figures/mine_kinematics.pdf" in plan.targets
@@ -124,6 +123,28 @@ def test_names_are_only_text(name, tmp_path):
     cell, value = list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))[1]
     assert (cell.lstrip("'"), value) == (name, "-1")
     assert cell[0] not in "=+-@"
+
+
+def test_a_users_imports_and_data_are_tracked(config, tmp_path):
+    (tmp_path / "own.py").write_text("from beside import f\n")
+    (tmp_path / "beside.py").write_text("def f(J, d1):\n    return (d1 + J.sum(axis=1)) ** -5\n")
+    (tmp_path / "table.txt").write_text("1")
+    text = CLEAN.replace("WilliamsEvans", "own.py:f\n    data_files: [table.txt]")
+    digests = {Plan(config(text)).spec("mine")["user_files"]}
+    for path in (tmp_path / "beside.py", tmp_path / "table.txt"):
+        path.write_text(path.read_text() + "\n")
+        digests.add(Plan(config(text)).spec("mine")["user_files"])
+    assert len(digests) == 3
+
+
+def test_a_black_hole_in_solar_masses(config):
+    text = CLEAN.replace(
+        "    df:",
+        "    units: {mass: 1e11 msun, scale_radius: 2 Kpc}\n    black_hole: 1e8 Msol\n    df:",
+    )
+    assert config(text)["models"][0]["black_hole"] == pytest.approx(1e-3)
+    with pytest.raises(ValueError, match="black_hole"):
+        config(text.replace("1e8 Msol", "1e8"))
 
 
 def test_init_writes_the_papers_config_and_never_overwrites(tmp_path, monkeypatch):

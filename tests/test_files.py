@@ -106,3 +106,14 @@ def test_files_of_format_1_still_open():
     assert model.history.sizes["iteration"] > 1
     assert_allclose(tx.load(folder / "potential.nc")([0, 3, 0]), -0.25, rtol=1e-6)
     assert_allclose(tx.load(folder / "foci.nc").delta1_squared, 0.36)
+
+
+@pytest.mark.parametrize("name", ["format_1/composite", "format_2/composite", "format_2/matched"])
+def test_saved_models_open_whole(name):
+    model = tx.load(DATA / f"{name}.nc")
+    expected = np.loadtxt(DATA / f"{name}.txt")
+    assert_allclose(model.density(expected[:, :3]), expected[:, 3], rtol=0.02)
+    assert_allclose(model.potential(expected[:, :3]), expected[:, 4], rtol=1e-6)
+    if "composite" in name:
+        assert model.black_hole == pytest.approx(0.01, rel=1e-3)
+        assert list(model.parts) == ["stars", "halo"]

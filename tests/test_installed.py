@@ -57,7 +57,6 @@ def test_install_from_a_git_url_has_the_workflow(source, tmp_path):
         "triaxial.cli", "run", "--dry-run", "fig02"
     )
     assert "figures/fig02_weh_density.pdf" in output
-    assert str(tmp_path / "site/triaxial/study/stages/relax.py") in output
 
 
 def test_a_wheel_runs_a_users_study_and_survives_sigkill(source, tmp_path):

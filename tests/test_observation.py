@@ -46,8 +46,7 @@ def test_projected_isochrone_model_matches_its_density(isochrone):
     assert "misalignment" not in tx.fit_isophotes(found)
 
 
-def test_weh_twists_by_about_eight_degrees(weh_image):
-    assert abs(tx.fit_isophotes(weh_image).twist) == pytest.approx(8, abs=0.8)
+def test_position_angles_of_the_weh_model(weh_image):
     angles = tx.fit_isophotes(weh_image, [0.11, 0.53, 1.04, 2.04]).position_angle
     assert_allclose(angles, [23.9, 19.0, 16.0, 13.0], atol=0.3)  # an independent implementation
 

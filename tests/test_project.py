@@ -69,7 +69,8 @@ def test_environment_and_lock_follow_pyproject():
         "pip",
         f"python{PROJECT['requires-python']}",
     }
-    lines = (ROOT / "requirements.lock").read_text().splitlines()[1:]
+    locks = "".join(path.read_text() for path in ROOT.glob("requirements*.lock"))
+    lines = re.findall(r"^[\w.-]+==[^\s;]+", locks, re.MULTILINE)
     locked = {
         canonicalize_name(name): version for name, version in (line.split("==") for line in lines)
     }
@@ -93,6 +94,6 @@ def test_the_inner_loop_is_vector_code(tracer):
 def test_an_unwritable_cache_falls_back(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
-    folder = jit.cache_folder.__wrapped__()
+    folder = jit.cache_folder.__wrapped__("triaxial.kernels.shells")
     assert folder.is_dir()
     folder.rmdir()

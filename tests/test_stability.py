@@ -37,7 +37,7 @@ def test_acceleration_never_settles_on_an_unstable_point(growth, ends_small):
     stepper, x = Stepper(accelerate=True), np.array([[1e-3, 0.1]])
     for _ in range(40):
         change = x * [growth - 1, -0.6]
-        x = x + stepper.advance(change.ravel(), change)[1]
+        x = x + stepper.propose(x.ravel(), change.ravel(), x, change, np.array([1.0, 0]))[0]
     assert abs(x[0, 0]) < 1e-4 if ends_small else x[0, 0] > 1e-2
 
 

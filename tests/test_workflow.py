@@ -3,6 +3,7 @@
 import csv
 import json
 
+import numpy as np
 import pytest
 from workspace import Workspace
 
@@ -11,12 +12,21 @@ from triaxial.io.netcdf import read
 
 pytestmark = pytest.mark.xdist_group("workflow")
 SMOKE = ("--cores", "2", "--configfile", "config/smoke.yaml")
+MORE = """
+models:
+  - name: ordered
+    density: {profile: dehnen, gamma: 1, b: 0.9, c: 0.7}
+    products: [figures, equilibrium, live]
+galaxies:
+  - {name: mock, distance: 20 Mpc, mge: mge.ecsv, kinematics: kinematics.ecsv,
+     p: [0.85, 1], q: [0.65, 1], resolution: 0.6}
+"""
 
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     workspace = Workspace.copy(tmp_path_factory.mktemp("study") / "a folder")
-    workspace.call("snakemake", *SMOKE)
+    workspace.call("triaxial.cli", "run", *SMOKE)
     return workspace
 
 
@@ -35,7 +45,7 @@ def test_claims_are_read_from_the_results(study):
     rows = list(
         csv.DictReader((study.folder / "results/smoke/claims.csv").read_text().splitlines())
     )
-    assert list(rows[0]) == ["claim", "section", "paper", "value", "uncertainty", "verdict"]
+    assert list(rows[0])[:6] == ["claim", "section", "paper", "value", "uncertainty", "verdict"]
     assert len(rows) >= 12
     shapes = tx.load(study.folder / "results/smoke/weh/shapes.nc")
     assert float(rows[0]["value"]) == pytest.approx(shapes.density_b[0].item(), abs=1e-3)
@@ -87,6 +97,17 @@ def test_changing_one_model_reruns_only_its_jobs(study):
     }
 
 
+def test_rotation_and_the_sampler_relax_nothing_again(study):
+    for name, edit in (
+        ("config/smoke.yaml", lambda text: text.replace("long_axis: 0.6", "long_axis: 0.5")),
+        ("src/triaxial/model/sampling.py", comment),
+    ):
+        with study.changed(name, edit):
+            planned = study.planned(*SMOKE)
+        assert "results/smoke/weh/particles.nc" in planned
+        assert not any(path.endswith("relaxed.nc") for path in planned)
+
+
 def test_editing_a_kernel_reruns_models_with_fresh_code(study):
     (study.folder / "probe.py").write_text(
         "import triaxial as tx\nprint(tx.Multipole.point_mass(1)([1, 0, 0]).round(5))"
@@ -108,6 +129,7 @@ def test_the_report_holds_the_figures_and_the_claims(study):
     page = (study.folder / "report.html").read_text()
     assert "fig10_sweep" in page
     assert "claims.csv" in page
+    assert "Critical D1 from the growth of a small bar" in page
 
 
 def test_plain_snakemake_reports_a_bad_value_without_a_traceback(study):
@@ -125,3 +147,29 @@ def test_dotted_values_on_the_command_line(study):
 def test_a_large_survey_is_planned(study):
     planned = study.planned("survey", "--config", "survey={d0: {count: 50}, qz: {count: 40}}")
     assert sum(path.startswith("results/survey/d0_") for path in planned) == 2000
+
+
+def test_the_optional_studies_and_a_galaxy(study):
+    (study.folder / "more.yaml").write_text(MORE)
+    camera = tx.Instrument(3.0, 6, psf=1.5)
+    tx.write_mge(study.folder / "mge.ecsv", tx.MGE([3000, 800, 150], [3, 8, 20], 0.8))
+    data = tx.Kinematics(camera, np.tile([0, 200], (36, 1)), np.full((36, 2), 10))
+    tx.write_kinematics(study.folder / "kinematics.ecsv", data)
+    study.call(
+        "triaxial.cli",
+        "run",
+        *SMOKE,
+        "more.yaml",
+        "--",
+        "ordered",
+        "galaxies",
+        "stability",
+        "shape_map",
+    )
+    drawn = {path.stem for path in study.folder.glob("figures/smoke/**/*.png")}
+    assert {"ordered_df", "ordered_live", "stability_spheres", "shape_map", "mock_chi2"} <= drawn
+    trials = tx.load(study.folder / "results/smoke/galaxies/mock/search.nc")
+    assert np.isfinite(trials.chi2).sum() == 8
+    assert tx.load(study.folder / "results/smoke/galaxies/mock/model.nc").mass == pytest.approx(
+        1, rel=0.1
+    )

@@ -1,0 +1,105 @@
+"""Observers' files, deprojection, and the fit of a mock galaxy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import triaxial as tx
+
+pytestmark = pytest.mark.xdist_group("fitting")
+SHARES, VIEW = np.array([0.1, 0.35, 0.55]), (1.1, 0.8, np.pi / 2)
+STARS = tx.profiles.Gaussians(
+    b=[0.9, 0.87, 0.85], c=[0.75, 0.7, 0.65], mass=SHARES, scale_radius=[0.3, 0.8, 2]
+)
+LIGHT = tx.MGE.projected(STARS.replace(mass=2.5e10 * SHARES), VIEW, "20 Mpc")
+TABLE = (
+    "x y v dv sigma dsigma\n-1 -1 10 5 200 6\n1 -1 20 5 210 6\n-1 1 -20 5 211 6\n1 1 -10 5 199 6\n"
+)
+
+
+@pytest.fixture(scope="module")
+def data():
+    camera = tx.Instrument(2.0, 16, psf=1.5, position_angle=40, distance="20 Mpc")
+    model = tx.match(STARS).rotating(0.6, 0.3)
+    return tx.mock_kinematics(model, *VIEW[:2], camera, tx.Units("1e11 Msun", "1 kpc"), seed=1)
+
+
+@pytest.fixture(scope="module")
+def galaxy(data):
+    return tx.Galaxy(LIGHT, data, "20 Mpc")
+
+
+def test_a_twisted_light_is_deprojected_and_projected_again():
+    assert np.ptp(LIGHT.twist) > 0.5
+    assert_allclose(LIGHT.deprojected(VIEW, "20 Mpc").c, STARS.c, rtol=1e-9)
+    search = tx.Search(
+        tx.Galaxy(LIGHT, tx.Kinematics(tx.Instrument(1.0, 1), [[0, 9]], [[1, 1]]), "20 Mpc")
+    )
+    sky = np.random.default_rng(0).normal(0, 10, (50, 2))
+    for point in search.next_points(20):
+        at = search.space.parameters(point)
+        view = LIGHT.view(at["p"], at["q"], at["u"], at["mirror"])
+        stars = LIGHT.deprojected(view, "20 Mpc")
+        assert_allclose([stars.b[2], stars.c[2]], [at["p"], at["q"]], atol=1e-4)
+        assert_allclose(tx.MGE.projected(stars, view, "20 Mpc")(sky), LIGHT(sky), rtol=1e-6)
+
+
+def test_a_view_with_no_solution_gives_the_range():
+    with pytest.raises(ValueError, match=r"must be from 0\.9 to 1"):
+        LIGHT.view(0.9, 0.5, 0.7)
+
+
+def test_the_true_view_recovers_the_mock(galaxy, data):
+    trial = galaxy.fit(theta=VIEW[0], phi=VIEW[1], psi=VIEW[2])
+    assert trial.chi2 / trial.count == pytest.approx(1, abs=3 * np.sqrt(2 / trial.count))
+    assert trial.mass_to_light == pytest.approx(4, rel=0.03)
+    again = tx.line_profiles(trial.model, *VIEW[:2], data.instrument, trial.units)
+    assert_allclose(again.velocity, trial.maps[0].model.sel(quantity="velocity"), atol=3)
+    wrong = galaxy.fit(
+        theta=VIEW[0], phi=VIEW[1], psi=VIEW[2], mass_to_light=5, smoothing=trial.smoothing
+    )
+    assert wrong.chi2 > trial.chi2 + 100
+
+
+def test_a_failed_trial_is_a_marked_point(galaxy):
+    search = tx.Search(galaxy)
+    trials = search.evaluate(np.array([[0.5, 0.0, 1.0, 0.0]]))
+    assert np.isinf(trials.chi2[0])
+    with pytest.raises(ValueError, match="every trial failed.*no deprojection"):
+        search.judged(trials)
+
+
+@pytest.mark.parametrize(
+    "names", [("k.ecsv", "aperture.dat", "bins.dat"), ("k.ecsv",), ("k.fits",)]
+)
+def test_files_are_read_as_they_were_written(data, tmp_path, names):
+    paths = [tmp_path / name for name in names]
+    tx.write_kinematics(paths[0], data, *paths[1:])
+    again = tx.read_kinematics(*paths)
+    assert_allclose([again.values, again.errors], [data.values, data.errors], rtol=1e-6)
+    assert_allclose(again.instrument.centres, data.instrument.centres, atol=0.3)
+    assert_allclose(again.instrument.psf, data.instrument.psf)
+    assert again.instrument.position_angle == pytest.approx(40)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE.upper().encode(),
+        TABLE.replace(" ", ",").replace("\n", "\r\n").encode("utf-8-sig"),
+        TABLE.replace(" ", "\t").encode("utf-16"),
+        ("# made by Hénon\n" + TABLE.replace(" ", ";") + "end of table\n").encode("latin-1"),
+    ],
+)
+def test_tables_as_people_save_them(tmp_path, content):
+    (tmp_path / "t.txt").write_bytes(content)
+    assert_array_equal(tx.read_kinematics(tmp_path / "t.txt", psf=1).sigma, [200, 210, 211, 199])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"), [("210", "nan", "bins 2 .*NaN"), ("211 6", "211 0", "bins 3 .*zero")]
+)
+def test_bad_bins_are_named(tmp_path, old, new, message):
+    (tmp_path / "t.txt").write_text(TABLE.replace(old, new))
+    with pytest.raises(ValueError, match=message):
+        tx.read_kinematics(tmp_path / "t.txt", psf=1)

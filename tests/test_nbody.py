@@ -1,0 +1,91 @@
+"""Initial conditions and live evolution."""
+
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import triaxial as tx
+from triaxial.nbody import evolution
+from triaxial.study.stages.growth_rates import growth_rate
+
+HALF_MASS_TIME = 5.305  # r/v_c of Hernquist's sphere at r = 1 + √2
+
+
+@pytest.fixture(scope="module")
+def galaxy():
+    parts = {"stars": tx.WilliamsEvans(), "halo": tx.BinneyIsochrone(mass=10, scale_radius=5)}
+    return tx.relax(parts, "spherical", black_hole=0.002)
+
+
+def galpy_sphere(kind, n, **options):
+    from galpy import df, potential
+
+    np.random.seed(0)  # noqa: NPY002
+    stars = getattr(df, kind)(pot=potential.HernquistPotential(amp=2, a=1), **options).sample(n=n)
+    xv = np.column_stack([getattr(stars, name)() for name in ("x", "y", "z", "vx", "vy", "vz")])
+    return xv, np.full(n, 1 / n)
+
+
+@pytest.mark.parametrize("options", [{}, {"refine": 10}, {"mix": 1, "r_max": 50}])
+def test_a_set_is_centred_labelled_and_carries_its_mass(galaxy, options, tmp_path):
+    stars = tx.initial_conditions(galaxy, {"stars": 3001, "halo": 4000}, 1, **options)
+    assert_allclose(stars.mass @ stars.xv, 0, atol=1e-8)
+    r = np.linalg.norm(stars.xv[:, :3], axis=1)
+    assert stars.mass[r < 10].sum() == pytest.approx(
+        10 * galaxy.potential.circular_speed(10.0) ** 2, rel=0.08
+    )
+    tx.write_gadget(tmp_path / "s.hdf5", stars)
+    with h5py.File(tmp_path / "s.hdf5") as file:
+        counts = file["Header"].attrs["NumPart_Total"]
+        ids = np.concatenate([file[f"PartType{i}/ParticleIDs"] for i in np.flatnonzero(counts)])
+    assert sorted(counts[counts > 0]) == [1, 3001, 4000]
+    assert len(set(ids)) == 7002
+
+
+def test_a_composite_with_a_black_hole_conserves_energy(galaxy):
+    history = tx.evolve(tx.initial_conditions(galaxy, 4000, 1), [0, 10], l_max=2).history
+    assert abs(history.energy_error).max() < 2e-3
+
+
+@pytest.mark.filterwarnings("ignore:::galpy")
+def test_an_isotropic_sphere_is_steady():
+    times = np.linspace(0, 10 * HALF_MASS_TIME, 4)
+    history = tx.evolve(galpy_sphere("isotropicHernquistdf", 20_000), times, l_max=4).history
+    root = np.sqrt(history.share.values)
+    assert abs(history.energy_error).max() < 1e-3
+    assert np.all(abs(history.radius - root / (1 - root)) < 4 * history.radius_error)
+    assert history.c.sel(share=0.5).min() > 0.92
+
+
+@pytest.mark.filterwarnings("ignore:::galpy")
+def test_a_very_radial_sphere_grows_a_bar():
+    stars = galpy_sphere("osipkovmerrittHernquistdf", 10_000, ra=0.3)
+    assert tx.evolve(stars, [0, 10 * HALF_MASS_TIME], l_max=4).history.b.sel(share=0.5)[-1] < 0.6
+
+
+def test_a_stopped_run_resumes_with_the_same_numbers(galaxy, tmp_path, monkeypatch):
+    stars, times = tx.initial_conditions(galaxy, 1000, 1), [0, 1, 2, 3]
+    whole, calls, replacing = tx.evolve(stars, times, l_max=2), [], evolution.replacing
+
+    def stop_at_the_third(path):
+        calls.append(path)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return replacing(path)
+
+    monkeypatch.setattr(evolution, "replacing", stop_at_the_third)
+    with pytest.raises(KeyboardInterrupt):
+        tx.evolve(stars, times, l_max=2, checkpoint=tmp_path / "c.npz")
+    resumed = tx.evolve(stars, times, l_max=2, checkpoint=tmp_path / "c.npz")
+    assert len(calls) < 3 + len(times)
+    assert_allclose(resumed.final.xv, whole.particles.xv, rtol=1e-9)
+
+
+@pytest.mark.parametrize("rate", [0, 0.1])
+def test_growth_rates_are_recovered(rate):
+    time = np.linspace(0, 40, 21)
+    size = np.exp(rate * time + 0.2 * np.random.default_rng(0).normal(size=21))
+    found, error, grows = growth_rate(time, size, 1.0)
+    assert abs(found - rate) < 3 * error < 0.04
+    assert grows == (rate > 0)
