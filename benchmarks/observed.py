@@ -9,7 +9,7 @@ EDGES = np.linspace(-1500, 1500, 301)
 
 def histograms(xv, axes, instrument, rng):
     """Count stars, in arcsec and km/s, in each bin and each step of velocity."""
-    x, y, v = xv[:, :3] @ axes[0], xv[:, :3] @ axes[1], xv[:, 3:] @ axes[2]
+    x, y, v = xv[:, :3] @ axes[0], xv[:, :3] @ axes[1], -xv[:, 3:] @ axes[2]
     turn = np.radians(instrument.position_angle - 90)
     sky = np.array([x * np.cos(turn) - y * np.sin(turn), x * np.sin(turn) + y * np.cos(turn)])
     sigma, weight = instrument.psf.T

@@ -51,7 +51,9 @@ def test_a_negligible_halo_changes_nothing():
 
 def test_a_truncated_model_projects_to_its_line_integral():
     model = tx.relax(lambda J: np.maximum(np.exp(-J @ [1.5, 1, 1]) - np.exp(-1), 0), "spherical")
-    image = tx.project(model, 1.0, 0.5, extent=1.5 * model.radius_holding(0.9), pixels=96)
+    image = tx.project(
+        model, 1.0, 0.5, extent=1.5 * model.radius_holding(0.9), pixels=96, accuracy=0.5
+    )
     row = image.isel(y=48, x=[55, 70, 82])
     z = np.linspace(0, 4, 400) * model.radius_holding(0.9)
     true = [
@@ -68,7 +70,7 @@ def test_an_orbit_into_a_black_hole_is_flagged_or_conserved(mixed, recwarn):
 
 
 def test_a_sphere_rotates_about_x_or_says_why_not(mixed):
-    with pytest.raises(ValueError, match="long"):
+    with pytest.warns(tx.ResolutionWarning, match="long_axis has no effect"):
         mixed.rotating(long_axis=1)
 
 

@@ -20,7 +20,8 @@ TABLE = (
 @pytest.fixture(scope="module")
 def data():
     camera = tx.Instrument(2.0, 16, psf=1.5, position_angle=40, distance="20 Mpc")
-    model = tx.match(STARS).rotating(0.6, 0.3)
+    with pytest.warns(tx.ResolutionWarning):  # of the last Gaussian's tail, beyond the field
+        model = tx.match(STARS).rotating(0.6, 0.3)
     return tx.mock_kinematics(model, *VIEW[:2], camera, tx.Units("1e11 Msun", "1 kpc"), seed=1)
 
 

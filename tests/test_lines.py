@@ -52,7 +52,7 @@ def test_particles_through_the_same_instrument(tracer):
     xv, axes = model.sample(400_000, seed=1)[0], sky_axes(1.0, 0.6)
     sky = (xv[:, :3] @ (axes[0] + 1j * axes[1])) * 10.313 * np.exp(1j * np.radians(30))
     sky += 3 * np.random.default_rng(0).normal(size=(len(xv), 2)) @ [1, 1j]
-    v, edges = 655.8 * xv[:, 3:] @ axes[2], np.linspace(-1200, 1200, 121)
+    v, edges = -655.8 * xv[:, 3:] @ axes[2], np.linspace(-1200, 1200, 121)
     for i in range(4):
         inside = (sky.real // 15 == i % 2 - 1) & (sky.imag // 15 == i // 2 - 1)
         true = gauss_hermite(edges[1:] - 10, np.histogram(v[inside], edges)[0])

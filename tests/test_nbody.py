@@ -54,7 +54,10 @@ def test_an_isotropic_sphere_is_steady():
     history = tx.evolve(galpy_sphere("isotropicHernquistdf", 20_000), times, l_max=4).history
     root = np.sqrt(history.share.values)
     assert abs(history.energy_error).max() < 1e-3
-    assert np.all(abs(history.radius - root / (1 - root)) < 4 * history.radius_error)
+    noise = np.sqrt((1 - root**2) / 20_000) / (
+        2 * (1 - root) ** 2
+    )  # of a quantile of M = r²/(1+r)²
+    assert np.all(abs(history.radius - root / (1 - root)) < 4 * noise)
     assert history.c.sel(share=0.5).min() > 0.92
 
 
@@ -79,7 +82,7 @@ def test_a_stopped_run_resumes_with_the_same_numbers(galaxy, tmp_path, monkeypat
         tx.evolve(stars, times, l_max=2, checkpoint=tmp_path / "c.npz")
     resumed = tx.evolve(stars, times, l_max=2, checkpoint=tmp_path / "c.npz")
     assert len(calls) < 3 + len(times)
-    assert_allclose(resumed.final.xv, whole.particles.xv, rtol=1e-9)
+    assert_allclose(resumed.final.xv, whole.final.xv, rtol=1e-9)
 
 
 @pytest.mark.parametrize("rate", [0, 0.1])

@@ -112,7 +112,12 @@ class Problem:
     def calibrate(self, potential: Multipole) -> bool:
         """Check the velocity rule in a potential near the final one; tell if it had to be refined."""
         finder = self.finder(potential)
-        self._calibrations = [calibration.calibrate(df, finder, self.weight) for df in self.dfs]
+        # A sphere is cheap, so its whole grid is checked nearly as closely as its middle.
+        least = 0.2 if self.spherical else 0.0
+        self._calibrations = [
+            calibration.calibrate(df, finder, lambda r: np.maximum(self.weight(r), least))
+            for df in self.dfs
+        ]
         return any(rule.levels.any() for rule in self._calibrations)
 
     def fingerprint(self) -> list[Array]:

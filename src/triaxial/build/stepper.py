@@ -21,9 +21,7 @@ _STALE = 30  # a step this many times longer than the latest says little of the 
 _INDEPENDENT = 0.03  # directions in which the steps differ by less than this share are noise
 _LONGEST = 100  # τ
 _LARGEST_CHANGE = 0.4  # of ln ρ, beyond that of a plain step; the map is not linear any further
-_LEAST_KEPT = (
-    0.3  # of a bar in one step: a sphere may be stable to weak bars but not to strong ones
-)
+_LEAST_KEPT = 0.3  # of a bar in a step: a sphere may be stable only to weak bars
 _SLOWEST, _FASTEST = 0.02, 0.25  # the rates of decay that an estimate of the distance allows for
 _JITTER = 3.0  # the jitter allowed, in tolerances
 
