@@ -1,6 +1,7 @@
 """Print every figure of docs/performance.md, and redraw its plot. `--quick` skips the whole study."""
 
 import os
+import platform
 import resource
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from pathlib import Path
 if os.environ.get("OMP_NUM_THREADS") != "1":  # galpy must run on one core, and reads this at start
     os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | {"OMP_NUM_THREADS": "1"})
 
+import features
 import numpy as np
 from measure import galpy_action, row, seconds, stars, steal_meter
 
@@ -50,7 +52,7 @@ def kernels(cusp: tx.Multipole) -> None:
         errors.items(),
         (fudge, model.density, slow),
         (xv, x[:2000], xv[:1000]),
-        ("1/40", "3", "25"),
+        ("1/40", "0.7", "5"),
         strict=True,
     ):
         pairs = [(seconds(partial(work, batch), repeats=2), galpy_action()) for _ in range(3)]
@@ -97,7 +99,7 @@ def models() -> None:
     row(
         "WEH model",
         f"{seconds(partial(tx.relax, WEH), 2, 2):.1f} s",
-        "10 s",
+        "0.5 s",
         f"{model.history.sizes['iteration']} iterations",
     )
     row("10⁵ particles", f"{seconds(partial(model.sample, 100_000, 1), 2, 3):.1f} s", "3 s")
@@ -158,7 +160,7 @@ def new_processes(whole_study: bool) -> None:
             row(
                 f"The whole study, {cache} cache",
                 f"{taken:.0f} s",
-                "360 s; 2 GB",
+                "90 s; 2 GB",
                 f"largest process {largest:.0f} MB; {stolen()}",
             )
 
@@ -214,13 +216,20 @@ def error_against_cost(cusp: tx.Multipole) -> None:
 
 if __name__ == "__main__":
     print("| Work | Measured | Bar | Error, or note |\n|---|---|---|---|", flush=True)
+    if "--kernels" in sys.argv:
+        sys.exit(kernels(tx.Multipole.from_potential(formulas.hernquist_potential(b=0.9, c=0.8))))
     # First, since a child's peak memory counts this process's size when it starts.
     new_processes(whole_study="--quick" not in sys.argv)
     flattened = tx.Multipole.from_potential(formulas.hernquist_potential(b=0.9, c=0.8))
     kernels(flattened)
     threads(flattened)
     models()
+    features.run()
     growth(flattened)
     truncation()
     with style():
         error_against_cost(flattened)
+    if platform.machine() == "x86_64":
+        print("\nThe kernels with AVX2, which is what most laptops have:\n", flush=True)
+        avx2 = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+        subprocess.run([sys.executable, __file__, "--kernels"], env=avx2, check=True)

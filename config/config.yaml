@@ -90,7 +90,13 @@ stability:
   l_max: 6
   step: 0.2
   shapes: {n: 300000, dynamical_times: 50, outputs: 26}
-  spheres: {n: 1000000, dynamical_times: 40, outputs: 21, d1: [0.02, 0.05, 0.1, 0.16, 0.3], bar: 0.05}
+  spheres:
+    n: 1000000
+    dynamical_times: 40
+    outputs: 21
+    d1: [0.02, 0.05, 0.1, 0.16, 0.3]
+    bar: 0.05
+    halved_below: 0.03   # such spheres need ten times the steps, so they run half as long
 
 # Which Dehnen densities can be matched, and which last: make shape-map.
 shape_map:

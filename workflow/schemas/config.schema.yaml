@@ -236,6 +236,7 @@ properties:
           dynamical_times: *duration
           outputs: *outputs
           d1: {<<: *d1, maxItems: 12}
+          halved_below: {type: number, minimum: 0}
           bar: {type: number, minimum: 0.001, maximum: 0.5}
   shape_map:
     type: object

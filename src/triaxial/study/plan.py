@@ -108,10 +108,18 @@ class Plan:
     def _plan_optional_studies(self) -> None:
         stability, shapes = self.config["stability"], self.config["shape_map"]
         shared = {key: stability[key] for key in ("seed", "l_max", "step")}
-        spheres = {key: value for key, value in stability["spheres"].items() if key != "d1"}
+        spheres = {
+            key: stability["spheres"][key] for key in ("n", "dynamical_times", "outputs", "bar")
+        }
+        halved = {
+            "dynamical_times": spheres["dynamical_times"] / 2,
+            "outputs": max(spheres["outputs"] // 2 + 1, 4),
+        }
         #: The settings of each live run, with the longest first.
         self.stability_runs = {
-            f"{start}_{d1:g}": shared | spheres
+            f"{start}_{d1:g}": shared
+            | spheres
+            | (halved if d1 < stability["spheres"]["halved_below"] else {})
             for d1 in sorted(stability["spheres"]["d1"])
             for start in ("seeded", "quiet")
         } | dict.fromkeys(LIVE_MODELS, shared | stability["shapes"])
