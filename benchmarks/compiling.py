@@ -18,7 +18,7 @@ potential.acceleration(star[:3])
 tx.GeneratingFunction(potential)(star)
 for df in (tx.WilliamsEvans(), tx.BinneyIsochrone()):
     tx.Model(df, finder).moments(star[:3])
-row("Compiling every kernel", f"{time.perf_counter() - start:.0f} s", "60 s")
+row("Compiling the kernels of actions and moments", f"{time.perf_counter() - start:.0f} s", "60 s")
 
 for kernel in (
     fudge.star_actions,

@@ -1,7 +1,7 @@
 """Least squares with weights that are not negative, for `match` and for the fits to galaxies.
 
-SciPy's `nnls` frees one weight at a time, which takes seconds for a thousand of them; the
-benchmarks time it. An interior-point method needs a dozen Cholesky factorisations whatever their
+SciPy's `nnls` frees one weight at a time, and takes no bounds on sums of weights.
+An interior-point method needs a dozen Cholesky factorisations whatever their
 number, and its answer changes smoothly with the problem. This is Mehrotra's (1992).
 """
 
