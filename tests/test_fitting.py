@@ -54,7 +54,7 @@ def test_the_true_view_recovers_the_mock(galaxy, data):
     trial = galaxy.fit(theta=VIEW[0], phi=VIEW[1], psi=VIEW[2])
     assert trial.chi2 / trial.count == pytest.approx(1, abs=3 * np.sqrt(2 / trial.count))
     assert trial.mass_to_light == pytest.approx(4, rel=0.03)
-    again = tx.line_profiles(trial.model, *VIEW[:2], data.instrument, trial.units)
+    again = tx.line_profiles(trial.model, *VIEW[:2], data.instrument, trial.units, 0.75)
     assert_allclose(again.velocity, trial.maps[0].model.sel(quantity="velocity"), atol=3)
     wrong = galaxy.fit(
         theta=VIEW[0], phi=VIEW[1], psi=VIEW[2], mass_to_light=5, smoothing=trial.smoothing

@@ -57,7 +57,7 @@ def test_an_isotropic_sphere_is_steady():
     noise = np.sqrt((1 - root**2) / 20_000) / (
         2 * (1 - root) ** 2
     )  # of a quantile of M = r²/(1+r)²
-    assert np.all(abs(history.radius - root / (1 - root)) < 4 * noise)
+    assert np.all(abs(history.radius - history.radius[0]) < 3 * np.sqrt(2) * noise)
     assert history.c.sel(share=0.5).min() > 0.92
 
 

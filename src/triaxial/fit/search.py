@@ -93,7 +93,7 @@ class Search:
 
     def next_points(self, count: int, trials: xr.Dataset | None = None) -> Array:
         """Return `count` points to try after some `trials`."""
-        done = () if trials is None else (trials.point.values, trials.chi2.values)
+        done = () if trials is None else (trials.point.values, _screened(trials).chi2.values)
         return self.space.propose(whole(count, "count", 1, 4000), *done)
 
     def continue_from(self, trials: xr.Dataset) -> None:
@@ -167,6 +167,7 @@ class Search:
 
         √(2N) is the scatter of χ² itself, and χ²/N allows for errors that are too small.
         """
+        trials = _screened(trials)
         least, count = float(trials.chi2.min()), trials.attrs["count"]
         if not np.isfinite(least):
             raise ValueError(f"every trial failed. The first: {trials.failure.values[0]}")
@@ -184,6 +185,18 @@ class Search:
                 ResolutionWarning,
             )
         return trials.assign(accepted=accepted.astype(np.int8)).assign_attrs(chi2_limit=limit)
+
+
+def _screened(trials: xr.Dataset) -> xr.Dataset:
+    """If some trials meet the light, fail the others, whose χ² may be low because they do not."""
+    fitted, missed = np.isfinite(trials.chi2), trials.light_error > LIGHT_MET
+    if (fitted & ~missed).sum() < 3:
+        return trials
+    reason = f"it misses the deprojected light by over {LIGHT_MET:.0%}"
+    return trials.assign(
+        chi2=trials.chi2.where(~missed, np.inf),
+        failure=trials.failure.where(~(fitted & missed), reason),
+    )
 
 
 def joined(tables: list[xr.Dataset]) -> xr.Dataset:

@@ -192,9 +192,10 @@ def read_kinematics(
         DYNAMITE's files. Without them the table needs x and y, the bins' centres in arcsec, and a
         pixel belongs to the nearest centre.
     psf : float, or list of pairs (σ, weight), optional
-        In arcsec; by default the one in an ECSV header, or none.
+        In arcsec; by default the one in the table's header, or none.
     position_angle : float, optional
-        Of the major axis, in degrees from +y towards -x; by default the aperture file's, or 90.
+        Of the major axis, in degrees from +y towards -x; by default the aperture file's, the
+        header's `posangle`, or 90.
     pixel_size : float, optional
         For a table of centres; by default half the spacing of the closest ones.
     mask : array of bools, or function of x and y, optional
@@ -236,6 +237,7 @@ def read_kinematics(
         if any(column is None for column in centres):
             raise FormatError(f"{path} has no columns x and y, so it needs aperture and bins files")
         grid = _nearest_grid(np.transpose(centres), pixel_size, path)
+        grid["position_angle"] = float(table.meta.get("posangle", 90))
     if psf is None and isinstance(seeing := table.meta.get("psf"), dict):
         psf = np.column_stack(
             [np.array(seeing.get(key, 1), float, ndmin=1) for key in ("sigma", "weight")]
@@ -307,7 +309,8 @@ def write_kinematics(
 ) -> None:
     """Write `data` to `path`: a FITS table if its name ends in .fits, and otherwise ECSV.
 
-    The table has the bins' centres. With `aperture` and `bins` too, the three are DYNAMITE's files.
+    The table has the bins' centres, and its header the PSF and the position angle.
+    With `aperture` and `bins` too, the three are DYNAMITE's files.
 
     Examples
     --------
@@ -322,15 +325,21 @@ def write_kinematics(
         columns |= {names[0]: value, f"d{names[0]}": error}
     columns |= {"is_good": data.good.astype(int), "x": grid.centres[:, 0], "y": grid.centres[:, 1]}
     if Path(path).suffix.lower() == ".fits":
+        meta = {
+            f"PSF{kind}{i + 1}": float(value)
+            for kind, values in zip("SW", grid.psf.T, strict=True)
+            for i, value in enumerate(values)
+        }
+        meta["POSANGLE"] = grid.position_angle
         with replacing(path) as partial:
-            optional("astropy.table", "astro").Table(columns).write(partial, format="fits")
+            optional("astropy.table", "astro").Table(columns, meta=meta).write(
+                partial, format="fits"
+            )
     else:
         sigma, weight = grid.psf.T.tolist()
+        seeing = ["- PSF:", f"    sigma: {sigma}", f"    weight: {weight}"]
         _write(
-            path,
-            _ecsv(
-                columns, ["meta: !!omap", "- PSF:", f"    sigma: {sigma}", f"    weight: {weight}"]
-            ),
+            path, _ecsv(columns, ["meta: !!omap", *seeing, f"- posangle: {grid.position_angle}"])
         )
     if aperture is not None and bins is not None:
         counts = grid.bins.shape[::-1]

@@ -109,6 +109,16 @@ def _fits_table(path: PathLike) -> Table:
         if not tables:
             raise FormatError(f"{path} is a FITS file with no table in it")
         data, columns = tables[0].data, tables[0].columns
+        header = tables[0].header
+        seeing = {
+            key: list(header[f"PSF{key[0].upper()}*"].values()) for key in ("sigma", "weight")
+        }
+        meta = (
+            {"psf": seeing}
+            if seeing["sigma"] and len(seeing["sigma"]) == len(seeing["weight"])
+            else {}
+        )
+        meta |= {"posangle": header["POSANGLE"]} if "POSANGLE" in header else {}
         # A table written by IDL has one row, whose cells are whole columns.
         found = {c: np.ravel(data[c.name]) for c in columns if data[c.name].dtype.kind in "fiub"}
     sizes = [len(values) for values in found.values()]
@@ -117,7 +127,7 @@ def _fits_table(path: PathLike) -> Table:
     return Table(
         [plain_name(c.name) for c in found],
         np.column_stack([*found.values()]).astype(float),
-        {},
+        meta,
         units,
     )
 
