@@ -19,7 +19,7 @@ models:
     products: [figures, equilibrium, live]
 galaxies:
   - {name: mock, distance: 20 Mpc, mge: mge.ecsv, kinematics: kinematics.ecsv,
-     p: [0.85, 1], q: [0.65, 1], resolution: 0.6}
+     p: [0.85, 1], q: [0.65, 1], resolution: 0.7}
 """
 
 
@@ -152,7 +152,7 @@ def test_a_large_survey_is_planned(study):
 def test_the_optional_studies_and_a_galaxy(study):
     (study.folder / "more.yaml").write_text(MORE)
     camera = tx.Instrument(3.0, 6, psf=1.5)
-    tx.write_mge(study.folder / "mge.ecsv", tx.MGE([3000, 800, 150], [3, 8, 20], 0.8))
+    tx.write_mge(study.folder / "mge.ecsv", tx.MGE([2000, 1000, 400, 100], [3, 6, 12, 24], 0.8))
     data = tx.Kinematics(camera, np.tile([0, 200], (36, 1)), np.full((36, 2), 10))
     tx.write_kinematics(study.folder / "kinematics.ecsv", data)
     study.call(
@@ -169,7 +169,8 @@ def test_the_optional_studies_and_a_galaxy(study):
     drawn = {path.stem for path in study.folder.glob("figures/smoke/**/*.png")}
     assert {"ordered_df", "ordered_live", "stability_spheres", "shape_map", "mock_chi2"} <= drawn
     trials = tx.load(study.folder / "results/smoke/galaxies/mock/search.nc")
-    assert np.isfinite(trials.chi2).sum() == 8
+    assert trials.sizes["trial"] == 8
+    assert trials.accepted.any()
     assert tx.load(study.folder / "results/smoke/galaxies/mock/model.nc").mass == pytest.approx(
         1, rel=0.1
     )

@@ -88,6 +88,8 @@ def run(arguments: list[str]) -> int:
     plan.require_extras()
 
     words = [new for word in rest for new in plan.aliases.get(word, [word])]
+    last = words.index("--") if "--" in words else len(words)
+    words, targets = words[:last], words[last:]  # what follows "--" must stay at the end
     words += ["--snakefile", str(HOME / "Snakefile"), "--rerun-incomplete"]
     if profile := given.profile:
         packaged = HOME / "workflow/profiles" / Path(profile).name
@@ -99,7 +101,7 @@ def run(arguments: list[str]) -> int:
         words += ["--cores", "all"]
     if layers:
         words += ["--configfile", *(_clean_copy(layer, given.directory) for layer in layers)]
-    return runner.run(words, plan, given.directory, given.show_log)
+    return runner.run(words + targets, plan, given.directory, given.show_log)
 
 
 def _take_configs(arguments: list[str]) -> tuple[list[Path], list[dict[str, Any]], list[str]]:

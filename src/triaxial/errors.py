@@ -42,7 +42,7 @@ def warn(message: str, category: type[Warning]) -> None:
     frame, level, package = sys._getframe(), 1, str(Path(__file__).parent)
     while frame.f_back and (
         frame.f_code.co_filename.startswith(package)
-        or frame.f_globals["__name__"] in ("functools", "contextlib")
+        or frame.f_globals.get("__name__") in ("functools", "contextlib")
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

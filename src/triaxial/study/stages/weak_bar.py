@@ -23,9 +23,10 @@ FACTORS = np.array([1e-6, 0.5, 1.0, 2.0])
 def run() -> xr.Dataset:
     """Return the mean of (x² - y²)/r² on spheres, by mass, with Δ₁² times each factor."""
     model, r, (rays, weights) = relax(WilliamsEvans(qz=0.7)), np.geomspace(0.05, 10, 12), octant(6)
-    bars = []
+    finder, bars = model.finder, []
+    assert isinstance(finder, StaeckelFudge)
     for factor in FACTORS:
-        foci = replace(model.foci, delta1_squared=factor * model.foci.delta1_squared)
+        foci = replace(finder.foci, delta1_squared=factor * finder.foci.delta1_squared)
         other = Model(model.df, StaeckelFudge(model.potential, foci))
         mass = other.density(on_rays(r, rays), 2.0).reshape(len(r), -1) * weights
         bars.append(mass @ (rays[:, 0] ** 2 - rays[:, 1] ** 2) / mass.sum(axis=1))
