@@ -87,6 +87,7 @@ def test_files_are_read_as_they_were_written(data, tmp_path, names):
     "content",
     [
         TABLE.upper().encode(),
+        TABLE.replace("\n", " remark\n").encode(),
         TABLE.replace(" ", ",").replace("\n", "\r\n").encode("utf-8-sig"),
         TABLE.replace(" ", "\t").encode("utf-16"),
         ("# made by Hénon\n" + TABLE.replace(" ", ";") + "end of table\n").encode("latin-1"),

@@ -1,6 +1,7 @@
 """Reading a table of numbers however it was saved: ECSV, FITS, or text with any usual separator."""
 
 import re
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -132,12 +133,35 @@ def _fits_table(path: PathLike) -> Table:
     )
 
 
+def _without_text_columns(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Drop the columns, such as names or remarks, that hold words in every row of numbers."""
+    split = [fields_of(line) for _, line in lines]
+    rows = [
+        parts
+        for parts in split
+        if sum(bool(_NUMBER.fullmatch(p)) for p in parts) > max(len(parts) / 2, 1)
+    ]
+    if len(rows) < 2 or len({len(parts) for parts in rows}) > 1:
+        return lines
+    kept = [
+        not all(re.match("[A-Za-z]", p) and not numbers_of(f"0;{p}") for p in column)
+        for column in zip(*rows, strict=True)
+    ]
+    return [
+        (
+            number,
+            ";".join(compress(parts, kept)) if len(parts) == len(kept) and not all(kept) else line,
+        )
+        for (number, line), parts in zip(lines, split, strict=True)
+    ]
+
+
 def read_table(path: PathLike) -> Table:
     """Read a table. Text above it is a title or its header, and text below it is ignored."""
     with Path(path).open("rb") as file:
         if file.read(6) == b"SIMPLE":
             return _fits_table(path)
-    lines = lines_of(path)
+    lines = _without_text_columns(lines_of(path))
     rows = {i: row for i, (_, line) in enumerate(lines) if (row := numbers_of(line))}
     if rows and len(rows[min(rows)]) == 1 and rows[min(rows)][0] == len(rows) - 1:
         del rows[min(rows)]  # an older table begins with its number of rows
