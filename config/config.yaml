@@ -102,10 +102,10 @@ stability:
 shape_map:
   enabled: false
   gamma: [0, 1, 2]
-  b: [0.4, 0.55, 0.7, 0.85, 1.0]
-  c: [0.25, 0.4, 0.55, 0.7, 0.85]
-  n: 60000
-  dynamical_times: 50
+  b: [0.5, 0.7, 0.85, 1.0]
+  c: [0.3, 0.5, 0.7]
+  n: 20000
+  dynamical_times: 20
 
 # Galaxies to fit: make galaxies. docs/fitting.md describes an entry.
 galaxies: []

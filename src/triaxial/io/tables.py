@@ -184,6 +184,6 @@ def read_table(path: PathLike) -> Table:
         parts = fields_of(re.sub(r"\s*[\[(][^\])]*[\])]", "", line.lstrip("#%! ")))
         if sum(bool(_NUMBER.fullmatch(p)) for p in parts) > width / 2 and not line.startswith("#"):
             raise FormatError(f"{path}: the first row, {line[:80]!r}, is not all numbers")
-        if len(parts) == width and not names and ":" not in line:
+        if len(parts) == width and not any(names) and ":" not in line:
             names = [*map(plain_name, parts)]
     return Table(names, np.array([*rows.values()]), *_ecsv_header(lines))

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from triaxial.io.netcdf import read
 from triaxial.plot.style import new_figure
 
-LASTS = 0.03  # about three times the noise of the default sample
+LASTS = 0.03  # about twice the noise of the default sample
 _CLASSES = {
     f"matched, and keeps its axis ratios to {LASTS}": "#9fd8c0",
     "matched, but drifts": "#f5d591",
