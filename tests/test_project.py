@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from contextlib import nullcontext
 
 import numba
 import pytest
@@ -36,7 +37,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for code in blocks(page, "python"):
         if file := re.match(r"# (\w+\.py)\n", code):
             (tmp_path / file[1]).write_text(code)
-        exec(code, names)
+        with pytest.warns(tx.ResolutionWarning) if "truth = tx.match" in code else nullcontext():
+            exec(code, names)
     for text in blocks(page, "yaml"):
         (tmp_path / "example.yaml").write_text(text)
         assert Plan(load([tmp_path / "example.yaml"])).targets
