@@ -45,8 +45,10 @@ def run(runs: list[str], threshold: str) -> Figure:
         2.31 - 0.27, 2.31 + 0.27, color="C5", alpha=0.15, label="Meza & Zamorano (1997)"
     )
     by_d1.set(xscale="log", xlabel="$D_1$", title="triangles are upper limits; filled is seeded")
+    by_d1.set_xticks(values, [f"{d1:g}" for d1 in values])
+    by_d1.set_xticks([], minor=True)
     by_ratio.set(xlabel="$2T_r / T_t$")
     for ax in (by_d1, by_ratio):
         ax.set(ylabel="growth rate [per dynamical time]", ylim=(0, 1.5 * ax.get_ylim()[1]))
-        ax.legend(loc="upper left")
+        ax.legend(loc="upper left", frameon=True, framealpha=1)
     return figure
