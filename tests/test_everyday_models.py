@@ -1,5 +1,7 @@
 """Models with mixed scales, edges, black holes and units."""
 
+import pickle
+
 import astropy.units as u
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import trapezoid
 
 import triaxial as tx
+from triaxial import sources
 from triaxial.potential import formulas
 
 X = np.outer([0.02, 0.3, 3], [0.6, 0.64, 0.48])
@@ -111,3 +114,33 @@ def test_an_error_inside_the_adaptive_integral_keeps_its_kind(tracer):
     stop.append(1)
     with pytest.raises(KeyboardInterrupt):
         model.adaptive_moments(X)
+
+
+def test_the_generating_function_refuses_exchanged_axes():
+    exchanged = tx.Multipole.from_density(
+        lambda x: formulas.perfect_ellipsoid_density()(x[:, [1, 0, 2]])
+    )
+    with pytest.raises((tx.AxisOrderError, ValueError), match="x ≥ y ≥ z"):
+        tx.GeneratingFunction(exchanged)
+
+
+def test_a_checkpoint_depends_on_all_the_code_of_a_relaxation():
+    used = " ".join(map(str, sources.closure("triaxial.build.relaxation")))
+    assert all(name in used for name in ("stepper", "quadrature", "foci"))
+    assert "sampling" not in used
+
+
+def test_particles_of_an_unconverged_model_say_so(tmp_path):
+    with pytest.warns(tx.ConvergenceWarning):
+        model = tx.relax(tx.WilliamsEvans(), "spherical", max_iterations=2)
+    tx.write_particles(tmp_path / "p.nc", tx.initial_conditions(model, 100, 1))
+    assert tx.load(tmp_path / "p.nc").converged == 0
+
+
+@pytest.mark.filterwarnings("ignore:::galpy")
+def test_the_galpy_potential_pickles_and_has_a_density(perfect):
+    exported = pickle.loads(pickle.dumps(tx.to_galpy(perfect)))
+    true = formulas.perfect_ellipsoid_density()(np.array([[1, 0, 0.5]]))[0]
+    assert exported.dens(1.0, 0.5, phi=0.0) == pytest.approx(true, rel=0.01)
+    slope = (exported.Rforce(0.999, 0.5, phi=0.0) - exported.Rforce(1.001, 0.5, phi=0.0)) / 0.002
+    assert exported.R2deriv(1.0, 0.5, phi=0.0) == pytest.approx(slope, rel=1e-3)

@@ -35,11 +35,9 @@ def test_isotropic_models_become_round_and_stay_round(df):
 
 def test_weh_from_two_starts(weh):
     other = tx.relax(weh.df, start=formulas.isochrone_potential(1, 0.5, 0.85, 0.75))
-    for model in (weh, other):
-        shape = model.axis_ratios(0.1)
-        assert model.converged
-        assert shape.density_b.item() == pytest.approx(0.71, abs=0.02)
-        assert shape.density_c.item() == pytest.approx(0.40, abs=0.02)
+    assert weh.converged
+    assert other.converged
+    assert_allclose(other.axis_ratios(0.1).to_array(), weh.axis_ratios(0.1).to_array(), atol=2e-3)
     assert_allclose(other.potential(np.eye(3)), weh.potential(np.eye(3)), rtol=3e-4)
     # From an independent implementation.
     assert_allclose(weh.potential(np.eye(3)), [-0.605, -0.579, -0.519], atol=1e-3)
