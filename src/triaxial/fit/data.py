@@ -92,6 +92,11 @@ class Kinematics:
         what = "V and σ" if self.values.shape[1] == 2 else "V, σ, h3 and h4"
         return f"Kinematics({self.name}: {what} in {self.good.sum():,} of {len(self):,} bins)"
 
+    @property
+    def count(self) -> int:
+        """The number of data to fit."""
+        return int(self.good.sum()) * self.values.shape[1]
+
     def adjusted(
         self,
         *,

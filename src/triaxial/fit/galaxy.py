@@ -267,15 +267,11 @@ class Galaxy:
     ) -> Trial:
         """Fit Gauss-Hermite series to the final profiles, as an observer would."""
         ends = np.cumsum([data.good.sum() for data in self.kinematics])[:-1]
+        seen = weights.observed(responses.k / found.speed, responses.spectra(found.x), self._errors)
         fitted = []
-        for data, spectra in zip(
-            self.kinematics, np.split(responses.spectra(found.x), ends), strict=True
-        ):
-            count = data.values.shape[1]
+        for data, part in zip(self.kinematics, np.split(seen, ends), strict=True):
             fitted.append(np.full(data.values.shape, np.nan))
-            fitted[-1][data.good] = hermite.fit(responses.k / found.speed, spectra, count == 4)[
-                :count
-            ].T
+            fitted[-1][data.good] = part[:, : data.values.shape[1]]
         error = responses.light_error(found.x)
         if error > LIGHT_MET:
             warn(

@@ -145,7 +145,7 @@ class Search:
             name: self.options[name] if "first_guess" in self.options else np.nan
             for name in ("smoothing", "first_guess")
         }
-        count = sum(int(data.good.sum()) * data.values.shape[1] for data in self.galaxy.kinematics)
+        count = sum(data.count for data in self.galaxy.kinematics)
         return xr.Dataset(
             columns, attrs=held | {"count": count, "searched": " ".join(self.searched)}
         )

@@ -100,7 +100,7 @@ class Trial:
     @property
     def count(self) -> int:
         """The number of data fitted."""
-        return sum(int(d.good.sum()) * d.values.shape[1] for d in self.data)
+        return sum(data.count for data in self.data)
 
     @property
     def black_hole(self) -> float:
