@@ -9,9 +9,9 @@ Array: TypeAlias = NDArray[Any]
 
 
 def aligned(array: Array) -> Array:
-    """Copy doubles to the start of a cache line, so that no vector load straddles two."""
-    space = np.empty(array.size + 8)
-    skip = -space.ctypes.data % 64 // 8
+    """Copy an array to the start of a cache line, so that no vector load straddles two."""
+    space = np.empty(array.size + 16, array.dtype)
+    skip = -space.ctypes.data % 64 // array.itemsize
     copy = space[skip : skip + array.size].reshape(array.shape)
     copy[...] = array
     return copy

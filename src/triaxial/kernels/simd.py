@@ -3,10 +3,14 @@
 Root finding defeats LLVM's automatic vectoriser, so the kernels are written on an explicit vector
 type, one star to a lane. Arithmetic and comparisons read as they do for scalars, and `where`
 replaces branches. LLVM maps the type to whatever vector instructions the processor has.
+
+A second type holds single-precision numbers, for sums whose terms are far noisier than that. It has
+only the four operations, and comes from `narrow` or from a `load` of such an array.
 """
 
 import operator
 from collections.abc import Callable
+from itertools import product
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -20,6 +24,7 @@ Vec: TypeAlias = Any
 Mask: TypeAlias = Any
 
 DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+SINGLES = ir.VectorType(ir.FloatType(), LANES)
 WORDS = ir.VectorType(ir.IntType(64), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
 
@@ -34,6 +39,7 @@ class _Lanes(types.Type):
 
 
 VEC = _Lanes("VEC", DOUBLES)
+SINGLE = _Lanes("SINGLE", SINGLES)
 MASK = _Lanes("MASK", _BITS)
 
 
@@ -50,17 +56,18 @@ def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
 
 
 def repeat(builder: Any, scalar: Any, count: int) -> Any:
-    """Emit a vector of `count` copies of a double."""
-    empty = ir.Constant(ir.VectorType(ir.DoubleType(), count), ir.Undefined)
+    """Emit a vector of `count` copies of a number."""
+    empty = ir.Constant(ir.VectorType(scalar.type, count), ir.Undefined)
     return shuffle(
         builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * count
     )
 
 
-def _widen(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+def _widen(context: Any, builder: Any, value: Any, numba_type: Any, like: Any = VEC) -> Any:
     if isinstance(numba_type, _Lanes):
         return value
-    return repeat(builder, context.cast(builder, value, numba_type, types.float64), LANES)
+    element = types.float32 if like == SINGLE else types.float64
+    return repeat(builder, context.cast(builder, value, numba_type, element), LANES)
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
@@ -82,7 +89,7 @@ def _operator(
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, v, t) for v, t in pairs))
+        return emit(builder, *(_widen(context, builder, v, t, operand) for v, t in pairs))
 
     type_callable(function)(lambda _: typer if arity == 2 else lambda a: typer(a))
     mixed = [(operand, operand), (operand, types.Number), (types.Number, operand)]
@@ -91,11 +98,11 @@ def _operator(
 
 
 for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    for _prefix in ("", "i"):
+    for _prefix, _kind in product(("", "i"), (VEC, SINGLE)):
         _operator(
             getattr(operator, _prefix + _name),
-            VEC,
-            VEC,
+            _kind,
+            _kind,
             lambda b, x, y, code=_code: getattr(b, code)(x, y, flags=["contract"]),
         )
 for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
@@ -125,6 +132,12 @@ def _primitive(result: Any, emit: Callable[..., Any], *arguments: Any) -> tuple[
 def splat(_: Any, a: Any) -> Any:
     """Copy a number to every lane."""
     return _primitive(VEC, lambda b, x: x, a)
+
+
+@intrinsic
+def narrow(_: Any, a: Any) -> Any:
+    """Round a vector, or copies of a number, to single precision."""
+    return _primitive(SINGLE, lambda b, x: b.fptrunc(x, SINGLES), a)
 
 
 @intrinsic
@@ -207,13 +220,13 @@ def sum_lanes(_: Any, a: Any) -> Any:
             x = builder.fadd(low, high)
         return builder.extract_element(x, ir.IntType(32)(0))
 
-    return _primitive(types.float64, emit, a)
+    return _primitive(types.float32 if a == SINGLE else types.float64, emit, a)
 
 
 def address(
     context: Any, builder: Any, kind: Any, memory: Any, offset: Any, vector: Any = DOUBLES
 ) -> Any:
-    """Emit a pointer to the vector `offset` doubles into a contiguous array or a scratch buffer."""
+    """Emit a pointer to the vector `offset` numbers into a contiguous array or a scratch buffer."""
     if isinstance(kind, types.Array):
         memory = context.make_array(kind)(context, builder, memory).data
     return builder.bitcast(builder.gep(memory, [offset]), vector.as_pointer())
@@ -221,22 +234,26 @@ def address(
 
 @intrinsic
 def load(_: Any, memory: Any, offset: Any) -> Any:
-    """Read LANES consecutive doubles, from a flat offset and with no bounds check."""
+    """Read LANES consecutive numbers, from a flat offset and with no bounds check."""
+    kind = SINGLE if memory.dtype == types.float32 else VEC
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(address(context, builder, memory, *values), align=8)
+        at = address(context, builder, memory, values[0], values[1], kind.machine_type)
+        return builder.load(at, align=4)
 
-    return VEC(memory, types.intp), lower
+    return kind(memory, types.intp), lower
 
 
 @intrinsic
 def store(_: Any, memory: Any, offset: Any, value: Any) -> Any:
-    """Write LANES consecutive doubles, at a flat offset and with no bounds check."""
+    """Write LANES consecutive numbers, at a flat offset and with no bounds check."""
+    kind = SINGLE if memory.dtype == types.float32 else VEC
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], address(context, builder, memory, *values[:2]), align=8)
+        at = address(context, builder, memory, values[0], values[1], kind.machine_type)
+        builder.store(values[2], at, align=4)
 
-    return types.void(memory, types.intp, VEC), lower
+    return types.void(memory, types.intp, kind), lower
 
 
 @intrinsic(prefer_literal=True)

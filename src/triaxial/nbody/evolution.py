@@ -16,7 +16,7 @@ from triaxial.arrays import Array, plain, positive, whole, within
 from triaxial.atomic import PathLike, replacing
 from triaxial.datasets import AXES, variable
 from triaxial.errors import ConvergenceWarning, warn
-from triaxial.kernels.nbody import MAX_ORDER
+from triaxial.kernels.gravity import MAX_ORDER
 from triaxial.model.gravity import Gravity
 from triaxial.nbody import measures
 from triaxial.nbody.field import Expansion
@@ -28,7 +28,7 @@ _FEWEST = 100
 _CORE = 0.005, 100  # the share of the mass, and the fewest particles, inside the default softening
 _CENTRAL = 0.1  # the share of the mass whose position the centre follows
 _STRETCH = 8  # long steps between two moves of the centre
-_SAVED_EVERY = 2e9  # particle steps, or about a minute; a checkpoint is also written at each output
+_SAVED_EVERY = 1e9  # particle steps, or about a minute; a checkpoint is also written at each output
 _ENERGY_ERROR = 0.01
 _ENTRIES = {
     "energy": ("", "total_energy"),
@@ -218,33 +218,32 @@ class _System:
         if not core > 0:
             raise ValueError("a tenth of the particles lie exactly at the centre")
         self.central, half = np.interp([_CENTRAL, 0.5], inside, r)
-        expansion = Expansion(core, 30 * r[-1], l_max)
-        self.leapfrog = Leapfrog(
-            xv, np.array(mass), expansion, fixed.external, fixed.black_hole, step
-        )
+        expansion = Expansion(core, 30 * r[-1], l_max, mass.sum())
+        self.leapfrog = Leapfrog(xv, mass, expansion, fixed.external, fixed.black_hole, step)
         for _ in range(10 * self.free):
             self._move_centre(1.0)
-        self.leapfrog.start()
+        self.leapfrog.run()
         #: r/v_c at the half-mass radius.
         self.dynamical_time = float(
             np.interp(half, expansion.radii, self.leapfrog.curves()[1]) ** -0.5
         )
         self.longest = step * self.dynamical_time
+        self._cheapest = self.leapfrog.cheapest(self.longest)
         self.first_energy = self._energies().sum()
         self.records: dict[str, list[Any]] = {name: [] for name in (*_ENTRIES, "shape")}
 
     def _move_centre(self, share: float) -> None:
         shift = share * self.leapfrog.offset(self.central)
-        self.leapfrog.xv[:, :3] -= shift
+        for column, value in zip(self.leapfrog.xv.T, shift, strict=False):
+            column -= value
         self.frame[:3] += shift
 
     def advance(self, length: float, count: int) -> None:
         """Take `count` long steps."""
         if self.free and count:
             self._move_centre(count / _STRETCH)
-        self.leapfrog.start()
-        for _ in range(count):
-            self.leapfrog.step(length)
+        parts = max(int(np.ceil(length / self._cheapest - 1e-9)), 1)
+        self.leapfrog.run(length / parts, count * parts)
         self.frame[:3] += self.frame[3:] * length * count
 
     def _energies(self) -> Array:
@@ -269,9 +268,9 @@ class _System:
             if self.records["shape"]
             else [r * r * np.eye(3) for r in radii]
         )
+        grouped = measures.Grouped.of(x, mass, group)
         shapes = [
-            measures.ellipsoid(x, mass, group, *pair)
-            for pair in zip(self.shares, starts, strict=True)
+            measures.ellipsoid(grouped, *pair) for pair in zip(self.shares, starts, strict=True)
         ]
         moments = np.einsum("ni,nj->ij", x * mass[:, None], xv[:, 3:])
         found = {name: [shape[name] for shape in shapes] for name in shapes[0]} | {
@@ -348,8 +347,8 @@ class _Checkpoint:
                 if saved["key"] != self._key:
                     return 0
                 state, system.frame = system.leapfrog, saved["frame"]
-                state.xv, state.ids = saved["xv"], saved["ids"]
-                state.mass = state.mass[state.ids]
+                state.mass[:] = state.mass[np.argsort(state.ids)][saved["ids"]]
+                state.xv[:], state.ids[:] = saved["xv"], saved["ids"]
                 system.records = {name: list(saved[f"record_{name}"]) for name in system.records}
                 system.leapfrog.steps = self._last = int(saved["steps"])
                 return int(saved["done"])

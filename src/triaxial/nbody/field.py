@@ -1,4 +1,4 @@
-"""Poisson's equation on the basis of `triaxial.kernels.nbody`, by Galerkin's method.
+"""Poisson's equation on the basis of `triaxial.kernels.gravity`, by Galerkin's method.
 
 The potential's coefficients are c = -4π K⁻¹ m, where m is each term summed over the particles and
 K is the matrix of ∫ ∇(term)·∇(term) d³x. K is symmetric, and forces are exact gradients of the
@@ -11,7 +11,8 @@ from math import factorial
 import numpy as np
 
 from triaxial.arrays import Array, gauss
-from triaxial.kernels.nbody import CURVE_STEPS, Grid, solve
+from triaxial.kernels.gravity import Grid, solve, tabulate
+from triaxial.kernels.levels import CURVE_STEPS
 
 _CELL = 0.2  # the width of a cell in ξ; the force of a smooth sphere is then good to 0.3%
 
@@ -80,21 +81,22 @@ def _splines(place: Array, cells: int) -> tuple[Array, Array]:
 
 
 class Expansion:
-    """The basis for particles that lie within `reach`, with a resolution of `core` at the centre."""
+    """The basis for a `mass` that lies within `reach`, with a resolution of `core` at the centre."""
 
-    def __init__(self, core: float, reach: float, order: int) -> None:
+    def __init__(self, core: float, reach: float, order: int, mass: float) -> None:
         cells = int(np.ceil(np.log(np.hypot(1, reach / core)) / _CELL)) + 1
-        self.grid = Grid(
-            float(core), 1 / _CELL, cells, order, np.ascontiguousarray(_recurrence(order))
-        )
+        factors = np.ascontiguousarray(_recurrence(order + 1), np.float32)
+        self.grid = Grid(float(core), float(mass), 1 / _CELL, cells, order, factors)
         norms, derivatives = _angular(order)
         derivatives = np.vstack([derivatives * (-4 * np.pi / norms[:, None]), 0 * derivatives[0]])
         largest = np.argsort(-abs(derivatives), axis=0)[:2]  # no column has more than two entries
         self._factor = np.ascontiguousarray(np.take_along_axis(derivatives, largest, 0))
-        self._source = np.ascontiguousarray(np.minimum(largest, len(norms) - 1))
+        self._source = np.ascontiguousarray(np.minimum(largest, len(norms) - 1), np.uint32)
+        #: The shape of the table that the kernels read.
+        self.table_shape = cells, self._source.shape[1], 3
         bands = np.zeros((3, cells + 2, order + 1))
         for n in range(order + 1):
-            lower = np.linalg.cholesky(self._stiffness(n))
+            lower = np.linalg.cholesky(self._stiffness(n) / core)
             bands[0, :, n], bands[1, :-1, n], bands[2, :-2, n] = (
                 1 / np.diag(lower),
                 np.diag(lower, -1),
@@ -121,13 +123,18 @@ class Expansion:
         inside = (r_dg[:-1].T * dr) @ r_dg[:-1] + n * (n + 1) * (g[:-1].T * dr) @ g[:-1]
         return inside + (n + 1) * r[-1] * np.outer(g[-1], g[-1])
 
-    def solve(self, sums: Array) -> Array:
-        """Return the table that the kernels read, given each term summed over the particles."""
-        table = np.empty((len(sums), self._source.shape[1]))
-        solve(self._bands, sums, self._source, self._factor, table)
-        return table
+    def solve(self, moments: Array, starts: Array) -> Array:
+        """Return the field of some batches of particles. Fields may be added and scaled."""
+        field = np.zeros(self._bands.shape[1:])
+        solve(self._bands, moments, starts, field)
+        return field
 
-    def curves(self, table: Array) -> Array:
+    def tabulate(self, field: Array, starts: Array, table: Array) -> None:
+        """Write the rows of `table` from which these batches read their forces."""
+        tabulate(field, self._source, self._factor, starts, table)
+
+    def curves(self, field: Array) -> Array:
         """Return the spherical average of Φ, and the squared circular frequency, at `radii`."""
-        phi, slope = (np.einsum("ri,i->r", part, table[:, 0]) for part in self._on_radii)
+        monopole = field[:, 0] * (-self.grid.mass / self.grid.core)
+        phi, slope = (np.einsum("ri,i->r", part, monopole) for part in self._on_radii)
         return np.array([phi, slope / (_CELL * (self.radii**2 + self.grid.core**2))])

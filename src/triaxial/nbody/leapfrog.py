@@ -5,23 +5,21 @@ drifted to the end of its step at once, so its gravity is known at both ends. Fi
 straight line between the two. Nothing is extrapolated, and the scheme is symmetric in time.
 """
 
-import threading
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from triaxial.arrays import Array
-from triaxial.kernels import nbody as kernel
+from triaxial.kernels.ellipsoids import central_offset
 from triaxial.nbody.field import Expansion
+from triaxial.nbody.rounds import Level, Rounds
 from triaxial.potential.multipole import Multipole
-from triaxial.threads import in_chunks
 
-_TASK = 8 * kernel.BATCH
+_SORTING = 0.7  # the cost of sorting a particle into its level, in steps
 
 
-class Leapfrog:
-    """Particles `xv` about a centre, which are kept sorted by level; `ids` tells which is which."""
+class Leapfrog(Rounds):
+    """Particles about a centre, in their own field, that of a black hole and `external` ones."""
 
     def __init__(
         self,
@@ -32,13 +30,9 @@ class Leapfrog:
         black_hole: float,
         accuracy: float,
     ) -> None:
-        self.xv, self.mass, self.expansion, self.accuracy = xv, mass, expansion, accuracy
-        self.external, self.black_hole = external, black_hole
-        self.pull = np.zeros((len(xv), 4))  # the acceleration, and the particles' own potential
-        self.ids = np.arange(len(xv))
+        super().__init__(xv, mass, expansion, black_hole)
+        self.external, self.black_hole, self.accuracy = external, black_hole, accuracy
         self.steps = 0  # of single particles
-        self._spare: tuple[Array, ...] = ()
-        self._memory = threading.local()
         r = expansion.radii
         softened = np.hypot(r, expansion.grid.core)
         self._fixed_curves = black_hole * np.array([-1 / softened, softened**-3])
@@ -53,109 +47,65 @@ class Leapfrog:
         hole = -self.black_hole / np.sqrt(np.einsum("ni,ni->n", x, x) + self.expansion.grid.core**2)
         return sum((part.depth(x) for part in self.external), hole)
 
-    def _batch(self) -> kernel.Batch:
-        if not hasattr(self._memory, "batch"):
-            self._memory.batch = kernel.batch(self.expansion.grid.cells)
-        return self._memory.batch
-
-    def _rows(self, chosen: range) -> tuple[Array, Array, Array]:
-        rows = slice(chosen.start, chosen.stop)
-        return self.xv[rows], self.pull[rows], self.mass[rows]
-
-    def _sort(self, order: Array) -> None:
-        """Put the particles in another order, so that the kernels read memory in sequence."""
-        old = self.xv, self.pull, self.mass, self.ids
-        new = self._spare or tuple(map(np.empty_like, old))
-
-        def work(part: slice) -> None:
-            for source, target in zip(old, new, strict=True):
-                np.take(source, order[part], axis=0, out=target[part], mode="clip")
-
-        in_chunks(work, len(order), 4 * _TASK)
-        (self.xv, self.pull, self.mass, self.ids), self._spare = new, old
-
-    def _drift(self, chosen: range, step: float) -> Array:
-        """Open a step for the `chosen` particles, and return their field at its end."""
-        grid = self.expansion.grid
-        sums = np.zeros((-(-len(chosen) // _TASK), grid.cells + 2, (grid.order + 1) ** 2))
-
-        def work(part: slice) -> None:
-            out = sums[part.start // _TASK]
-            kernel.advance(grid, *self._rows(chosen[part]), step, self._batch(), out)
-
-        in_chunks(work, len(chosen), _TASK)
-        return self.expansion.solve(sums.sum(axis=0))
-
-    def _kick(self, chosen: range, step: float, table: Array) -> None:
-        """Close a step for the `chosen` particles."""
-        grid = self.expansion.grid
-
-        def work(part: slice) -> None:
-            xv, pull, mass = self._rows(chosen[part])
-            kernel.kick(grid, table, xv, pull, mass, step, self._batch())
-            if self.black_hole or self.external:
-                x = xv[:, :3]
-                hole = (
-                    x
-                    * (-self.black_hole * (np.einsum("ni,ni->n", x, x) + grid.core**2) ** -1.5)[
-                        :, None
-                    ]
-                )
-                more = sum((part.acceleration(x) for part in self.external), hole)
-                pull[:, :3] += more
-                xv[:, 3:] += 0.5 * step * more
-
-        in_chunks(work, len(chosen), _TASK)
-
-    def start(self) -> None:
-        """Find the forces from the positions alone."""
-        everyone = range(len(self.xv))
-        self._table = self._drift(everyone, 0.0)
-        self._kick(everyone, 0.0, self._table)
+    def kick(self, level: Level, step: float, field: Array) -> None:
+        """Close a step in the whole potential."""
+        super().kick(level, step, field)
+        for part in self.external:
+            more = part.acceleration(self.xv[level.rows, :3])
+            self.pull[level.rows, :3] += more
+            self.xv[level.rows, 3:] += 0.5 * step * more
 
     def curves(self) -> Array:
         """Return the spherical average of the whole potential, and the squared circular frequency."""
-        return self.expansion.curves(self._table) + self._fixed_curves
+        return self.expansion.curves(self._field) + self._fixed_curves
 
-    def step(self, step: float) -> None:
-        """Take one long step."""
-        curves, keys = np.ascontiguousarray(self.curves()), np.empty(len(self.xv), np.int16)
+    def _cost(self) -> int:
+        return sum(level.members << k for k, level in enumerate(self._levels))
 
-        def work(part: slice) -> None:
-            kernel.choose_levels(
-                self.expansion.grid, curves, self.xv[part], step, self.accuracy, keys[part]
-            )
+    def cheapest(self, step: float) -> float:
+        """Halve a long `step` for as long as that saves work.
 
-        in_chunks(work, len(keys), _TASK)
-        self._sort(np.argsort(keys, kind="stable"))
-        ends = np.cumsum(np.bincount(keys // kernel.CELL_KEYS)).tolist()
-        self._members = [range(*pair) for pair in pairwise([0, *ends])]
-        # The coarsest level's field is what the others leave of the whole.
-        finer = [self._drift(chosen, 0.0) for chosen in self._members[1:]]
-        self._fields = [self._table - sum(finer), *finer]
-        self._table = self._advance(0, step, 0.0, 0.0)
-        self.steps += sum(len(chosen) << k for k, chosen in enumerate(self._members))
+        A star keeps the short steps of its pericentre for the whole of a long step, so radial orbits
+        gain from being sorted more often.
+        """
+        least, parts = np.inf, 1
+        while True:
+            self._levels = self.sort(self.curves(), step / parts, self.accuracy)
+            cost = parts * (self._cost() + _SORTING * len(self.xv))
+            if cost >= least:
+                return 2 * step / parts
+            least, parts = cost, 2 * parts
+
+    def run(self, step: float = 0.0, count: int = 0) -> None:
+        """Find the forces from the positions alone, and take `count` long steps."""
+        with self.helped():
+            self._field = self.drift(self.everyone, 0.0)
+            self.kick(self.everyone, 0.0, self._field)
+            for _ in range(count):
+                self._levels = self.sort(self.curves(), step, self.accuracy)
+                # The coarsest level's field is what the others leave of the whole.
+                finer = [self.drift(level, 0.0) for level in self._levels[1:]]
+                self._fields = [self._field - sum(finer), *finer]
+                self._field = self._advance(0, step, 0.0, 0.0)
+                self.steps += self._cost()
 
     def _advance(self, level: int, step: float, first: Array | float, last: Array | float) -> Array:
         """Step one level and all finer ones, between two fields of the coarser levels.
 
         Returns the whole field at the end.
         """
-        chosen, begin = self._members[level], first + self._fields[level]
-        if len(chosen):
-            self._fields[level] = self._drift(chosen, step)
+        chosen, begin = self._levels[level], first + self._fields[level]
+        if chosen.members:
+            self._fields[level] = self.drift(chosen, step)
         end = last + self._fields[level]
-        if level + 1 < len(self._members):
+        if level + 1 < len(self._levels):
             middle = 0.5 * (begin + end)
             self._advance(level + 1, step / 2, begin, middle)
             end = self._advance(level + 1, step / 2, middle, end)
-        if len(chosen):
-            self._kick(chosen, step, end)
+        if chosen.members:
+            self.kick(chosen, step, end)
         return end
 
     def offset(self, radius: float) -> Array:
         """Return how far the mass within about `radius` lies from the centre."""
-        x = self.xv[:, :3]
-        near = np.flatnonzero((squares := np.einsum("ni,ni->n", x, x)) < radius**2)
-        weight = self.mass[near] * (1 - squares[near] / radius**2) ** 2
-        return weight @ x[near] / weight.sum() if len(near) else np.zeros(3)
+        return np.array(central_offset(self.xv, self.mass, radius))

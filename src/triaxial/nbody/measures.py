@@ -5,12 +5,13 @@ second moments of that mass. Errors come from repeating each measurement on sepa
 particles. Axes are sorted by length, so noise alone puts the ratios of a sphere a little below 1.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from triaxial.arrays import Array
-from triaxial.kernels.nbody import inertia
+from triaxial.kernels.ellipsoids import inertia
+from triaxial.kernels.simd import LANES
 
 GROUPS = 8
 _PAIRS = (np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2]))
@@ -41,17 +42,39 @@ def lagrangian_radii(x: Array, mass: Array, group: Array, shares: Array) -> tupl
     return _with_error(radii[0], radii[1:])
 
 
-def _iterate(x: Array, mass: Array, group: Array, share: float, shapes: Array) -> Array:
+class Grouped(NamedTuple):
+    """Particles laid out by group, as the kernel reads them."""
+
+    rows: Array
+    starts: Array
+    masses: Array  # of the groups
+
+    @classmethod
+    def of(cls, x: Array, mass: Array, group: Array) -> "Grouped":
+        """Lay out the particles, and pad each group with massless ones."""
+        members = [np.flatnonzero(group == g) for g in range(GROUPS)]
+        starts = np.cumsum([0, *(-(-len(m) // LANES) * LANES for m in members)])
+        rows = np.zeros((4, starts[-1]))
+        for start, chosen in zip(starts, members, strict=False):
+            for row, values in zip(rows, (*x.T, mass), strict=True):
+                row[start : start + len(chosen)] = values[chosen]
+        return cls(rows, starts, np.bincount(group, mass, GROUPS))
+
+    def merged(self) -> "Grouped":
+        """Return all the particles as one group."""
+        return Grouped(self.rows, self.starts[[0, -1]], self.masses.sum(keepdims=True))
+
+
+def _iterate(stars: Grouped, share: float, shapes: Array) -> Array:
     """Refine each group's ellipsoid, given as the matrix whose eigenvalues are its squared axes."""
-    wanted = share * np.bincount(group, mass, len(shapes))
+    wanted = share * stars.masses
     # There is no point in settling an ellipsoid to far below its own noise.
-    enough = 0.1 / np.sqrt(share * len(x) / len(shapes))
+    enough = 0.1 / np.sqrt(share * stars.starts[-1] / len(shapes))
     for _ in range(60):
         sums = np.zeros((len(shapes), 8))
         inertia(
-            x,
-            mass,
-            group,
+            stars.rows,
+            stars.starts,
             np.ascontiguousarray(np.linalg.inv(shapes)[:, *_PAIRS] * [1, 1, 1, 2, 2, 2]),
             sums,
         )
@@ -70,10 +93,10 @@ def _iterate(x: Array, mass: Array, group: Array, share: float, shapes: Array) -
     return shapes
 
 
-def ellipsoid(x: Array, mass: Array, group: Array, share: float, start: Array) -> dict[str, Any]:
+def ellipsoid(stars: Grouped, share: float, start: Array) -> dict[str, Any]:
     """Measure the ellipsoid that holds a `share` of the mass, starting from the matrix `start`."""
-    (shape,) = _iterate(x, mass, np.zeros_like(group), share, start[None])
-    each = _iterate(x, mass, group, share, np.tile(shape, (GROUPS, 1, 1)))
+    (shape,) = _iterate(stars.merged(), share, start[None])
+    each = _iterate(stars, share, np.tile(shape, (GROUPS, 1, 1)))
     squares, axes = (part[..., ::-1] for part in np.linalg.eigh(shape))
     axes = axes * np.sign(axes[abs(axes).argmax(axis=0), range(3)])
     turned = axes.T @ each @ axes

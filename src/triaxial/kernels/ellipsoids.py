@@ -1,0 +1,40 @@
+"""Sums over the particles inside an ellipsoid or near the centre."""
+
+from triaxial.kernels.jit import entry
+from triaxial.kernels.memory import Array
+from triaxial.kernels.simd import LANES, load, splat, sum_lanes, where
+
+
+@entry
+def inertia(rows: Array, starts: Array, metric: Array, out: Array) -> None:
+    """For each group, add up what lies inside its ellipsoid x·`metric`·x = 1.
+
+    `rows` holds x, y, z and the mass, with each group in whole vectors from its entry in `starts`.
+    `metric` is (group, 6) and `out` (group, 8): six second moments, the mass, and the mass inside
+    an ellipsoid that is 10% larger. The six are xx, yy, zz, xy, xz and yz.
+    """
+    for group in range(len(out)):
+        g = metric[group]
+        xx = yy = zz = xy = xz = yz = held = wider = splat(0.0)
+        for i in range(starts[group], starts[group + 1], LANES):
+            x, y, z, m = load(rows[0], i), load(rows[1], i), load(rows[2], i), load(rows[3], i)
+            size = x * (g[0] * x + g[3] * y + g[4] * z) + y * (g[1] * y + g[5] * z) + g[2] * z * z
+            inside = where(size < 1.0, m, 0.0)
+            mx, my = inside * x, inside * y
+            xx, yy, zz = xx + mx * x, yy + my * y, zz + inside * z * z
+            xy, xz, yz = xy + mx * y, xz + mx * z, yz + my * z
+            held, wider = held + inside, wider + where(size < 1.21, m, 0.0)
+        for k, total in enumerate((xx, yy, zz, xy, xz, yz, held, wider)):
+            out[group, k] = sum_lanes(total)
+
+
+@entry
+def central_offset(xv: Array, mass: Array, radius: float) -> tuple[float, float, float]:
+    """Return the mean position of the mass within `radius`, with weights that fall to zero there."""
+    x = y = z = total = 0.0
+    for i in range(len(mass)):
+        depth = max(1.0 - (xv[i, 0] ** 2 + xv[i, 1] ** 2 + xv[i, 2] ** 2) * (1 / radius**2), 0.0)
+        weight = mass[i] * depth * depth
+        x, y, z = x + weight * xv[i, 0], y + weight * xv[i, 1], z + weight * xv[i, 2]
+        total += weight
+    return (x / total, y / total, z / total) if total else (0.0, 0.0, 0.0)
