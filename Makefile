@@ -13,7 +13,7 @@ HASH := \#
 OWN += $(shell grep -E "^[^$(HASH)]*(units:|kinematics:|products:.*(particles|observation))" config/config.yaml)
 READY := $(if $(strip $(OWN)),$(EXTRAS),$(CORE))
 
-.PHONY: figures as-published survey stability galaxies shape-map report extras test test-cluster lint bench
+.PHONY: figures as-published survey stability stability-check galaxies shape-map report extras test test-cluster lint bench
 
 figures: $(READY)
 	@$(RUN) $(ARGS)
@@ -24,8 +24,8 @@ as-published: $(READY)
 survey stability galaxies: $(READY)
 	@$(RUN) $@ $(ARGS)
 
-shape-map: $(READY)
-	@$(RUN) shape_map $(ARGS)
+shape-map stability-check: $(READY)
+	@$(RUN) $(subst -,_,$@) $(ARGS)
 
 report: figures
 	@$(RUN) --report report.html

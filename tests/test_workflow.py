@@ -164,10 +164,17 @@ def test_the_optional_studies_and_a_galaxy(study):
         "ordered",
         "galaxies",
         "stability",
+        "stability_check",
         "shape_map",
     )
     drawn = {path.stem for path in study.folder.glob("figures/smoke/**/*.png")}
     assert {"ordered_df", "ordered_live", "stability_spheres", "shape_map", "mock_chi2"} <= drawn
+    runs = [
+        tx.load(study.folder / f"results/smoke/stability/{kind}_weh.nc")
+        for kind in ("run", "refined")
+    ]
+    assert [(run.particles, run.l_max) for run in runs] == [(1000, 2), (2000, 4)]
+    assert "stability_check" in drawn
     trials = tx.load(study.folder / "results/smoke/galaxies/mock/search.nc")
     assert trials.sizes["trial"] == 8
     assert trials.accepted.any()

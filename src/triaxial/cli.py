@@ -25,6 +25,7 @@ targets:
   fig01 ... fig10, figA1, figA2   a figure of the paper
   MODEL, MODEL_KIND               all of a model, or one figure, as in weh_density
   survey, stability, shape_map    the optional studies
+  stability_check                 the live runs again, with finer settings
   galaxies                        the fits to galaxies' data
 
 options:

@@ -1,4 +1,5 @@
 STABILITY, SHAPE_MAP = config["stability"], config["shape_map"]
+MOST = max(settings["n"] for settings in plan.refined_runs.values())
 
 job(
     "stability_run",
@@ -28,6 +29,23 @@ figure(
     },
 )
 target("stability", plan.stability)
+
+job(
+    "refined_run",
+    "stability/refined_{run}.nc",
+    {},
+    {"name": lambda w: w.run, "settings": lambda w: plan.refined_runs[w.run]},
+    code_in="stages.stability_run",
+    mem_mb=1000 + MOST / 2000,
+    minutes=10 + MOST / 2e4,
+)
+PAIRS = {
+    "runs": expand(rules.stability_run.output[0], run=plan.refined_runs),
+    "refined": expand(rules.refined_run.output[0], run=plan.refined_runs),
+}
+table("verdicts", "stability/verdicts.csv", PAIRS, {})
+figure("stability_check", "stability_check", "Stability", PAIRS)
+target("stability_check", [*plan.figure("stability_check"), rules.verdicts.output[0]])
 
 job(
     "shape_cell",

@@ -236,8 +236,14 @@ properties:
           dynamical_times: *duration
           outputs: *outputs
           d1: {<<: *d1, maxItems: 12}
-          halved_below: {type: number, minimum: 0}
           bar: {type: number, minimum: 0.001, maximum: 0.5}
+      refined:
+        type: object
+        additionalProperties: false
+        properties:
+          particles: {type: number, minimum: 1, maximum: 16}
+          step: {type: number, minimum: 0.1, maximum: 1}
+          orders: {type: integer, minimum: 0, maximum: 12}
   shape_map:
     type: object
     additionalProperties: false

@@ -111,18 +111,24 @@ class Plan:
         spheres = {
             key: stability["spheres"][key] for key in ("n", "dynamical_times", "outputs", "bar")
         }
-        halved = {
-            "dynamical_times": spheres["dynamical_times"] / 2,
-            "outputs": max(spheres["outputs"] // 2 + 1, 4),
-        }
         #: The settings of each live run, with the longest first.
         self.stability_runs = {
-            f"{start}_{d1:g}": shared
-            | spheres
-            | (halved if d1 < stability["spheres"]["halved_below"] else {})
+            f"{start}_{d1:g}": shared | spheres
             for d1 in sorted(stability["spheres"]["d1"])
             for start in ("seeded", "quiet")
         } | dict.fromkeys(LIVE_MODELS, shared | stability["shapes"])
+        finer = stability["refined"]
+        #: The same for the check of convergence. A seeded sphere has noise too, so no quiet one is run.
+        self.refined_runs = {
+            name: settings
+            | {
+                "n": round(finer["particles"] * settings["n"]),
+                "step": finer["step"] * settings["step"],
+                "l_max": min(settings["l_max"] + finer["orders"], 12),
+            }
+            for name, settings in self.stability_runs.items()
+            if not name.startswith("quiet")
+        }
         self.stability = [
             file
             for name in ("stability_shapes", "stability_spheres", "weak_bar")

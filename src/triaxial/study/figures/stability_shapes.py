@@ -4,15 +4,7 @@ from matplotlib.figure import Figure
 
 from triaxial.io.netcdf import read
 from triaxial.plot.style import new_figure
-
-_TITLES = {
-    "weh": "WEH model",
-    "isochrone": "isochrone (1.6, 1.3)",
-    "isochrone_exchanged": "isochrone (1.3, 1.6)",
-    "dehnen": "matched Dehnen (γ = 1, 0.8, 0.6)",
-    "prolate": "prolate, D1 = 0.05",
-    "weak_bar": "D0 = 1.814, qz = 0.7",
-}
+from triaxial.study.products import LIVE_MODELS
 
 
 def run(runs: list[str]) -> Figure:
@@ -30,7 +22,7 @@ def run(runs: list[str]) -> Figure:
                     time, value - error, value + error, color=f"C{colour}", alpha=0.2, lw=0
                 )
         ax.set(
-            title=_TITLES[history.attrs["name"]],
+            title=LIVE_MODELS[history.attrs["name"]],
             xlabel="time [half-mass dynamical times]",
             ylabel="$b/a$, $c/a$",
         )
