@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from triaxial.actions.foci import Foci
 from triaxial.actions.result import Actions
 from triaxial.arrays import Array, as_rows, whole
+from triaxial.kernels.directions import MAX_FIT
 from triaxial.kernels.fudge import star_actions
-from triaxial.kernels.shells import MAX_FIT, fitting_rule, shell_actions
+from triaxial.kernels.shells import fitting_rule, shell_actions
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.threads import in_chunks
 
@@ -20,7 +21,7 @@ _STAR_ROOTS, _SHELL_ROOTS = 0.04, 0.3
 
 @cache
 def _rules(nodes: int) -> Array:
-    """Return nodes and weights on [0, 1] for each line, with shape (line, 2, node).
+    """Return nodes on [0, 1], weights and 1 - nodes for each line, with shape (line, 3, node).
 
     The sine map removes the square roots at both limits. A further squeeze
     resolves the narrow feature at y = 0 of orbits that pass near the axis of a near-spheroid.
@@ -31,7 +32,7 @@ def _rules(nodes: int) -> Array:
     for squeeze in (0.3, 0.3, 0.5):
         angle = 0.5 * np.pi * t * (1 - squeeze + squeeze * t)
         rate = 0.5 * np.pi * (1 - squeeze + 2 * squeeze * t)
-        rules.append([np.sin(angle) ** 2, np.sin(2 * angle) * rate * weights])
+        rules.append([np.sin(angle) ** 2, np.sin(2 * angle) * rate * weights, np.cos(angle) ** 2])
     return np.array(rules)
 
 
@@ -108,11 +109,11 @@ class StaeckelFudge:
         families, axes = np.empty(actions.shape[1:]), np.empty((len(shells), 9))
         shell_actions(
             *self._setting,
-            _rules(nodes),
+            _rules(nodes).astype(np.float32),
             _SHELL_ROOTS / nodes**2,
             _fits(nodes),
             shells,
-            squares,
+            squares.astype(np.float32),
             actions,
             families,
             axes,

@@ -4,6 +4,7 @@ Actions are written as S (1 - a, a b, a (1 - b)), with S their sum, so dÂ³J = SÂ
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class MassProfile:
         below = np.cumsum(self.mass) - 0.5 * self.mass
         return float(np.exp(np.interp(share * self.mass.sum(), below, self.log_sum)))
 
-    @property
+    @cached_property
     def core(self) -> float:
         """The S within which f stays within a factor of 2 of its central value; near 0 in a cusp."""
         if self.mass[0] == 0:
@@ -61,7 +62,7 @@ class MassProfile:
         relative = self.mass / self.mass[0] * np.exp(-3 * (self.log_sum - self.log_sum[0]))
         return float(np.exp(self.log_sum[np.argmax((relative < 0.5) | (relative > 2))]))
 
-    @property
+    @cached_property
     def truncated(self) -> bool:
         """Whether f ends at some action, or falls faster than any power."""
         beyond = np.searchsorted(self.log_sum, np.log(self.quantile(0.5)) + 8)

@@ -22,6 +22,9 @@ from triaxial.kernels.jit import inline, routine
 from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import Mask, Vec, any_lane, larger, smaller, splat, sqrt, where
 
+#: Steps of the search on the λ line, towards each end.
+STRIDES = (4, 10)
+
 
 class Line(NamedTuple):
     """The geometry of a coordinate line through a star."""
@@ -102,12 +105,18 @@ def through(f: Frame, which: int, reach2: Vec) -> tuple[Line, Track]:
         gk_star,
         -1.0 if which == 2 else 1.0,
         -1.0 if which == 1 else 1.0,
-        (4, 10) if which == 0 else (1, 1),
+        STRIDES if which == 0 else (1, 1),
     )
     return line, Track(
         restore(f.swaps, origin[0], origin[1], origin[2]),
         restore(f.swaps, slope[0], slope[1], slope[2]),
     )
+
+
+@inline
+def in_one_stride(a: Line) -> Line:
+    """Return the same line, for a search that can meet only one root on each side."""
+    return Line(*a[:-1], (1, 1))
 
 
 @inline
@@ -133,7 +142,7 @@ def family_of(clear_lambda: Mask, clear_mu: Mask) -> Vec:
 
 
 @inline
-def _parabola_root(a: Vec, b: Vec, c: Vec, fa: Vec, fb: Vec, fc: Vec) -> Vec:
+def parabola_root(a: Vec, b: Vec, c: Vec, fa: Vec, fb: Vec, fc: Vec) -> Vec:
     """Return where the parabola through three points falls through zero, as a share of a → b."""
     t = (c - a) / (b - a)
     bend = ((fc - fa) - t * (fb - fa)) / (t * (t - 1.0))
@@ -197,7 +206,7 @@ def integrator(kinetic: Callable[..., tuple[Vec, Vec]]) -> tuple[Any, Any]:
             c, fc = where(inside, a, b), where(inside, fa, fb)
             a, fa = where(inside, trial, a), where(inside, value, fa)
             b, fb = where(inside, b, trial), where(inside, fb, value)
-            share = _parabola_root(a, b, c, fa, fb, fc)
+            share = parabola_root(a, b, c, fa, fb, fc)
             estimate = a + share * (b - a)
             unsettled = abs(estimate - root) > tolerance * (abs(estimate - line.start) + floor)
             root = where(moving, estimate, root)

@@ -4,8 +4,9 @@ Root finding defeats LLVM's automatic vectoriser, so the kernels are written on 
 type, one star to a lane. Arithmetic and comparisons read as they do for scalars, and `where`
 replaces branches. LLVM maps the type to whatever vector instructions the processor has.
 
-A second type holds single-precision numbers, for sums whose terms are far noisier than that. It has
-only the four operations, and comes from `narrow` or from a `load` of such an array.
+A second type holds single-precision numbers, which are over twice as fast, for sums whose own error is
+far larger than their rounding. It comes from `narrow`, or from a `load` of such memory, and the two
+types never mix.
 """
 
 import operator
@@ -71,9 +72,10 @@ def _widen(context: Any, builder: Any, value: Any, numba_type: Any, like: Any = 
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
-    kind = ir.FunctionType(DOUBLES, [DOUBLES])
+    kind, bits = ir.FunctionType(value.type, [value.type]), 64 if value.type == DOUBLES else 32
     return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [value]
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f{bits}"),
+        [value],
     )
 
 
@@ -106,26 +108,35 @@ for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fd
             lambda b, x, y, code=_code: getattr(b, code)(x, y, flags=["contract"]),
         )
 for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _operator(
-        getattr(operator, _name), VEC, MASK, lambda b, x, y, code=_code: b.fcmp_ordered(code, x, y)
-    )
+    for _kind in (VEC, SINGLE):
+        _operator(
+            getattr(operator, _name),
+            _kind,
+            MASK,
+            lambda b, x, y, code=_code: b.fcmp_ordered(code, x, y),
+        )
 for _name in ("and_", "or_", "xor"):
     _operator(
         getattr(operator, _name), MASK, MASK, lambda b, x, y, code=_name: getattr(b, code)(x, y)
     )
 _operator(operator.invert, MASK, MASK, lambda b, x: b.xor(x, ir.Constant(_BITS, [1] * LANES)), 1)
-_operator(operator.neg, VEC, VEC, lambda b, x: b.fneg(x), 1)
-_operator(abs, VEC, VEC, lambda b, x: _call(b, "fabs", x), 1)
+for _kind in (VEC, SINGLE):
+    _operator(operator.neg, _kind, _kind, lambda b, x: b.fneg(x), 1)
+    _operator(abs, _kind, _kind, lambda b, x: _call(b, "fabs", x), 1)
 
 
 def _primitive(result: Any, emit: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
-    """Return the signature and code of an intrinsic whose arguments are all widened to vectors."""
+    """Return the signature and code of an intrinsic whose arguments are all widened to vectors.
+
+    With no `result` it returns a vector of their precision.
+    """
+    like = SINGLE if SINGLE in arguments else VEC
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, v, t) for v, t in pairs))
+        return emit(builder, *(_widen(context, builder, v, t, like) for v, t in pairs))
 
-    return result(*arguments), lower
+    return (result or like)(*arguments), lower
 
 
 @intrinsic
@@ -141,9 +152,15 @@ def narrow(_: Any, a: Any) -> Any:
 
 
 @intrinsic
+def widen(_: Any, a: Any) -> Any:
+    """Convert a vector from single precision to double."""
+    return _primitive(VEC, lambda b, x: b.fpext(x, DOUBLES), a)
+
+
+@intrinsic
 def sqrt(_: Any, a: Any) -> Any:
     """Take the square root of each lane."""
-    return _primitive(VEC, lambda b, x: _call(b, "sqrt", x), a)
+    return _primitive(None, lambda b, x: _call(b, "sqrt", x), a)
 
 
 @intrinsic
@@ -178,19 +195,19 @@ def two_to(_: Any, n: Any) -> Any:
 @intrinsic
 def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
     """Choose `a` in the lanes of `mask` and `b` in the others."""
-    return _primitive(VEC, lambda builder, m, x, y: builder.select(m, x, y), mask, a, b)
+    return _primitive(None, lambda builder, m, x, y: builder.select(m, x, y), mask, a, b)
 
 
 @intrinsic
 def larger(_: Any, a: Any, b: Any) -> Any:
     """Take the larger value in each lane; `b` where either is NaN."""
-    return _primitive(VEC, lambda c, x, y: c.select(c.fcmp_ordered(">", x, y), x, y), a, b)
+    return _primitive(None, lambda c, x, y: c.select(c.fcmp_ordered(">", x, y), x, y), a, b)
 
 
 @intrinsic
 def smaller(_: Any, a: Any, b: Any) -> Any:
     """Take the smaller value in each lane; `b` where either is NaN."""
-    return _primitive(VEC, lambda c, x, y: c.select(c.fcmp_ordered("<", x, y), x, y), a, b)
+    return _primitive(None, lambda c, x, y: c.select(c.fcmp_ordered("<", x, y), x, y), a, b)
 
 
 @intrinsic
@@ -256,13 +273,18 @@ def store(_: Any, memory: Any, offset: Any, value: Any) -> Any:
     return types.void(memory, types.intp, kind), lower
 
 
-@intrinsic(prefer_literal=True)
-def scratch(_: Any, vectors: Any) -> Any:
-    """Reserve stack space for a constant number of vectors, until the calling function returns."""
+def _stack_space(vector: ir.VectorType, element: Any) -> Any:
+    """Build a function that reserves a constant number of vectors, until its caller returns."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        with builder.goto_entry_block():
-            space = builder.alloca(ir.ArrayType(DOUBLES, vectors.literal_value))
-        return builder.bitcast(space, ir.DoubleType().as_pointer())
+    def reserve(_: Any, vectors: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            with builder.goto_entry_block():
+                space = builder.alloca(ir.ArrayType(vector, vectors.literal_value))
+            return builder.bitcast(space, vector.element.as_pointer())
 
-    return types.CPointer(types.float64)(vectors), lower
+        return types.CPointer(element)(vectors), lower
+
+    return intrinsic(prefer_literal=True)(reserve)
+
+
+scratch, single_scratch = _stack_space(DOUBLES, types.float64), _stack_space(SINGLES, types.float32)

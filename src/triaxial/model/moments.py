@@ -74,7 +74,7 @@ def over_shells(
         reduce(part, shells_at(finder, points[part], rule, core, top))
 
     in_chunks(
-        work, len(points), max(1, min(round(64 / rule.accuracy**3), max(len(points) // 2, 8)))
+        work, len(points), max(1, min(round(160 / rule.accuracy**3), max(len(points) // 2, 8)))
     )
 
 

@@ -5,7 +5,7 @@ depend on the squared components alone, so one octant of directions is enough.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,13 @@ def polar_angle(t: Array) -> tuple[Array, Array]:
     """Map [0, 1] to the angle from the λ direction, packed towards it; also return the Jacobian."""
     scale = 0.5 * np.pi / np.sinh(_PACKING)
     return scale * np.sinh(_PACKING * t), scale * _PACKING * np.cosh(_PACKING * t)
+
+
+@cache
+def _speed_nodes(count: int) -> Array:
+    """Radial models have structure near the escape speed, which the sinh map alone would starve."""
+    t, weights = gauss(count)
+    return np.array([t + 0.4 * t * (1 - t), weights * (1.4 - 0.8 * t)])
 
 
 def speed_scales(
@@ -85,9 +92,7 @@ class VelocityRule:
         """Return how many speeds each point has; then all speeds, and their weights v² dv."""
         scale, span = speed_scales(potential, points, core, top)
         counts = np.ceil(self.accuracy * (9 + 3.5 * span)).astype(int)
-        t, weights = np.concatenate([gauss(n) for n in counts], axis=1)
-        # Radial models have structure near the escape speed, which the sinh map alone would starve.
-        t, weights = t + 0.4 * t * (1 - t), weights * (1.4 - 0.8 * t)
+        t, weights = np.concatenate([*map(_speed_nodes, counts.tolist())], axis=1)
         scale, span = np.repeat(scale, counts), np.repeat(span, counts)
         speed = scale * np.sinh(span * t)
         return counts, speed, weights * scale * span * np.cosh(span * t) * speed**2
