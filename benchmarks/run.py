@@ -57,7 +57,7 @@ def kernels(cusp: tx.Multipole) -> None:
     ):
         pairs = [(seconds(partial(work, batch), repeats=2), galpy_action()) for _ in range(3)]
         each, unit = np.min(pairs, axis=0) / [len(batch), 1]
-        ratio = f"{each / unit:.3g}" if each > unit else f"1/{unit / each:.0f}"
+        ratio = f"{each / unit:.3g}" if each > unit / 10 else f"1/{unit / each:.0f}"
         row(
             name,
             f"{each * 1e6:.4g} µs = {ratio} galpy actions of {unit * 1e6:.0f} µs",

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.actions.result import Actions
+from triaxial.actions.result import Actions, Family
 from triaxial.arrays import Array, as_rows, whole, within
 from triaxial.errors import OUT_OF_ORDER, AxisOrderError
 from triaxial.kernels import generating as kernel
@@ -120,7 +120,7 @@ class GeneratingFunction:
         in_chunks(
             work,
             len(bound),
-            int(np.clip(100_000 // samples // 2 ** max(self.retries - 2, 0), LANES, 256)),
+            int(np.clip(110_000 // samples // 2 ** max(self.retries - 2, 0), LANES, 512)),
         )
         return found.first() if single else found
 
@@ -138,13 +138,15 @@ class GeneratingFunction:
         self, found: Actions, rows: Array, orbits: Array, step: Array, samples: int, retries: int
     ) -> None:
         """Extend `orbits` to `samples` points, fit them, and try again for those that fail."""
-        times = np.arange(1.0, samples - orbits.shape[1] + 1)
-        more = follow(self.potential, orbits[:, -1].copy(), step, times, 3e-6 / self.periods)
+        count, last = samples - orbits.shape[1], orbits[:, -1].copy()
+        more = follow(self.potential, last, step * count, np.ones(1), 3e-6 / self.periods, count)
         orbits = np.concatenate([orbits, more], axis=1)
         # The two kinds of long-axis tube are defined by ellipsoidal coordinates: the fudge votes.
         votes = self.fudge(orbits[:, :: samples // 8][:, :8].reshape(-1, 6)).family.reshape(-1, 8)
-        inner = np.isin(votes, (0, 2)).sum(axis=1) > 4
-        fit, third_toy = self._fit(orbits, inner)
+        inner = np.isin(votes, (Family.BOX, Family.INNER_LONG_AXIS_TUBE)).sum(axis=1) > 4
+        extremes = np.empty((len(rows), 2))
+        kernel.extreme_radii(orbits, extremes)
+        fit, third_toy = self._fit(orbits, extremes, inner)
         actions, mean = fit[:, :3], fit[:, kernel.MEAN : kernel.MEAN + 3]
         total = mean.sum(axis=1)
         credible = (actions.min(axis=1) > -3 * self.tolerance * total) & (
@@ -153,8 +155,7 @@ class GeneratingFunction:
         allowed = self.tolerance * total * np.where(fit[:, kernel.TURNS] >= 1, 3, 1)
         converged = credible & (fit[:, kernel.ERROR] <= allowed) & (fit[:, kernel.AXIS] != 1)
 
-        reach = np.nan_to_num(np.linalg.norm(orbits[:, ::8, :3], axis=2).max(axis=1), nan=1.0)
-        converged &= self._disorder(reach / 2) < 0.1 * OUT_OF_ORDER
+        converged &= self._disorder(extremes[:, 1] / 2) < 0.1 * OUT_OF_ORDER
 
         radial, angular, vertical = np.where(credible[:, None], np.maximum(actions, 0), mean).T
         box, long = fit[:, kernel.AXIS] < 0, fit[:, kernel.AXIS] == 0
@@ -168,7 +169,11 @@ class GeneratingFunction:
             ],
             [2 * radial, angular, vertical],
         ).T
-        found.family[rows] = np.select([box, long & inner, long], [0, 2, 3], 1)
+        found.family[rows] = np.select(
+            [box, long & inner, long],
+            [Family.BOX, Family.INNER_LONG_AXIS_TUBE, Family.OUTER_LONG_AXIS_TUBE],
+            Family.SHORT_AXIS_TUBE,
+        )
         found.circulation[rows], found.converged[rows] = fit[:, kernel.SENSE], converged
         if retries == 0:
             return
@@ -182,13 +187,10 @@ class GeneratingFunction:
                 found, rows[again], orbits[again, :1], step[again] / 2, 4 * samples, retries - 1
             )
 
-    def _fit(self, orbits: Array, inner: Array) -> tuple[Array, Array]:
+    def _fit(self, orbits: Array, extremes: Array, inner: Array) -> tuple[Array, Array]:
         """Return each orbit's better fit, and whether that is the one with the third toy."""
         count, samples = orbits.shape[:2]
-        r2 = np.einsum("nti,nti->tn", orbits[..., :3], orbits[..., :3])
-        radii = np.nan_to_num(
-            np.sqrt([0.9 * r2.min(axis=0), 1.1 * r2.max(axis=0)]).T.ravel(), nan=1.0
-        )
+        radii = (extremes * np.sqrt([0.9, 1.1])).ravel()
         ends = np.column_stack([radii, self.potential.circular_speed(radii) ** 2]).reshape(count, 4)
         table, energy = self.fudge.foci, self.potential.energy(orbits[:, 0])
         foci = abs(

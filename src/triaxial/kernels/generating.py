@@ -5,6 +5,8 @@
 With C(k) = Σ_t cos(k·θ'), the normal matrix is 2 n·n' [C(n+n') + C(n-n')], so it needs one table of
 sums and no design matrix. J is eliminated by taking out the means. Triaxial symmetry leaves only
 even n, apart from the radial index of a tube, and tables are indexed by k = n / parity.
+
+The sums over time are taken in single precision, a block at a time, and the blocks added in double.
 """
 
 import math
@@ -15,40 +17,55 @@ import numpy as np
 from triaxial.kernels.elementary import cos_sin
 from triaxial.kernels.jit import entry, inline, routine
 from triaxial.kernels.memory import Array, aligned
-from triaxial.kernels.simd import LANES, Vec, lane, load, scratch, splat, store, sum_lanes
+from triaxial.kernels.simd import (
+    LANES,
+    Vec,
+    floor,
+    lane,
+    load,
+    narrow,
+    scratch,
+    splat,
+    store,
+    sum_lanes,
+)
 from triaxial.kernels.toys import circulation, ellipsoidal, isochrone, oscillator
 
 #: Columns of a fit: J, the mean toy actions, then single numbers.
 MEAN, ERROR, TURNS, STRIDE, AXIS, SENSE, COLUMNS = 3, 6, 7, 8, 9, 10, 11
 _RIDGE = 0.05
+_ROUNDING = 1e-6  # of a sum, as a share of the number of its terms
+_BLOCK = 13 * LANES  # samples whose waves fit in the fastest cache
 
 
 class Workspace(NamedTuple):
     """Memory for the fit of one orbit at a time."""
 
+    orbit: Array  # (6, T)
     actions: Array  # (3, T)
     angles: Array  # (3, T)
     weights: Array  # (T,), with a mean of 1
-    waves: Array  # (3, 2 n_max + 1, 2, T): cos and sin of multiples of each angle
-    product: Array  # (4, T): products of the waves of the last two angles
     sums: Array  # C(k), flattened, with k = 0 in the middle
-    places: Array  # (mode,): how far each mode's k lies from that middle
     matrix: Array  # the upper half of the normal matrix; beside it, the right-hand side and 3 means
+    waves: Array  # (3, 2 n_max + 1, 2, block): cos and sin of multiples of each angle
+    product: Array  # (4, block): products of the waves of the last two angles
+    changes: Array  # (3, block): the toy actions less their means, over the sum of those means
+    places: Array  # (mode,): how far each mode's k lies from the middle of the sums
 
 
 def workspace(samples: int, n_max: int, modes: int) -> Workspace:
     """Allocate for orbits of `samples` points, a multiple of LANES."""
+    singles = (3, 2 * n_max + 1, 2, _BLOCK), (4, _BLOCK), (3, _BLOCK)
     shapes = [
+        (6, samples),
         (3, samples),
         (3, samples),
         (samples,),
-        (3, 2 * n_max + 1, 2, samples),
-        (4, samples),
         ((4 * n_max + 1) ** 3,),
-        (modes,),
-        (modes, LANES * ((modes + 4) // LANES + 1)),
+        (modes, LANES * ((modes + 4) // LANES + 1) + 8),  # an odd number of cache lines to a row
     ]
-    return Workspace(*(aligned(np.zeros(shape)) for shape in shapes))
+    arrays = [np.zeros(shape) for shape in shapes] + [np.zeros(s, np.float32) for s in singles]
+    return Workspace(*map(aligned, [*arrays, np.zeros(modes, np.int64)]))
 
 
 @inline
@@ -93,14 +110,15 @@ def _spread_evenly(angle: Array, weights: Array) -> None:
 
 
 @routine
-def _make_waves(w: Workspace, radial_parity: int) -> None:
-    """Fill the waves. Every sum has one factor from the second angle, which carries the weights."""
-    count, n_max = w.angles.shape[1], w.waves.shape[1] // 2
+def _make_waves(w: Workspace, radial_parity: int, first: int, count: int) -> None:
+    """Fill a block's waves. Every sum has one factor from the second angle, which carries the weights."""
+    n_max = w.waves.shape[1] // 2
     for axis in range(3):
         wave, parity = w.waves[axis], radial_parity if axis == 0 else 2
         for t in range(0, count, LANES):
-            c, s = cos_sin(parity * load(w.angles[axis], t))
-            cos, sin = load(w.weights, t) if axis == 1 else splat(1.0), splat(0.0)
+            step = cos_sin(parity * load(w.angles[axis], first + t))
+            c, s, sin = narrow(step[0]), narrow(step[1]), narrow(0.0)
+            cos = narrow(load(w.weights, first + t)) if axis == 1 else narrow(1.0)
             for k in range(2 * (n_max // parity) + 1):
                 store(wave[k, 0], t, cos)
                 store(wave[k, 1], t, sin)
@@ -108,20 +126,20 @@ def _make_waves(w: Workspace, radial_parity: int) -> None:
 
 
 @routine
-def _tabulate(w: Workspace, radial_parity: int) -> None:
-    """Fill the sums C(k). Four sums of products of cosines and sines give all eight signs of k."""
-    count, n_max, middle = w.angles.shape[1], w.waves.shape[1] // 2, len(w.sums) // 2
+def _tabulate(w: Workspace, radial_parity: int, count: int) -> None:
+    """Add a block to C(k). Four sums of products of cosines and sines give all eight signs of k."""
+    n_max, middle = w.waves.shape[1] // 2, len(w.sums) // 2
     top = 2 * (n_max // 2)
     for j in range(top + 1):
-        for k in range(top + 1):
+        for k in range(min(top, int(math.sqrt(n_max * n_max - j * j))) + 1):
             for part in range(4):
                 first, second = w.waves[1, j, part // 2], w.waves[2, k, part % 2]
                 for t in range(0, count, LANES):
                     store(w.product[part], t, load(first, t) * load(second, t))
-            room = math.sqrt(max(n_max * n_max - j * j - k * k, 0.0))
+            room = math.sqrt(n_max * n_max - j * j - k * k)
             last = min(int(2.0 * room / radial_parity + 1e-9), 2 * (n_max // radial_parity))
             for i in range(last + 1):
-                ccc, scs, ssc, css = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+                ccc = scs = ssc = css = narrow(0.0)
                 for t in range(0, count, LANES):
                     cos, sin = load(w.waves[0, i, 0], t), load(w.waves[0, i, 1], t)
                     ccc += cos * load(w.product[0], t)
@@ -129,11 +147,24 @@ def _tabulate(w: Workspace, radial_parity: int) -> None:
                     ssc += sin * load(w.product[2], t)
                     css += cos * load(w.product[3], t)
                 even, ik, ij, jk = sum_lanes(ccc), sum_lanes(scs), sum_lanes(ssc), sum_lanes(css)
-                for a in (1, -1):
-                    for b in (1, -1):
-                        at = _place(w, i, a * j, b * k)
-                        value = even - a * ij - b * ik - a * b * jk
-                        w.sums[middle + at] = w.sums[middle - at] = value
+                here, by_j, by_k = middle + _place(w, i, 0, 0), _place(w, 0, j, 0), k
+                places = (
+                    here + by_j + by_k,
+                    here + by_j - by_k,
+                    here - by_j + by_k,
+                    here - by_j - by_k,
+                )
+                # All are read before any is written, since places coincide where an index is zero.
+                values = (
+                    w.sums[places[0]] + (even - ij - ik - jk),
+                    w.sums[places[1]] + (even - ij + ik + jk),
+                    w.sums[places[2]] + (even + ij - ik + jk),
+                    w.sums[places[3]] + (even + ij + ik - jk),
+                )
+                for n in range(4):
+                    w.sums[np.uint64(places[n])] = w.sums[np.uint64(2 * middle - places[n])] = (
+                        values[n]
+                    )
 
 
 @routine
@@ -141,9 +172,12 @@ def _coverage(angles: Array, modes: Array) -> tuple[float, float]:
     """Return the fewest turns that any mode makes, and its largest mean step."""
     count, swept = angles.shape[1], scratch(1)
     for axis in range(3):
-        wraps = 0
-        for t in range(1, count):
-            wraps += math.floor((angles[axis, t] - angles[axis, t - 1]) * (0.5 / math.pi) + 0.25)
+        angle, jumps = angles[axis], splat(0.0)
+        for t in range(LANES, count, LANES):
+            jumps += floor((load(angle, t) - load(angle, t - 1)) * (0.5 / math.pi) + 0.25)
+        wraps = sum_lanes(jumps)
+        for t in range(1, LANES):
+            wraps += math.floor((angle[t] - angle[t - 1]) * (0.5 / math.pi) + 0.25)
         swept[axis] = angles[axis, -1] - angles[axis, 0] - 2.0 * math.pi * wraps
     turns, stride = math.inf, 0.0
     for n in modes:
@@ -153,55 +187,64 @@ def _coverage(angles: Array, modes: Array) -> tuple[float, float]:
 
 
 @routine
+def _overlap(w: Workspace, modes: Array, parity: int, count: int, unit: float) -> None:
+    """Add a block to the right-hand side."""
+    for p in range(len(modes)):
+        n = modes[p]
+        first, second = w.waves[0, n[0] // parity], w.waves[1, abs(n[1]) // 2]
+        third, overlap = w.waves[2, abs(n[2]) // 2], narrow(0.0)
+        a, b, c = narrow(n[0]), narrow(n[1]), narrow(n[2])
+        by_second, by_third = math.copysign(1.0, n[1]), math.copysign(1.0, n[2])
+        for t in range(0, count, LANES):
+            cos, sin = _turned(load(first[0], t), load(first[1], t), second, by_second, t)
+            cos, _ = _turned(cos, sin, third, by_third, t)
+            overlap += cos * (
+                a * load(w.changes[0], t) + b * load(w.changes[1], t) + c * load(w.changes[2], t)
+            )
+        w.matrix[p, len(modes)] += 2.0 * unit * sum_lanes(overlap)
+
+
+@routine
 def _normal_equations(w: Workspace, modes: Array, parity: int) -> None:
-    """Fill the matrix, given toy actions that have lost their means."""
+    """Fill the rest of the matrix from the sums."""
     count, size, m, sums = w.angles.shape[1], len(modes), w.matrix, w.sums
     middle = len(sums) // 2
+    places = w.places
     for p in range(size):
-        w.places[p] = _place(w, modes[p, 0] // parity, modes[p, 1] // 2, modes[p, 2] // 2)
+        places[p] = _place(w, modes[p, 0] // parity, modes[p, 1] // 2, modes[p, 2] // 2)
     for p in range(size):
-        n, here = modes[p], middle + int(w.places[p])
-        first, second = w.waves[0, n[0] // parity], w.waves[1, abs(n[1]) // 2]
-        third, overlap = w.waves[2, abs(n[2]) // 2], splat(0.0)
-        for t in range(0, count, LANES):
-            cos, sin = _turned(
-                load(first[0], t), load(first[1], t), second, math.copysign(1.0, n[1]), t
-            )
-            cos, _ = _turned(cos, sin, third, math.copysign(1.0, n[2]), t)
-            overlap += cos * (
-                n[0] * load(w.actions[0], t)
-                + n[1] * load(w.actions[1], t)
-                + n[2] * load(w.actions[2], t)
-            )
+        n, here = modes[p], middle + places[p]
         twice_mean = 2.0 * sums[here] / count
-        for q in range(p, size):
-            there = int(w.places[q])
-            m[p, q] = (2.0 * (n[0] * modes[q, 0] + n[1] * modes[q, 1] + n[2] * modes[q, 2])) * (
-                sums[here + there] + sums[here - there] - twice_mean * sums[middle + there]
+        row, (a, b, c) = m[p], (2 * n[0], 2 * n[1], 2 * n[2])
+        for q in range(np.uint64(p), np.uint64(size)):
+            there = places[q]
+            both = sums[np.uint64(here + there)] + sums[np.uint64(here - there)]
+            row[q] = (a * modes[q, 0] + b * modes[q, 1] + c * modes[q, 2]) * (
+                both - twice_mean * sums[np.uint64(middle + there)]
             )
         # A mode that the orbit does not sample is held at zero, the more firmly the higher it is.
-        m[p, p] += _RIDGE * (n[0] * n[0] + n[1] * n[1] + n[2] * n[2]) ** 2
-        m[p, size] = 2.0 * sum_lanes(overlap)
+        length2 = n[0] * n[0] + n[1] * n[1] + n[2] * n[2]
+        m[p, p] += (_RIDGE * length2 + _ROUNDING * count) * length2
         for axis in range(3):
             m[p, size + 1 + axis] = n[axis] * twice_mean
         # The factorisation works on whole vectors, so it reads a little to each side of the row.
         for q in range(p - p % LANES, p):
             m[p, q] = 0.0
-        for q in range(size + 4, m.shape[1]):
+        for q in range(size + 4, LANES * ((size + 4) // LANES + 1)):
             m[p, q] = 0.0
 
 
 @routine
 def _factorise(m: Array, size: int) -> None:
     """Cholesky's factorisation, row by row. The four columns beside the matrix come out as L⁻¹ b."""
-    width = m.shape[1]
+    width, flat = m.shape[1], m[0]  # the first row runs on into the others
     for p in range(size):
         start, scale = p - p % LANES, 0.0
         for q in range(start, size + 4, LANES):
             even, odd = load(m, p * width + q), splat(0.0)
-            for k in range(0, p - 1, 2):
-                even -= m[k, p] * load(m, k * width + q)
-                odd -= m[k + 1, p] * load(m, (k + 1) * width + q)
+            for at in range(0, (p - 1) * width, 2 * width):
+                even -= flat[np.uint64(at + p)] * load(m, at + q)
+                odd -= flat[np.uint64(at + width + p)] * load(m, at + width + q)
             if p % 2:
                 even -= m[p - 1, p] * load(m, (p - 1) * width + q)
             if q == start:
@@ -215,13 +258,23 @@ def _fit(w: Workspace, modes: Array, parity: int, out: Array) -> None:
     count, size, m = w.angles.shape[1], len(modes), w.matrix
     squares = splat(0.0)
     for axis in range(3):
-        mean = out[MEAN + axis] = _dot(w.actions[axis], w.weights, count) / count
-        for t in range(0, count, LANES):
-            change = load(w.actions[axis], t) - mean
-            store(w.actions[axis], t, change)
-            squares += load(w.weights, t) * change * change
-    _make_waves(w, parity)
-    _tabulate(w, parity)
+        out[MEAN + axis] = _dot(w.actions[axis], w.weights, count) / count
+    unit = out[MEAN] + out[MEAN + 1] + out[MEAN + 2]
+    reach = _place(w, 2 * (w.waves.shape[1] // 2 // parity) + 1, 0, 0)
+    for k in range(max(len(w.sums) // 2 - reach, 0), min(len(w.sums) // 2 + reach, len(w.sums))):
+        w.sums[np.uint64(k)] = 0.0
+    for p in range(size):
+        m[p, size] = 0.0
+    for first in range(0, count, _BLOCK):
+        block = min(_BLOCK, count - first)
+        for axis in range(3):
+            for t in range(0, block, LANES):
+                change = load(w.actions[axis], first + t) - out[MEAN + axis]
+                store(w.changes[axis], t, narrow(change * (1.0 / unit)))
+                squares += load(w.weights, first + t) * change * change
+        _make_waves(w, parity, first, block)
+        _tabulate(w, parity, block)
+        _overlap(w, modes, parity, block, unit)
     _normal_equations(w, modes, parity)
     _factorise(m, size)
     scatter, spread = sum_lanes(squares), 0.0
@@ -235,6 +288,17 @@ def _fit(w: Workspace, modes: Array, parity: int, out: Array) -> None:
         scatter -= m[p, size] ** 2
     out[ERROR] = math.sqrt(max(scatter, 0.0) / (3 * count) * spread)
     out[TURNS], out[STRIDE] = _coverage(w.angles, modes)
+
+
+@entry
+def extreme_radii(orbits: Array, out: Array) -> None:
+    """Fill `out` (N, 2) with the least and greatest radius of each orbit, as far as it was followed."""
+    for star in range(len(orbits)):
+        low, high = math.inf, 0.0
+        for x in orbits[star]:
+            r2 = x[0] * x[0] + x[1] * x[1] + x[2] * x[2]
+            low, high = r2 if r2 < low else low, r2 if r2 > high else high
+        out[star, 0], out[star, 1] = math.sqrt(low), math.sqrt(high)
 
 
 @entry
@@ -253,14 +317,17 @@ def fit_orbits(
     The second fit, with the third toy, is for boxes and for long-axis tubes marked `inner`.
     """
     for star in range(len(orbits)):
-        axis, sense = circulation(orbits[star])
+        for t in range(orbits.shape[1]):
+            for k in range(6):
+                w.orbit[k, t] = orbits[star, t, k]
+        axis, sense = circulation(w.orbit)
         for toy in range(2 if axis < 0 or (axis == 0 and inner[star]) else 1):
             if toy == 0 and axis < 0:
-                oscillator(orbits[star], w.actions, w.angles)
+                oscillator(w.orbit, w.actions, w.angles)
             elif toy == 0:
-                isochrone(orbits[star], axis, sense, ends[star], w.actions, w.angles)
+                isochrone(w.orbit, axis, sense, ends[star], w.actions, w.angles)
             else:
-                ellipsoidal(orbits[star], foci[star, 0], foci[star, 1], sense, w.actions, w.angles)
+                ellipsoidal(w.orbit, foci[star, 0], foci[star, 1], sense, w.actions, w.angles)
             if toy == 1:
                 _spread_evenly(w.angles[2], w.weights)
             else:

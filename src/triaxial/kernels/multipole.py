@@ -8,6 +8,7 @@ and nothing is singular on an axis.
 
 A table is the tuple (coefficients, lowest r², highest r², degree). The coefficients have the shape
 (piece, block, power of t, BLOCK): the terms u^i w^j are listed in the order of `terms`, in blocks.
+A rough table holds the same in single precision, divided by a unit, in blocks of LANES terms.
 """
 
 from typing import Any, TypeAlias
@@ -22,23 +23,28 @@ from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import (
     DOUBLES,
     LANES,
+    SINGLES,
     VEC,
     WORDS,
     Vec,
     address,
     larger,
     load,
+    narrow,
     repeat,
     scratch,
     shuffle,
+    single_scratch,
     smaller,
     splat,
     sqrt,
     store,
     where,
+    widen,
 )
 
 Table: TypeAlias = tuple[Array, float, float, int]
+RoughTable: TypeAlias = tuple[Array, float]
 
 PIECES = 8
 POWERS = 6
@@ -54,13 +60,14 @@ def terms(degree: int) -> list[tuple[int, int]]:
 
 
 def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
-    """Emit the transpose of a BLOCK by BLOCK matrix."""
-    for step in (1, 2, 4):
-        low = [k if not k & step else BLOCK + k - step for k in range(BLOCK)]
-        high = [k + step if not k & step else BLOCK + k for k in range(BLOCK)]
+    """Emit the transpose of a square matrix whose size is a power of two."""
+    size = len(rows)
+    for step in (1 << n for n in range(size.bit_length() - 1)):
+        low = [k if not k & step else size + k - step for k in range(size)]
+        high = [k + step if not k & step else size + k for k in range(size)]
         rows = [
             shuffle(builder, rows[i & ~step], rows[i | step], high if i & step else low)
-            for i in range(BLOCK)
+            for i in range(size)
         ]
     return rows
 
@@ -96,19 +103,21 @@ def _radial_block(derivative: bool) -> Any:
     ) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
             table, stride, start, place, buffer, at = values
-            row, word = ir.VectorType(ir.DoubleType(), BLOCK), ir.IntType(64)
+            single, word = coefficients.dtype == types.float32, ir.IntType(64)
+            row = SINGLES if single else ir.VectorType(ir.DoubleType(), BLOCK)
 
             def quintic(i: int) -> Any:
                 piece = builder.load(
                     builder.bitcast(builder.gep(place, [word(i)]), word.as_pointer())
                 )
-                t = repeat(builder, builder.load(builder.gep(place, [word(LANES + i)])), BLOCK)
+                t = builder.load(builder.gep(place, [word(LANES + i)]))
+                t = repeat(builder, builder.fptrunc(t, row.element) if single else t, row.count)
                 offset = builder.add(builder.mul(piece, stride), start)
                 first = address(context, builder, coefficients, table, offset, row)
                 c = [builder.load(builder.gep(first, [word(k)]), align=8) for k in range(POWERS)]
                 if derivative:
                     c = [
-                        builder.fmul(c[k], ir.Constant(row, [float(k)] * BLOCK))
+                        builder.fmul(c[k], ir.Constant(row, [float(k)] * row.count))
                         for k in range(1, POWERS)
                     ]
                 total = c.pop()
@@ -117,8 +126,8 @@ def _radial_block(derivative: bool) -> Any:
                     total = builder.fadd(product, c.pop(), flags=["contract"])
                 return total
 
-            for part in range(0, LANES, BLOCK):
-                columns = _transpose(builder, [quintic(part + i) for i in range(BLOCK)])
+            for part in range(0, LANES, row.count):
+                columns = _transpose(builder, [quintic(part + i) for i in range(row.count)])
                 for k, column in enumerate(columns):
                     offset = builder.add(at, word(k * LANES + part))
                     builder.store(
@@ -136,8 +145,8 @@ _slopes = _radial_block(derivative=True)
 
 @inline
 def _polynomial(c: Any, degree: int, u: Vec, w: Vec) -> Vec:
-    total, at = splat(0.0), 0
-    for length in range(degree + 1):
+    total, at = load(c, 0), LANES
+    for length in range(1, degree + 1):
         row = load(c, at)
         for _ in range(length):
             at += LANES
@@ -165,25 +174,27 @@ def potential(table: Table, x2: Vec, y2: Vec, z2: Vec) -> Vec:
     return _polynomial(c, degree, x2 * inverse, y2 * inverse)
 
 
-@routine
-def acceleration(table: Table, x: Vec, y: Vec, z: Vec) -> tuple[Vec, Vec, Vec]:
-    """Return -∇Φ."""
-    coefficients, lowest, highest, degree = table
-    r2 = larger(x * x + y * y + z * z, lowest)
-    inverse = 1.0 / r2
-    u, w = x * x * inverse, y * y * inverse
-    place, c, slope = scratch(2), scratch(_MAX_TERMS), scratch(_MAX_TERMS)
-    piece, t, rate = _locate(smaller(r2, highest), lowest)
+@inline
+def _radial(table: Table, coefficients: Array, r2: Vec, c: Any, slope: Any) -> Vec:
+    """Write every term's coefficient and its derivative by t, and return dt/dr²."""
+    place = scratch(2)
+    piece, t, rate = _locate(smaller(r2, table[2]), table[1])
     store(place, 0, piece)
     store(place, LANES, t)
-    blocks = coefficients.shape[1]
+    blocks, width = coefficients.shape[1], coefficients.shape[3]
     for b in range(blocks):
-        stride, start, at = blocks * POWERS * BLOCK, b * POWERS * BLOCK, b * BLOCK * LANES
+        stride, start, at = blocks * POWERS * width, b * POWERS * width, b * width * LANES
         _values(coefficients, stride, start, place, c, at)
         _slopes(coefficients, stride, start, place, slope, at)
-    total, by_u, by_w, at = splat(0.0), splat(0.0), splat(0.0), 0
+    return rate
+
+
+@inline
+def _angular(c: Any, degree: int, u: Vec, w: Vec, zero: Vec) -> tuple[Vec, Vec]:
+    """Return the polynomial's derivatives by u and by w."""
+    total, by_u, by_w, at = zero, zero, zero, 0
     for length in range(degree + 1):
-        row, row_by_w = load(c, at), splat(0.0)
+        row, row_by_w = load(c, at), zero
         for _ in range(length):
             at += LANES
             row_by_w = row_by_w * w + row
@@ -192,11 +203,41 @@ def acceleration(table: Table, x: Vec, y: Vec, z: Vec) -> tuple[Vec, Vec, Vec]:
         by_u = by_u * u + total
         by_w = by_w * u + row_by_w
         total = total * u + row
-    by_z2 = _polynomial(slope, degree, u, w) * rate - (u * by_u + w * by_w) * inverse
+    return by_u, by_w
+
+
+@routine
+def acceleration(table: Table, x: Vec, y: Vec, z: Vec) -> tuple[Vec, Vec, Vec]:
+    """Return -∇Φ."""
+    r2 = larger(x * x + y * y + z * z, table[1])
+    inverse = 1.0 / r2
+    u, w, c, slope = x * x * inverse, y * y * inverse, scratch(_MAX_TERMS), scratch(_MAX_TERMS)
+    by_r2 = _radial(table, table[0], r2, c, slope) * _polynomial(slope, table[3], u, w)
+    by_u, by_w = _angular(c, table[3], u, w, splat(0.0))
+    by_z2 = by_r2 - (u * by_u + w * by_w) * inverse
     return (
         -2.0 * x * (by_z2 + by_u * inverse),
         -2.0 * y * (by_z2 + by_w * inverse),
         -2.0 * z * by_z2,
+    )
+
+
+@routine
+def rough_acceleration(
+    table: Table, rough: RoughTable, x: Vec, y: Vec, z: Vec
+) -> tuple[Vec, Vec, Vec]:
+    """Return -∇Φ to about 2e-7, in half the time."""
+    r2 = larger(x * x + y * y + z * z, table[1])
+    inverse = 1.0 / r2
+    u, w = narrow(x * x * inverse), narrow(y * y * inverse)
+    c, slope, unit = single_scratch(_MAX_TERMS), single_scratch(_MAX_TERMS), -2.0 * rough[1]
+    by_r2 = _radial(table, rough[0], r2, c, slope) * widen(_polynomial(slope, table[3], u, w))
+    by_u, by_w = _angular(c, table[3], u, w, narrow(0.0))
+    by_z2 = by_r2 - widen(u * by_u + w * by_w) * inverse
+    return (
+        unit * x * (by_z2 + widen(by_u) * inverse),
+        unit * y * (by_z2 + widen(by_w) * inverse),
+        unit * z * by_z2,
     )
 
 

@@ -13,14 +13,33 @@ import math
 from triaxial.kernels.elementary import arctan2
 from triaxial.kernels.frame import locate
 from triaxial.kernels.jit import inline, routine
-from triaxial.kernels.lanes import gather
 from triaxial.kernels.memory import Array
-from triaxial.kernels.simd import LANES, Vec, load, splat, sqrt, store, sum_lanes, where
+from triaxial.kernels.simd import (
+    LANES,
+    Vec,
+    lane,
+    larger,
+    load,
+    smaller,
+    splat,
+    sqrt,
+    store,
+    sum_lanes,
+    where,
+)
+
+
+@routine
+def _largest(values: Vec) -> float:
+    best = lane(values, 0)
+    for i in range(1, LANES):
+        best = max(best, lane(values, i))
+    return best
 
 
 @routine
 def circulation(orbit: Array) -> tuple[int, float]:
-    """Return the axis that an orbit (T, 6) circles and the sense; (-1, 0) for a box.
+    """Return the axis that an orbit (6, T) circles and the sense; (-1, 0) for a box.
 
     Under slow precession several components of L may keep their sign. The one that varies least,
     for its size, is the one that will go on doing so. Ties go to z.
@@ -28,10 +47,13 @@ def circulation(orbit: Array) -> tuple[int, float]:
     best, sense, steadiest = -1, 0.0, 0.0
     for axis in (2, 0, 1):
         i, j = (axis + 1) % 3, (axis + 2) % 3
-        low, high = math.inf, -math.inf
-        for t in range(len(orbit)):
-            spin = orbit[t, i] * orbit[t, j + 3] - orbit[t, j] * orbit[t, i + 3]
-            low, high = min(low, spin), max(high, spin)
+        least, most = splat(math.inf), splat(-math.inf)
+        for t in range(0, orbit.shape[1], LANES):
+            spin = load(orbit[i], t) * load(orbit[j + 3], t) - load(orbit[j], t) * load(
+                orbit[i + 3], t
+            )
+            least, most = smaller(spin, least), larger(spin, most)
+        low, high = -_largest(-least), _largest(most)
         steadiness = min(low / high, high / low)
         if steadiness > 1.0001 * steadiest and (axis != 1 or best < 0):
             best, sense, steadiest = axis, math.copysign(1.0, low), steadiness
@@ -41,10 +63,10 @@ def circulation(orbit: Array) -> tuple[int, float]:
 @routine
 def _oscillate(p: Array, q: Array) -> None:
     """Turn momenta and coordinates, in place, into a fitted oscillator's actions and angles."""
-    p2, q2 = 1e-300, 1e-300
-    for t in range(len(p)):
-        p2, q2 = max(p2, p[t] ** 2), max(q2, q[t] ** 2)
-    omega = math.sqrt(p2 / q2)
+    fastest, farthest = splat(1e-150), splat(1e-150)
+    for t in range(0, len(p), LANES):
+        fastest, farthest = larger(abs(load(p, t)), fastest), larger(abs(load(q, t)), farthest)
+    omega = _largest(fastest) / _largest(farthest)
     for t in range(0, len(p), LANES):
         momentum, place = load(p, t), omega * load(q, t)
         store(p, t, (0.5 / omega) * (momentum * momentum + place * place))
@@ -55,9 +77,15 @@ def _oscillate(p: Array, q: Array) -> None:
 def oscillator(orbit: Array, actions: Array, angles: Array) -> None:
     """Fill `actions` and `angles` (3, T) with those of a triaxial harmonic oscillator."""
     for axis in range(3):
-        for t in range(len(orbit)):
-            actions[axis, t], angles[axis, t] = orbit[t, axis + 3], orbit[t, axis]
+        for t in range(0, orbit.shape[1], LANES):
+            store(actions[axis], t, load(orbit[axis + 3], t))
+            store(angles[axis], t, load(orbit[axis], t))
         _oscillate(actions[axis], angles[axis])
+
+
+@inline
+def _sign(x: Vec) -> Vec:
+    return where(x < 0.0, -1.0, splat(1.0))
 
 
 @routine
@@ -71,25 +99,25 @@ def ellipsoidal(
     oscillates about its mean η, so that its first action is J_μ/2.
     """
     middle = 0.0
-    for first in range(0, len(orbit), LANES):
-        x, y, z = gather(orbit, first, 0), gather(orbit, first, 1), gather(orbit, first, 2)
+    for first in range(0, orbit.shape[1], LANES):
+        x, y, z = load(orbit[0], first), load(orbit[1], first), load(orbit[2], first)
         f = locate(x, y, z, splat(a), splat(b), 1e-100)
         x, y, z = f.position
         px, py, pz = (
-            x * gather(orbit, first, 3),
-            y * gather(orbit, first, 4),
-            z * gather(orbit, first, 5),
+            x * load(orbit[3], first),
+            y * load(orbit[4], first),
+            z * load(orbit[5], first),
         )
         along, across, cos, sin = (
-            sqrt(f.s) * x / abs(x),
+            sqrt(f.s) * _sign(x),
             sqrt(f.m),
             sqrt(f.n_rest),
-            sqrt(f.n) * z / abs(z),
+            sqrt(f.n) * _sign(z),
         )
         if sense == 0.0:
-            across *= y / abs(y)
+            across *= _sign(y)
         else:
-            cos, sin = cos * y / abs(y), sense * sin
+            cos, sin = cos * _sign(y), sense * sin
         store(
             actions[0],
             first,
@@ -101,11 +129,11 @@ def ellipsoidal(
         eta = arctan2(across, sqrt(f.m_rest))
         store(angles[0], first, eta)
         store(angles[1], first, arctan2(sin, cos))
-        middle += sum_lanes(eta) / len(orbit)
+        middle += sum_lanes(eta) / orbit.shape[1]
     if sense == 0.0:
         _oscillate(actions[1], angles[1])
     else:
-        for t in range(len(orbit)):
+        for t in range(orbit.shape[1]):
             angles[0, t] -= middle
     _oscillate(actions[0], angles[0])
     _oscillate(actions[2], angles[2])
@@ -129,14 +157,18 @@ def _fit_isochrone(orbit: Array, ends: Array) -> tuple[float, float]:
             low = b
         else:
             high = b
-    kinetic, virial, binding = 0.0, 0.0, 0.0
-    for t in range(len(orbit)):
-        r2 = orbit[t, 0] ** 2 + orbit[t, 1] ** 2 + orbit[t, 2] ** 2
-        v2 = orbit[t, 3] ** 2 + orbit[t, 4] ** 2 + orbit[t, 5] ** 2
-        kinetic, virial = kinetic + v2, virial + r2 * _pull(r2, b)
-        binding = max(binding, 0.5 * v2 * (b + math.sqrt(r2 + b * b)))
+    kinetic, virial, binding = splat(0.0), splat(0.0), splat(0.0)
+    for t in range(0, orbit.shape[1], LANES):
+        r2, v2 = splat(0.0), splat(0.0)
+        for k in range(3):
+            x, v = load(orbit[k], t), load(orbit[3 + k], t)
+            r2, v2 = r2 + x * x, v2 + v * v
+        a = sqrt(r2 + b * b)
+        kinetic, virial = kinetic + v2, virial + r2 / (a * (a + b) * (a + b))
+        binding = larger(0.5 * v2 * (a + b), binding)
     # Every sample must be bound in the toy.
-    return max(kinetic / virial, binding * (1.0 + 0.25 * (b + ends[0]) / (b + ends[2]))), b
+    least = _largest(binding) * (1.0 + 0.25 * (b + ends[0]) / (b + ends[2]))
+    return max(sum_lanes(kinetic) / sum_lanes(virial), least), b
 
 
 @inline
@@ -153,10 +185,10 @@ def isochrone(
     """Fill `actions` (3, T) with (J_r, |L_axis|, L - |L_axis|), and `angles` with their angles."""
     gm, b = _fit_isochrone(orbit, ends)
     i, j = (axis + 1) % 3, (axis + 2) % 3
-    for t in range(0, len(orbit), LANES):
-        x, y, z = gather(orbit, t, i), sense * gather(orbit, t, j), gather(orbit, t, axis)
-        vx, vz = gather(orbit, t, i + 3), gather(orbit, t, axis + 3)
-        vy = sense * gather(orbit, t, j + 3)
+    for t in range(0, orbit.shape[1], LANES):
+        x, y, z = load(orbit[i], t), sense * load(orbit[j], t), load(orbit[axis], t)
+        vx, vz = load(orbit[i + 3], t), load(orbit[axis + 3], t)
+        vy = sense * load(orbit[j + 3], t)
         lx, ly, lz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
         spin = sqrt(lx * lx + ly * ly + lz * lz)
         a = sqrt(x * x + y * y + z * z + b * b)

@@ -13,6 +13,8 @@ from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.threads import in_chunks
 
 MOST_PERIODS = 25
+_ROUGH = 2e-7  # from this tolerance up, single precision is enough for the force
+_NO_TABLE = np.empty((0, 0, 0, 0), np.float32), 1.0
 _LOST = 0.1  # the relative error of its energy at which an orbit means nothing
 
 
@@ -26,17 +28,26 @@ def _tableau() -> Array:
 def _fill(
     potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float, out: Array
 ) -> None:
-    out[...] = np.nan
+    rough = potential.radial.rough_table if tolerance >= _ROUGH else _NO_TABLE
     integrate(
-        potential.table, _tableau(), tolerance, stars, units.reshape(-1, 1).copy(), times, out
+        (potential.table, rough),
+        _tableau(),
+        tolerance,
+        stars,
+        units.reshape(-1, 1).copy(),
+        times,
+        out,
     )
 
 
 def follow(
-    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float
+    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float, parts: int = 1
 ) -> Array:
-    """Integrate on one thread, each star to `times` in its own unit. Failures are NaN."""
-    out = np.empty((len(stars), len(times), 6))
+    """Integrate on one thread, each star to `times` in its own unit. Failures are NaN.
+
+    Each interval gives so many evenly spaced outputs, or `parts`. All but its last are interpolated.
+    """
+    out = np.empty((len(stars), parts * len(times), 6))
     _fill(potential, stars, units, times, tolerance, out)
     return out
 

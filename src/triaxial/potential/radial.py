@@ -6,7 +6,8 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from triaxial.kernels.memory import Array, aligned
-from triaxial.kernels.multipole import BLOCK, PIECES, POWERS, Table
+from triaxial.kernels.multipole import BLOCK, PIECES, POWERS, RoughTable, Table
+from triaxial.kernels.simd import LANES
 from triaxial.potential.harmonics import to_polynomial
 
 _MARGIN = 1e7  # how far the kernels' table reaches beyond each end of the grid
@@ -92,3 +93,14 @@ class RadialFunctions:
             float(np.nextafter(2 * octaves[-1], 0)),
             self.l_max // 2,
         )
+
+    @cached_property
+    def rough_table(self) -> RoughTable:
+        """The same in single precision."""
+        blocks = self.table[0]
+        terms = blocks.transpose(0, 2, 1, 3).reshape(len(blocks), POWERS, -1)
+        unit = float(self.slopes[len(self.radii) // 2, 0])
+        terms = np.pad(terms / unit, ((0, 0), (0, 0), (0, -terms.shape[2] % LANES)))
+        terms[abs(terms) < 1e-37] = 0  # denormal numbers are slow
+        blocks = terms.reshape(len(blocks), POWERS, -1, LANES).transpose(0, 2, 1, 3)
+        return aligned(blocks.astype(np.float32)), unit
