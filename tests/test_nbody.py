@@ -1,12 +1,15 @@
 """Initial conditions and live evolution."""
 
 import h5py
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import triaxial as tx
 from triaxial.nbody import evolution
+from triaxial.nbody.field import Expansion
+from triaxial.nbody.leapfrog import Leapfrog
 from triaxial.study.stages.growth_rates import growth_rate
 
 HALF_MASS_TIME = 5.305  # r/v_c of Hernquist's sphere at r = 1 + √2
@@ -65,6 +68,41 @@ def test_an_isotropic_sphere_is_steady():
 def test_a_very_radial_sphere_grows_a_bar():
     stars = galpy_sphere("osipkovmerrittHernquistdf", 10_000, ra=0.3)
     assert tx.evolve(stars, [0, 10 * HALF_MASS_TIME], l_max=4).history.b.sel(share=0.5)[-1] < 0.6
+
+
+@pytest.mark.filterwarnings("ignore:::galpy")
+def test_the_centre_keeps_up_with_a_cusp_that_moves_through_its_envelope():
+    xv, mass = galpy_sphere("isotropicHernquistdf", 10_000)
+    xv[np.linalg.norm(xv[:, :3], axis=1) < 60, 3:] += [0, 0, 0.01]
+    xv[-500:, :3] *= 1e4 / np.linalg.norm(xv[-500:, :3], axis=1, keepdims=True)
+    xv[-500:, 3:] = [0, 0, -0.15]  # so that the centre of mass is nearly at rest
+    run = tx.evolve((xv, mass), np.linspace(0, 400, 5), l_max=4)
+    bound = np.linalg.norm(xv[:, :3], axis=1) < 60
+    assert run.centre.values[-1, 2] == pytest.approx(400 * xv[bound, 5].mean(), rel=0.2)
+
+
+def test_forces_of_a_lopsided_cloud_match_a_direct_sum_in_any_units():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(60_000, 3)) * [1, 0.8, 0.6] + [0.2, -0.1, 0.1]
+    x[:50] *= 3 / np.linalg.norm(x[:50], axis=1, keepdims=True)
+    apart = x[50:] - x[:50, None]
+    direct = np.mean(apart / (np.sum(apart**2, axis=2, keepdims=True) + 0.01) ** 1.5, axis=1)
+    for length, mass in ((1, 1), (1e20, 1e42), (1e-9, 1e-12)):
+        basis = Expansion(0.3 * length, 100 * length, 8, mass)
+        state = Leapfrog(
+            np.hstack([x * length, 0 * x]), np.full(len(x), mass / len(x)), basis, (), 0, 1
+        )
+        state.run()
+        assert_allclose(state.pull[:50, :3] * length**2 / mass, direct, atol=0.04 * 3**-2)
+
+
+@pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="needs two threads")
+def test_threads_give_the_same_bits(galaxy):
+    stars, ends = tx.initial_conditions(galaxy, 20_000, 1), []
+    for count in (1, numba.config.NUMBA_NUM_THREADS):
+        numba.set_num_threads(count)
+        ends.append(tx.evolve(stars, [5], l_max=3).final.xv)
+    assert np.array_equal(*ends)
 
 
 def test_a_stopped_run_resumes_with_the_same_numbers(galaxy, tmp_path, monkeypatch):

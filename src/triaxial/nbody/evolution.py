@@ -27,7 +27,8 @@ from triaxial.threads import serial_blas
 _FEWEST = 100
 _CORE = 0.005, 100  # the share of the mass, and the fewest particles, inside the default softening
 _CENTRAL = 0.1  # the share of the mass whose position the centre follows
-_STRETCH = 8  # long steps between two moves of the centre
+_STRETCH = 4  # long steps between two moves of the centre
+_PURSUIT = 0.2  # of each move, the share that also goes into the centre's velocity
 _SAVED_EVERY = 1e9  # particle steps, or about a minute; a checkpoint is also written at each output
 _ENERGY_ERROR = 0.01
 _ENTRIES = {
@@ -209,6 +210,7 @@ class _System:
         #: The position and velocity of the centre.
         self.frame = np.r_[np.median(xv[:, :3], axis=0), mass @ xv[:, 3:] / mass.sum()] * self.free
         xv -= self.frame
+        self._rest = self.frame[3:].copy()  # the velocity of the centre of mass
         r = np.linalg.norm(xv[:, :3], axis=1)
         order = np.argsort(r)
         r, inside = r[order], np.cumsum(mass[order]) / mass.sum()
@@ -218,6 +220,10 @@ class _System:
         if not core > 0:
             raise ValueError("a tenth of the particles lie exactly at the centre")
         self.central, half = np.interp([_CENTRAL, 0.5], inside, r)
+        if self.free:  # a cusp that moves away from the expansion's centre feels a false drag
+            inner = order[r <= half]
+            self.frame[3:] += (motion := mass[inner] @ xv[inner, 3:] / mass[inner].sum())
+            xv[:, 3:] -= motion
         expansion = Expansion(core, 30 * r[-1], l_max, mass.sum())
         self.leapfrog = Leapfrog(xv, mass, expansion, fixed.external, fixed.black_hole, step)
         for _ in range(10 * self.free):
@@ -227,28 +233,28 @@ class _System:
         self.dynamical_time = float(
             np.interp(half, expansion.radii, self.leapfrog.curves()[1]) ** -0.5
         )
-        self.longest = step * self.dynamical_time
-        self._cheapest = self.leapfrog.cheapest(self.longest)
+        self.longest = self.leapfrog.cheapest(step * self.dynamical_time)
         self.first_energy = self._energies().sum()
         self.records: dict[str, list[Any]] = {name: [] for name in (*_ENTRIES, "shape")}
 
-    def _move_centre(self, share: float) -> None:
-        shift = share * self.leapfrog.offset(self.central)
-        for column, value in zip(self.leapfrog.xv.T, shift, strict=False):
-            column -= value
-        self.frame[:3] += shift
+    def _move_centre(self, share: float, rate: float = 0.0) -> None:
+        shift = np.outer([share, share * rate], self.leapfrog.offset(self.central)).ravel()
+        self.leapfrog.xv[:] -= shift
+        self.frame += shift
 
     def advance(self, length: float, count: int) -> None:
         """Take `count` long steps."""
         if self.free and count:
-            self._move_centre(count / _STRETCH)
-        parts = max(int(np.ceil(length / self._cheapest - 1e-9)), 1)
-        self.leapfrog.run(length / parts, count * parts)
+            self._move_centre(count / _STRETCH, _PURSUIT / (_STRETCH * self.longest))
+        self.leapfrog.run(length, count)
         self.frame[:3] += self.frame[3:] * length * count
 
+    def _velocities(self) -> Array:
+        return self.leapfrog.xv[:, 3:] + (self.frame[3:] - self._rest)
+
     def _energies(self) -> Array:
-        """Return the kinetic energy about the centre, and the potential energy."""
-        state, v = self.leapfrog, self.leapfrog.xv[:, 3:]
+        """Return the kinetic energy about the centre of mass, and the potential energy."""
+        state, v = self.leapfrog, self._velocities()
         potential = 0.5 * state.pull[:, 3] + (0 if self.free else state.fixed_potential())
         return np.array(
             [
@@ -272,7 +278,7 @@ class _System:
         shapes = [
             measures.ellipsoid(grouped, *pair) for pair in zip(self.shares, starts, strict=True)
         ]
-        moments = np.einsum("ni,nj->ij", x * mass[:, None], xv[:, 3:])
+        moments = np.einsum("ni,nj->ij", x * mass[:, None], self._velocities())
         found = {name: [shape[name] for shape in shapes] for name in shapes[0]} | {
             "energy": kinetic + potential,
             "kinetic_energy": kinetic,
