@@ -1,11 +1,17 @@
 STABILITY, SHAPE_MAP = config["stability"], config["shape_map"]
 MOST = max(settings["n"] for settings in plan.refined_runs.values())
 
+
+def longest_first(wildcards):
+    return len(plan.stability_runs) - list(plan.stability_runs).index(wildcards.run)
+
+
 job(
     "stability_run",
     "stability/run_{run}.nc",
     {},
     {"name": lambda w: w.run, "settings": lambda w: plan.stability_runs[w.run]},
+    priority=longest_first,
     mem_mb=1000 + STABILITY["spheres"]["n"] / 2000,
     minutes=10 + STABILITY["spheres"]["n"] / 1e5,
 )
@@ -36,6 +42,7 @@ job(
     {},
     {"name": lambda w: w.run, "settings": lambda w: plan.refined_runs[w.run]},
     code_in="stages.stability_run",
+    priority=longest_first,
     mem_mb=1000 + MOST / 2000,
     minutes=10 + MOST / 2e4,
 )
