@@ -42,13 +42,15 @@ class Monitor:
         """Measure the plain step from `old` to the potential of `own`; return both profiles."""
         grid, new = self._problem.grid, self._problem.with_fixed(own)
         before, after = self.profile(old), self.profile(new)
-        axes, depth = 1 + new.axis_depths(grid.radii), new.depth(grid.points)
+        axes, depth = 1 + new.axis_depths(grid.radii), new.on_spheres(grid.radii, grid.directions)
         self.records.append(
             {
-                "potential_change": abs(depth / old.depth(grid.points) - 1).max(),
+                "potential_change": abs(
+                    depth / old.on_spheres(grid.radii, grid.directions) - 1
+                ).max(),
                 "force_change": abs(after - before)[:, 0].max(),
                 "shape_change": abs(after - before)[:, 1:].max(),
-                "potential": depth.reshape(len(grid.radii), -1) + new.escape_energy,
+                "potential": depth + new.escape_energy,
                 "potential_b": axes[:, 1] / axes[:, 0],
                 "potential_c": axes[:, 2] / axes[:, 0],
                 "mass": total_mass(own),

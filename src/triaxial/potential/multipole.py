@@ -238,6 +238,10 @@ class Multipole:
         r = self.all_radii(6)
         return np.log([r, self.circular_speed(r)])
 
+    def on_spheres(self, r: Array, directions: Array) -> Array:
+        """Return `depth` with the shape (radius, direction), without building the kernels' table."""
+        return self.radial(r)[0] @ harmonics(self.l_max, directions).T
+
     def axis_depths(self, r: Array) -> Array:
         """Return how far Φ on the x, y and z axes lies below its spherical mean, in units of v_c².
 

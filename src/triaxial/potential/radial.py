@@ -40,6 +40,8 @@ class RadialFunctions:
         """Return the values and slopes, each of shape (radius, harmonic)."""
         values, slopes = self._spline(np.log(np.clip(r, *self.radii[[0, -1]]))).transpose(1, 0, 2)
         for end, beyond in ((0, r < self.radii[0]), (-1, r > self.radii[-1])):
+            if not beyond.any():
+                continue
             value, slope = self.values[end], self.slopes[end]
             power = np.divide(slope, value, out=np.zeros_like(slope), where=value != 0)
             # No harmonic may outgrow the monopole.
