@@ -28,8 +28,10 @@ for kernel in (
     generating.fit_orbits,
 ):
     (code,) = kernel.inspect_asm().values()
-    # x86 names: pd is packed doubles, and sd one double.
-    found = re.findall(r"^\s*v?(?:add|sub|mul|div|sqrt|fn?m\w+)([ps])d\s.*?([xyz]mm)", code, re.M)
+    # x86 names: p is a packed operation and s a scalar one, in double (d) or single (s) precision.
+    found = re.findall(
+        r"^\s*v?(?:add|sub|mul|div|sqrt|fn?m\w+)([ps])[sd]\s.*?([xyz]mm)", code, re.M
+    )
     packed = [register for kind, register in found if kind == "p"]
     if found:
         row(

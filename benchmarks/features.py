@@ -1,4 +1,4 @@
-"""Time `match`, `evolve` and one trial of a fit."""
+"""Time `match` and one trial of a fit."""
 
 import resource
 import warnings
@@ -14,10 +14,10 @@ def _peak() -> str:
     return f"peak of the process so far {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB"
 
 
-def run(counts: tuple[int, ...] = (10**6, 10**7)) -> None:
-    """Print a row for each, with live runs of these `counts` of particles."""
+def run() -> None:
+    """Print a row for each."""
     cusp = tx.profiles.Dehnen(1, b=0.8, c=0.6)
-    model = tx.match(cusp)
+    tx.match(cusp)
     row("match", f"{seconds(partial(tx.match, cusp), 2, 2):.1f} s", "3 s; 1 GB", _peak())
 
     shares, view = np.array([0.1, 0.35, 0.55]), (1.1, 0.8, np.pi / 2)
@@ -31,22 +31,6 @@ def run(counts: tuple[int, ...] = (10**6, 10**7)) -> None:
     )
     trial = partial(galaxy.fit, 0.85, 0.65, 0.93, smoothing=1, first_guess=4)
     row("A trial, 1,521 bins", f"{seconds(trial, 2, 2):.1f} s", "5 s; 2 GB", _peak())
-
-    sample = tx.initial_conditions(model, counts[0], 1)
-    tx.evolve((sample.xv[:2000], 1 / 2000), [0.1])
-    for n, threads in ((counts[0], 1), *((n, 2) for n in counts)):
-        rng, steps = np.random.default_rng(0), []
-        xv = np.resize(sample.xv, (n, 6)) * rng.normal(1, 0.01, (n, 6))
-
-        def live(xv=xv, steps=steps) -> None:
-            steps.append(tx.evolve((xv, 1 / len(xv)), [2e7 / len(xv)]).history.particle_steps)
-
-        each = seconds(live, threads, 1) / steps[0]
-        row(
-            f"evolve, {n:,} particles on {threads} cores",
-            f"{each * 1e9:.0f} ns a step",
-            "100 ns on one",
-        )
 
 
 if __name__ == "__main__":

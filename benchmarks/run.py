@@ -15,6 +15,7 @@ if os.environ.get("OMP_NUM_THREADS") != "1":  # galpy must run on one core, and 
     os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | {"OMP_NUM_THREADS": "1"})
 
 import features
+import live
 import numpy as np
 from measure import galpy_action, row, seconds, stars, steal_meter
 
@@ -29,6 +30,7 @@ import truths  # noqa: E402
 from memory import spare_bytes  # noqa: E402
 
 WEH = tx.WilliamsEvans(d0=1.0, qz=0.4)
+SLOWEST = {"sweep": tx.WilliamsEvans(d1=0.16), "survey": tx.WilliamsEvans(d0=1.7, qz=0.72)}
 
 
 def spread(errors: Array) -> str:
@@ -96,12 +98,16 @@ def threads(cusp: tx.Multipole) -> None:
 def models() -> None:
     """Time whole models on two cores."""
     model = tx.relax(WEH)
-    row(
-        "WEH model",
-        f"{seconds(partial(tx.relax, WEH), 2, 2):.1f} s",
-        "0.5 s",
-        f"{model.history.sizes['iteration']} iterations",
-    )
+    unit = seconds(partial(tx.relax, WEH), 2)
+    row("WEH model", f"{unit:.2f} s", "0.5 s", f"{model.history.sizes['iteration']} iterations")
+    for study, df in SLOWEST.items():
+        count, taken = tx.relax(df).history.sizes["iteration"], seconds(partial(tx.relax, df), 2, 2)
+        row(
+            f"The slowest model of the {study}",
+            f"{taken / unit:.1f} WEH models",
+            "3",
+            f"{df}: {count} iterations",
+        )
     row("10⁵ particles", f"{seconds(partial(model.sample, 100_000, 1), 2, 3):.1f} s", "3 s")
 
 
@@ -129,40 +135,44 @@ def growth(cusp: tx.Multipole) -> None:
 
 
 def new_processes(whole_study: bool) -> None:
-    """Time new processes, with an empty cache of compiled code and with a full one."""
+    """Time new processes, first with an empty cache of compiled code."""
     first = (
         "import triaxial as tx; from triaxial.potential.formulas import hernquist_potential as h"
         "; tx.StaeckelFudge(tx.Multipole.from_potential(h(b=0.9, c=0.8)))([1, 0, 0, 0, 0.5, 0.1])"
     )
-    study = ["-m", "triaxial.cli", "run", "--cores", "2", "--quiet", "all"]
+    study = ["-m", "triaxial.cli", "run", "--cores", "2", "--quiet"]
     with tempfile.TemporaryDirectory() as scratch:
 
-        def python(arguments: list[str], cache: str) -> None:
+        def python(arguments: list[str], folder: str = "") -> None:
             subprocess.run(
                 [sys.executable, *arguments],
                 check=True,
-                cwd=tempfile.mkdtemp(dir=scratch),
-                env=os.environ | {"NUMBA_CACHE_DIR": f"{scratch}/{cache}"},
+                cwd=folder or tempfile.mkdtemp(dir=scratch),
+                env=os.environ | {"NUMBA_CACHE_DIR": f"{scratch}/cache"},
             )
 
-        python([str(ROOT / "benchmarks/compiling.py")], "full")
-        times = [seconds(partial(python, ["-c", first], "full"), repeats=1) for _ in range(9)]
+        python([str(ROOT / "benchmarks/compiling.py")])
+        times = [seconds(partial(python, ["-c", first]), repeats=1) for _ in range(9)]
         row(
             "Import and a first action",
             f"{min(times):.2f} s",
             "2 s",
             f"median {np.median(times):.2f} s",
         )
-        for cache in ("full", "empty") if whole_study else ():
-            stolen = steal_meter()
-            taken = seconds(partial(python, study, cache), repeats=1)
+        for _ in range(2):  # the first compiles what is left
+            taken = seconds(partial(python, [*study, "fig02"]), repeats=1)
+        row("fig02 from no results", f"{taken:.1f} s", "10 s")
+        if whole_study:
+            whole, stolen = partial(python, study, tempfile.mkdtemp(dir=scratch)), steal_meter()
+            taken = seconds(whole, repeats=1)
             largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
             row(
-                f"The whole study, {cache} cache",
+                "The whole study",
                 f"{taken:.0f} s",
                 "90 s; 2 GB",
                 f"largest process {largest:.0f} MB; {stolen()}",
             )
+            row("The same again, with nothing to do", f"{seconds(whole, repeats=3):.1f} s", "2 s")
 
 
 def truncation() -> None:
@@ -225,6 +235,7 @@ if __name__ == "__main__":
     threads(flattened)
     models()
     features.run()
+    live.run()
     growth(flattened)
     truncation()
     with style():
