@@ -50,7 +50,7 @@ def _shares(below: int, above: int) -> list[float]:
     return [0.0, *steps, *[1.0] * (LANES - 1 - len(steps))]
 
 
-_SHARES = np.float32([_shares(_BELOW, _BELOW), _shares(_BELOW, _ABOVE)])
+_SHARES = np.array([_shares(_BELOW, _BELOW), _shares(_BELOW, _ABOVE)], np.float32)
 
 
 @inline

@@ -69,7 +69,7 @@ def workspace(grid: Grid) -> Workspace:
         next(vectors),
         next(vectors),
         next(vectors),
-        np.repeat(np.float32([1, 0]), LANES),
+        np.repeat(np.array([1, 0], np.float32), LANES),
     )
 
 
@@ -147,7 +147,7 @@ def deposit(grid: Grid, w: Workspace, b: Sorted, out: Array) -> None:
     """Write the sums of m S_lm tᵏ to `out` (cell, k, term), for the cells that hold any particle."""
     terms, harmonics, sums, shares = (grid.order + 1) ** 2, w.harmonics, w.sums, w.shares
     for cell in range(grid.cells):
-        begin, end = np.int64(b.starts[cell]), np.int64(b.starts[cell + 1])
+        begin, end = b.starts[cell], b.starts[cell + 1]
         if begin == end:
             continue
         for k in range(3 * terms):
@@ -244,11 +244,11 @@ def tabulate(field: Array, source: Array, factor: Array, starts: Array, table: A
 
 @inline
 def _more(three: tuple[Vec, Vec, Vec], table: Array, k: int, value: Vec) -> tuple[Vec, Vec, Vec]:
-    k = np.uint32(k)
+    row = table[np.uint32(k)]
     return (
-        three[0] + table[k, 0] * value,
-        three[1] + table[k, 1] * value,
-        three[2] + table[k, 2] * value,
+        three[0] + row[0] * value,
+        three[1] + row[1] * value,
+        three[2] + row[2] * value,
     )
 
 
@@ -277,7 +277,7 @@ def kick(
     for cell in range(grid.cells):
         own = table[cell]
         # The last vector of a cell runs into the next, whose own results then overwrite it.
-        for slot in range(np.int64(b.starts[cell]), np.int64(b.starts[cell + 1]), LANES):
+        for slot in range(b.starts[cell], b.starts[cell + 1], LANES):
             x, y, z, t = _columns(b, slot)
             _harmonics(grid, x, y, z, harmonics, 0)
             phi = by_x = by_y = by_z = (narrow(0.0), narrow(0.0), narrow(0.0))

@@ -61,7 +61,7 @@ class Rounds:
             curves=np.empty((2, len(expansion.radii))),
             rows=np.zeros(6 * n + LANES, np.float32),
             slots=np.empty(n, np.uint16),
-            starts=np.empty((batches, grid.cells + 1), np.uint32),
+            starts=np.empty((batches, grid.cells + 1), np.int64),
             moments=np.empty((batches, grid.cells, 3, (grid.order + 1) ** 2), np.float32),
             table=np.empty(expansion.table_shape, np.float32),
         )
