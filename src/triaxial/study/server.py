@@ -11,6 +11,7 @@ import os
 import signal
 import socket
 import sys
+import tempfile
 import threading
 import traceback
 from importlib import import_module
@@ -30,7 +31,10 @@ def _warm_up() -> None:
         import_module(f"triaxial.{module}")
     import_module("netCDF4")
     import_module("matplotlib.backends.backend_pdf")
-    import_module("triaxial.io.netcdf").provenance()
+    netcdf = import_module("triaxial.io.netcdf")
+    with tempfile.TemporaryDirectory() as folder:
+        netcdf.write(import_module("xarray").Dataset({"x": ("x", [0.0])}), f"{folder}/x.nc")
+        netcdf.read(f"{folder}/x.nc")
     import triaxial as tx
     from triaxial.build.problem import first_guess
     from triaxial.model import moments, quadrature, streaming
@@ -43,7 +47,8 @@ def _warm_up() -> None:
     with style():
         figure, ax = new_figure(1, 1, (1, 1))
         ax.set(xlabel=r"$\rho_0\ [\sqrt{M}]$", yscale="log")
-        figure.savefig(os.devnull, format="png")
+        for kind in ("png", "pdf"):
+            figure.savefig(os.devnull, format=kind)
 
 
 def _serve_one(connection: socket.socket) -> None:
@@ -75,6 +80,7 @@ def serve(listener: socket.socket) -> None:
     gc.disable()
     _warm_up()
     gc.freeze()
+    gc.set_threshold(200_000)
     gc.enable()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
