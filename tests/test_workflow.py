@@ -71,6 +71,20 @@ def test_a_second_run_does_nothing(study):
     assert "Nothing to be done" in study.call("triaxial.cli", "run", *SMOKE, "fig02")
 
 
+def test_a_repeated_run_skips_snakemake_until_something_changes(study):
+    log = study.folder / "results/smoke/logs/snakemake.log"
+
+    def starts_snakemake():
+        before = log.stat().st_mtime_ns
+        study.call("triaxial.cli", "run", *SMOKE, "fig03")
+        return log.stat().st_mtime_ns != before
+
+    assert [starts_snakemake(), starts_snakemake()] == [True, False]
+    (figure := study.folder / "figures/smoke/fig03_weh_families.png").unlink()
+    assert starts_snakemake()
+    assert figure.exists()
+
+
 def test_a_deleted_figure_alone_is_redrawn(study):
     with study.changed("figures/smoke/fig03_weh_families.png"):
         assert study.planned(*SMOKE) == {

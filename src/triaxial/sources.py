@@ -49,8 +49,10 @@ def imports(path: Path) -> list[Path]:
 def closure(*modules: str) -> list[Path]:
     """List the files of `modules`, then every file of the package that they lead to."""
     files = [file_of(module) for module in modules]
+    seen = set(files)
     for file in files:
-        files += [new for new in imports(file) if new not in files]
+        files += [new for new in imports(file) if new not in seen]
+        seen.update(imports(file))
     return files
 
 

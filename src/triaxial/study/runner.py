@@ -20,6 +20,7 @@ from tqdm import tqdm
 
 from triaxial.study import PREFIX, closing
 from triaxial.study.plan import Plan
+from triaxial.study.stamp import Stamp
 
 # With any of these Snakemake runs no job, and what it prints is the answer.
 _QUERIES = re.compile(
@@ -42,17 +43,19 @@ def run(words: list[str], plan: Plan, folder: Path, show_log: bool) -> int:
         folder / plan.results / "logs/snakemake.log",
     )
     quiet = bool({"--quiet", "-q"} & set(words))
-    with (
-        _sole_run(folder / ".snakemake", outputs) as lock,
-        _server() if local and not query else nullcontext({}) as environment,  # type: ignore[attr-defined]
-    ):
-        # Ctrl-C reaches Snakemake directly, and it must have time to tidy up.
-        signal.signal(signal.SIGINT, lambda *_: None)
-        options: Any = {"pass_fds": [lock], "env": os.environ | environment}
-        if query or show_log or "--verbose" in words:
-            status = subprocess.run(command, check=False, **options).returncode
-        else:
-            status = _run_quietly(command, options, log, quiet)
+    with _sole_run(folder / ".snakemake", outputs) as lock:
+        stamp, status = Stamp(words, plan, folder), 0
+        if show_log or not stamp.holds():
+            with _server() if local and not query else nullcontext({}) as environment:  # type: ignore[attr-defined]
+                # Ctrl-C reaches Snakemake directly, and it must have time to tidy up.
+                signal.signal(signal.SIGINT, lambda *_: None)
+                options: Any = {"pass_fds": [lock], "env": os.environ | environment}
+                if query or show_log or "--verbose" in words:
+                    status = subprocess.run(command, check=False, **options).returncode
+                else:
+                    status = _run_quietly(command, options, log, quiet)
+            if not query:
+                stamp.write(succeeded=status == 0)
         if status < 0:
             raise SystemExit(
                 f"triaxial: Snakemake was killed by signal {-status}; type the same command to resume"
