@@ -30,11 +30,14 @@ def inertia(rows: Array, starts: Array, metric: Array, out: Array) -> None:
 
 @entry
 def central_offset(xv: Array, mass: Array, radius: float) -> tuple[float, float, float]:
-    """Return the mean position of the mass within `radius`, with weights that fall to zero there."""
+    """Return the mean position of the mass within `radius`, with weights that fall to zero there.
+
+    `xv` has a row for each coordinate.
+    """
     x = y = z = total = 0.0
     for i in range(len(mass)):
-        depth = max(1.0 - (xv[i, 0] ** 2 + xv[i, 1] ** 2 + xv[i, 2] ** 2) * (1 / radius**2), 0.0)
+        depth = max(1.0 - (xv[0, i] ** 2 + xv[1, i] ** 2 + xv[2, i] ** 2) * (1 / radius**2), 0.0)
         weight = mass[i] * depth * depth
-        x, y, z = x + weight * xv[i, 0], y + weight * xv[i, 1], z + weight * xv[i, 2]
+        x, y, z = x + weight * xv[0, i], y + weight * xv[1, i], z + weight * xv[2, i]
         total += weight
     return (x / total, y / total, z / total) if total else (0.0, 0.0, 0.0)

@@ -6,7 +6,8 @@ times a solid harmonic, which is a polynomial. So every term is smooth, even at 
 Particles are taken a batch at a time and sorted by their cell in ξ. All lanes of a vector then share
 their coefficients. The harmonics are summed in single precision, whose error is a thousandth of the
 noise of 10⁸ particles. For that, lengths are in units of a and masses in units of the grid's own.
-Positions, velocities and the solution of Poisson's equation keep double precision.
+Poisson's equation is solved in double precision. So are the orbits, whose array is (6, N) with a
+vector to spare at the end of each row.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,18 @@ import numpy as np
 from triaxial.kernels.elementary import log
 from triaxial.kernels.jit import entry, inline, routine
 from triaxial.kernels.memory import Array, aligned
-from triaxial.kernels.simd import LANES, Vec, load, narrow, smaller, sqrt, store, sum_lanes
+from triaxial.kernels.simd import (
+    LANES,
+    Vec,
+    floor,
+    load,
+    narrow,
+    smaller,
+    sqrt,
+    store,
+    sum_lanes,
+    widen,
+)
 
 MAX_ORDER = 12
 BATCH = 4096
@@ -47,8 +59,10 @@ class Sorted(NamedTuple):
 class Workspace(NamedTuple):
     """Memory of one thread."""
 
-    exact: Array  # (4, _ROW)
-    rounded: Array  # (4, _ROW)
+    place: Array  # (_ROW,): in the grid
+    cell: Array  # (_ROW,)
+    given: Array  # (5, _ROW): in the particles' own order
+    found: Array  # (4, _ROW): in the order of the cells
     filled: Array  # (cells,)
     harmonics: Array
     sums: Array
@@ -63,7 +77,9 @@ def workspace(grid: Grid) -> Workspace:
         aligned(np.zeros(n * LANES, np.float32)) for n in (_GROUP * terms, 3 * terms, 3 * _GROUP)
     )
     return Workspace(
-        aligned(np.zeros((4, _ROW))),
+        aligned(np.zeros(_ROW)),
+        np.zeros(_ROW, np.uint16),
+        aligned(np.zeros((5, _ROW), np.float32)),
         aligned(np.zeros((4, _ROW), np.float32)),
         np.zeros(grid.cells, np.uint32),
         next(vectors),
@@ -88,47 +104,53 @@ def _harmonics(grid: Grid, x: Vec, y: Vec, z: Vec, out: Array, at: int) -> None:
 
 
 @routine
+def _add(target: Array, factor: float, source: Array) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@routine
 def drift(
-    grid: Grid, xv: Array, pull: Array, mass: Array, step: float, w: Workspace, b: Sorted
+    grid: Grid,
+    xv: Array,
+    pull: Array,
+    mass: Array,
+    first: int,
+    step: float,
+    w: Workspace,
+    b: Sorted,
 ) -> None:
-    """Kick a batch by half a `step`, drift it by a whole one, and sort it by cell."""
-    size, exact, rounded, filled = len(mass), w.exact, w.rounded, w.filled
-    for i in range(size):
-        for k in range(3):
-            v = xv[i, 3 + k] + 0.5 * step * pull[i, k]
-            x = xv[i, k] + step * v
-            xv[i, 3 + k], xv[i, k], exact[k, i] = v, x, x
+    """Kick the batch that begins at `first` by half a `step`, drift it by a whole one, and sort it."""
+    size, place, cell, given, filled = len(b.slot), w.place, w.cell, w.given, w.filled
+    end, near = first + size, b.rows[5 * size : 6 * size]
+    for k in range(3):
+        _add(xv[3 + k][first:end], 0.5 * step, pull[k][first:end])
+        _add(xv[k][first:end], step, xv[3 + k][first:end])
     for i in range(0, size, LANES):
-        x, y, z = load(exact, i), load(exact, _ROW + i), load(exact, 2 * _ROW + i)
+        x, y, z = load(xv[0], first + i), load(xv[1], first + i), load(xv[2], first + i)
         s2 = 1.0 + (x * x + y * y + z * z) * (1.0 / grid.core**2)
-        near = 1.0 / sqrt(s2)
-        inverse = near * (1.0 / grid.core)
-        store(exact, 3 * _ROW + i, smaller((0.5 * grid.rate) * log(s2), grid.cells - 1e-9))
-        for k, row in enumerate((x * inverse, y * inverse, z * inverse, near)):
-            store(rounded, k * _ROW + i, narrow(row))
-    for cell in range(grid.cells):
-        filled[cell] = 0
+        scaled = 1.0 / sqrt(narrow(s2))
+        inverse = widen(scaled) * (1.0 / grid.core)
+        at = smaller((0.5 * grid.rate) * log(s2), grid.cells - 1e-9)
+        store(place, i, at)
+        store(w.found, i, scaled)
+        weight = load(mass, first + i) * (1.0 / grid.mass)
+        for k, row in enumerate((x * inverse, y * inverse, z * inverse, at - floor(at), weight)):
+            store(given, k * _ROW + i, narrow(row))
     for i in range(size):
-        own = np.uint32(exact[3, i])
-        b.slot[i] = filled[own]
-        filled[own] += np.uint32(1)
+        cell[i], near[i] = np.int32(place[i]), w.found[0, i]
+    for k in range(grid.cells):
+        filled[k] = 0
+    for i in range(size):
+        b.slot[i] = filled[cell[i]]
+        filled[cell[i]] += np.uint32(1)
     b.starts[0] = 0
-    for cell in range(grid.cells):
-        b.starts[cell + 1] = b.starts[cell] + filled[cell]
-    unit, rows, row_length = 1.0 / grid.mass, b.rows, np.uint32(size)
+    for k in range(grid.cells):
+        b.starts[k + 1] = b.starts[k] + filled[k]
     for i in range(size):
-        own = np.uint32(exact[3, i])
-        slot = np.uint32(b.starts[own] + b.slot[i])
-        values = (
-            rounded[0, i],
-            rounded[1, i],
-            rounded[2, i],
-            np.float32(exact[3, i] - own),
-            np.float32(mass[i] * unit),
-        )
-        b.slot[i], rows[np.uint32(5 * size + i)] = slot, rounded[3, i]
+        b.slot[i] = slot = np.uint64(b.starts[cell[i]] + b.slot[i])
         for k in range(5):
-            rows[np.uint32(k) * row_length + slot] = values[k]
+            b.rows[np.uint64(k * size) + slot] = given[k, i]
 
 
 @inline
@@ -264,16 +286,17 @@ def kick(
     hole: float,
     xv: Array,
     pull: Array,
+    first: int,
     step: float,
     w: Workspace,
     b: Sorted,
 ) -> None:
-    """Write a batch's acceleration and own potential to `pull` (N, 4), and kick it by half a `step`.
+    """Write a batch's acceleration and own potential to `pull` (4, N), and kick it by half a `step`.
 
     The columns of `table` are the terms of Φ, then those of its three derivatives by x/s. A `hole` of
     this mass is at the origin, softened by a.
     """
-    terms, lower, harmonics, found = (grid.order + 1) ** 2, grid.order**2, w.harmonics, w.rounded
+    terms, lower, harmonics, found = (grid.order + 1) ** 2, grid.order**2, w.harmonics, w.found
     for cell in range(grid.cells):
         own = table[cell]
         # The last vector of a cell runs into the next, whose own results then overwrite it.
@@ -294,12 +317,19 @@ def kick(
                 (gx + outward * x, gy + outward * y, gz + outward * z, _at(t, phi))
             ):
                 store(found, k * _ROW + slot, row)
-    size, depth = len(xv), grid.mass / grid.core
-    force, point = -depth / grid.core, -hole / grid.core**3
+    size, given, depth = len(b.slot), w.given, grid.mass / grid.core
     for i in range(size):
-        at, near = b.slot[i], np.float64(b.rows[np.uint32(5 * size + i)])
-        scale, central = force * near, point * near * near * near
-        for k in range(3):
-            pull[i, k] = total = scale * found[k, at] + central * xv[i, k]
-            xv[i, 3 + k] += 0.5 * step * total
-        pull[i, 3] = depth * found[3, at]
+        at = b.slot[i]
+        for k in range(4):
+            given[k, i] = found[k, at]
+    end, near = first + size, b.rows[5 * size : 6 * size]
+    force, point = -depth / grid.core, -hole / grid.core**3
+    for k in range(3):
+        out, place, gradient = pull[k][first:end], xv[k][first:end], given[k]
+        for i in range(size):
+            n = np.float64(near[i])
+            out[i] = n * (force * gradient[i] + point * n * n * place[i])
+        _add(xv[3 + k][first:end], 0.5 * step, out)
+    out = pull[3][first:end]
+    for i in range(size):
+        out[i] = depth * given[3, i]

@@ -52,21 +52,18 @@ def _look_up(grid: Grid, curve: Array, r2: Vec) -> Vec:
 
 @routine
 def choose_levels(
-    grid: Grid, curves: Array, xv: Array, step: float, allowed: float, out: Array
+    grid: Grid, curves: Array, xv: Array, first: int, step: float, allowed: float, out: Array
 ) -> None:
-    """Find how often to halve `step` for each particle, from the nearest it will come to the centre.
+    """Find how often to halve `step` for particles from the `first`, by how near the centre they come.
 
     `curves` holds the spherical potential and the squared circular frequency. The choice looks over
     the whole step, so it would be the same if time ran backwards, and the energy does not drift.
     `out` gets a key to sort by: that level times CELL_KEYS, plus a measure of the radius.
     """
-    six = scratch(6)
-    for first in range(0, len(xv), LANES):
-        for n in range(LANES):
-            for k in range(6):
-                six[k * LANES + n] = xv[min(first + n, len(xv) - 1), k]
-        x, y, z = load(six, 0), load(six, LANES), load(six, 2 * LANES)
-        vx, vy, vz = load(six, 3 * LANES), load(six, 4 * LANES), load(six, 5 * LANES)
+    two = scratch(2)
+    for i in range(0, len(out), LANES):
+        x, y, z = load(xv[0], first + i), load(xv[1], first + i), load(xv[2], first + i)
+        vx, vy, vz = load(xv[3], first + i), load(xv[4], first + i), load(xv[5], first + i)
         r2, v2, rv = (
             x * x + y * y + z * z + 1e-200,
             vx * vx + vy * vy + vz * vz,
@@ -92,7 +89,7 @@ def choose_levels(
         rate2 = _look_up(grid, curves[1], near2) + 0.25 * speed2 / (near2 + grid.core**2)
         ratio = rate2 * (step / allowed) ** 2
         level = where(ratio > 1.0, log(ratio) * (0.5 / math.log(2.0)) + 1.0, 0.0)
-        store(six, 0, smaller(level, DEEPEST))
-        store(six, LANES, smaller(2.0 * _rough_place(grid, r2), CELL_KEYS - 1))
-        for n in range(min(LANES, len(xv) - first)):
-            out[first + n] = int(six[n]) * CELL_KEYS + int(six[LANES + n])
+        store(two, 0, smaller(level, DEEPEST))
+        store(two, LANES, smaller(2.0 * _rough_place(grid, r2), CELL_KEYS - 1))
+        for n in range(min(LANES, len(out) - i)):
+            out[i + n] = int(two[n]) * CELL_KEYS + int(two[LANES + n])

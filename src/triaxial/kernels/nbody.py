@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from triaxial.kernels import crew
 from triaxial.kernels.gravity import Grid, Sorted, Workspace, deposit, drift, kick
 from triaxial.kernels.jit import entry, routine
@@ -32,34 +34,41 @@ class Shared(NamedTuple):
 
 
 @routine
+def _move(source: Array, places: Array, target: Array) -> None:
+    for i in range(len(source)):
+        target[places[i]] = source[i]
+
+
+@routine
 def _task(grid: Grid, s: Shared, w: Workspace, task: int) -> None:
     kind, side, size, batch = s.order[0], s.order[1], s.order[4], s.order[5] + task
     first = s.order[2] + task * size
     end, step = min(first + size, s.order[3]), s.numbers[0]
-    xv, pull, mass = s.xv[side][first:end], s.pull[side][first:end], s.mass[side][first:end]
+    xv, pull, mass = s.xv[side], s.pull[side], s.mass[side]
     by_cell = Sorted(s.rows[6 * first :], s.slots[first:end], s.starts[batch])
     keys, counts = s.keys[first:end], s.counts[task]
     if kind == DRIFT:
-        drift(grid, xv, pull, mass, step, w, by_cell)
+        drift(grid, xv, pull, mass, first, step, w, by_cell)
         deposit(grid, w, by_cell, s.moments[batch])
     elif kind == KICK:
-        kick(grid, s.table, s.numbers[2], xv, pull, step, w, by_cell)
+        kick(grid, s.table, s.numbers[2], xv, pull, first, step, w, by_cell)
     elif kind == CHOOSE:
-        choose_levels(grid, s.curves, xv, step, s.numbers[1], keys)
+        choose_levels(grid, s.curves, xv, first, step, s.numbers[1], keys)
         for key in range(KEYS):
             counts[key] = 0
         for key in keys:
             counts[key] += 1
     else:
-        new_xv, new_pull = s.xv[1 - side], s.pull[1 - side]
+        to = w.place.view(np.uint32)[: end - first]
         for i in range(len(keys)):
-            to = counts[keys[i]]
+            to[i] = counts[keys[i]]
             counts[keys[i]] += 1
-            for k in range(6):
-                new_xv[to, k] = xv[i, k]
-            for k in range(4):
-                new_pull[to, k] = pull[i, k]
-            s.mass[1 - side, to], s.ids[1 - side, to] = mass[i], s.ids[side, first + i]
+        for k in range(6):
+            _move(xv[k][first:end], to, s.xv[1 - side, k])
+        for k in range(4):
+            _move(pull[k][first:end], to, s.pull[1 - side, k])
+        _move(mass[first:end], to, s.mass[1 - side])
+        _move(s.ids[side][first:end], to, s.ids[1 - side])
 
 
 @entry

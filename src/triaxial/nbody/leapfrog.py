@@ -108,4 +108,4 @@ class Leapfrog(Rounds):
 
     def offset(self, radius: float) -> Array:
         """Return how far the mass within about `radius` lies from the centre."""
-        return np.array(central_offset(self.xv, self.mass, radius))
+        return np.array(central_offset(self._shared.xv[self._side], self.mass, radius))

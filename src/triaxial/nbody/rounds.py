@@ -47,14 +47,15 @@ class Rounds:
         n, grid = len(xv), expansion.grid
         batches = n // BATCH + (_SPLIT + 2) * (DEEPEST + 1)
         self.expansion, self.everyone, self._side = expansion, Level.of(0, n), 0
+        self._count, row = n, n + LANES
         self._own = workspace(grid)
         self._shared = nbody.Shared(
             board=np.zeros(crew.BOARD, np.int64),
             order=np.zeros(6, np.int64),
             numbers=np.array([0.0, 0.0, black_hole]),
-            xv=np.empty((2, n, 6)),
-            pull=np.zeros((2, n, 4)),
-            mass=np.empty((2, n)),
+            xv=np.zeros((2, 6, row)),
+            pull=np.zeros((2, 4, row)),
+            mass=np.zeros((2, row)),
             ids=np.empty((2, n), np.uint32),
             keys=np.empty(n, np.uint16),
             counts=np.empty((batches, KEYS), np.uint32),
@@ -70,17 +71,17 @@ class Rounds:
     @property
     def xv(self) -> Array:
         """Positions and velocities."""
-        return self._shared.xv[self._side]
+        return self._shared.xv[self._side, :, : self._count].T
 
     @property
     def pull(self) -> Array:
         """The acceleration, and the particles' own potential."""
-        return self._shared.pull[self._side]
+        return self._shared.pull[self._side, :, : self._count].T
 
     @property
     def mass(self) -> Array:
         """The masses."""
-        return self._shared.mass[self._side]
+        return self._shared.mass[self._side, : self._count]
 
     @property
     def ids(self) -> Array:
