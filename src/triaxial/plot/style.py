@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from cycler import cycler
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator
 
 from triaxial.plot.scales import label
 
@@ -92,6 +92,14 @@ def log_axis(ax: Any, words: str) -> None:
     ax.xaxis.set_major_formatter(
         FuncFormatter(lambda x, _: f"{x:g}" if 1e-3 <= x <= 1e4 else f"$10^{{{np.log10(x):.0f}}}$")
     )
+
+
+def thin_ticks(figure: Figure) -> None:
+    """Drop the minor ticks of long logarithmic axes. They are crowded, and slow to draw."""
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            if axis.get_scale() == "log" and np.ptp(np.log10(axis.get_view_interval())) > 3:
+                axis.set_minor_locator(NullLocator())
 
 
 def label_plane(ax: Any, data: xr.Dataset, plane: str, low: float, high: float) -> None:
