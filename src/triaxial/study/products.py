@@ -45,6 +45,6 @@ LIVE_MODELS = {
     "isochrone": "isochrone as printed",
     "isochrone_exchanged": "isochrone, α exchanged",
     "dehnen": "matched Dehnen, b/a = 0.8, c/a = 0.6",
-    "prolate": "relaxed at D1 = 0.05",
+    "prolate": "prolate, relaxed at D1 = 0.05",
     "weak_bar": "Williams–Evans, D0 = 1.814, qz = 0.7",
 }

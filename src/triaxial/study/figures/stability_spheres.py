@@ -29,6 +29,8 @@ def run(runs: list[str], threshold: str) -> Figure:
                 ax.plot(x, max(rate, 0) + 2 * error, "v", **look)
     for ax, title in zip(top, ("quiet start", "seeded with a bar"), strict=True):
         ax.axhline(1, color="0.5", lw=0.8)
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if f"{y:e}"[0] in "235" else "")
         ax.set(title=title, xlabel="time [half-mass dynamical times]", ylabel="bar / noise")
     top[0].sharey(top[1])
     top[1].legend(ncols=2)
@@ -40,7 +42,9 @@ def run(runs: list[str], threshold: str) -> Figure:
         label="adiabatic threshold",
     )
     by_d1.axvline(0.2, color="k", ls=":", label="Sanders & Evans (2015)")
-    by_ratio.axvline(adiabatic.kinetic_ratio, color="0.7", lw=3, label="adiabatic threshold")
+    by_ratio.axvline(
+        adiabatic.kinetic_ratio, color="0.7", lw=3, zorder=0, label="adiabatic threshold"
+    )
     by_ratio.axvspan(
         2.31 - 0.27, 2.31 + 0.27, color="C5", alpha=0.15, label="Meza & Zamorano (1997)"
     )
