@@ -8,7 +8,10 @@ from triaxial.potential.multipole import Multipole
 
 _TRIALS = np.linspace(0.2, 0.995, 12)  # launch points, as shares of the zero-velocity radius
 _FINE = np.linspace(0.3, 0.9, 21)
-_STEPS, _CLOSED = 6, 1e-10  # of the search for a loop, and the v_r / v_φ at which it may end early
+_STEPS, _CLOSED = (
+    6,
+    1e-12,
+)  # of the search for a loop, and the relative step at which it may end early
 _ROUND = 0.7  # a thinner loop may not be the only one of its energy
 _THINNEST = 0.4  # axis ratio below which a loop is too close to its birth from an axial orbit
 
@@ -35,7 +38,7 @@ def _secants(
         found[:, rows] = np.where(abs(f) < 1e-6, [y, other], np.nan)
         kept = (f * fb > 0) & (fa * fb < 0)
         a, fa = np.where(kept, a, b), np.where(kept, fa * np.where(f / fb < 1, 1 - f / fb, 0.5), fb)
-        going = abs(f) > _CLOSED
+        going = abs(f * (y - b)) > _CLOSED * abs(y * (f - fb))
         rows, a, fa, b, fb = (v[going] for v in (rows, a, fa, y, f))
         if not len(rows):
             break
