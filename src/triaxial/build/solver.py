@@ -2,7 +2,8 @@
 
 SciPy's `nnls` frees one weight at a time, and takes no bounds on sums of weights.
 An interior-point method needs a dozen Cholesky factorisations whatever their
-number, and its answer changes smoothly with the problem. This is Mehrotra's (1992).
+number, and its answer changes smoothly with the problem. This is Mehrotra's (1992), with
+Gondzio's (1996) corrections.
 """
 
 from typing import Any
@@ -15,6 +16,7 @@ from scipy.linalg.blas import dsymv, dsyrk
 from triaxial.arrays import Array
 
 _MOST_STEPS = 60
+_CORRECTIONS = 3  # of one step; each costs a fifteenth of a factorisation
 
 
 def _longest(values: Array, step: Array) -> float:
@@ -54,10 +56,25 @@ def nonnegative(normal: Array, right: Array, gap: float, start: Array, bounds: A
         ds = -slack * (1 + dw / w)
         reached = (w + _longest(w, dw) * dw) @ (slack + _longest(slack, ds) * ds)
         aim = (max((reached / (w @ slack)) ** 3 * (w @ slack), 0.1 * gap) / len(w) - dw * ds) / w
-        dx = cho_solve(factor, downhill + bounds.T @ aim, check_finite=False)
-        dw = bounds @ dx
-        ds = aim - slack * (1 + dw / w)
-        length = min(_longest(w, dw), _longest(slack, ds))
+        length = 0.0
+        for _ in range(_CORRECTIONS + 1):
+            tried = cho_solve(factor, downhill + bounds.T @ aim, check_finite=False)
+            moved = bounds @ tried
+            eased = aim - slack * (1 + moved / w)
+            if (reach := min(_longest(w, moved), _longest(slack, eased))) <= length:
+                break
+            dx, dw, ds, length = tried, moved, eased, reach
+            if length > 0.9:
+                break
+            # Aim to even out the products that would cut short a somewhat longer step.
+            longer = min(1.5 * length + 0.1, 1)
+            products = (w + longer * dw) * (slack + longer * ds)
+            middle = max(products.mean(), 0.1 * gap / len(w))
+            aim = (
+                aim
+                + np.maximum(np.clip(products, 0.1 * middle, 10 * middle) - products, -10 * middle)
+                / w
+            )
         x, w, slack = x + length * dx, w + length * dw, slack + length * ds
         infeasible *= 1 - length
     raise RuntimeError(f"the solver for the weights did not converge in {_MOST_STEPS} steps")
