@@ -10,6 +10,8 @@ from triaxial.potential.multipole import Multipole
 
 #: Once a step changes less than this, the potential is near enough to check the velocity rule in.
 _NEARLY_THERE = 0.05
+#: The rough rule serves until a step is as small as that rule's error, or for so many more steps.
+_ROUGH_ERROR, _MORE_ROUGH_STEPS = 5e-3, 4
 #: A bar counts as lying along y once it is this strong, and this many times any part along x.
 _BAR, _DOMINANCE = 2e-3, 3
 #: Fixed potentials that tell x from y by less than this share of the whole force leave both free.
@@ -26,7 +28,7 @@ class Control:
         self._plain: Multipole | None = (
             None  # the stars' potential, if the next step is a plain one
         )
-        self._calibrated = False
+        self._calibrated, self._steps_near = False, 0
         r = problem.grid.radii
         bias = sum(
             np.diff(part.axis_depths(r)[:, :2])[:, 0] * part.circular_speed(r) ** 2
@@ -65,7 +67,9 @@ class Control:
     def _refine(self, change: float, own: Multipole) -> bool:
         """Once the end is near, give up the rough velocity rule; tell whether the rule changed."""
         problem = self._problem
-        if self._calibrated or not (change < _NEARLY_THERE or self.monitor.converged):
+        self._steps_near += change < _NEARLY_THERE
+        waited = self._steps_near > _MORE_ROUGH_STEPS * problem.rough
+        if self._calibrated or not (waited or change < _ROUGH_ERROR or self.monitor.converged):
             return False
         self._calibrated, was_rough, problem.rough = True, problem.rough, False
         return problem.calibrate(problem.with_fixed(own)) or was_rough
