@@ -38,6 +38,8 @@ def run(words: list[str], plan: Plan, folder: Path, show_log: bool) -> int:
         w == "-e" or w.startswith("--executor") for w in words
     )
     local &= not {"SNAKEMAKE_PROFILE", "SNAKEMAKE_EXECUTOR"} & set(os.environ)
+    if local and not any(word.startswith("--scheduler") for word in words):
+        command[3:3] = ["--scheduler", "greedy"]  # the default starts a solver after every job
     outputs, log = (
         [folder / plan.results, folder / plan.figures],
         folder / plan.results / "logs/snakemake.log",
