@@ -7,6 +7,7 @@ from scipy.special import erf
 
 import triaxial as tx
 from triaxial.potential import formulas
+from triaxial.potential.orbits import follow
 
 X = truths.random_points(60)
 
@@ -143,3 +144,17 @@ def test_orbits_pass_through_the_centre_of_a_cusp(flattened):
     for start in ([1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0.5, 0], [0, 0, 0, 0, 0, 0]):
         orbit = tx.integrate_orbits(flattened, start, np.linspace(0, 30, 7))
         assert_allclose(flattened.energy(orbit), flattened.energy(start), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::triaxial.ResolutionWarning")
+@pytest.mark.parametrize(("c", "l_max", "size"), [(0.6, 8, 1), (0.6, 8, 1e19), (0.2, 32, 1)])
+def test_quick_orbits_follow_exact_ones_at_any_order_and_scale(c, l_max, size):
+    profile = tx.profiles.Plummer(b=0.8, c=c, mass=size, scale_radius=size)
+    potential = tx.Multipole.from_density(profile, l_max)
+    units = np.repeat([size, 1], 3)
+    stars = np.random.default_rng(0).normal(size=(20, 6)) * np.repeat([1, 0.2], 3) * units
+    spans = np.full(20, 10.0 * size)
+    exact = follow(potential, stars, spans, np.arange(1, 65) / 64, 1e-11)
+    quick = follow(potential, stars, spans, np.ones(1), 3e-7, parts=64)
+    assert_allclose(quick[:, -1] / units, exact[:, -1] / units, atol=1e-4)
+    assert_allclose(quick / units, exact / units, atol=1e-3)

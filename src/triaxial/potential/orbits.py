@@ -10,11 +10,11 @@ from triaxial.errors import ConvergenceWarning, warn
 from triaxial.kernels.orbits import integrate
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.potential.radial import NO_TABLE
 from triaxial.threads import in_chunks
 
 MOST_PERIODS = 25
 _ROUGH = 2e-7  # from this tolerance up, single precision is enough for the force
-_NO_TABLE = np.empty((0, 0, 0, 0), np.float32), 1.0
 _LOST = 0.1  # the relative error of its energy at which an orbit means nothing
 
 
@@ -28,7 +28,7 @@ def _tableau() -> Array:
 def _fill(
     potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float, out: Array
 ) -> None:
-    rough = potential.radial.rough_table if tolerance >= _ROUGH else _NO_TABLE
+    rough = potential.radial.rough_table if tolerance >= _ROUGH else NO_TABLE
     integrate(
         (potential.table, rough),
         _tableau(),

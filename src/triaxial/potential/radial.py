@@ -11,6 +11,8 @@ from triaxial.kernels.simd import LANES
 from triaxial.potential.harmonics import to_polynomial
 
 _MARGIN = 1e7  # how far the kernels' table reaches beyond each end of the grid
+_CANCELLING = 20  # the terms of the radial force over their sum; a high order can reach 10⁹
+NO_TABLE: RoughTable = np.empty((0, 0, 0, 0), np.float32), 1.0
 _LOBATTO = 0.5 + 0.5 * np.array([-1.0, -np.sqrt(3 / 7), 0.0, np.sqrt(3 / 7), 1.0])
 
 
@@ -98,9 +100,12 @@ class RadialFunctions:
 
     @cached_property
     def rough_table(self) -> RoughTable:
-        """The same in single precision."""
+        """The same in single precision; or `NO_TABLE` if its terms cancel too much for that."""
         blocks = self.table[0]
         terms = blocks.transpose(0, 2, 1, 3).reshape(len(blocks), POWERS, -1)
+        along_z = terms[:, 1, self.values.shape[1] - 1]
+        if np.any(abs(terms[:, 1]).sum(axis=1) > _CANCELLING * abs(along_z)):
+            return NO_TABLE
         unit = float(self.slopes[len(self.radii) // 2, 0])
         terms = np.pad(terms / unit, ((0, 0), (0, 0), (0, -terms.shape[2] % LANES)))
         terms[abs(terms) < 1e-37] = 0  # denormal numbers are slow
