@@ -140,7 +140,7 @@ def new_processes(whole_study: bool) -> None:
         "import triaxial as tx; from triaxial.potential.formulas import hernquist_potential as h"
         "; tx.StaeckelFudge(tx.Multipole.from_potential(h(b=0.9, c=0.8)))([1, 0, 0, 0, 0.5, 0.1])"
     )
-    study = ["-m", "triaxial.cli", "run", "--cores", "2", "--quiet"]
+    study = ["-m", "triaxial.cli", "run", "--cores", "2", "--quiet", "all", "--"]
     with tempfile.TemporaryDirectory() as scratch:
 
         def python(arguments: list[str], folder: str = "") -> None:
