@@ -29,6 +29,7 @@ def test_a_very_weak_bar_settles_and_grows_more_slowly():
     df = tx.WilliamsEvans(d1=0.14)
     weak = tx.bar_growth(df, amplitude=1e-4, accuracy=1.5)  # as the study measures it
     assert weak.converged
+    assert tx.bar_growth(tx.WilliamsEvans(d1=0.1597), 1e-4, accuracy=1.5).converged  # it jitters
     assert weak.growth < tx.bar_growth(df).growth
 
 

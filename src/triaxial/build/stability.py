@@ -120,7 +120,9 @@ def bar_growth(
         shape = elongation(barred(grown))
         estimates.append(float(shape @ before / (before @ before)))
         allowed = _SETTLED * estimates[-1] * (1 + _DAMPING) / (1 + damping)
-        if converged := len(estimates) > 4 and np.ptp(estimates[-3:]) < allowed:
+        # A node may flick to and fro for ever. Six steps show as much drift as three undamped ones.
+        steady = len(estimates) > 8 and np.ptp(estimates[-6:]) < _SETTLED * estimates[-1]
+        if converged := steady or (len(estimates) > 4 and np.ptp(estimates[-3:]) < allowed):
             break
         # Keeping some of the old bar damps modes of the outskirts that change sign at each step. It
         # leaves the leading mode as it is, but slows the approach, so more is kept only if needed.
