@@ -96,8 +96,9 @@ stability:
     outputs: 21
     d1: [0.02, 0.05, 0.1, 0.16, 0.3]
     bar: 0.05
-  # make stability-check: factors on the particles and the step, and orders added to l_max.
-  refined: {particles: 2, step: 0.5, orders: 2}
+  # make stability-check: factors on the particles and the step, orders added to l_max, and how
+  # many of the most radial spheres to repeat.
+  refined: {particles: 2, step: 0.5, orders: 2, spheres: 2}
 
 # Which Dehnen densities can be matched, and which last: make shape-map.
 shape_map:

@@ -244,6 +244,7 @@ properties:
           particles: {type: number, minimum: 1, maximum: 16}
           step: {type: number, minimum: 0.1, maximum: 1}
           orders: {type: integer, minimum: 0, maximum: 12}
+          spheres: {type: integer, minimum: 1, maximum: 12}
   shape_map:
     type: object
     additionalProperties: false

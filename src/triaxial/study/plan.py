@@ -118,6 +118,7 @@ class Plan:
             for start in ("seeded", "quiet")
         } | dict.fromkeys(LIVE_MODELS, shared | stability["shapes"])
         finer = stability["refined"]
+        seeded = [name for name in self.stability_runs if name.startswith("seeded")]
         #: The same for the check of convergence. A seeded sphere has noise too, so no quiet one is run.
         self.refined_runs = {
             name: settings
@@ -127,7 +128,7 @@ class Plan:
                 "l_max": min(settings["l_max"] + finer["orders"], 12),
             }
             for name, settings in self.stability_runs.items()
-            if not name.startswith("quiet")
+            if name in (*seeded[: finer["spheres"]], *LIVE_MODELS)
         }
         self.stability = [
             file

@@ -33,5 +33,7 @@ def run(runs: list[str], refined: list[str]) -> Figure:
     shapes.legend(loc="upper right")
     spheres.axhline(0, color="0.5", lw=0.8)
     spheres.set_xticks(range(len(radial)), [f"{history.attrs['d1']:g}" for history in radial])
-    spheres.set(xlabel="$D_1$", ylabel="growth rate [per dynamical time]")
+    spheres.set(
+        xlabel="$D_1$", ylabel="growth rate [per dynamical time]", xlim=(-0.5, len(radial) - 0.5)
+    )
     return figure
