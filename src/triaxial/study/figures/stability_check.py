@@ -30,7 +30,7 @@ def run(runs: list[str], refined: list[str]) -> Figure:
     shapes.set(
         xlabel="largest change of $b/a$ or $c/a$", xlim=(0, None), ylim=(len(models) - 0.5, -0.5)
     )
-    shapes.legend(loc="upper right")
+    shapes.legend(loc="lower center", frameon=True)
     spheres.axhline(0, color="0.5", lw=0.8)
     spheres.set_xticks(range(len(radial)), [f"{history.attrs['d1']:g}" for history in radial])
     spheres.set(
