@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from triaxial.kernels.jit import inline, routine
-from triaxial.kernels.lines import STRIDES, Line, parabola_root, y_at
+from triaxial.kernels.lines import STRIDES, Line, muller_step, y_at
 from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import (
     LANES,
@@ -182,11 +182,7 @@ def _turning_point(
         trial = a + smaller(larger(share, least), 0.999) * (b - a)
         free, by_j, by_k = _coefficients(s, trial)
         value = free - cj * by_j - ck * by_k
-        inside = value > 0.0
-        c, fc = where(inside, a, b), where(inside, fa, fb)
-        a, fa = where(inside, trial, a), where(inside, value, fa)
-        b, fb = where(inside, b, trial), where(inside, fb, value)
-        share = parabola_root(a, b, c, fa, fb, fc)
+        a, b, fa, fb, share = muller_step(a, b, fa, fb, trial, value)
         estimate = a + share * (b - a)
         unsettled = (
             abs(estimate - root) > allowed * (abs(estimate - start) + floor) + 1e-6 * estimate

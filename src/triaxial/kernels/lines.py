@@ -142,7 +142,7 @@ def family_of(clear_lambda: Mask, clear_mu: Mask) -> Vec:
 
 
 @inline
-def parabola_root(a: Vec, b: Vec, c: Vec, fa: Vec, fb: Vec, fc: Vec) -> Vec:
+def _parabola_root(a: Vec, b: Vec, c: Vec, fa: Vec, fb: Vec, fc: Vec) -> Vec:
     """Return where the parabola through three points falls through zero, as a share of a → b."""
     t = (c - a) / (b - a)
     bend = ((fc - fa) - t * (fb - fa)) / (t * (t - 1.0))
@@ -151,6 +151,18 @@ def parabola_root(a: Vec, b: Vec, c: Vec, fa: Vec, fb: Vec, fc: Vec) -> Vec:
     falling = slope < 0.0
     share = where(falling, 2.0 * fa, -slope - root) / where(falling, root - slope, 2.0 * bend)
     return smaller(larger(share, 0.0), 1.0)
+
+
+@inline
+def muller_step(
+    a: Vec, b: Vec, fa: Vec, fb: Vec, trial: Vec, value: Vec
+) -> tuple[Vec, Vec, Vec, Vec, Vec]:
+    """Narrow a bracket to a `trial`; return it, its values, and the root as a share of the new a → b."""
+    inside = value > 0.0
+    c, fc = where(inside, a, b), where(inside, fa, fb)
+    a, fa = where(inside, trial, a), where(inside, value, fa)
+    b, fb = where(inside, b, trial), where(inside, fb, value)
+    return a, b, fa, fb, _parabola_root(a, b, c, fa, fb, fc)
 
 
 def integrator(kinetic: Callable[..., tuple[Vec, Vec]]) -> tuple[Any, Any]:
@@ -202,11 +214,7 @@ def integrator(kinetic: Callable[..., tuple[Vec, Vec]]) -> tuple[Any, Any]:
         trial = a + smaller(larger(fa / (fa - fb), 0.1), 0.9) * (b - a)
         for step in range(60):
             value = margin(source, line, cj, ck, trial)
-            inside = value > 0.0
-            c, fc = where(inside, a, b), where(inside, fa, fb)
-            a, fa = where(inside, trial, a), where(inside, value, fa)
-            b, fb = where(inside, b, trial), where(inside, fb, value)
-            share = parabola_root(a, b, c, fa, fb, fc)
+            a, b, fa, fb, share = muller_step(a, b, fa, fb, trial, value)
             estimate = a + share * (b - a)
             unsettled = abs(estimate - root) > tolerance * (abs(estimate - line.start) + floor)
             root = where(moving, estimate, root)
