@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from triaxial.kernels.bundles import afresh, bundled, spread, store_parts
 from triaxial.kernels.jit import inline, routine
 from triaxial.kernels.lines import STRIDES, Line, muller_step, y_at
 from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import (
+    BUNDLE,
     LANES,
     Mask,
     Vec,
@@ -98,18 +100,17 @@ def scale(line: Line, low: Vec, high: Vec, kinetic: Vec, depth: Vec, peak: Vec, 
 
 @inline
 def _linear(s: Any, row: int, x: Vec) -> Vec:
-    rows, shell, _ = s
-    return rows[row * LANES + shell] + rows[(row + 1) * LANES + shell] * x
+    return _get(s, row) + _get(s, row + 1) * x
 
 
 @inline
 def _get(s: Any, row: int) -> Any:
-    return s[0][row * LANES + s[1]]
+    return spread(s[0], row * LANES + s[1], 1)
 
 
 @inline
 def _factors(s: Any, u: Vec) -> tuple[Vec, Vec, Vec, Vec, Vec, Vec]:
-    """Return √r, y, G_j, G_k, and E - Φ as (top, bottom). `s` is (rows, shell, terms)."""
+    """Return √r, y, G_j, G_k, and E - Φ as (top, bottom). `s` is (rows, first shell, terms)."""
     w, w0, t = _linear(s, _W, u), _get(s, _W0), 2.0 * u - 1.0
     y, t2 = _linear(s, _DELTA, u) * (w + w0) * (w * w + w0 * w0), t * t
     odd = _get(s, POLYNOMIAL) * t2 + _get(s, POLYNOMIAL + 2)
@@ -130,6 +131,7 @@ def _factors(s: Any, u: Vec) -> tuple[Vec, Vec, Vec, Vec, Vec, Vec]:
 @inline
 def _coefficients(s: Any, u: Vec) -> tuple[Vec, Vec, Vec]:
     """Return A, B and C, where A - c_j B - c_k C has the sign of N and is close to a parabola."""
+    s = afresh(s[0]), s[1], s[2]
     _, _, gj, gk, top, bottom = _factors(s, u)
     inverse = 1.0 / (_get(s, _SPREAD_J) * gj + _get(s, _SPREAD_K) * gk + _TINY)
     return gj * top * (gk * inverse), bottom * (gk * inverse), bottom * (gj * inverse)
@@ -138,16 +140,21 @@ def _coefficients(s: Any, u: Vec) -> tuple[Vec, Vec, Vec]:
 @inline
 def tabulate(s: Any, table: Any, open_ended: bool) -> None:
     """Write u, A, B and C at the star, and at steps from there to each end."""
-    share = load(_SHARES, LANES * open_ended)
-    u = (1.0 - share) * _get(s, _START) + share * load(_ENDS, 0)
-    store(table, 0, u)
+    share = bundled(load(_SHARES, LANES * open_ended))
+    u = (1.0 - share) * _get(s, _START) + share * bundled(load(_ENDS, 0))
+    store_parts(table, 0, u)
     for k, row in enumerate(_coefficients(s, u)):
-        store(table, (k + 1) * LANES, row)
+        store_parts(table, k + 1, row)
+
+
+@inline
+def _entry(table: Any, row: int, place: int) -> Vec:
+    return spread(table, row * BUNDLE * LANES + place, LANES)
 
 
 @inline
 def _tabulated(table: Any, k: int, cj: Vec, ck: Vec) -> Vec:
-    return table[LANES + k] - cj * table[2 * LANES + k] - ck * table[3 * LANES + k]
+    return _entry(table, 1, k) - cj * _entry(table, 2, k) - ck * _entry(table, 3, k)
 
 
 @inline
@@ -158,27 +165,30 @@ def _turning_point(
 
     Unless the line is `open_ended`, a star that is allowed at the end gets there.
     """
-    end, stopped = narrow(table[last]), _tabulated(table, last, cj, ck) < 0.0
+    table = afresh(table)
+    end, stopped = _entry(table, 0, last), _tabulated(table, last, cj, ck) < 0.0
     if not (open_ended or any_lane(stopped)):
         return end, stopped
-    start = narrow(table[0])
-    a, fa, b, fb, turns = start, larger(_tabulated(table, 0, cj, ck), 0.0), end, end, end < 0.0
-    for k in range(first, last + 1):
-        value = _tabulated(table, k, cj, ck)
-        b, fb = where(turns, b, table[k]), where(turns, fb, value)
-        turns = turns | (value < 0.0)
-        a, fa = where(turns, a, table[k]), where(turns, fa, value)
-    if not open_ended:
-        turns = stopped
+    # From the far end towards the star, so that the nearest bracket is the last to be taken.
+    start, outer, f_outer = _entry(table, 0, 0), end, _tabulated(table, last, cj, ck)
+    a, fa, b, fb = start, -f_outer, end, f_outer
+    for k in range(last - 1, first - 2, -1):
+        place = k if k >= first else 0
+        inner, f_inner = _entry(table, 0, place), _tabulated(table, place, cj, ck)
+        barred = f_outer < 0.0
+        a, fa = where(barred, inner, a), where(barred, f_inner, fa)
+        b, fb = where(barred, outer, b), where(barred, f_outer, fb)
+        outer, f_outer = inner, f_inner
+    fa, turns = larger(fa, 0.0), fb < 0.0 if open_ended else stopped
     if not any_lane(turns):
         return end, turns
     moving, floor, share = turns, 1e-2 * abs(b - a), fa / (fa - fb)
     # The first step corrects a straight line. Within the short brackets of a closed line that leaves
     # far less error than the correction itself; a pericentre's bracket may span decades.
-    root, allowed = a + share * (b - a), narrow(tolerance * (0.1 if open_ended else 4.0))
+    root, allowed = a + share * (b - a), tolerance * (0.1 if open_ended else 4.0)
     for step in range(30):
         # A trial right beside the star could not tell which way the orbit leaves it.
-        least = where(a == start, 0.1, narrow(1e-3))
+        least = where(a == start, 0.1, 1e-3)
         trial = a + smaller(larger(share, least), 0.999) * (b - a)
         free, by_j, by_k = _coefficients(s, trial)
         value = free - cj * by_j - ck * by_k
@@ -190,9 +200,9 @@ def _turning_point(
         root, moving = where(moving, estimate, root), moving & unsettled
         if not any_lane(moving):
             break
-        allowed = narrow(tolerance)
+        allowed = tolerance
         if step % 6 == 5:
-            share = narrow(0.5)
+            share = bundled(narrow(0.5))
     return where(turns, root, end), turns
 
 
@@ -204,12 +214,14 @@ def action(
 
     `kj` and `kk` are shares of the kinetic energy. `rule` holds nodes, weights and 1 - nodes.
     """
+    s = afresh(s[0]), s[1], s[2]
     cj, ck = kj * _get(s, _STAR_J), kk * _get(s, _STAR_K)
     low, clear = _turning_point(s, table, 1, _BELOW, cj, ck, open_ended, tolerance)
     top_place = _BELOW + (_ABOVE if open_ended else _BELOW)
     high, _ = _turning_point(s, table, _BELOW + 1, top_place, cj, ck, open_ended, tolerance)
-    width, total, last = high - low, narrow(0.0), _linear(s, _W, narrow(1.0))
+    width, total, last = high - low, bundled(narrow(0.0)), _get(s, _W) + _get(s, _W + 1)
     for node in range(rule.shape[1]):
+        s = afresh(s[0]), s[1], s[2]
         w, y, gj, gk, top, bottom = _factors(s, low + width * rule[0, node])
         away = y
         if not open_ended:  # the distance to the far end, without cancellation

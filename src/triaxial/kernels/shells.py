@@ -11,15 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from triaxial.kernels.bundles import bundled, store_parts
 from triaxial.kernels.directions import MAX_FIT, POLYNOMIAL, ROWS, action, scale, tabulate
 from triaxial.kernels.frame import EnergyTable, at_energy, locate, unit_vectors
 from triaxial.kernels.fudge import kinetic_energy, limits
-from triaxial.kernels.jit import entry, inline, routine
+from triaxial.kernels.jit import entry, routine
 from triaxial.kernels.lanes import gather, scatter
 from triaxial.kernels.lines import Line, Track, in_one_stride, others, through, y_at
 from triaxial.kernels.memory import Array
 from triaxial.kernels.multipole import Table, potential
 from triaxial.kernels.simd import (
+    BUNDLE,
     LANES,
     Vec,
     lane,
@@ -35,6 +37,8 @@ from triaxial.kernels.simd import (
     where,
     widen,
 )
+
+_PLACES, _FOUND = 4 * BUNDLE, 2 * BUNDLE  # vectors of scratch memory
 
 
 def fitting_rule(terms: int) -> Array:
@@ -66,9 +70,54 @@ def _fit(source: tuple[Table, Track, Vec], line: Line, kinetic: Vec, rule: Array
     return scale(line, low, high, kinetic, -source[2], peak, rows)
 
 
-@inline
-def _one(values: Vec, i: int) -> Vec:
-    return splat(lane(values, i))
+@routine
+def _on_line(
+    rows: Any,
+    terms: int,
+    which: int,
+    unit: Vec,
+    rule: Array,
+    tolerance: float,
+    squares: Array,
+    actions: Array,
+    families: Array,
+) -> None:
+    """Fill one line's `actions` (up to LANES shells, D), and add its part of the `families`."""
+    count, directions = actions.shape
+    places, found = single_scratch(_PLACES), single_scratch(_FOUND)
+    for first in range(0, count, BUNDLE):
+        shells = rows, first, terms
+        tabulate(shells, places, which == 0)
+        for d in range(0, directions, LANES):
+            kj, kk = others(which, load(squares[0], d), load(squares[1], d), load(squares[2], d))
+            if which == 0:  # compiled twice, so that neither loop tests for its kind of line
+                j, clear = action(shells, places, bundled(kj), bundled(kk), True, rule, tolerance)
+            else:
+                j, clear = action(shells, places, bundled(kj), bundled(kk), False, rule, tolerance)
+            store_parts(found, 0, j)
+            store_parts(found, 1, where(clear, which + 1.0, 0.0))
+            for part in range(min(BUNDLE, count - first)):
+                at = (first + part) * directions + d
+                store(actions, at, lane(unit, first + part) * widen(load(found, part * LANES)))
+                if which < 2:
+                    family = widen(load(found, (BUNDLE + part) * LANES))
+                    store(families, at, family + load(families, at) if which else family)
+
+
+@routine
+def _angular_momenta(
+    shells: Array, squares: Array, about_z: Array, rest: Array, families: Array
+) -> None:
+    """Fill in |L_z| and L - |L_z|, which are the other two actions in a sphere."""
+    for i in range(len(shells)):
+        x, y, z, speed = shells[i, 0], shells[i, 1], shells[i, 2], shells[i, 3]
+        across, whole = speed * math.sqrt(x * x + y * y), speed * math.sqrt(x * x + y * y + z * z)
+        for d in range(0, squares.shape[1], LANES):
+            c1, c2 = widen(load(squares[1], d)), widen(load(squares[2], d))
+            lz = across * sqrt(c1)
+            store(about_z[i], d, lz)
+            store(rest[i], d, larger(whole * sqrt(c1 + c2) - lz, 0.0))
+            store(families[i], d, splat(1.0))
 
 
 @entry
@@ -91,9 +140,8 @@ def shell_actions(
     It and the `rules` are in single precision.
     The results are `actions` (3, S, D), `families` (S, D) and the unit vectors `axes` (S, 9).
     """
-    count, directions = len(shells), squares.shape[1]
-    rows, places = single_scratch(ROWS), single_scratch(4)
-    for first in range(0, count, LANES):
+    rows = single_scratch(ROWS)
+    for first in range(0, len(shells), LANES):
         x, y, z = gather(shells, first, 0), gather(shells, first, 1), gather(shells, first, 2)
         speed = gather(shells, first, 3)
         kinetic = 0.5 * speed * speed
@@ -106,26 +154,16 @@ def shell_actions(
         for which in range(1 if spherical else 3):
             line, track = through(frame, which, reach2)
             unit = _fit((table, track, energy), line, kinetic, fits[which], rows)
-            rule = rules[which]
-            for i in range(min(LANES, count - first)):
-                shell, size = (rows, i, fits[which].shape[1]), _one(unit, i)
-                tabulate(shell, places, which == 0)
-                for d in range(0, directions, LANES):
-                    c0, c1 = load(squares, d), load(squares, directions + d)
-                    c2 = load(squares, 2 * directions + d)
-                    kj, kk = others(which, c0, c1, c2)
-                    j, clear = action(shell, places, kj, kk, which == 0, rule, tolerance)
-                    at = (first + i) * directions + d
-                    store(actions, which * count * directions + at, size * widen(j))
-                    if spherical:
-                        lz = _one(speed * sqrt(x * x + y * y), i) * sqrt(widen(c1))
-                        momentum = _one(speed * sqrt(x * x + y * y + z * z), i) * sqrt(
-                            widen(c1) + widen(c2)
-                        )
-                        store(actions, count * directions + at, lz)
-                        store(actions, 2 * count * directions + at, larger(momentum - lz, 0.0))
-                        store(families, at, splat(1.0))
-                    elif which == 0:
-                        store(families, at, where(clear, 1.0, splat(0.0)))
-                    elif which == 1:
-                        store(families, at, load(families, at) + where(clear, 2.0, splat(0.0)))
+            _on_line(
+                rows,
+                fits[which].shape[1],
+                which,
+                unit,
+                rules[which],
+                tolerance,
+                squares,
+                actions[which][first : first + LANES],
+                families[first:],
+            )
+    if spherical:
+        _angular_momenta(shells, squares, actions[1], actions[2], families)

@@ -7,6 +7,9 @@ replaces branches. LLVM maps the type to whatever vector instructions the proces
 A second type holds single-precision numbers, which are over twice as fast, for sums whose own error is
 far larger than their rounding. It comes from `narrow`, or from a `load` of such memory, and the two
 types never mix.
+
+A third, the bundle, is BUNDLE single-precision vectors side by side. A long chain of dependent
+operations leaves most of the processor idle, and a bundle runs several such chains at once.
 """
 
 import operator
@@ -20,6 +23,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
+BUNDLE = 2
 
 Vec: TypeAlias = Any
 Mask: TypeAlias = Any
@@ -42,6 +46,9 @@ class _Lanes(types.Type):
 VEC = _Lanes("VEC", DOUBLES)
 SINGLE = _Lanes("SINGLE", SINGLES)
 MASK = _Lanes("MASK", _BITS)
+BUNDLED = _Lanes("BUNDLED", ir.VectorType(ir.FloatType(), BUNDLE * LANES))
+BUNDLED_MASK = _Lanes("BUNDLED_MASK", ir.VectorType(ir.IntType(1), BUNDLE * LANES))
+_MASKS = {VEC: MASK, SINGLE: MASK, BUNDLED: BUNDLED_MASK}
 
 
 @register_model(_Lanes)
@@ -67,14 +74,18 @@ def repeat(builder: Any, scalar: Any, count: int) -> Any:
 def _widen(context: Any, builder: Any, value: Any, numba_type: Any, like: Any = VEC) -> Any:
     if isinstance(numba_type, _Lanes):
         return value
-    element = types.float32 if like == SINGLE else types.float64
-    return repeat(builder, context.cast(builder, value, numba_type, element), LANES)
+    element = types.float64 if like == VEC else types.float32
+    return repeat(
+        builder, context.cast(builder, value, numba_type, element), like.machine_type.count
+    )
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
     kind, bits = ir.FunctionType(value.type, [value.type]), 64 if value.type == DOUBLES else 32
     return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f{bits}"),
+        cgutils.get_or_insert_function(
+            builder.module, kind, f"llvm.{name}.v{value.type.count}f{bits}"
+        ),
         [value],
     )
 
@@ -100,7 +111,7 @@ def _operator(
 
 
 for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    for _prefix, _kind in product(("", "i"), (VEC, SINGLE)):
+    for _prefix, _kind in product(("", "i"), _MASKS):
         _operator(
             getattr(operator, _prefix + _name),
             _kind,
@@ -108,19 +119,23 @@ for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fd
             lambda b, x, y, code=_code: getattr(b, code)(x, y, flags=["contract"]),
         )
 for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    for _kind in (VEC, SINGLE):
+    for _kind, _mask in _MASKS.items():
         _operator(
             getattr(operator, _name),
             _kind,
-            MASK,
+            _mask,
             lambda b, x, y, code=_code: b.fcmp_ordered(code, x, y),
         )
-for _name in ("and_", "or_", "xor"):
-    _operator(
-        getattr(operator, _name), MASK, MASK, lambda b, x, y, code=_name: getattr(b, code)(x, y)
-    )
-_operator(operator.invert, MASK, MASK, lambda b, x: b.xor(x, ir.Constant(_BITS, [1] * LANES)), 1)
-for _kind in (VEC, SINGLE):
+for _mask in (MASK, BUNDLED_MASK):
+    for _name in ("and_", "or_", "xor"):
+        _operator(
+            getattr(operator, _name),
+            _mask,
+            _mask,
+            lambda b, x, y, code=_name: getattr(b, code)(x, y),
+        )
+    _operator(operator.invert, _mask, _mask, lambda b, x: b.xor(x, x.type([1] * x.type.count)), 1)
+for _kind in _MASKS:
     _operator(operator.neg, _kind, _kind, lambda b, x: b.fneg(x), 1)
     _operator(abs, _kind, _kind, lambda b, x: _call(b, "fabs", x), 1)
 
@@ -130,7 +145,8 @@ def _primitive(result: Any, emit: Callable[..., Any], *arguments: Any) -> tuple[
 
     With no `result` it returns a vector of their precision.
     """
-    like = SINGLE if SINGLE in arguments else VEC
+    bundled = BUNDLED in arguments or BUNDLED_MASK in arguments
+    like = BUNDLED if bundled else SINGLE if SINGLE in arguments else VEC
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
@@ -213,7 +229,7 @@ def smaller(_: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
     """Tell whether the mask holds in any lane."""
-    word = ir.IntType(LANES)
+    word = ir.IntType(mask.machine_type.count)
     return _primitive(
         types.boolean, lambda b, m: b.icmp_unsigned("!=", b.bitcast(m, word), word(0)), mask
     )

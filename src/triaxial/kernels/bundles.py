@@ -1,0 +1,62 @@
+"""Making bundles of single-precision vectors, and taking them apart; see `triaxial.kernels.simd`."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from triaxial.kernels.simd import BUNDLE, BUNDLED, LANES, SINGLE, address, repeat, shuffle
+
+
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        both = list(range(2 * parts[0].type.count))
+        parts = [shuffle(builder, *parts[k : k + 2], both) for k in range(0, len(parts), 2)]
+    return parts[0]
+
+
+@intrinsic
+def bundled(_: Any, a: Any) -> Any:
+    """Copy a single-precision vector to every part of a bundle."""
+    return BUNDLED(SINGLE), lambda c, builder, s, values: _joined(builder, [values[0]] * BUNDLE)
+
+
+@intrinsic
+def spread(_: Any, memory: Any, offset: Any, stride: Any) -> Any:
+    """Fill each part with one number: the first at `offset`, and the others `stride` apart."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts, at = [], values[1]
+        for _ in range(BUNDLE):
+            place = address(context, builder, memory, values[0], at, ir.FloatType())
+            parts.append(repeat(builder, builder.load(place), LANES))
+            at = builder.add(at, values[2])
+        return _joined(builder, parts)
+
+    return BUNDLED(memory, types.intp, types.intp), lower
+
+
+@intrinsic
+def store_parts(_: Any, memory: Any, index: Any, value: Any) -> Any:
+    """Write the parts of a bundle, one after another, as bundle number `index` of a scratch buffer."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        first = builder.bitcast(values[0], values[2].type.as_pointer())
+        builder.store(values[2], builder.gep(first, [values[1]]), align=4)
+
+    return types.void(memory, types.intp, BUNDLED), lower
+
+
+@intrinsic
+def afresh(_: Any, memory: Any) -> Any:
+    """Return the same scratch buffer, in a way that makes the compiler read it again.
+
+    Otherwise it spreads every number before a loop, runs out of registers, and saves whole bundles.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [values[0].type])
+        return builder.asm(kind, "", "=r,0", values, side_effect=True)
+
+    return memory(memory), lower
