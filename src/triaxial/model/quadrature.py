@@ -9,6 +9,7 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import roots_jacobi
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.arrays import Array, gauss, within
@@ -26,8 +27,12 @@ def polar_angle(t: Array) -> tuple[Array, Array]:
 
 @cache
 def _speed_nodes(count: int) -> Array:
-    """Radial models have structure near the escape speed, which the sinh map alone would starve."""
-    t, weights = gauss(count)
+    """Return nodes on [0, 1] and their weights, for an integrand that vanishes as t² at 0.
+
+    Radial models have structure near the escape speed, which the sinh map alone would starve.
+    """
+    x, weights = roots_jacobi(count, 0, 2)
+    t, weights = 0.5 * (1 + x), 0.5 * weights / (1 + x) ** 2
     return np.array([t + 0.4 * t * (1 - t), weights * (1.4 - 0.8 * t)])
 
 
@@ -91,7 +96,7 @@ class VelocityRule:
     ) -> tuple[Array, Array, Array]:
         """Return how many speeds each point has; then all speeds, and their weights v² dv."""
         scale, span = speed_scales(potential, points, core, top)
-        counts = np.ceil(self.accuracy * (9 + 3.5 * span)).astype(int)
+        counts = np.ceil(self.accuracy * (9 + 3.5 * span)).astype(int) - 1
         t, weights = np.concatenate([*map(_speed_nodes, counts.tolist())], axis=1)
         scale, span = np.repeat(scale, counts), np.repeat(span, counts)
         speed = scale * np.sinh(span * t)
