@@ -8,37 +8,43 @@ from triaxial.potential.multipole import Multipole
 
 _TRIALS = np.linspace(0.2, 0.995, 12)  # launch points, as shares of the zero-velocity radius
 _FINE = np.linspace(0.3, 0.9, 21)
-_STEPS, _CLOSED = (
-    6,
-    1e-12,
-)  # of the search for a loop, and the relative step at which it may end early
+_SECANTS = 6  # the most that a search takes
+_CLOSED = 1e-12  # the relative step at which it may end early
+#: Runge-Kutta steps in a quarter orbit. The foci of a round loop are a small difference of two
+#: intercepts, so it needs more.
+_ROUND_STEPS, _THIN_STEPS = 32, 20
 _ROUND = 0.7  # a thinner loop may not be the only one of its energy
 _THINNEST = 0.4  # axis ratio below which a loop is too close to its birth from an axial orbit
 
 
-def _shoot(potential: Multipole, energy: Array, y: Array, to_x: Array) -> tuple[Array, Array]:
+def _shoot(
+    potential: Multipole, steps: int, energy: Array, y: Array, to_x: Array
+) -> tuple[Array, Array]:
     launches = np.stack(np.broadcast_arrays(energy, y, to_x), axis=-1)
     out = np.empty((launches.size // 3, 2))
-    quarter_orbits(potential.table, launches.reshape(-1, 3), out)
+    quarter_orbits(potential.table, steps, launches.reshape(-1, 3), out)
     return out[:, 0].reshape(launches.shape[:-1]), out[:, 1].reshape(launches.shape[:-1])
 
 
 def _secants(
-    potential: Multipole, energy: Array, to_x: Array, a: Array, b: Array, misses: Array
+    potential: Multipole, thin: bool, energy: Array, to_x: Array, a: Array, b: Array, misses: Array
 ) -> Array:
     """Close in on loops from pairs of launches; return their two intercepts, or NaN.
 
     Where the `misses` of a pair differ in sign, this is the Anderson-Björck form of false position,
-    which keeps the root between them.
+    which keeps the root between them. Unless the search is for `thin` loops, it gives those up.
     """
     found, rows, (fa, fb) = np.full((2, len(a)), np.nan), np.arange(len(a)), misses
-    for _ in range(_STEPS):
+    for _ in range(_SECANTS):
         y = np.where(fa == fb, b, (a * fb - b * fa) / (fb - fa))
-        other, f = _shoot(potential, energy[rows], y, to_x[rows])
+        other, f = _shoot(
+            potential, _THIN_STEPS if thin else _ROUND_STEPS, energy[rows], y, to_x[rows]
+        )
         found[:, rows] = np.where(abs(f) < 1e-6, [y, other], np.nan)
         kept = (f * fb > 0) & (fa * fb < 0)
         a, fa = np.where(kept, a, b), np.where(kept, fa * np.where(f / fb < 1, 1 - f / fb, 0.5), fb)
         going = abs(f * (y - b)) > _CLOSED * abs(y * (f - fb))
+        going &= thin | (np.minimum(y / other, other / y) > 0.9 * _ROUND)
         rows, a, fa, b, fb = (v[going] for v in (rows, a, fa, y, f))
         if not len(rows):
             break
@@ -48,12 +54,14 @@ def _secants(
 def _scan(potential: Multipole, energy: Array, to_x: Array, reach: Array) -> Array:
     """Find loops of any shape, by trying launches all along the axis."""
     trials = reach[:, None] * _TRIALS
-    _, miss = _shoot(potential, energy[:, None], trials, to_x[:, None])
+    _, miss = _shoot(potential, _THIN_STEPS, energy[:, None], trials, to_x[:, None])
     # A launch from too far in arrives moving outwards; from too far out, moving inwards.
     crossing = (miss[:, :-1] > 0) & (miss[:, 1:] <= 0)
     pair = crossing.argmax(axis=1)[:, None] + [0, 1]
     (a, b), misses = (np.take_along_axis(v, pair, 1).T for v in (trials, miss))
-    return np.where(crossing.any(axis=1), _secants(potential, energy, to_x, a, b, misses), np.nan)
+    return np.where(
+        crossing.any(axis=1), _secants(potential, True, energy, to_x, a, b, misses), np.nan
+    )
 
 
 def closed_loops(potential: Multipole, reach: Array) -> tuple[Array, Array]:
@@ -70,9 +78,8 @@ def closed_loops(potential: Multipole, reach: Array) -> tuple[Array, Array]:
     circular = reach * _FINE[np.argmax(along**2 * (levels[:, None] - depth), axis=1)]
     pair = np.outer([0.97, 1.03], np.repeat(circular, 2))
     with np.errstate(all="ignore"):
-        found = _secants(
-            potential, energy, to_x, pair[0], pair[1], _shoot(potential, energy, pair, to_x)[1]
-        )
+        misses = _shoot(potential, _ROUND_STEPS, energy, pair, to_x)[1]
+        found = _secants(potential, False, energy, to_x, pair[0], pair[1], misses)
         if (rest := ~(found.min(axis=0) / found.max(axis=0) > _ROUND)).any():
             found[:, rest] = _scan(potential, energy[rest], to_x[rest], np.repeat(reach, 2)[rest])
     y, other = found.reshape(2, -1, 2)

@@ -12,8 +12,6 @@ from triaxial.kernels.memory import Array
 from triaxial.kernels.multipole import Table, acceleration, potential
 from triaxial.kernels.simd import LANES, Vec, splat, sqrt, where
 
-_STEPS = 32
-
 
 @routine
 def _rates(table: Table, to_x: Vec, angle: float, r: Vec, v: Vec, spin: Vec) -> Triple:
@@ -27,16 +25,16 @@ def _rates(table: Table, to_x: Vec, angle: float, r: Vec, v: Vec, spin: Vec) -> 
 
 
 @entry
-def quarter_orbits(table: Table, launches: Array, out: Array) -> None:
+def quarter_orbits(table: Table, steps: int, launches: Array, out: Array) -> None:
     """Launch at right angles from the y axis; `launches` holds (E, y, 1 towards x or 0 towards z).
 
     `out` gets the intercept on the other axis and v_r / v_φ there; NaN if the orbit turns back.
     """
-    h = 0.5 * math.pi / _STEPS
+    h = 0.5 * math.pi / steps
     for i in range(0, len(launches), LANES):
         r, to_x, v = gather(launches, i, 1), gather(launches, i, 2), splat(0.0)
         spin = r * sqrt(2.0 * (gather(launches, i, 0) - potential(table, v, r * r, v)))
-        for step in range(_STEPS):
+        for step in range(steps):
             a = _rates(table, to_x, step * h, r, v, spin)
             b = _rates(
                 table,

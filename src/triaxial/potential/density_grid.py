@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator, make_interp_spline
+from scipy.interpolate import BSpline, PchipInterpolator, make_interp_spline
 
 from triaxial.arrays import Array, log_grid, on_rays
 from triaxial.potential import poisson
-from triaxial.potential.harmonics import harmonics, octant, projector
+from triaxial.potential.harmonics import octant, on_octant, projector
 from triaxial.potential.multipole import PER_DECADE, Multipole
 
 _EMPTY = 1e-14  # a point whose ρ r³ is below this share of the largest counts as empty
@@ -35,6 +35,11 @@ class DensityGrid:
     def points(self) -> Array:
         """Every grid point, with the direction varying fastest."""
         return on_rays(self.radii, self.directions)
+
+    @cached_property
+    def _basis(self) -> BSpline:
+        """The splines in ln r that are 1 at one radius and 0 at the others."""
+        return make_interp_spline(np.log(self.radii), np.eye(len(self.radii)), k=5)
 
     def log(self, density: Array) -> Array:
         """Return ln ρ as (radius, direction), with a floor where a truncated DF leaves no stars."""
@@ -62,12 +67,12 @@ class DensityGrid:
         # A spline would ring at the sharp edge of a truncated model.
         smooth = abs(np.diff(log_density, 2, axis=0)).max() < 2
         spline = (
-            make_interp_spline(log_r, coefficients, k=5)
+            BSpline.construct_fast(self._basis.t, self._basis.c @ coefficients, 5)
             if smooth
             else PchipInterpolator(log_r, coefficients)
         )
         fine = max(self.angles, self.l_max // 2 + 4) + 2
-        to_fine = harmonics(order, octant(fine)[0]).T
+        to_fine = on_octant(order, fine).T
 
         def density(r: Array) -> Array:
             held = np.clip(np.log(r), log_r[0], log_r[-1])

@@ -46,10 +46,21 @@ def octant(n: int) -> tuple[Array, Array]:
 
 
 @cache
+def on_octant(l_max: int, n: int) -> Array:
+    """Return the harmonics on the directions of `octant(n)`."""
+    return harmonics(l_max, octant(n)[0])
+
+
+@cache
+def on_axes(l_max: int) -> Array:
+    """Return the harmonics on the x, y and z axes."""
+    return harmonics(l_max, np.eye(3))
+
+
+@cache
 def projector(l_max: int, n: int) -> Array:
     """Return the matrix that takes values on `octant(n)` to harmonic coefficients."""
-    directions, weights = octant(n)
-    return weights[:, None] * harmonics(l_max, directions)
+    return octant(n)[1][:, None] * on_octant(l_max, n)
 
 
 @cache

@@ -16,7 +16,7 @@ from triaxial.potential import expansion, fields
 from triaxial.potential.expansion import PER_DECADE
 from triaxial.potential.fields import EXTENT, Field
 from triaxial.potential.galpy_field import galpy_field, is_galpy
-from triaxial.potential.harmonics import checked_l_max, harmonics, orders
+from triaxial.potential.harmonics import checked_l_max, harmonics, on_axes, orders
 from triaxial.potential.radial import RadialFunctions
 from triaxial.threads import by_blocks, in_chunks
 
@@ -248,7 +248,7 @@ class Multipole:
         To first order these are the relative lengths of an equipotential's axes.
         """
         values, slopes = self.radial(r)
-        return -values[:, 1:] @ harmonics(self.l_max, np.eye(3))[:, 1:].T / slopes[:, :1]
+        return -values[:, 1:] @ on_axes(self.l_max)[:, 1:].T / slopes[:, :1]
 
     def all_radii(self, per_decade: float) -> Array:
         """Return log-spaced radii over the whole of the kernels' table."""
