@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +14,12 @@ from triaxial.errors import OUT_OF_ORDER, AxisOrderError
 from triaxial.kernels import generating as kernel
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole, as_multipole
-from triaxial.potential.orbits import circular_period, follow
+from triaxial.potential.orbits import circular_period, follow_into
 from triaxial.threads import in_chunks
 
 # A push too small to matter, which gives planar, axial and circular orbits well-defined angles.
 _NUDGE = 1e-8 * np.array([0.53, 0.71, 0.37, -0.61, 0.43, 0.29])
+_CLEARLY = 0.5  # a retry keeps to the third toy if its error was below this share of the other's
 
 
 @cache
@@ -26,6 +28,29 @@ def _modes(n_max: int, radial_parity: int) -> Array:
     even = range(-2 * (n_max // 2), n_max + 1, 2)
     vectors = product(range(0, n_max + 1, radial_parity), even, even)
     return np.array([n for n in vectors if n > (0, 0, 0) and np.dot(n, n) <= n_max**2])
+
+
+class _Batch(NamedTuple):
+    """Orbits that are being followed. They share one store, with room for all their retries."""
+
+    points: Array  # (M, 6)
+    length: int  # how many points each has so far
+    rows: Array  # for each orbit: its row in the result
+    firsts: Array  # where it starts in `points`
+    step: Array  # the time between its points
+    settled: Array  # the axis it circled when the third toy was much the better; or NaN
+
+    @classmethod
+    def starting(
+        cls, rows: Array, stars: Array, step: Array, samples: int, retries: int
+    ) -> "_Batch":
+        room = samples * 2**retries
+        points = np.empty((len(rows) * room, 6))
+        points[::room] = stars
+        return cls(points, 1, rows, room * np.arange(len(rows)), step, np.full(len(rows), np.nan))
+
+    def only(self, chosen: Array) -> "_Batch":
+        return _Batch(self.points, self.length, *(each[chosen] for each in self[2:]))
 
 
 class GeneratingFunction:
@@ -112,10 +137,11 @@ class GeneratingFunction:
 
         def work(part: slice) -> None:
             rows = bound[part]
-            start, step = self._launch(stars[rows])
-            self._fit_and_retry(
-                found, rows, start[:, None], step * (self.periods / samples), samples, self.retries
+            start, period = self._launch(stars[rows])
+            batch = _Batch.starting(
+                rows, start, period * (self.periods / samples), samples, self.retries
             )
+            self._fit_and_retry(found, batch, samples, self.retries)
 
         in_chunks(
             work,
@@ -134,19 +160,44 @@ class GeneratingFunction:
         )
         return stars + _NUDGE * np.repeat([r, v], 3, axis=0).T, period
 
-    def _fit_and_retry(
-        self, found: Actions, rows: Array, orbits: Array, step: Array, samples: int, retries: int
-    ) -> None:
-        """Extend `orbits` to `samples` points, fit them, and try again for those that fail."""
-        count, last = samples - orbits.shape[1], orbits[:, -1].copy()
-        more = follow(self.potential, last, step * count, np.ones(1), 3e-6 / self.periods, count)
-        orbits = np.concatenate([orbits, more], axis=1)
-        # The two kinds of long-axis tube are defined by ellipsoidal coordinates: the fudge votes.
-        votes = self.fudge(orbits[:, :: samples // 8][:, :8].reshape(-1, 6)).family.reshape(-1, 8)
-        inner = np.isin(votes, (Family.BOX, Family.INNER_LONG_AXIS_TUBE)).sum(axis=1) > 4
-        extremes = np.empty((len(rows), 2))
-        kernel.extreme_radii(orbits, extremes)
-        fit, third_toy = self._fit(orbits, extremes, inner)
+    def _extended(self, batch: _Batch, samples: int) -> _Batch:
+        """Follow the orbits until each has so many points."""
+        count, ends = samples - batch.length, batch.firsts + batch.length
+        last, tolerance = batch.points[ends - 1], 3e-6 / self.periods
+        follow_into(
+            self.potential,
+            last,
+            batch.step * count,
+            np.ones(1),
+            tolerance,
+            batch.points,
+            ends,
+            count,
+        )
+        return batch._replace(length=samples)
+
+    def _inner(self, batch: _Batch) -> Array:
+        """Tell which orbits would be inner long-axis tubes, if they circle x.
+
+        The two kinds of long-axis tube are defined by ellipsoidal coordinates, so the fudge votes.
+        """
+        stars = batch.points[batch.firsts[:, None] + batch.length // 8 * np.arange(8)]
+        spin = stars[..., 1] * stars[..., 5] - stars[..., 2] * stars[..., 4]
+        inner = np.all(spin * spin[:, :1] > 0, axis=1)
+        votes = self.fudge(stars[inner].reshape(-1, 6)).family.reshape(-1, 8)
+        inner[inner] = np.isin(votes, (Family.BOX, Family.INNER_LONG_AXIS_TUBE)).sum(axis=1) > 4
+        return inner
+
+    def _fit_and_retry(self, found: Actions, batch: _Batch, samples: int, retries: int) -> None:
+        """Extend the orbits to `samples` points, fit them, and try again for those that fail."""
+        batch = self._extended(batch, samples)
+        rows, inner, extremes = batch.rows, self._inner(batch), np.empty((len(batch.rows), 2))
+        kernel.extreme_radii(batch.points, batch.firsts, samples, extremes)
+        fits = self._fit(batch, extremes, inner)
+        errors = fits[:, :, kernel.ERROR].T
+        third_toy = (errors[1] < errors[0]) | np.isinf(errors[0])
+        fit = fits[np.arange(len(rows)), third_toy.astype(int)]
+        batch.settled[:] = np.where(errors[1] < _CLEARLY * errors[0], fit[:, kernel.AXIS], np.nan)
         actions, mean = fit[:, :3], fit[:, kernel.MEAN : kernel.MEAN + 3]
         total = mean.sum(axis=1)
         credible = (actions.min(axis=1) > -3 * self.tolerance * total) & (
@@ -179,20 +230,18 @@ class GeneratingFunction:
             return
         coarse = fit[:, kernel.STRIDE] > np.pi
         if (again := ~converged & ~coarse).any():
-            self._fit_and_retry(
-                found, rows[again], orbits[again], step[again], 2 * samples, retries - 1
-            )
+            self._fit_and_retry(found, batch.only(again), 2 * samples, retries - 1)
         if (again := ~converged & coarse).any():
-            self._fit_and_retry(
-                found, rows[again], orbits[again, :1], step[again] / 2, 4 * samples, retries - 1
-            )
+            stars, step = batch.points[batch.firsts[again]], batch.step[again] / 2
+            finer = _Batch.starting(rows[again], stars, step, 4 * samples, retries - 1)
+            self._fit_and_retry(found, finer, 4 * samples, retries - 1)
 
-    def _fit(self, orbits: Array, extremes: Array, inner: Array) -> tuple[Array, Array]:
-        """Return each orbit's better fit, and whether that is the one with the third toy."""
-        count, samples = orbits.shape[:2]
+    def _fit(self, batch: _Batch, extremes: Array, inner: Array) -> Array:
+        """Return each orbit's fits with its usual toy and with the third. One not made is infinite."""
+        count = len(batch.rows)
         radii = (extremes * np.sqrt([0.9, 1.1])).ravel()
         ends = np.column_stack([radii, self.potential.circular_speed(radii) ** 2]).reshape(count, 4)
-        table, energy = self.fudge.foci, self.potential.energy(orbits[:, 0])
+        table, energy = self.fudge.foci, self.potential.energy(batch.points[batch.firsts])
         foci = abs(
             np.column_stack(
                 [
@@ -204,14 +253,15 @@ class GeneratingFunction:
         fits = np.full((count, 2, kernel.COLUMNS), np.inf)
         box_modes, tube_modes = _modes(self.n_max, 2), _modes(self.n_max, 1)
         kernel.fit_orbits(
-            orbits,
+            batch.points,
+            batch.firsts,
             ends,
             foci,
             inner,
+            batch.settled,
             box_modes,
             tube_modes,
-            kernel.workspace(samples, self.n_max, len(tube_modes)),
+            kernel.workspace(batch.length, self.n_max, len(tube_modes)),
             fits,
         )
-        better = (fits[:, 1, kernel.ERROR] < fits[:, 0, kernel.ERROR]).astype(int)
-        return fits[np.arange(count), better], better == 1
+        return fits

@@ -291,11 +291,11 @@ def _fit(w: Workspace, modes: Array, parity: int, out: Array) -> None:
 
 
 @entry
-def extreme_radii(orbits: Array, out: Array) -> None:
+def extreme_radii(points: Array, firsts: Array, samples: int, out: Array) -> None:
     """Fill `out` (N, 2) with the least and greatest radius of each orbit, as far as it was followed."""
-    for star in range(len(orbits)):
+    for star in range(len(firsts)):
         low, high = math.inf, 0.0
-        for x in orbits[star]:
+        for x in points[firsts[star] : firsts[star] + samples]:
             r2 = x[0] * x[0] + x[1] * x[1] + x[2] * x[2]
             low, high = r2 if r2 < low else low, r2 if r2 > high else high
         out[star, 0], out[star, 1] = math.sqrt(low), math.sqrt(high)
@@ -303,25 +303,30 @@ def extreme_radii(orbits: Array, out: Array) -> None:
 
 @entry
 def fit_orbits(
-    orbits: Array,
+    points: Array,
+    firsts: Array,
     ends: Array,
     foci: Array,
     inner: Array,
+    settled: Array,
     box_modes: Array,
     tube_modes: Array,
     w: Workspace,
     out: Array,
 ) -> None:
-    """Fit each of `orbits` (N, T, 6) into `out` (N, 2, COLUMNS).
+    """Fit the orbits that start at the rows `firsts` of `points` (M, 6), into `out` (N, 2, COLUMNS).
 
-    The second fit, with the third toy, is for boxes and for long-axis tubes marked `inner`.
+    The second fit, with the third toy, is for boxes and for long-axis tubes marked `inner`. It is
+    the only one for an orbit that circles the axis at which the choice was `settled`.
     """
-    for star in range(len(orbits)):
-        for t in range(orbits.shape[1]):
+    for star in range(len(firsts)):
+        orbit = points[firsts[star] :]
+        for t in range(len(w.weights)):
             for k in range(6):
-                w.orbit[k, t] = orbits[star, t, k]
+                w.orbit[k, t] = orbit[t, k]
         axis, sense = circulation(w.orbit)
-        for toy in range(2 if axis < 0 or (axis == 0 and inner[star]) else 1):
+        third = axis < 0 or (axis == 0 and inner[star])
+        for toy in range(1 if third and axis == settled[star] else 0, 2 if third else 1):
             if toy == 0 and axis < 0:
                 oscillator(w.orbit, w.actions, w.angles)
             elif toy == 0:

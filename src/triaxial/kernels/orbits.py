@@ -106,19 +106,21 @@ def integrate(
     stars: Array,
     units: Array,
     times: Array,
+    parts: int,
+    firsts: Array,
     out: Array,
 ) -> None:
-    """Fill `out` (N, T, 6) with the orbits of `stars` (N, 6) at `times` (T,) × `units` (N, 1).
+    """Follow `stars` (N, 6) to `times` (T,) × `units` (N, 1); each fills rows of `out` from its `firsts`.
 
     `tableau` holds the rows of DOP853: its stages, its weights, and its fifth- and third-order
-    error estimates. Where an orbit cannot be followed, the rest of its row is NaN.
+    error estimates. Where an orbit cannot be followed, the rest of it is NaN.
 
-    If `out` has a multiple of T outputs, the others divide each interval evenly. They are
+    Each interval gives so many evenly spaced outputs, or `parts`. All but its last are
     interpolated, which saves steps, and are a few hundred times less accurate than the `tolerance`.
     """
     state, trial, step = scratch(9), scratch(9), scratch(1)
     earlier = scratch(1)
-    parts, filled, sizes = out.shape[1] // max(len(times), 1), scratch(1), scratch(1)
+    filled, sizes = scratch(1), scratch(1)
     # For each lane: its star, its next output, the signed time to that from the last, what is left
     # of that time, and the steps spent on it.
     star, output, span, left, spent = scratch(1), scratch(1), scratch(1), scratch(1), scratch(1)
@@ -154,7 +156,7 @@ def integrate(
                 beyond = left[i] - (parts - 1 - filled[i]) * gap
                 if beyond > sizes[i]:
                     break
-                target = out[int(star[i]), int(output[i] * parts + filled[i])]
+                target = out[firsts[int(star[i])] + int(output[i] * parts + filled[i])]
                 _interpolate(
                     state, trial, i, math.copysign(sizes[i], span[i]), beyond / sizes[i], target
                 )
@@ -176,11 +178,11 @@ def integrate(
             row, spent[i] = int(star[i]), spent[i] + 1.0
             if left[i] == 0.0:
                 for k in range(6):
-                    out[row, (n + 1) * parts - 1, k] = state[k * LANES + i]
+                    out[firsts[row] + (n + 1) * parts - 1, k] = state[k * LANES + i]
                 span[i] = units[row, 0] * (times[min(n + 1, len(times) - 1)] - times[n])
                 output[i], left[i], spent[i], filled[i] = n + 1.0, abs(span[i]), 0.0, 0.0
             elif spent[i] > _MAX_STEPS or math.isnan(state[i] + left[i]):
-                for rest_of_row in out[row, n * parts :]:
+                for rest_of_row in out[firsts[row] + n * parts : firsts[row] + len(times) * parts]:
                     for k in range(6):
                         rest_of_row[k] = math.nan
                 output[i], left[i] = len(times), 0.0

@@ -25,18 +25,20 @@ def _tableau() -> Array:
     return np.ascontiguousarray(np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]]))
 
 
-def _fill(
-    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float, out: Array
+def follow_into(
+    potential: Multipole,
+    stars: Array,
+    units: Array,
+    times: Array,
+    tolerance: float,
+    out: Array,
+    firsts: Array,
+    parts: int = 1,
 ) -> None:
-    rough = potential.radial.rough_table if tolerance >= _ROUGH else NO_TABLE
+    """Do as `follow` does, but write each orbit to the rows of `out` (M, 6) from its one of `firsts`."""
+    tables = potential.table, potential.radial.rough_table if tolerance >= _ROUGH else NO_TABLE
     integrate(
-        (potential.table, rough),
-        _tableau(),
-        tolerance,
-        stars,
-        units.reshape(-1, 1).copy(),
-        times,
-        out,
+        tables, _tableau(), tolerance, stars, units.reshape(-1, 1).copy(), times, parts, firsts, out
     )
 
 
@@ -48,7 +50,8 @@ def follow(
     Each interval gives so many evenly spaced outputs, or `parts`. All but its last are interpolated.
     """
     out = np.empty((len(stars), parts * len(times), 6))
-    _fill(potential, stars, units, times, tolerance, out)
+    firsts = out.shape[1] * np.arange(len(stars))
+    follow_into(potential, stars, units, times, tolerance, out.reshape(-1, 6), firsts, parts)
     return out
 
 
@@ -60,7 +63,10 @@ def follow_all(
     lost: list[int] = []
 
     def work(part: slice) -> None:
-        _fill(potential, stars[part], units[part], times, tolerance, out[part])
+        firsts = len(times) * np.arange(part.start, part.stop)
+        follow_into(
+            potential, stars[part], units[part], times, tolerance, out.reshape(-1, 6), firsts
+        )
         lost.extend(part.start + np.flatnonzero(np.isnan(out[part].sum(axis=(1, 2)))))
 
     in_chunks(work, len(stars), 16 * LANES)
