@@ -51,6 +51,7 @@ class Workspace(NamedTuple):
     product: Array  # (4, block): products of the waves of the last two angles
     changes: Array  # (3, block): the toy actions less their means, over the sum of those means
     places: Array  # (mode,): how far each mode's k lies from the middle of the sums
+    per_mode: Array  # (4, mode): n as doubles, and C(k)
 
 
 def workspace(samples: int, n_max: int, modes: int) -> Workspace:
@@ -61,11 +62,13 @@ def workspace(samples: int, n_max: int, modes: int) -> Workspace:
         (3, samples),
         (3, samples),
         (samples,),
-        ((4 * n_max + 1) ** 3,),
+        ((4 * n_max + 1) * (2 * n_max + 1) ** 2,),
         (modes, LANES * ((modes + 4) // LANES + 1) + 8),  # an odd number of cache lines to a row
     ]
     arrays = [np.zeros(shape) for shape in shapes] + [np.zeros(s, np.float32) for s in singles]
-    return Workspace(*map(aligned, [*arrays, np.zeros(modes, np.int64)]))
+    return Workspace(
+        *map(aligned, [*arrays, np.zeros(modes, np.int64), np.zeros((4, modes + LANES))])
+    )
 
 
 @inline
@@ -85,7 +88,7 @@ def _turned(cos: Vec, sin: Vec, wave: Array, sign: float, t: int) -> tuple[Vec, 
 
 @inline
 def _place(w: Workspace, i: int, j: int, k: int) -> int:
-    side = 2 * w.waves.shape[1] - 1
+    side = w.waves.shape[1]
     return (i * side + j) * side + k
 
 
@@ -209,19 +212,22 @@ def _normal_equations(w: Workspace, modes: Array, parity: int) -> None:
     """Fill the rest of the matrix from the sums."""
     count, size, m, sums = w.angles.shape[1], len(modes), w.matrix, w.sums
     middle = len(sums) // 2
-    places = w.places
+    places, each = w.places, w.per_mode
     for p in range(size):
         places[p] = _place(w, modes[p, 0] // parity, modes[p, 1] // 2, modes[p, 2] // 2)
+        for axis in range(3):
+            each[axis, p] = modes[p, axis]
+        each[3, p] = sums[middle + places[p]]
     for p in range(size):
-        n, here = modes[p], middle + places[p]
+        n, here, row = modes[p], middle + places[p], m[p]
         twice_mean = 2.0 * sums[here] / count
-        row, (a, b, c) = m[p], (2 * n[0], 2 * n[1], 2 * n[2])
         for q in range(np.uint64(p), np.uint64(size)):
-            there = places[q]
-            both = sums[np.uint64(here + there)] + sums[np.uint64(here - there)]
-            row[q] = (a * modes[q, 0] + b * modes[q, 1] + c * modes[q, 2]) * (
-                both - twice_mean * sums[np.uint64(middle + there)]
-            )
+            row[q] = sums[np.uint64(here + places[q])] + sums[np.uint64(here - places[q])]
+        right = row[size]  # which the last vector may run over
+        for q in range(p - p % LANES, size, LANES):
+            dot = n[0] * load(each[0], q) + n[1] * load(each[1], q) + n[2] * load(each[2], q)
+            store(row, q, 2.0 * dot * (load(row, q) - twice_mean * load(each[3], q)))
+        row[size] = right
         # A mode that the orbit does not sample is held at zero, the more firmly the higher it is.
         length2 = n[0] * n[0] + n[1] * n[1] + n[2] * n[2]
         m[p, p] += (_RIDGE * length2 + _ROUNDING * count) * length2

@@ -11,6 +11,8 @@ A table is the tuple (coefficients, lowest r², highest r², degree). The coeffi
 A rough table holds the same in single precision, divided by a unit, in blocks of LANES terms.
 """
 
+from functools import reduce
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -90,57 +92,53 @@ def _locate(_: Any, r2: Any, lowest: Any) -> Any:
     return types.UniTuple(VEC, 3)(VEC, types.float64), lower
 
 
-def _radial_block(derivative: bool) -> Any:
-    """Make the intrinsic that writes one block of radial coefficients, or their d/dt, to `out`.
+def _quintics(builder: Any, first: Any, t: Any, outputs: int) -> list[Any]:
+    """Emit a block's quintics at `t` and, for two `outputs`, their derivatives."""
+
+    def horner(total: Any, term: Any) -> Any:
+        return builder.fadd(builder.fmul(total, t, flags=["contract"]), term, flags=["contract"])
+
+    word = ir.IntType(64)
+    c = [builder.load(builder.gep(first, [word(k)]), align=8) for k in range(POWERS)]
+    # The steps towards the value are the coefficients of its derivative.
+    *steps, value = accumulate(reversed(c), horner)
+    return [value, reduce(horner, steps)][:outputs]
+
+
+@intrinsic
+def _block(
+    _: Any, coefficients: Any, stride: Any, start: Any, place: Any, outs: Any, at: Any
+) -> Any:
+    """Write one block of radial coefficients to the first of `outs`, and their d/dt to any second.
 
     Each lane reads its own piece, so the quintics are evaluated across a block's terms and then
     transposed. That is several times faster than gathering across lanes.
     """
 
-    @intrinsic
-    def block(
-        _: Any, coefficients: Any, stride: Any, start: Any, place: Any, out: Any, at: Any
-    ) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-            table, stride, start, place, buffer, at = values
-            single, word = coefficients.dtype == types.float32, ir.IntType(64)
-            row = SINGLES if single else ir.VectorType(ir.DoubleType(), BLOCK)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        table, stride, start, place, buffers, at = values
+        single, word = coefficients.dtype == types.float32, ir.IntType(64)
+        row = SINGLES if single else ir.VectorType(ir.DoubleType(), BLOCK)
 
-            def quintic(i: int) -> Any:
-                piece = builder.load(
-                    builder.bitcast(builder.gep(place, [word(i)]), word.as_pointer())
-                )
-                t = builder.load(builder.gep(place, [word(LANES + i)]))
-                t = repeat(builder, builder.fptrunc(t, row.element) if single else t, row.count)
-                offset = builder.add(builder.mul(piece, stride), start)
-                first = address(context, builder, coefficients, table, offset, row)
-                c = [builder.load(builder.gep(first, [word(k)]), align=8) for k in range(POWERS)]
-                if derivative:
-                    c = [
-                        builder.fmul(c[k], ir.Constant(row, [float(k)] * row.count))
-                        for k in range(1, POWERS)
-                    ]
-                total = c.pop()
-                while c:
-                    product = builder.fmul(total, t, flags=["contract"])
-                    total = builder.fadd(product, c.pop(), flags=["contract"])
-                return total
+        def of_lane(i: int) -> list[Any]:
+            piece = builder.load(builder.bitcast(builder.gep(place, [word(i)]), word.as_pointer()))
+            t = builder.load(builder.gep(place, [word(LANES + i)]))
+            t = repeat(builder, builder.fptrunc(t, row.element) if single else t, row.count)
+            offset = builder.add(builder.mul(piece, stride), start)
+            first = address(context, builder, coefficients, table, offset, row)
+            return _quintics(builder, first, t, len(outs))
 
-            for part in range(0, LANES, row.count):
-                columns = _transpose(builder, [quintic(part + i) for i in range(row.count)])
-                for k, column in enumerate(columns):
+        for part in range(0, LANES, row.count):
+            lanes = [of_lane(part + i) for i in range(row.count)]
+            for n, rows in enumerate(zip(*lanes, strict=True)):
+                buffer = builder.extract_value(buffers, n)
+                for k, column in enumerate(_transpose(builder, list(rows))):
                     offset = builder.add(at, word(k * LANES + part))
                     builder.store(
-                        column, address(context, builder, out, buffer, offset, row), align=8
+                        column, address(context, builder, outs[n], buffer, offset, row), align=8
                     )
 
-        return types.void(coefficients, types.intp, types.intp, place, out, types.intp), lower
-
-    return block
-
-
-_values = _radial_block(derivative=False)
-_slopes = _radial_block(derivative=True)
+    return types.void(coefficients, types.intp, types.intp, place, outs, types.intp), lower
 
 
 @inline
@@ -156,27 +154,9 @@ def _polynomial(c: Any, degree: int, u: Vec, w: Vec) -> Vec:
     return total
 
 
-@routine
-def potential(table: Table, x2: Vec, y2: Vec, z2: Vec) -> Vec:
-    """Return Φ, given the squared coordinates. Beyond the table's ends it is held constant."""
-    coefficients, lowest, highest, degree = table
-    r2 = larger(x2 + y2 + z2, lowest)
-    inverse = 1.0 / r2
-    place, c = scratch(2), scratch(_MAX_TERMS)
-    piece, t, _ = _locate(smaller(r2, highest), lowest)
-    store(place, 0, piece)
-    store(place, LANES, t)
-    blocks = coefficients.shape[1]
-    for b in range(blocks):
-        _values(
-            coefficients, blocks * POWERS * BLOCK, b * POWERS * BLOCK, place, c, b * BLOCK * LANES
-        )
-    return _polynomial(c, degree, x2 * inverse, y2 * inverse)
-
-
 @inline
-def _radial(table: Table, coefficients: Array, r2: Vec, c: Any, slope: Any) -> Vec:
-    """Write every term's coefficient and its derivative by t, and return dt/dr²."""
+def _radial(table: Table, coefficients: Array, r2: Vec, outs: Any) -> Vec:
+    """Write every term's coefficient, and its derivative by t if `outs` has room; return dt/dr²."""
     place = scratch(2)
     piece, t, rate = _locate(smaller(r2, table[2]), table[1])
     store(place, 0, piece)
@@ -184,9 +164,17 @@ def _radial(table: Table, coefficients: Array, r2: Vec, c: Any, slope: Any) -> V
     blocks, width = coefficients.shape[1], coefficients.shape[3]
     for b in range(blocks):
         stride, start, at = blocks * POWERS * width, b * POWERS * width, b * width * LANES
-        _values(coefficients, stride, start, place, c, at)
-        _slopes(coefficients, stride, start, place, slope, at)
+        _block(coefficients, stride, start, place, outs, at)
     return rate
+
+
+@routine
+def potential(table: Table, x2: Vec, y2: Vec, z2: Vec) -> Vec:
+    """Return Φ, given the squared coordinates. Beyond the table's ends it is held constant."""
+    r2, c = larger(x2 + y2 + z2, table[1]), scratch(_MAX_TERMS)
+    inverse = 1.0 / r2
+    _radial(table, table[0], r2, (c,))
+    return _polynomial(c, table[3], x2 * inverse, y2 * inverse)
 
 
 @inline
@@ -212,7 +200,7 @@ def acceleration(table: Table, x: Vec, y: Vec, z: Vec) -> tuple[Vec, Vec, Vec]:
     r2 = larger(x * x + y * y + z * z, table[1])
     inverse = 1.0 / r2
     u, w, c, slope = x * x * inverse, y * y * inverse, scratch(_MAX_TERMS), scratch(_MAX_TERMS)
-    by_r2 = _radial(table, table[0], r2, c, slope) * _polynomial(slope, table[3], u, w)
+    by_r2 = _radial(table, table[0], r2, (c, slope)) * _polynomial(slope, table[3], u, w)
     by_u, by_w = _angular(c, table[3], u, w, splat(0.0))
     by_z2 = by_r2 - (u * by_u + w * by_w) * inverse
     return (
@@ -231,7 +219,7 @@ def rough_acceleration(
     inverse = 1.0 / r2
     u, w = narrow(x * x * inverse), narrow(y * y * inverse)
     c, slope, unit = single_scratch(_MAX_TERMS), single_scratch(_MAX_TERMS), -2.0 * rough[1]
-    by_r2 = _radial(table, rough[0], r2, c, slope) * widen(_polynomial(slope, table[3], u, w))
+    by_r2 = _radial(table, rough[0], r2, (c, slope)) * widen(_polynomial(slope, table[3], u, w))
     by_u, by_w = _angular(c, table[3], u, w, narrow(0.0))
     by_z2 = by_r2 - widen(u * by_u + w * by_w) * inverse
     return (
