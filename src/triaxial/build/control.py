@@ -12,6 +12,10 @@ from triaxial.potential.multipole import Multipole
 _NEARLY_THERE = 0.05
 #: The rough rule serves until a step is as small as that rule's error, or for so many more steps.
 _ROUGH_ERROR, _MORE_ROUGH_STEPS = 5e-3, 4
+#: A weak bar can turn to y at some energies and stay along x at others, and the border then takes up
+#: to a hundred steps to creep out of the model. So the bar of a DF that needs x ≥ y is steered along x,
+#: until the end is this many tolerances away or for so many steps.
+_STEERED_TO, _STEERED_FOR = 5, 20
 #: A bar counts as lying along y once it is this strong, and this many times any part along x.
 _BAR, _DOMINANCE = 2e-3, 3
 #: Fixed potentials that tell x from y by less than this share of the whole force leave both free.
@@ -35,6 +39,7 @@ class Control:
             for part in problem.fixed
         )
         self._may_mirror = np.max(abs(bias / problem.start.circular_speed(r) ** 2)) < _NO_PREFERENCE
+        self.steered = bool(problem.rough and problem.has_axes and self._may_mirror)
 
     def judge(self, tried: Multipole, log_density: Array, own: Multipole) -> bool:
         """Record an iteration, choose the next step, and tell whether to stop."""
@@ -62,6 +67,10 @@ class Control:
         if self._refine(monitor.change, own):  # this density is then not good enough to stop at
             record["distance"] = max(record["distance"], problem.settings.tolerance)
             self._stepper.forget_position()
+        if self.steered:  # only a free step may end the run
+            record["distance"] = max(record["distance"], problem.settings.tolerance)
+            near = record["distance"] < _STEERED_TO * problem.settings.tolerance
+            self.steered = (problem.rough or not near) and len(monitor.records) < _STEERED_FOR
         return monitor.finished
 
     def _refine(self, change: float, own: Multipole) -> bool:

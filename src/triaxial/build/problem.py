@@ -37,6 +37,12 @@ def first_guess(df: DistributionFunction, b: float = 0.98, c: float = 0.95) -> M
     return Multipole(table[0], table[1], table[2], radius)
 
 
+def _along_x(foci: Foci) -> Foci:
+    """Exchange x and y at each energy at which y is the longer."""
+    a, b = foci.delta1_squared, foci.delta2_squared
+    return Foci(foci.energy, abs(a), b + np.minimum(a, 0), foci.rule)
+
+
 class Problem:
     """Distribution functions, and the fixed potentials around them."""
 
@@ -90,12 +96,14 @@ class Problem:
         """Return how much an error or a change counts at each radius."""
         return np.minimum(_WATCHED * np.minimum(r / min(self._middle), max(self._middle) / r), 1)
 
-    def finder(self, potential: Multipole, foci: Foci | None = None) -> StaeckelFudge:
-        """Φ → J: return the action finder of a potential."""
+    def finder(
+        self, potential: Multipole, foci: Foci | None = None, steered: bool = False
+    ) -> StaeckelFudge:
+        """Φ → J: return the action finder of a potential. If `steered`, all its boxes lie along x."""
         if self.spherical:
             return SphericalActions(potential)
         foci = foci or Foci.from_potential(potential, self.settings.foci, self.scale_radius)
-        return StaeckelFudge(potential, foci)
+        return StaeckelFudge(potential, _along_x(foci) if steered else foci)
 
     def density(self, finder: StaeckelFudge, points: Array) -> Array:
         """J → ρ: return the total density of all components."""

@@ -41,7 +41,7 @@ def iterate(
     with tqdm(desc="relaxing", unit=" iterations", disable=hidden) as bar:
         while True:
             if (density := saved.replay()) is None:
-                finder = problem.finder(potential, foci)  # Φ → J
+                finder = problem.finder(potential, foci, control.steered)  # Φ → J
                 density = saved.add(problem.density(finder, grid.points))  # J → ρ
             own = grid.potential(log_density := grid.log(density))  # ρ → Φ
             finished = control.judge(potential, log_density, own)
