@@ -5,14 +5,14 @@ RELAXED = {"model": of_model("relaxed")}
 ROTATING = {"model": of_model("model")}
 UNITS = {"units": of_subject(plan.units)}
 
-job("start_foci", ["{model}/start_foci.nc", "{model}/start.nc"], {}, STILL, local=True, priority=2)
+job("start_foci", ["{model}/start_foci.nc", "{model}/start.nc"], {}, STILL, local=True, priority=4)
 job(
     "relax",
     "{model}/relaxed.nc",
     {"foci": rules.start_foci.output[0], "start": rules.start_foci.output[1]},
     STILL,
     threads=2,
-    priority=2,
+    priority=4,
 )
 job("rotate", "{model}/model.nc", RELAXED, MOVING, local=True)
 job("foci", "{model}/foci.nc", RELAXED, STILL, local=True)

@@ -28,6 +28,7 @@ FAMILY_STYLES = {
     "outer_long_axis_tube": ("outer long-axis tubes", PURPLE),
 }
 D1 = "$D_1$"
+DPI = 150
 
 _RC: Any = {
     "font.family": "STIXGeneral",
@@ -43,7 +44,7 @@ _RC: Any = {
     "ytick.direction": "in",
     "xtick.top": True,
     "ytick.right": True,
-    "savefig.dpi": 150,
+    "savefig.dpi": DPI,
     "pdf.fonttype": 42,
     "contour.negative_linestyle": "solid",
     "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, GREY]),

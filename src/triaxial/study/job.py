@@ -58,6 +58,7 @@ def execute(request: dict[str, Any]) -> int:
 def _save_figure(figure: Any, outputs: list[str], record: str) -> None:
     note = json.dumps(netcdf.provenance() | {"parameters": record})
     late("plot.style").thin_ticks(figure)
+    figure.set_dpi(late("plot.style").DPI)  # the layout then measures the text that the PNG draws
     # Lay out once. While a figure has a layout engine, each save draws it twice.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
