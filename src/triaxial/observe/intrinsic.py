@@ -6,7 +6,7 @@ straight in ξ at both ends. The table is compared with the model between its no
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -20,7 +20,9 @@ _GRIDS = ((6, 8), (9, 12), (14, 18))  # radii to a decade, and angles to a quadr
 _ALLOWED = 0.02  # the error of the density at 95% of the points checked
 _PAD = 5
 _RIM = 0.99  # the share of the way to an edge at which the table ends
-_tables: WeakKeyDictionary[BaseModel, dict[float, "Intrinsic"]] = WeakKeyDictionary()
+Span: TypeAlias = tuple[float, float]
+EVERYWHERE = (0.0, np.inf)
+_tables: WeakKeyDictionary[BaseModel, dict[tuple[float, Span], "Intrinsic"]] = WeakKeyDictionary()
 
 
 @cache
@@ -46,9 +48,14 @@ def _edges(model: BaseModel, rays: Array, accuracy: float) -> Array:
 
 
 class Intrinsic:
-    """ln ρ, v̄ and <v_i v_j>, each with leading dimensions (ξ, θ, φ)."""
+    """ln ρ, v̄ and <v_i v_j>, each with leading dimensions (ξ, θ, φ).
 
-    def __init__(self, model: BaseModel, accuracy: float, per_decade: int, count: int) -> None:
+    Only the nodes that are needed for the radii within `span` are kept.
+    """
+
+    def __init__(
+        self, model: BaseModel, accuracy: float, per_decade: int, count: int, span: Span
+    ) -> None:
         directions, unfold = _sphere(count)
         rays, signs = directions[:count, :count].reshape(-1, 3), np.sign(directions)
         edges = _edges(model, rays, accuracy)
@@ -57,7 +64,13 @@ class Intrinsic:
             (1 / edges).reshape(count, count)[unfold], mode="grid-wrap"
         )
         outer = model.extent[1] if self.edge == np.inf else edges.min() * _RIM / (1 - _RIM)
-        self.stretched = log_grid(model.extent[0], outer, per_decade)  # e^ξ
+        stretched = log_grid(model.extent[0], outer, per_decade)  # e^ξ
+        first, last = np.searchsorted(
+            stretched, [span[0], span[1] if self.edge == np.inf else np.inf]
+        )
+        self.stretched = stretched[
+            max(min(first - 1, last - 2 * _PAD), 0) : max(last + 1, 2 * _PAD)
+        ]
         shape = (len(self.stretched), count, count)
         points = ((1 / (1 / self.stretched[:, None] + 1 / edges))[..., None] * rays).reshape(-1, 3)
 
@@ -116,7 +129,8 @@ class Intrinsic:
     def error(self, model: BaseModel, accuracy: float) -> float:
         """Return the error of the density that 95% of some random points stay within."""
         rng = np.random.default_rng(0)
-        low, high = np.log([10 * model.extent[0], min(model.extent[1] / 3, 0.9 * self.edge)])
+        ends = 10 * model.extent[0], min(model.extent[1] / 3, 0.9 * self.edge)
+        low, high = np.log(np.clip(ends, *self.stretched[[0, -1]]))
         points = np.exp(rng.uniform(low, high, (120, 1))) * direction(
             *rng.uniform(0, 1.57, (2, 120))
         )
@@ -128,14 +142,14 @@ class Intrinsic:
         return float(np.quantile(abs(found[seen] / true[seen] - 1), 0.95))
 
 
-def intrinsic(model: BaseModel, accuracy: float) -> Intrinsic:
+def intrinsic(model: BaseModel, accuracy: float, span: Span = EVERYWHERE) -> Intrinsic:
     """Return the model's table, which is kept for as long as the model is."""
     known = _tables.setdefault(model, {})
-    if accuracy not in known:
+    if (accuracy, span) not in known:
         # A coarse velocity rule is noisy, which no finer table would mend.
         allowed = _ALLOWED / min(accuracy, 1) ** 3
         for grid in _GRIDS:
-            table = Intrinsic(model, accuracy, *grid)
+            table = Intrinsic(model, accuracy, *grid, span)
             if (error := table.error(model, accuracy)) < allowed:
                 break
         else:
@@ -144,5 +158,5 @@ def intrinsic(model: BaseModel, accuracy: float) -> Intrinsic:
                 "projection may be too: the model is very flat, or its density is noisy",
                 ResolutionWarning,
             )
-        known[accuracy] = table
-    return known[accuracy]
+        known[accuracy, span] = table
+    return known[accuracy, span]

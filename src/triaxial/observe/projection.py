@@ -16,6 +16,7 @@ from scipy.interpolate import RectBivariateSpline
 from triaxial.arrays import Array, direction, log_grid, positive, radians, whole
 from triaxial.datasets import variable
 from triaxial.model.base import BaseModel
+from triaxial.model.extent import radius_holding
 from triaxial.observe.columns import Emission, columns
 from triaxial.observe.intrinsic import intrinsic
 from triaxial.observe.pixels import pixel_averages
@@ -153,6 +154,37 @@ def polar_sky(model: BaseModel, axes: Array, extent: float) -> Sky:
     return _sky(_model_source(model, axes[2], None), axes, extent, 1e-3)
 
 
+def isophote_image(
+    model: BaseModel, theta: float, phi: float, low: float, high: float
+) -> xr.Dataset:
+    """Return the part of `project`'s result from which isophotes of sizes `low` to `high` are fitted.
+
+    It takes a third of the time, since the centre, the outskirts and the velocities are left out.
+    """
+    bulk = max(radius_holding(df, model.potential, 0.9) for df in model.dfs)
+    table = intrinsic(model, model.accuracy, (low / 6, max(12 * high, bulk)))
+    log_density = table.interpolator(table.log_density, power_law=True)
+
+    def emission(points: Array) -> Array:
+        (inside, place), out = table.locate(points), np.zeros((1, len(points)))
+        out[0, inside] = np.exp(log_density(place))
+        return out
+
+    source = _Source(emission, low / 6, bulk, 1.001 * table.edge, model.marks)
+    sky = _sky(source, sky_axes(theta, phi), high, 1.0)
+    return _polar_image(sky).assign_attrs(source.marks)
+
+
+def _polar_image(sky: Sky) -> xr.Dataset:
+    return xr.Dataset(
+        _observables("radius azimuth", "polar_", sky.polar),
+        coords={
+            "radius": variable("radius", sky.radii, "length"),
+            "azimuth": variable("azimuth", np.degrees(_TURN), "angle"),
+        },
+    )
+
+
 def project(
     model: BaseModel | Field,
     theta: float,
@@ -201,23 +233,20 @@ def project(
     scale = source.marks["scale_radius"]
     extent = positive(5 * scale if extent is None else extent, "extent")
     sky = _sky(source, axes, extent, min(1e-3, 0.2 / pixels))
-    surface, radii, polar = sky.surface, sky.radii, sky.polar
     centres = extent * (2 * (np.arange(pixels) + 0.5) / pixels - 1)
     # A cusp as steep as r^-2.5 leaves 1e-4 of its mass inside 1e-8 of its radius.
-    maps = pixel_averages(surface, centres, 1e-6 * source.inner, _PARITY[: len(polar)])
+    maps = pixel_averages(sky.surface, centres, 1e-6 * source.inner, _PARITY[: len(sky.polar)])
     fits = (
         late("observe.lines").hermite_maps(model, theta, phi, centres, accuracy) if hermite else {}
     )
     return xr.Dataset(
-        fits | _observables("y x", "", maps) | _observables("radius azimuth", "polar_", polar),
+        fits | _observables("y x", "", maps),
         coords={
             "x": variable("x", centres, "length"),
             "y": variable("y", centres, "length"),
-            "radius": variable("radius", radii, "length"),
-            "azimuth": variable("azimuth", np.degrees(_TURN), "angle"),
         },
         attrs={"theta": theta, "phi": phi} | source.marks,
-    )
+    ).merge(_polar_image(sky))
 
 
 def _observables(dims: str, prefix: str, values: Array) -> dict[str, tuple[object, ...]]:

@@ -9,7 +9,7 @@ from triaxial.datasets import variable
 from triaxial.model.base import BaseModel
 from triaxial.model.maps import RAY
 from triaxial.observe.isophotes import fit_isophotes
-from triaxial.observe.projection import project
+from triaxial.observe.projection import isophote_image
 from triaxial.study.building import relaxed, varied
 from triaxial.study.models import open_model
 from triaxial.study.variants import METHOD, budget, refined
@@ -29,7 +29,8 @@ def headline(model: BaseModel) -> tuple[dict[str, tuple[float, str, str]], list[
     cartesian, radial = np.degrees(
         np.arccos(np.minimum([abs(axes[0]).max(axis=0).min(), abs(RAY @ axes[1]).max()], 1))
     )
-    image = project(model, np.pi / 4, np.pi / 4, pixels=2)
+    low, high = model.scale_radius * np.array([np.min(WINDOWS), np.max(WINDOWS)])
+    image = isophote_image(model, np.pi / 4, np.pi / 4, low, high)
     sizes = (model.scale_radius * np.linspace(*window, 19) for window in WINDOWS)
     twists = [abs(float(fit_isophotes(image, a).twist_per_scale_radius)) for a in sizes]
     mass = model.mass_in_density if model.history is None else float(model.history.mass[-1])
