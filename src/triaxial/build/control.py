@@ -14,8 +14,8 @@ _NEARLY_THERE = 0.05
 _ROUGH_ERROR, _MORE_ROUGH_STEPS = 5e-3, 4
 #: A weak bar can turn to y at some energies and stay along x at others, and the border then takes up
 #: to a hundred steps to creep out of the model. So the bar of a DF that needs x ≥ y is steered along x,
-#: until the end is this many tolerances away or for so many steps.
-_STEERED_TO, _STEERED_FOR = 5, 20
+#: until it has this 1 - b/a, or the end is this many tolerances away, or for so many steps.
+_STRONG, _STEERED_TO, _STEERED_FOR = 0.05, 5, 20
 #: A bar counts as lying along y once it is this strong, and this many times any part along x.
 _BAR, _DOMINANCE = 2e-3, 3
 #: Fixed potentials that tell x from y by less than this share of the whole force leave both free.
@@ -69,9 +69,14 @@ class Control:
             self._stepper.forget_position()
         if self.steered:  # only a free step may end the run
             record["distance"] = max(record["distance"], problem.settings.tolerance)
-            near = record["distance"] < _STEERED_TO * problem.settings.tolerance
-            self.steered = (problem.rough or not near) and len(monitor.records) < _STEERED_FOR
+            self.steered = self._needs_steering()
         return monitor.finished
+
+    def _needs_steering(self) -> bool:
+        problem, record = self._problem, self.monitor.last
+        near = not problem.rough and record["distance"] < _STEERED_TO * problem.settings.tolerance
+        strong = 1 - record["potential_b"].min() > _STRONG
+        return not (near or strong) and len(self.monitor.records) < _STEERED_FOR
 
     def _refine(self, change: float, own: Multipole) -> bool:
         """Once the end is near, give up the rough velocity rule; tell whether the rule changed."""
