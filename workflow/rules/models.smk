@@ -4,15 +4,17 @@ MOVING = {"spec": of_subject(plan.spec)}
 RELAXED = {"model": of_model("relaxed")}
 ROTATING = {"model": of_model("model")}
 UNITS = {"units": of_subject(plan.units)}
+# With more models than cores, a job that wants two would only wait for them, and then use them badly.
+CORES = workflow.resource_settings.cores or float("inf")
 
-job("start_foci", ["{model}/start_foci.nc", "{model}/start.nc"], {}, STILL, local=True, priority=4)
+job("start_foci", ["{model}/start_foci.nc", "{model}/start.nc"], {}, STILL, local=True, priority=2)
 job(
     "relax",
     "{model}/relaxed.nc",
     {"foci": rules.start_foci.output[0], "start": rules.start_foci.output[1]},
     STILL,
-    threads=2,
-    priority=4,
+    threads=2 if len(plan.models) <= CORES else 1,
+    priority=2,
 )
 job("rotate", "{model}/model.nc", RELAXED, MOVING, local=True)
 job("foci", "{model}/foci.nc", RELAXED, STILL, local=True)
