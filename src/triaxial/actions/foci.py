@@ -59,7 +59,11 @@ class Foci:
 
     @classmethod
     def from_potential(
-        cls, potential: Multipole, rule: str = "blended", scale_radius: float | None = None
+        cls,
+        potential: Multipole,
+        rule: str = "blended",
+        scale_radius: float | None = None,
+        r_min: float = 0.0,
     ) -> Foci:
         """Tabulate the foci from closed loop orbits.
 
@@ -72,12 +76,16 @@ class Foci:
             whose fallback deforms a sphere.
         scale_radius : float, optional
             The r₀ of the paper's energy grid and fallback; by default the potential's scale.
+        r_min : float
+            Leave out the energies that no star at this radius or beyond can have, which is quicker.
         """
         if rule not in RULES:
             raise ValueError(f"the foci rule must be one of {', '.join(RULES)}, not {rule!r}")
         potential = as_multipole(potential)
         r0 = potential.scale if scale_radius is None else positive(scale_radius, "scale_radius")
         reach = r0 * np.geomspace(0.015, 180, 24) if rule == "paper" else _reaches(potential)
+        if rule != "paper":  # whose few energies are fixed
+            reach = reach[reach > min(within(r_min, "r_min", 0) / 4, potential.scale)]
         energy = potential(reach[:, None] * [0.0, 1.0, 0.0])
         delta = np.zeros((len(reach), 2))
         if potential.l_max > 0:

@@ -99,11 +99,21 @@ class Problem:
     def finder(
         self, potential: Multipole, foci: Foci | None = None, steered: bool = False
     ) -> StaeckelFudge:
-        """Φ → J: return the action finder of a potential. If `steered`, all its boxes lie along x."""
+        """Φ → J: return an action finder for the grid. If `steered`, all its boxes lie along x."""
         if self.spherical:
             return SphericalActions(potential)
-        foci = foci or Foci.from_potential(potential, self.settings.foci, self.scale_radius)
+        foci = foci or Foci.from_potential(
+            potential, self.settings.foci, self.scale_radius, self.grid.radii[0]
+        )
         return StaeckelFudge(potential, _along_x(foci) if steered else foci)
+
+    def final_finder(self, potential: Multipole) -> StaeckelFudge:
+        """Return an action finder for stars of every energy."""
+        if self.spherical:
+            return SphericalActions(potential)
+        return StaeckelFudge(
+            potential, Foci.from_potential(potential, self.settings.foci, self.scale_radius)
+        )
 
     def density(self, finder: StaeckelFudge, points: Array) -> Array:
         """J → ρ: return the total density of all components."""

@@ -52,6 +52,7 @@ def iterate(
             potential, foci = control.next_potential(), None
 
 
+@serial_blas()
 def relax(
     df: DistributionFunction | Callable[..., Any] | Sequence[Any] | Mapping[str, Any],
     symmetry: str = "triaxial",
@@ -150,7 +151,7 @@ def relax(
         )
     problem = Problem(list(dfs.values()), settings, surroundings, start, scale_radius)
     own, history = iterate(problem, start_foci, progress, checkpoint)
-    finder = problem.finder(problem.with_fixed(own).checked())
+    finder = problem.final_finder(problem.with_fixed(own).checked())
     shared: Any = {
         "scale_radius": problem.scale_radius,
         "gravity": replace(problem.surroundings, own=own),
