@@ -20,7 +20,7 @@ _STAR_ROOTS, _SHELL_ROOTS = 0.04, 0.3
 
 
 @cache
-def _rules(nodes: int) -> Array:
+def _rules(nodes: int, precision: type = np.float64) -> Array:
     """Return nodes on [0, 1], weights and 1 - nodes for each line, with shape (line, 3, node).
 
     The sine map removes the square roots at both limits. A further squeeze
@@ -33,7 +33,7 @@ def _rules(nodes: int) -> Array:
         angle = 0.5 * np.pi * t * (1 - squeeze + squeeze * t)
         rate = 0.5 * np.pi * (1 - squeeze + 2 * squeeze * t)
         rules.append([np.sin(angle) ** 2, np.sin(2 * angle) * rate * weights, np.cos(angle) ** 2])
-    return np.array(rules)
+    return np.array(rules, precision)
 
 
 @cache
@@ -109,7 +109,7 @@ class StaeckelFudge:
         families, axes = np.empty(actions.shape[1:]), np.empty((len(shells), 9))
         shell_actions(
             *self._setting,
-            _rules(nodes).astype(np.float32),
+            _rules(nodes, np.float32),
             _SHELL_ROOTS / nodes**2,
             _fits(nodes),
             shells,

@@ -30,6 +30,7 @@ def _warm_up() -> None:
     for module in _MODULES:
         import_module(f"triaxial.{module}")
     import_module("netCDF4")
+    import_module("scipy.integrate")
     import_module("matplotlib.backends.backend_pdf")
     netcdf = import_module("triaxial.io.netcdf")
     with tempfile.TemporaryDirectory() as folder:

@@ -72,16 +72,19 @@ def _compare(
     }
 
 
-def _scatter(model: BaseModel, slow: GeneratingFunction, rule: _Nodes, orbits: int) -> Array:
-    """Return each method's median scatter of J, over ΣJ, along orbits drawn by density."""
-    mass = rule.fudge + 1e-300
-    stars = rule.stars[np.random.default_rng(1).choice(len(mass), orbits, p=mass / mass.sum())]
+def _scatter(model: BaseModel, slow: GeneratingFunction, rules: list[_Nodes], orbits: int) -> Array:
+    """Return each point's and method's median scatter of J, over ΣJ, along orbits drawn by density."""
+
+    def draw(rule: _Nodes) -> Array:
+        mass = rule.fudge + 1e-300
+        return rule.stars[np.random.default_rng(1).choice(len(mass), orbits, p=mass / mass.sum())]
+
+    stars = np.concatenate([*map(draw, rules)])
     periods = circular_period(model.potential, model.potential.energy(stars))
-    along = follow(model.potential, stars, periods, np.linspace(0, 50, 6) * 1.0137, 1e-8).reshape(
-        -1, 6
-    )
-    actions = np.array([finder(along).J.reshape(orbits, -1, 3) for finder in (model.finder, slow)])
-    return np.median(actions.std(axis=2).max(axis=-1) / actions.mean(axis=2).sum(axis=-1), axis=1)
+    along = follow(model.potential, stars, periods, np.linspace(0, 50, 6) * 1.0137, 1e-8)
+    found = [finder(along.reshape(-1, 6)).J for finder in (model.finder, slow)]
+    actions = np.reshape(found, (2, len(rules), orbits, -1, 3))
+    return np.median(actions.std(axis=3).max(axis=-1) / actions.mean(axis=3).sum(axis=-1), axis=2).T
 
 
 _NOTES = {
@@ -139,8 +142,7 @@ def run(spec: dict[str, Any], crosscheck: dict[str, Any], model: str = "") -> xr
                 "r", error, note="change of the difference with another set of nodes"
             ),
             "action_scatter": variable(
-                "r finder",
-                [_scatter(subject, slow, rule, crosscheck["orbits"]) for rule in rules],
+                "r finder", _scatter(subject, slow, rules, crosscheck["orbits"])
             ),
         },
         coords={
