@@ -15,7 +15,7 @@ _ROUGH_ERROR, _MORE_ROUGH_STEPS = 5e-3, 4
 #: A weak bar can turn to y at some energies and stay along x at others, and the border then takes up
 #: to a hundred steps to creep out of the model. So the bar of a DF that needs x ≥ y is steered along x,
 #: until it has this 1 - b/a, or the end is this many tolerances away, or for so many steps.
-_STRONG, _STEERED_TO, _STEERED_FOR = 0.05, 5, 20
+_STRONG, _STEERED_TO, _STEERED_FOR = 0.03, 5, 20
 #: A bar counts as lying along y once it is this strong, and this many times any part along x.
 _BAR, _DOMINANCE = 2e-3, 3
 #: Fixed potentials that tell x from y by less than this share of the whole force leave both free.
@@ -74,9 +74,11 @@ class Control:
 
     def _needs_steering(self) -> bool:
         problem, record = self._problem, self.monitor.last
-        near = not problem.rough and record["distance"] < _STEERED_TO * problem.settings.tolerance
-        strong = 1 - record["potential_b"].min() > _STRONG
-        return not (near or strong) and len(self.monitor.records) < _STEERED_FOR
+        bar = 1 - record["potential_b"]
+        near = record["distance"] < _STEERED_TO * problem.settings.tolerance
+        done = not problem.rough and (near or bar.max() > _STRONG)
+        futile = -bar.min() > bar.max()  # a tangential model answers a bar with one across it
+        return not (done or futile) and len(self.monitor.records) < _STEERED_FOR
 
     def _refine(self, change: float, own: Multipole) -> bool:
         """Once the end is near, give up the rough velocity rule; tell whether the rule changed."""
