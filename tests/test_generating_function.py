@@ -58,3 +58,10 @@ def test_a_model_can_use_it(tracer):
     assert model.density([0.5, 0.5, 0.7]) == pytest.approx(
         tracer.density([0.5, 0.5, 0.7]), rel=0.02
     )
+
+
+def test_retries_carry_on_the_same_orbit(perfect):
+    stars = table("perfect_ellipsoid_actions")[:12]
+    # A tolerance of zero is never met, so each orbit is doubled four times and outgrows its store.
+    doubled = tx.GeneratingFunction(perfect, 8, retries=4, tolerance=0)(stars[:, :6])
+    assert np.median(action_error(doubled.J, stars[:, 7:10])) < 3e-4

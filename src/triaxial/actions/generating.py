@@ -31,26 +31,28 @@ def _modes(n_max: int, radial_parity: int) -> Array:
 
 
 class _Batch(NamedTuple):
-    """Orbits that are being followed. They share one store, with room for all their retries."""
+    """Orbits that are being followed. They share one store, in which each has room to grow."""
 
     points: Array  # (M, 6)
     length: int  # how many points each has so far
+    room: int  # and how many it may have
     rows: Array  # for each orbit: its row in the result
     firsts: Array  # where it starts in `points`
     step: Array  # the time between its points
     settled: Array  # the axis it circled when the third toy was much the better; or NaN
 
     @classmethod
-    def starting(
-        cls, rows: Array, stars: Array, step: Array, samples: int, retries: int
-    ) -> "_Batch":
-        room = samples * 2**retries
-        points = np.empty((len(rows) * room, 6))
-        points[::room] = stars
-        return cls(points, 1, rows, room * np.arange(len(rows)), step, np.full(len(rows), np.nan))
+    def starting(cls, rows: Array, stars: Array, step: Array) -> "_Batch":
+        return cls(stars, 1, 1, rows, np.arange(len(rows)), step, np.full(len(rows), np.nan))
 
     def only(self, chosen: Array) -> "_Batch":
-        return _Batch(self.points, self.length, *(each[chosen] for each in self[2:]))
+        return _Batch(self.points, self.length, self.room, *(each[chosen] for each in self[3:]))
+
+    def with_room(self, room: int) -> "_Batch":
+        points = np.empty((len(self.rows), room, 6))
+        points[:, : self.length] = self.points[self.firsts[:, None] + np.arange(self.length)]
+        firsts = room * np.arange(len(points))
+        return self._replace(points=points.reshape(-1, 6), room=room, firsts=firsts)
 
 
 class GeneratingFunction:
@@ -138,9 +140,7 @@ class GeneratingFunction:
         def work(part: slice) -> None:
             rows = bound[part]
             start, period = self._launch(stars[rows])
-            batch = _Batch.starting(
-                rows, start, period * (self.periods / samples), samples, self.retries
-            )
+            batch = _Batch.starting(rows, start, period * (self.periods / samples))
             self._fit_and_retry(found, batch, samples, self.retries)
 
         in_chunks(
@@ -190,6 +190,8 @@ class GeneratingFunction:
 
     def _fit_and_retry(self, found: Actions, batch: _Batch, samples: int, retries: int) -> None:
         """Extend the orbits to `samples` points, fit them, and try again for those that fail."""
+        if samples > batch.room:  # enough for two retries, since copying orbits is slow
+            batch = batch.with_room(samples * 2 ** min(retries, 2))
         batch = self._extended(batch, samples)
         rows, inner, extremes = batch.rows, self._inner(batch), np.empty((len(batch.rows), 2))
         kernel.extreme_radii(batch.points, batch.firsts, samples, extremes)
@@ -233,7 +235,7 @@ class GeneratingFunction:
             self._fit_and_retry(found, batch.only(again), 2 * samples, retries - 1)
         if (again := ~converged & coarse).any():
             stars, step = batch.points[batch.firsts[again]], batch.step[again] / 2
-            finer = _Batch.starting(rows[again], stars, step, 4 * samples, retries - 1)
+            finer = _Batch.starting(rows[again], stars, step)
             self._fit_and_retry(found, finer, 4 * samples, retries - 1)
 
     def _fit(self, batch: _Batch, extremes: Array, inner: Array) -> Array:
