@@ -93,6 +93,15 @@ def test_long_steps_do_not_keep_a_weak_bar_swinging():
     assert_allclose(fast.potential_b[-1], plain.potential_b[-1], atol=1e-3)
 
 
+def test_a_weak_bar_ends_along_x_and_stays_there_under_plain_steps():
+    df = tx.WilliamsEvans(d0=1.6, qz=0.54)  # unsteered, its outskirts turn to y
+    model = tx.relax(df)
+    assert model.history.sizes["iteration"] < 20
+    assert model.history.potential_b[-1].max() < 1.0002
+    later = tx.relax(df, start=model.potential, accelerate=False, min_iterations=30).history
+    assert_allclose(later.potential_b[-1], model.history.potential_b[-1], atol=5e-4)
+
+
 def test_the_papers_foci_deform_a_sphere():
     with pytest.warns(tx.ConvergenceWarning):
         model = tx.relax(
@@ -138,7 +147,8 @@ def test_two_halves_make_the_whole(weh):
     x = random_points(20, low=0.05, high=20)
     assert_allclose(halves.density(x), weh.density(x), rtol=3e-3)
     assert_allclose(halves[1].density(x), weh.density(x) / 2, rtol=3e-3)
-    assert_allclose(halves.moments(x).dispersion, weh.moments(x).dispersion, atol=1e-4)
+    # With the default rule, one node that crosses a jump of the fudge moves σ² by 2e-4.
+    assert_allclose(halves.moments(x, 3).dispersion, weh.moments(x, 3).dispersion, atol=1e-4)
 
 
 def test_stars_halo_and_black_hole_are_each_in_equilibrium():
