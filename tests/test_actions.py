@@ -25,6 +25,27 @@ def test_default_foci_of_the_perfect_ellipsoid_are_its_own(perfect):
     assert_allclose(foci.delta2_squared[inside], 0.28, rtol=1e-3)
 
 
+@pytest.mark.parametrize("name", ["perfect", "flattened"])
+def test_foci_left_out_below_r_min_change_no_action_beyond_it(name, request):
+    potential = request.getfixturevalue(name)
+    whole, short = (tx.Foci.from_potential(potential, r_min=r) for r in (0, 0.02))
+    assert len(short.energy) < len(whole.energy)
+    stars = np.random.default_rng(0).normal(size=(200, 6)) * np.repeat([1, 0.03], 3)
+    stars[:, :3] *= 0.02 / np.linalg.norm(stars[:, :3], axis=1, keepdims=True)
+    assert_allclose(*(tx.StaeckelFudge(potential, f)(stars).J for f in (short, whole)), rtol=1e-9)
+
+
+def test_a_shell_does_not_depend_on_its_neighbours(flattened):
+    rng, finder = np.random.default_rng(0), tx.StaeckelFudge(flattened)
+    x, squares = rng.lognormal(0, 2, (37, 3)), rng.dirichlet(np.ones(3), 32).T.copy()
+    shells = np.column_stack([x, rng.random(37) * np.sqrt(-2 * flattened(x))])
+    actions, families, _ = finder.on_shells(shells, squares, 8)
+    for i in (0, 15, 16, 36):
+        alone = finder.on_shells(shells[[i]], squares, 8)
+        assert np.array_equal(alone[0][:, 0], actions[:, i])
+        assert np.array_equal(alone[1][0], families[i])
+
+
 def test_the_papers_rule_falls_back_in_a_sphere(isochrone):
     foci = tx.Foci.from_potential(isochrone, "paper", scale_radius=2)
     assert_allclose([foci.delta1_squared, foci.delta2_squared], [[0.4] * 24, [0.2] * 24])

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 import triaxial as tx
 from triaxial.model.shapes import axis_ratios
+from triaxial.observe.projection import isophote_image
 from triaxial.potential import formulas
 
 
@@ -55,6 +56,21 @@ def test_position_angles_of_the_weh_model(weh_image):
 def test_misalignment_seen_along_the_intermediate_axis(weh, rotation, misalignment):
     image = tx.project(weh.rotating(*rotation), np.pi / 2, np.pi / 2, pixels=4, accuracy=0.5)
     assert_allclose(tx.fit_isophotes(image).misalignment, misalignment, atol=0.5)
+
+
+@pytest.mark.parametrize("kind", ["cusp", "edge", "large"])
+def test_the_quick_image_has_the_isophotes_of_the_whole(kind, flattened):
+    df = {
+        "cusp": tx.WilliamsEvans(d0=1.0, qz=0.4),
+        "edge": lambda J: np.maximum(1.5 - J @ [1, 1, 2], 0) ** 3,
+        "large": tx.BinneyIsochrone(1.3, 1.6, scale_radius=30),
+    }[kind]
+    model, sizes = tx.Model(df, tx.StaeckelFudge(flattened), scale_radius=1), [0.1, 0.5, 1]
+    quick = tx.fit_isophotes(isophote_image(model, 0.8, 0.7, 0.1, 1), sizes)
+    whole = tx.fit_isophotes(tx.project(model, 0.8, 0.7, extent=1, pixels=2), sizes)
+    assert_allclose(quick.surface_density, whole.surface_density, rtol=2e-3)
+    assert_allclose(quick.ellipticity, whole.ellipticity, atol=1e-3)
+    assert_allclose(quick.position_angle, whole.position_angle, atol=0.1)
 
 
 def test_bad_views_are_refused(weh, weh_image):

@@ -56,6 +56,15 @@ def test_density_continues_as_a_power_law_beyond_a_short_grid():
     assert_allclose(pot(X), -16 * np.pi / np.sqrt(radius(X)), rtol=1e-6)
 
 
+@pytest.mark.parametrize("gamma", [0, 1, 2.5])
+def test_the_kernels_continue_every_harmonic_as_the_splines_do(gamma):
+    potential = tx.profiles.Dehnen(gamma=gamma, b=0.8, c=0.6).potential
+    r, rays = potential.all_radii(3)[1:-1], np.array([[1, 0, 0], [0, 0, 1], [2 / 3, 2 / 3, 1 / 3]])
+    assert r[0] < 1e-6 * potential.radial.radii[0] < 1e6 * potential.radial.radii[-1] < r[-1]
+    found = potential.depth((r[:, None, None] * rays).reshape(-1, 3))
+    assert_allclose(found, potential.on_spheres(r, rays).ravel(), rtol=1e-5)
+
+
 def test_force_keeps_its_precision_deep_in_a_core(isochrone):
     x = truths.random_points(20, low=1e-9, high=1e-3)
     assert_allclose(isochrone.acceleration(x), -x / 4, rtol=1e-4)

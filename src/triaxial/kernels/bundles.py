@@ -12,7 +12,7 @@ from triaxial.kernels.simd import BUNDLE, BUNDLED, LANES, SINGLE, address, repea
 def _joined(builder: Any, parts: list[Any]) -> Any:
     while len(parts) > 1:
         both = list(range(2 * parts[0].type.count))
-        parts = [shuffle(builder, *parts[k : k + 2], both) for k in range(0, len(parts), 2)]
+        parts = [shuffle(builder, parts[k], parts[k + 1], both) for k in range(0, len(parts), 2)]
     return parts[0]
 
 
