@@ -66,6 +66,10 @@ def test_a_job_takes_only_the_threads_that_it_is_given(study):
     assert (logs / "shapes.log").read_text().endswith("threads: 1\n")
 
 
+def test_a_target_may_follow_quiet(study):
+    assert study.call("triaxial.cli", "run", *SMOKE, "--quiet", "fig02") == ""
+
+
 def test_a_second_run_does_nothing(study):
     assert study.planned(*SMOKE) == set()
     assert "Nothing to be done" in study.call("triaxial.cli", "run", *SMOKE, "fig02")

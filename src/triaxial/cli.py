@@ -16,6 +16,7 @@ from triaxial.study.config.text import ConfigError
 from triaxial.study.plan import Plan
 
 _LOCAL = ("config.yaml", "config.yml", "config.json")
+_QUIET_LEVELS = ("all", "host", "progress", "reason", "rules")
 _RUN_HELP = """\
 usage: triaxial run [TARGET ...] [options]
 
@@ -91,7 +92,7 @@ def run(arguments: list[str]) -> int:
     words = [new for word in rest for new in plan.aliases.get(word, [word])]
     last = words.index("--") if "--" in words else len(words)
     words, targets = words[:last], words[last:]  # what follows "--" must stay at the end
-    words += ["--snakefile", str(HOME / "Snakefile"), "--rerun-incomplete"]
+    words = _quiet_last(words) + ["--snakefile", str(HOME / "Snakefile"), "--rerun-incomplete"]
     if profile := given.profile:
         packaged = HOME / "workflow/profiles" / Path(profile).name
         words += [
@@ -103,6 +104,14 @@ def run(arguments: list[str]) -> int:
     if layers:
         words += ["--configfile", *(_clean_copy(layer, given.directory) for layer in layers)]
     return runner.run(words + targets, plan, given.directory, given.show_log)
+
+
+def _quiet_last(words: list[str]) -> list[str]:
+    """Move a bare --quiet to the end, where Snakemake cannot take a target for its value."""
+    for i, word in enumerate(words[:-1]):
+        if word in ("--quiet", "-q") and words[i + 1] not in _QUIET_LEVELS:
+            return [*words[:i], *words[i + 1 :], word]
+    return words
 
 
 def _take_configs(arguments: list[str]) -> tuple[list[Path], list[dict[str, Any]], list[str]]:
