@@ -5,6 +5,7 @@ from truths import random_points, table
 
 import triaxial as tx
 from triaxial.model.equilibrium import jeans_residual, virial_ratios
+from triaxial.model.quadrature import VelocityRule
 from triaxial.potential import formulas
 
 
@@ -129,3 +130,10 @@ def test_fully_rotating_isotropic_sphere_streams_at_half_its_mean_speed(isochron
         rtol=3e-3,
         atol=1e-8,
     )
+
+
+def test_the_number_of_speeds_does_not_change_across_a_core(isochrone):
+    points = np.outer(np.geomspace(1e-3, 0.5, 30), [0.6, 0, 0.8])
+    for accuracy in np.linspace(0.5, 4, 351):
+        counts, _, _ = VelocityRule(accuracy).speeds(isochrone, points, core=0.6)
+        assert np.ptp(counts) == 0

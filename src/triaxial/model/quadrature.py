@@ -17,6 +17,7 @@ from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole
 
 _PACKING = 2.2
+_HELD = 0.3  # a change of span that is worth one node
 
 
 def polar_angle(t: Array) -> tuple[Array, Array]:
@@ -96,7 +97,12 @@ class VelocityRule:
     ) -> tuple[Array, Array, Array]:
         """Return how many speeds each point has; then all speeds, and their weights v² dv."""
         scale, span = speed_scales(potential, points, core, top)
-        counts = np.ceil(self.accuracy * (9 + 3.5 * span)).astype(int) - 1
+        nominal = span
+        if core > 0 and top is None:  # one more node would be a step in a core's level density
+            held = speed_scales(potential, np.array([[0.0, core, 0.0]]), core)[1]
+            inside = (np.linalg.norm(points, axis=1) < core) & (abs(span - held) < _HELD)
+            nominal = np.where(inside, held, span)
+        counts = np.ceil(self.accuracy * (9 + 3.5 * nominal)).astype(int) - 1
         t, weights = np.concatenate([*map(_speed_nodes, counts.tolist())], axis=1)
         scale, span = np.repeat(scale, counts), np.repeat(span, counts)
         speed = scale * np.sinh(span * t)
