@@ -40,7 +40,7 @@ def claims_table(path: Path) -> list[list[str]]:
 def summary(plan: Plan, folder: Path, started: float) -> list[str]:
     """Describe a run that began at the time `started`."""
     figures, results = folder / plan.figures, folder / plan.results
-    drawn, written = _made(figures, "*.png", started), _made(results, "**/*", started)
+    drawn, written = _made(figures, "**/*.png", started), _made(results, "**/*", started)
     lines = (
         []
         if drawn or written
