@@ -30,7 +30,7 @@ import truths  # noqa: E402
 from memory import spare_bytes  # noqa: E402
 
 WEH = tx.WilliamsEvans(d0=1.0, qz=0.4)
-SLOWEST = {"sweep": tx.WilliamsEvans(d1=0.16), "survey": tx.WilliamsEvans(d0=1.7, qz=0.72)}
+SLOWEST = {"sweep": tx.WilliamsEvans(d1=0.16), "survey": tx.WilliamsEvans(d0=1.9, qz=0.9)}
 
 
 def spread(errors: Array) -> str:
