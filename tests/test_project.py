@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 
 import numba
@@ -99,3 +100,13 @@ def test_an_unwritable_cache_falls_back(tmp_path, monkeypatch):
     folder = jit.cache_folder.__wrapped__("triaxial.kernels.shells")
     assert folder.is_dir()
     folder.rmdir()
+
+
+def test_kernels_declared_by_several_threads_are_all_cached_in_their_folder():
+    before, function = numba.config.CACHE_DIR, shells.shell_actions.py_func
+    with ThreadPoolExecutor(8) as pool:
+        kernels = list(pool.map(jit.entry, [function] * 200))
+    assert {kernel.stats.cache_path for kernel in kernels} == {
+        shells.shell_actions.stats.cache_path
+    }
+    assert before == numba.config.CACHE_DIR

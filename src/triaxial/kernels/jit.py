@@ -13,6 +13,7 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import numba
@@ -24,6 +25,7 @@ from triaxial import sources
 # Without Numba's runtime there is no reference counting in inner loops, and no allocation either.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+_CHOOSING_FOLDER = Lock()  # Numba's folder is global, and threads declare the kernels of DFs
 
 
 def processor() -> str:
@@ -70,8 +72,9 @@ def entry(function: Callable[..., Any], *modules: str) -> Any:
     """
     config: Any = numba.config
     folder = cache_folder(function.__module__, *modules)
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    finally:
-        config.CACHE_DIR = previous
+    with _CHOOSING_FOLDER:
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        finally:
+            config.CACHE_DIR = previous
