@@ -102,6 +102,12 @@ def test_a_weak_bar_ends_along_x_and_stays_there_under_plain_steps():
     assert_allclose(later.potential_b[-1], model.history.potential_b[-1], atol=5e-4)
 
 
+def test_a_stronger_bar_ends_where_plain_steps_do():
+    df = tx.WilliamsEvans(d0=1.5, qz=0.72)  # steered for long, it rests 0.005 away
+    plain = tx.relax(df, accelerate=False, min_iterations=80).history
+    assert_allclose(tx.relax(df).history.potential_b[-1], plain.potential_b[-1], atol=1.5e-3)
+
+
 def test_the_papers_foci_deform_a_sphere():
     with pytest.warns(tx.ConvergenceWarning):
         model = tx.relax(

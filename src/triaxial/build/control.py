@@ -73,12 +73,14 @@ class Control:
         return monitor.finished
 
     def _needs_steering(self) -> bool:
-        problem, record = self._problem, self.monitor.last
-        bar = 1 - record["potential_b"]
-        near = record["distance"] < _STEERED_TO * problem.settings.tolerance
-        done = not problem.rough and (near or bar.max() > _STRONG)
+        problem, records = self._problem, self.monitor.records
+        bar, earlier = (1 - records[k]["potential_b"] for k in (-1, max(-2, -len(records))))
+        near = records[-1]["distance"] < _STEERED_TO * problem.settings.tolerance
+        # A rough step's bar may be strong only because the first guess is still fading.
+        strong = bar.max() > max(_STRONG, earlier.max() if problem.rough else 0)
+        done = strong or (near and not problem.rough)
         futile = -bar.min() > bar.max()  # a tangential model answers a bar with one across it
-        return not (done or futile) and len(self.monitor.records) < _STEERED_FOR
+        return not (done or futile) and len(records) < _STEERED_FOR
 
     def _refine(self, change: float, own: Multipole) -> bool:
         """Once the end is near, give up the rough velocity rule; tell whether the rule changed."""
