@@ -97,23 +97,21 @@ class Problem:
         return np.minimum(_WATCHED * np.minimum(r / min(self._middle), max(self._middle) / r), 1)
 
     def finder(
-        self, potential: Multipole, foci: Foci | None = None, steered: bool = False
+        self,
+        potential: Multipole,
+        foci: Foci | None = None,
+        steered: bool = False,
+        everywhere: bool = False,
     ) -> StaeckelFudge:
-        """Φ → J: return an action finder for the grid. If `steered`, all its boxes lie along x."""
-        if self.spherical:
-            return SphericalActions(potential)
-        foci = foci or Foci.from_potential(
-            potential, self.settings.foci, self.scale_radius, self.grid.radii[0]
-        )
-        return StaeckelFudge(potential, _along_x(foci) if steered else foci)
+        """Φ → J: return an action finder for stars on the grid, or `everywhere`.
 
-    def final_finder(self, potential: Multipole) -> StaeckelFudge:
-        """Return an action finder for stars of every energy."""
+        If `steered`, all its boxes lie along x.
+        """
         if self.spherical:
             return SphericalActions(potential)
-        return StaeckelFudge(
-            potential, Foci.from_potential(potential, self.settings.foci, self.scale_radius)
-        )
+        r_min = 0.0 if everywhere else self.grid.radii[0]
+        foci = foci or Foci.from_potential(potential, self.settings.foci, self.scale_radius, r_min)
+        return StaeckelFudge(potential, _along_x(foci) if steered else foci)
 
     def density(self, finder: StaeckelFudge, points: Array) -> Array:
         """J → ρ: return the total density of all components."""

@@ -151,7 +151,7 @@ def relax(
         )
     problem = Problem(list(dfs.values()), settings, surroundings, start, scale_radius)
     own, history = iterate(problem, start_foci, progress, checkpoint)
-    finder = problem.final_finder(problem.with_fixed(own).checked())
+    finder = problem.finder(problem.with_fixed(own).checked(), everywhere=True)
     shared: Any = {
         "scale_radius": problem.scale_radius,
         "gravity": replace(problem.surroundings, own=own),
