@@ -83,8 +83,10 @@ class Foci:
             raise ValueError(f"the foci rule must be one of {', '.join(RULES)}, not {rule!r}")
         potential = as_multipole(potential)
         r0 = potential.scale if scale_radius is None else positive(scale_radius, "scale_radius")
-        reach = r0 * np.geomspace(0.015, 180, 24) if rule == "paper" else _reaches(potential)
-        if rule != "paper":  # whose few energies are fixed
+        if rule == "paper":
+            reach = r0 * np.geomspace(0.015, 180, 24)
+        else:
+            reach = _reaches(potential)
             reach = reach[reach > min(within(r_min, "r_min", 0) / 4, potential.scale)]
         energy = potential(reach[:, None] * [0.0, 1.0, 0.0])
         delta = np.zeros((len(reach), 2))

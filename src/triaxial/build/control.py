@@ -64,12 +64,11 @@ class Control:
         record["distance"] = record["potential_change"]
         if problem.settings.stop == "shape":
             record["distance"] = max(distance, record["potential_change"] / 3)
-        if self._refine(monitor.change, own):  # this density is then not good enough to stop at
-            record["distance"] = max(record["distance"], problem.settings.tolerance)
+        if refined := self._refine(monitor.change, own):
             self._stepper.forget_position()
-        if self.steered:  # only a free step may end the run
+        if refined or self.steered:  # this density is then not good enough to stop at
             record["distance"] = max(record["distance"], problem.settings.tolerance)
-            self.steered = self._needs_steering()
+        self.steered = self.steered and self._needs_steering()
         return monitor.finished
 
     def _needs_steering(self) -> bool:
