@@ -97,11 +97,10 @@ class VelocityRule:
     ) -> tuple[Array, Array, Array]:
         """Return how many speeds each point has; then all speeds, and their weights v² dv."""
         scale, span = speed_scales(potential, points, core, top)
-        nominal = span
-        if core > 0 and top is None:  # one more node would be a step in a core's level density
+        nominal, inside = span, np.linalg.norm(points, axis=1) < core
+        if top is None and inside.any():  # one more node would be a step in a core's level density
             held = speed_scales(potential, np.array([[0.0, core, 0.0]]), core)[1]
-            inside = (np.linalg.norm(points, axis=1) < core) & (abs(span - held) < _HELD)
-            nominal = np.where(inside, held, span)
+            nominal = np.where(inside & (abs(span - held) < _HELD), held, span)
         counts = np.ceil(self.accuracy * (9 + 3.5 * nominal)).astype(int) - 1
         t, weights = np.concatenate([*map(_speed_nodes, counts.tolist())], axis=1)
         scale, span = np.repeat(scale, counts), np.repeat(span, counts)
