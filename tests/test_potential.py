@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import erf
 
 import triaxial as tx
+from triaxial.arrays import on_rays
 from triaxial.potential import formulas
 from triaxial.potential.orbits import follow
 
@@ -61,7 +62,7 @@ def test_the_kernels_continue_every_harmonic_as_the_splines_do(gamma):
     potential = tx.profiles.Dehnen(gamma=gamma, b=0.8, c=0.6).potential
     r, rays = potential.all_radii(3)[1:-1], np.array([[1, 0, 0], [0, 0, 1], [2 / 3, 2 / 3, 1 / 3]])
     assert r[0] < 1e-6 * potential.radial.radii[0] < 1e6 * potential.radial.radii[-1] < r[-1]
-    found = potential.depth((r[:, None, None] * rays).reshape(-1, 3))
+    found = potential.depth(on_rays(r, rays))
     assert_allclose(found, potential.on_spheres(r, rays).ravel(), rtol=1e-5)
 
 
