@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 import triaxial as tx
-from triaxial.arrays import Array
+from triaxial.support.arrays import Array
 
 
 def row(work: str, measured: str, bar: str = "", note: str = "") -> None:

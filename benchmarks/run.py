@@ -20,9 +20,9 @@ import numpy as np
 from measure import galpy_action, row, seconds, stars, steal_meter
 
 import triaxial as tx
-from triaxial.arrays import Array
 from triaxial.plot.style import log_axis, new_figure, style
 from triaxial.potential import formulas
+from triaxial.support.arrays import Array
 
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))

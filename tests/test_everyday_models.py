@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.integrate import trapezoid
 
 import triaxial as tx
-from triaxial import sources
 from triaxial.potential import formulas
+from triaxial.support import sources
 
 X = np.outer([0.02, 0.3, 3], [0.6, 0.64, 0.48])
 PARTS = {"stars": tx.WilliamsEvans(), "halo": tx.WilliamsEvans(mass=100, scale_radius=30)}

@@ -17,7 +17,7 @@ import triaxial as tx
 
 PACKAGE = ROOT / "src/triaxial"
 #: From the bottom up. A layer imports only from those before it.
-LAYERS = "kernels potential df actions model build nbody observe fit io plot study".split()  # noqa: SIM905
+LAYERS = "support kernels potential df actions model build nbody observe fit io plot study".split()  # noqa: SIM905
 DOCUMENTED = [name for name in tx.__all__ if not inspect.ismodule(getattr(tx, name))]
 
 

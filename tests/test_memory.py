@@ -7,8 +7,8 @@ from memory import spare_bytes
 from numpy.testing import assert_array_equal
 
 import triaxial as tx
-from triaxial import threads
 from triaxial.model.sampling import Pool
+from triaxial.support import threads
 
 STARS = np.random.default_rng(0).normal(0, 0.3, (50_000, 6))
 STARS[::700] = 0  # the centre takes a path of its own

@@ -6,9 +6,9 @@ from scipy.integrate import solve_ivp
 from scipy.special import erf
 
 import triaxial as tx
-from triaxial.arrays import on_rays
 from triaxial.potential import formulas
 from triaxial.potential.orbits import follow
+from triaxial.support.arrays import on_rays
 
 X = truths.random_points(60)
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from triaxial import __version__
-from triaxial.atomic import replacing
 from triaxial.study import HOME, runner
 from triaxial.study.config import load, text
 from triaxial.study.config.text import ConfigError
 from triaxial.study.plan import Plan
+from triaxial.support.atomic import replacing
 
 _LOCAL = ("config.yaml", "config.yml", "config.json")
 _QUIET_LEVELS = ("all", "host", "progress", "reason", "rules")

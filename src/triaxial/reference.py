@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from triaxial.arrays import Array
+from triaxial.support.arrays import Array
 
 Field = Callable[[Array], Array]  # a function of points (N, 3)
 Foci = Callable[[float], tuple[float, float]]  # Δ₁² and Δ₂² at an energy

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from triaxial.arrays import Array, as_rows, plain
-from triaxial.datasets import UNITS, is_physical
 from triaxial.errors import optional
+from triaxial.support.arrays import Array, as_rows, plain
+from triaxial.support.datasets import UNITS, is_physical
 
 _SPELLINGS = {
     **dict.fromkeys(("msun", "msol", "m_sun", "m_sol", "msolar", "solmass", "m☉", "m⊙"), "solMass"),

@@ -1,6 +1,6 @@
 import json
 
-from triaxial import sources
+from triaxial.support import sources
 
 RESULTS = plan.results
 LOGS = f"{RESULTS}/logs"

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from triaxial.actions.loops import closed_loops, fill_missing
-from triaxial.arrays import Array, on_rays, positive, within
 from triaxial.kernels.frame import EnergyTable
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.support.arrays import Array, on_rays, positive, within
 
 RULES = ("blended", "paper", "shape")
 _EQUAL = 1e-9  # axes that agree this well are equal

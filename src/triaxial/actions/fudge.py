@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from triaxial.actions.foci import Foci
 from triaxial.actions.result import Actions
-from triaxial.arrays import Array, as_rows, whole
 from triaxial.kernels.directions import MAX_FIT
 from triaxial.kernels.fudge import star_actions
 from triaxial.kernels.shells import fitting_rule, shell_actions
 from triaxial.potential.multipole import Multipole, as_multipole
-from triaxial.threads import in_chunks
+from triaxial.support.arrays import Array, as_rows, whole
+from triaxial.support.threads import in_chunks
 
 # Over nodes², the last step of a root search as a share of the orbit's range.
 _STAR_ROOTS, _SHELL_ROOTS = 0.04, 0.3

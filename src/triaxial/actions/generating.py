@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import Actions, Family
-from triaxial.arrays import Array, as_rows, whole, within
 from triaxial.errors import OUT_OF_ORDER, AxisOrderError
 from triaxial.kernels import generating as kernel
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.potential.orbits import circular_period, follow_into
-from triaxial.threads import in_chunks
+from triaxial.support.arrays import Array, as_rows, whole, within
+from triaxial.support.threads import in_chunks
 
 # A push too small to matter, which gives planar, axial and circular orbits well-defined angles.
 _NUDGE = 1e-8 * np.array([0.53, 0.71, 0.37, -0.61, 0.43, 0.29])

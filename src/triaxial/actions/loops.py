@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from triaxial.arrays import Array
 from triaxial.kernels.loops import quarter_orbits
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array
 
 _TRIALS = np.linspace(0.2, 0.995, 12)  # launch points, as shares of the zero-velocity radius
 _FINE = np.linspace(0.3, 0.9, 21)

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triaxial.arrays import Array
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array
 
 #: A distribution function takes (J_r, J_φ, J_θ) = (J_λ/2, J_μ, J_ν), for every family (§3).
 TO_DF = np.array([0.5, 1.0, 1.0])

@@ -13,11 +13,11 @@ from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d
 
 from triaxial.actions.fudge import SphericalActions
-from triaxial.arrays import Array, log_grid
 from triaxial.df.spline import SplineDF
 from triaxial.potential import fields
 from triaxial.potential.fields import Field
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array, log_grid
 
 _PER_DECADE = 16
 _STEP = 0.05  # of the reference's curves, in ln h

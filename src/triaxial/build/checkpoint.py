@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from triaxial import sources
 from triaxial.actions.foci import Foci
-from triaxial.arrays import Array
-from triaxial.atomic import PathLike, replacing
 from triaxial.build.problem import Problem
+from triaxial.support import sources
+from triaxial.support.arrays import Array
+from triaxial.support.atomic import PathLike, replacing
 
 
 class Checkpoint:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from triaxial.arrays import Array
 from triaxial.build.monitor import Monitor
 from triaxial.build.problem import Problem
 from triaxial.build.stepper import Stepper
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array
 
 #: Once a step changes less than this, the potential is near enough to check the velocity rule in.
 _NEARLY_THERE = 0.05

@@ -11,11 +11,11 @@ shape too.
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.arrays import Array
 from triaxial.build.basis import Target
 from triaxial.df.spline import SplineDF
 from triaxial.potential.orbits import circular_period, follow
-from triaxial.threads import in_chunks
+from triaxial.support.arrays import Array
+from triaxial.support.threads import in_chunks
 
 _ORBITS, _SAMPLES, _PERIODS = 6000, 32, 10.0
 _SHARES = np.array([0.02, 0.87])  # of the mass, between which the shape is held

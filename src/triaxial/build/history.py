@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.arrays import Array
 from triaxial.build.settings import Settings
-from triaxial.datasets import AXES, variable
 from triaxial.potential.density_grid import DensityGrid
+from triaxial.support.arrays import Array
+from triaxial.support.datasets import AXES, variable
 
 #: Each entry's dimensions after "iteration", its kind of unit, and its meaning.
 _ENTRIES = {

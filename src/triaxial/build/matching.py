@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
-from triaxial.arrays import Array, log_grid, on_rays, plain, positive, within
 from triaxial.build import basis, drift, residual, response, solver
 from triaxial.build.basis import Target
 from triaxial.df.spline import SplineDF
@@ -25,10 +24,11 @@ from triaxial.model.calibration import calibrate
 from triaxial.model.composite import Composite, by_name
 from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
-from triaxial.names import require_known
 from triaxial.potential import fields
 from triaxial.potential.multipole import Multipole, as_multipole
-from triaxial.threads import serial_blas
+from triaxial.support.arrays import Array, log_grid, on_rays, plain, positive, within
+from triaxial.support.names import require_known
+from triaxial.support.threads import serial_blas
 
 #: At a resolution of 1: knots to a decade of radius, splines in circularity and in inclination,
 #: fitted radii for each knot, and steps of the fitted directions from pole to equator.

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.arrays import Array
 from triaxial.build import history
 from triaxial.build.problem import Problem
 from triaxial.errors import (
@@ -17,6 +16,7 @@ from triaxial.errors import (
 )
 from triaxial.potential.density_grid import total_mass
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array
 
 #: Axes may cross for a few steps on the way. A run is given up once they have stayed crossed this long.
 _PATIENCE = 20

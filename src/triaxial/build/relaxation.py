@@ -8,7 +8,6 @@ import xarray as xr
 from tqdm import tqdm
 
 from triaxial.actions.foci import Foci
-from triaxial.atomic import PathLike
 from triaxial.build.checkpoint import Checkpoint
 from triaxial.build.control import Control
 from triaxial.build.problem import Problem
@@ -18,9 +17,10 @@ from triaxial.errors import ResolutionWarning, warn
 from triaxial.model.composite import Composite, by_name
 from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
-from triaxial.names import require_known
 from triaxial.potential.multipole import Multipole
-from triaxial.threads import serial_blas
+from triaxial.support.atomic import PathLike
+from triaxial.support.names import require_known
+from triaxial.support.threads import serial_blas
 
 
 @serial_blas()

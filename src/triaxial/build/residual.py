@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from triaxial.arrays import Array, direction, log_grid
 from triaxial.build.basis import Target
-from triaxial.datasets import AXES, variable
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model.maps import shell_profile
 from triaxial.model.model import Model
 from triaxial.potential import fields
+from triaxial.support.arrays import Array, direction, log_grid
+from triaxial.support.datasets import AXES, variable
 
 _POINTS = 240
 #: The density counts as met if half of the points are within the first error, and 95% within the second.

@@ -4,11 +4,11 @@ import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import TO_DF
-from triaxial.arrays import Array, direction
 from triaxial.df.spline import SplineDF
 from triaxial.model import moments
 from triaxial.model.calibration import Calibration
 from triaxial.model.quadrature import Shells, VelocityRule
+from triaxial.support.arrays import Array, direction
 
 
 def lattice(count: int) -> tuple[Array, Array]:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from triaxial.actions.foci import RULES
-from triaxial.arrays import positive, whole, within
 from triaxial.potential.harmonics import checked_l_max
+from triaxial.support.arrays import positive, whole, within
 
 
 @dataclass(frozen=True)

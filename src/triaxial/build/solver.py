@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.blas import dsymv, dsyrk
 
-from triaxial.arrays import Array
+from triaxial.support.arrays import Array
 
 _MOST_STEPS = 60
 _CORRECTIONS = 3  # of one step; each costs a fifteenth of a factorisation

@@ -18,16 +18,16 @@ from scipy.special import eval_legendre
 
 from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.arrays import Array, on_rays, within
 from triaxial.build.problem import Problem
 from triaxial.build.relaxation import iterate
 from triaxial.build.settings import Settings
-from triaxial.datasets import variable
 from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import ConvergenceWarning, warn
-from triaxial.names import require_known
 from triaxial.potential.multipole import Multipole
-from triaxial.threads import serial_blas
+from triaxial.support.arrays import Array, on_rays, within
+from triaxial.support.datasets import variable
+from triaxial.support.names import require_known
+from triaxial.support.threads import serial_blas
 
 AMPLITUDE = 3e-3
 _SETTLED = (

@@ -14,7 +14,7 @@ from collections import deque
 
 import numpy as np
 
-from triaxial.arrays import Array
+from triaxial.support.arrays import Array
 
 _MEMORY = 5  # steps from which the Jacobian is estimated
 _STALE = 30  # a step this many times longer than the latest says little of the Jacobian here

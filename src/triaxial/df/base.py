@@ -10,10 +10,10 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triaxial.arrays import Array, as_rows, plain, positive
 from triaxial.df import normalisation
-from triaxial.names import require_known
-from triaxial.threads import by_blocks
+from triaxial.support.arrays import Array, as_rows, plain, positive
+from triaxial.support.names import require_known
+from triaxial.support.threads import by_blocks
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SCALES = ("mass", "scale_radius")

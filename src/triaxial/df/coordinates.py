@@ -6,7 +6,7 @@ orbit's size, a runs from radial orbits to circular ones, and b from the short a
 
 import numpy as np
 
-from triaxial.arrays import Array
+from triaxial.support.arrays import Array
 
 
 def to_coordinates(jr: Array, jphi: Array, jtheta: Array) -> tuple[Array, Array, Array]:

@@ -4,8 +4,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from triaxial.arrays import Array, positive
 from triaxial.df.base import DistributionFunction, compilable
+from triaxial.support.arrays import Array, positive
 
 
 def _bracket_series(terms: int = 52) -> Array:

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from triaxial.adaptive import integrate
-from triaxial.arrays import Array
+from triaxial.support.adaptive import integrate
+from triaxial.support.arrays import Array
 
 _MAX_EVALUATIONS = 20_000_000
 

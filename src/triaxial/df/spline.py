@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triaxial.arrays import Array, gauss, plain
 from triaxial.df.base import DistributionFunction
 from triaxial.df.coordinates import from_coordinates
+from triaxial.support.arrays import Array, gauss, plain
 
 _CELL = 2 * (2 * np.pi) ** 3
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from triaxial.arrays import Array, positive, within
 from triaxial.df.base import DistributionFunction, compilable
+from triaxial.support.arrays import Array, positive, within
 
 _ISOTROPIC_D0 = 1.814
 _ISOTROPIC_T0 = 0.378

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from triaxial.arrays import Array, plain, positive, within
 from triaxial.observe import hermite
 from triaxial.observe.instrument import Instrument
 from triaxial.observe.lines import line_profiles
+from triaxial.support.arrays import Array, plain, positive, within
 
 NAMES = ("velocity", "sigma", "h3", "h4")
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.arrays import Array, log_grid, positive, within
 from triaxial.build.basis import Target
 from triaxial.build.matching import finder_for
 from triaxial.errors import ResolutionWarning, warn
@@ -19,12 +18,13 @@ from triaxial.fit.data import Kinematics
 from triaxial.fit.light import MGE, View
 from triaxial.fit.trial import Trial
 from triaxial.model.gravity import Gravity
-from triaxial.names import require_known
 from triaxial.observe import hermite
 from triaxial.observe.instrument import ARCSEC
 from triaxial.observe.sight import SkyGrid
 from triaxial.potential.multipole import Multipole, as_multipole
-from triaxial.threads import serial_blas
+from triaxial.support.arrays import Array, log_grid, positive, within
+from triaxial.support.names import require_known
+from triaxial.support.threads import serial_blas
 from triaxial.units import Units, quantity
 
 _G = 4.300917270e-6  # kpc (km/s)² per solar mass

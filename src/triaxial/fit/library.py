@@ -10,7 +10,6 @@ import numpy as np
 from scipy.linalg.blas import sgemm
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.arrays import Array, log_grid, on_rays
 from triaxial.build import basis, residual, response
 from triaxial.build.basis import Target
 from triaxial.df.spline import SplineDF
@@ -20,6 +19,7 @@ from triaxial.model import moments
 from triaxial.model.calibration import Calibration, calibrate
 from triaxial.model.quadrature import Shells, VelocityRule
 from triaxial.observe.sight import SkyGrid, SpaceGrid, phases
+from triaxial.support.arrays import Array, log_grid, on_rays
 
 #: At a resolution of 1: knots and spectra to a decade of radius, splines across, angles to a quadrant.
 _KNOTS, _RADII, _ACROSS, _ANGLES = 4.5, 5.5, (6, 5), 5

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from triaxial.arrays import Array, plain, radians, within
 from triaxial.observe.instrument import ARCSEC
 from triaxial.observe.projection import sky_axes
 from triaxial.potential.profiles import Gaussians
+from triaxial.support.arrays import Array, plain, radians, within
 from triaxial.units import quantity
 
 _MARGIN = 1e-6  # a view in a principal plane fixes no shape, so it is moved off the plane by this

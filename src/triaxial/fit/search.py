@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.arrays import Array, whole
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.fit.galaxy import LIGHT_MET, Galaxy, solar_masses
 from triaxial.fit.space import Space
 from triaxial.fit.trial import Trial
+from triaxial.support.arrays import Array, whole
 
 _UNITS = {"black_hole": "solMass", "halo_mass": "solMass", "position_angle": "deg"}
 _UNITS |= dict.fromkeys(("theta", "phi", "psi"), "rad")

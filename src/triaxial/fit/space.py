@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from triaxial.arrays import Array, plain
 from triaxial.fit.light import MGE
+from triaxial.support.arrays import Array, plain
 
 _LOGARITHMIC = ("black_hole", "halo_mass")
 _DRAWS = 1 << 14

@@ -8,8 +8,6 @@ import numpy as np
 import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.arrays import Array, as_radii
-from triaxial.datasets import variable
 from triaxial.df.spline import SplineDF
 from triaxial.fit.data import NAMES, Kinematics
 from triaxial.fit.light import View
@@ -19,7 +17,9 @@ from triaxial.model.model import Model
 from triaxial.model.shapes import axis_ratios
 from triaxial.model.streaming import Bias
 from triaxial.potential.profiles import Gaussians
-from triaxial.sources import late
+from triaxial.support.arrays import Array, as_radii
+from triaxial.support.datasets import variable
+from triaxial.support.sources import late
 from triaxial.units import Units
 
 

@@ -15,11 +15,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
-from triaxial.arrays import Array
 from triaxial.build import basis, solver
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.fit.library import Library
 from triaxial.observe import hermite
+from triaxial.support.arrays import Array
 
 LIGHT_ERROR = 0.02  # the error given to the density of the light at each fitted point
 _SMOOTHINGS = np.geomspace(0.3, 100, 9)

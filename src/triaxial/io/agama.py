@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from triaxial.atomic import PathLike, replacing
 from triaxial.potential.harmonics import orders
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.support.atomic import PathLike, replacing
 from triaxial.units import Units
 
 

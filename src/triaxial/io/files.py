@@ -14,9 +14,6 @@ import xarray as xr
 from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.actions.generating import GeneratingFunction
-from triaxial.arrays import Array
-from triaxial.atomic import PathLike
-from triaxial.datasets import variable
 from triaxial.df.base import DistributionFunction
 from triaxial.df.families import FAMILIES
 from triaxial.errors import FormatError
@@ -28,6 +25,9 @@ from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
 from triaxial.model.streaming import Bias, Streaming
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array
+from triaxial.support.atomic import PathLike
+from triaxial.support.datasets import variable
 
 _FINDER_OPTIONS: dict[type, tuple[str, ...]] = {
     StaeckelFudge: ("nodes",),

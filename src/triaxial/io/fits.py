@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.atomic import PathLike, replacing
 from triaxial.errors import optional
 from triaxial.io.netcdf import provenance
+from triaxial.support.atomic import PathLike, replacing
 from triaxial.units import Units, quantity
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.arrays import Array
 from triaxial.errors import optional
 from triaxial.potential.galpy_field import galpy_field
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.support.arrays import Array
 from triaxial.units import Units
 
 _STEP = 2e-3  # of the differences that give second derivatives, as a share of the radius

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from triaxial.datasets import variable
 from triaxial.model.gravity import Gravity
 from triaxial.potential.density_grid import DensityGrid
 from triaxial.potential.harmonics import orders
 from triaxial.potential.multipole import Multipole
+from triaxial.support.datasets import variable
 
 # What is left of a force after subtracting a part of it is rounding, or interpolation, below this share.
 _SIGNIFICANT = 1e-4

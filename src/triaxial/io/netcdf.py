@@ -8,8 +8,8 @@ from pathlib import Path
 import xarray as xr
 
 from triaxial import __version__
-from triaxial.atomic import PathLike, replacing
 from triaxial.errors import FormatError
+from triaxial.support.atomic import PathLike, replacing
 
 FORMAT_VERSION = 2
 _DEPENDENCIES = (

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from triaxial.arrays import Array, positive
-from triaxial.atomic import PathLike, replacing
 from triaxial.errors import FormatError, ResolutionWarning, optional, warn
 from triaxial.fit.data import NAMES, Kinematics
 from triaxial.fit.light import MGE
 from triaxial.io.tables import Table, lines_of, numbers_of, read_table
 from triaxial.observe.instrument import Instrument
+from triaxial.support.arrays import Array, positive
+from triaxial.support.atomic import PathLike, replacing
 
 _COLUMNS = (
     ("v", "vel", "velocity", "vpxf", "vlos", "vbin"),

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.arrays import Array, positive, whole
-from triaxial.atomic import PathLike, replacing
-from triaxial.datasets import AXES, variable
 from triaxial.errors import optional
 from triaxial.io import netcdf
 from triaxial.nbody.particles import Particles, as_particles
+from triaxial.support.arrays import Array, positive, whole
+from triaxial.support.atomic import PathLike, replacing
+from triaxial.support.datasets import AXES, variable
 from triaxial.units import Units
 
 _KPC, _KM_PER_S, _GRAVITY, _SUN = 3.0856775814913674e21, 1e5, 6.6743e-8, 1.988409870698051e33  # cgs

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
-from triaxial.arrays import Array
-from triaxial.atomic import PathLike
-from triaxial.encoding import decode
 from triaxial.errors import FormatError, optional
+from triaxial.support.arrays import Array
+from triaxial.support.atomic import PathLike
+from triaxial.support.encoding import decode
 
 _MISSING = ("", "--", "na", "n/a", "null", "none")
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)

@@ -20,7 +20,7 @@ import numba
 from llvmlite import binding
 from platformdirs import user_cache_path
 
-from triaxial import sources
+from triaxial.support import sources
 
 # Without Numba's runtime there is no reference counting in inner loops, and no allocation either.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}

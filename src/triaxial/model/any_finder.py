@@ -6,13 +6,13 @@ import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import BOUND, Actions, Finder
-from triaxial.adaptive import integrate
-from triaxial.arrays import Array
 from triaxial.df.base import DistributionFunction
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.model.moments import Sums
 from triaxial.model.quadrature import VelocityRule, polar_angle, speed_scales
 from triaxial.model.streaming import Streaming
+from triaxial.support.adaptive import integrate
+from triaxial.support.arrays import Array
 
 #: With v → -v, these reflections of one octant cover every direction.
 OCTANTS = np.array([[1, 1, 1], [1, -1, 1], [1, 1, -1], [1, -1, -1]])

@@ -9,17 +9,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from triaxial.actions.result import Actions, Finder
-from triaxial.arrays import Array, as_radii, as_rows, log_grid, whole, within
-from triaxial.atomic import PathLike
-from triaxial.datasets import AXES, variable
 from triaxial.df.base import DistributionFunction
 from triaxial.model import any_finder, kinematics, shapes
 from triaxial.model.extent import extent
 from triaxial.model.gravity import Gravity
 from triaxial.potential.density_grid import DensityGrid, total_mass
 from triaxial.potential.multipole import Multipole
-from triaxial.sources import late
-from triaxial.threads import by_blocks
+from triaxial.support.arrays import Array, as_radii, as_rows, log_grid, whole, within
+from triaxial.support.atomic import PathLike
+from triaxial.support.datasets import AXES, variable
+from triaxial.support.sources import late
+from triaxial.support.threads import by_blocks
 
 _DIAGONAL = np.full(3, 3**-0.5)
 

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
-from triaxial.arrays import Array, direction, log_grid, on_rays
 from triaxial.df.base import DistributionFunction
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model import moments
 from triaxial.model.extent import extent
 from triaxial.model.quadrature import VelocityRule
+from triaxial.support.arrays import Array, direction, log_grid, on_rays
 
 #: For each level, the factor on the velocity nodes. Above level 0 the actions are finer too.
 _FACTORS = (1.0, 1.0, 1.5, 2.5, 4.0, 6.0)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from triaxial.actions.result import Actions
-from triaxial.arrays import Array, positive
 from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
 from triaxial.model.moments import Sums
-from triaxial.names import unknown
+from triaxial.support.arrays import Array, positive
+from triaxial.support.names import unknown
 
 
 def by_name(given: Any, what: str) -> tuple[dict[str, Any], bool]:

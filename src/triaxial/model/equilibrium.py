@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from triaxial.arrays import Array, log_grid, on_rays
 from triaxial.model.base import BaseModel
 from triaxial.potential.harmonics import octant
+from triaxial.support.arrays import Array, log_grid, on_rays
 
 _STENCIL = np.array([[-2, -1, 1, 2], [1 / 12, -2 / 3, 2 / 3, -1 / 12]])
 

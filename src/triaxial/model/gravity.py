@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
-from triaxial.arrays import within
 from triaxial.potential.galpy_field import is_galpy
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.support.arrays import within
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from triaxial.actions.result import FAMILIES
-from triaxial.arrays import Array
-from triaxial.datasets import AXES, variable
 from triaxial.model.any_finder import local_axes
+from triaxial.support.arrays import Array
+from triaxial.support.datasets import AXES, variable
 
 
 def derive(points: Array, families: Array, momentum: Array, second: Array) -> list[Array]:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.arrays import Array, direction, on_rays
-from triaxial.datasets import variable
 from triaxial.model.base import BaseModel
 from triaxial.potential.harmonics import octant
+from triaxial.support.arrays import Array, direction, on_rays
+from triaxial.support.datasets import variable
 
 PLANES = ["xy", "xz"]
 #: The direction θ = φ = π/4, along which the paper plots its profiles.

@@ -12,7 +12,6 @@ import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import Actions, Finder
-from triaxial.arrays import Array, positive
 from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model import any_finder, calibration, moments
@@ -21,6 +20,7 @@ from triaxial.model.gravity import Gravity
 from triaxial.model.quadrature import VelocityRule
 from triaxial.model.streaming import Streaming
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array, positive
 
 
 class Model(BaseModel):

@@ -11,13 +11,13 @@ import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import TO_DF
-from triaxial.arrays import Array
 from triaxial.df import compiled
 from triaxial.df.base import DistributionFunction
 from triaxial.kernels import moments as kernel
 from triaxial.model.quadrature import Shells, VelocityRule, shells_at
 from triaxial.model.streaming import Streaming
-from triaxial.threads import in_chunks
+from triaxial.support.arrays import Array
+from triaxial.support.threads import in_chunks
 
 
 class Sums(NamedTuple):

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import roots_jacobi
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.arrays import Array, gauss, within
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array, gauss, within
 
 _PACKING = 2.2
 _HELD = 0.3  # a change of span that is worth one node

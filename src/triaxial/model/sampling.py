@@ -14,14 +14,14 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from triaxial.actions.result import Finder
-from triaxial.arrays import Array, whole
 from triaxial.df.base import DistributionFunction
 from triaxial.model.any_finder import local_axes
 from triaxial.model.base import BaseModel
 from triaxial.model.extent import radius_holding
 from triaxial.model.quadrature import polar_angle, speed_scales
 from triaxial.model.streaming import Streaming
-from triaxial.threads import in_chunks
+from triaxial.support.arrays import Array, whole
+from triaxial.support.threads import in_chunks
 
 _LEFT_OUT = 1e-6  # the share of the mass beyond each end of the radial range
 _HEADROOM = 1.2

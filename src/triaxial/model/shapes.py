@@ -6,9 +6,9 @@ An ellipse is fitted, and the intercepts are not used, because the contours can 
 import numpy as np
 from scipy.interpolate import PchipInterpolator, make_interp_spline
 
-from triaxial.arrays import Array, on_rays
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.potential.fields import Field
+from triaxial.support.arrays import Array, on_rays
 
 _ANGLES = (np.arange(10) + 0.5) * np.pi / 20
 _PER_DECADE = 8

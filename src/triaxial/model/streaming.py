@@ -11,10 +11,10 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from triaxial.actions.result import Family
-from triaxial.arrays import Array, plain, within
 from triaxial.df.base import DistributionFunction, takes_three
 from triaxial.df.coordinates import from_coordinates, to_coordinates
 from triaxial.errors import ResolutionWarning, warn
+from triaxial.support.arrays import Array, plain, within
 
 _NODES = (641, 33, 33)
 

@@ -11,10 +11,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from triaxial import sources
-from triaxial.arrays import Array, plain, positive, whole, within
-from triaxial.atomic import PathLike, replacing
-from triaxial.datasets import AXES, variable
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.kernels.gravity import MAX_ORDER
 from triaxial.model.gravity import Gravity
@@ -22,7 +18,11 @@ from triaxial.nbody import measures
 from triaxial.nbody.field import Expansion
 from triaxial.nbody.leapfrog import Leapfrog
 from triaxial.nbody.particles import BLACK_HOLE, Particles, as_particles
-from triaxial.threads import serial_blas
+from triaxial.support import sources
+from triaxial.support.arrays import Array, plain, positive, whole, within
+from triaxial.support.atomic import PathLike, replacing
+from triaxial.support.datasets import AXES, variable
+from triaxial.support.threads import serial_blas
 
 _FEWEST = 100
 _CORE = 0.005, 100  # the share of the mass, and the fewest particles, inside the default softening

@@ -10,9 +10,9 @@ from math import factorial
 
 import numpy as np
 
-from triaxial.arrays import Array, gauss
 from triaxial.kernels.gravity import Grid, solve, tabulate
 from triaxial.kernels.levels import CURVE_STEPS
+from triaxial.support.arrays import Array, gauss
 
 _CELL = 0.2  # the width of a cell in ξ; the force of a smooth sphere is then good to 0.3%
 

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.arrays import Array, positive, whole, within
 from triaxial.df.base import DistributionFunction
 from triaxial.model import sampling
 from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
-from triaxial.names import require_known
 from triaxial.nbody.particles import BLACK_HOLE, Particles
 from triaxial.potential.orbits import follow_for
+from triaxial.support.arrays import Array, positive, whole, within
+from triaxial.support.names import require_known
 
 _KEPT = 0.999  # the share of each component's mass inside the default outer radius
 _NEARLY_CENTRAL = 1e-9  # an unpaired particle is not put exactly where a black hole may be

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from triaxial.arrays import Array
 from triaxial.kernels.ellipsoids import central_offset
 from triaxial.nbody.field import Expansion
 from triaxial.nbody.rounds import Level, Rounds
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array
 
 _SORTING = 0.7  # the cost of sorting a particle into its level, in steps
 

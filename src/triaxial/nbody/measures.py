@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from triaxial.arrays import Array
 from triaxial.kernels.ellipsoids import inertia
 from triaxial.kernels.simd import LANES
+from triaxial.support.arrays import Array
 
 GROUPS = 8
 _PAIRS = (np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2]))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triaxial.arrays import Array, as_rows, plain
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array, as_rows, plain
 
 BLACK_HOLE = "black_hole"
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triaxial import threads
-from triaxial.arrays import Array
 from triaxial.kernels import crew, nbody
 from triaxial.kernels.gravity import BATCH, workspace
 from triaxial.kernels.levels import CELL_KEYS, DEEPEST, KEYS
 from triaxial.kernels.simd import LANES
 from triaxial.nbody.field import Expansion
+from triaxial.support import threads
+from triaxial.support.arrays import Array
 
 _SPLIT, _SMALLEST = 8, 512  # a level has so many batches, unless they would be smaller than this
 

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from triaxial.arrays import Array
-from triaxial.threads import in_chunks
+from triaxial.support.arrays import Array
+from triaxial.support.threads import in_chunks
 
 #: Takes points (N, 3), and returns the density and any density-weighted moments as (K, N).
 Emission = Callable[[Array], Array]

@@ -7,7 +7,7 @@ least-squares fit of the transform is the observers' fit of the profile.
 
 import numpy as np
 
-from triaxial.arrays import Array
+from triaxial.support.arrays import Array
 
 _ORDERS = 7
 

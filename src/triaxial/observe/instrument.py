@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import ndtr
 
-from triaxial.arrays import Array, plain, positive, whole, within
 from triaxial.observe.pixels import cell_nodes
 from triaxial.observe.sight import SkyGrid, folded
+from triaxial.support.arrays import Array, plain, positive, whole, within
 from triaxial.units import quantity
 
 ARCSEC = np.pi / 648_000

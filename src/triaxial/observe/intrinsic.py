@@ -12,9 +12,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import ndimage
 
-from triaxial.arrays import Array, direction, log_grid
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model.base import BaseModel
+from triaxial.support.arrays import Array, direction, log_grid
 
 _GRIDS = ((6, 8), (9, 12), (14, 18))  # radii to a decade, and angles to a quadrant
 _ALLOWED = 0.02  # the error of the density at 95% of the points checked

@@ -5,9 +5,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from triaxial.arrays import Array, as_radii
-from triaxial.datasets import is_physical, variable
 from triaxial.model.shapes import contour_radii, fit_conic
+from triaxial.support.arrays import Array, as_radii
+from triaxial.support.datasets import is_physical, variable
 
 #: An isophote less flattened than this is round within the noise of a model, and has no angle.
 ROUND = 3e-3

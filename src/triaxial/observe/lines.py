@@ -7,8 +7,6 @@ import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import TO_DF
-from triaxial.arrays import Array, as_rows, log_grid
-from triaxial.datasets import variable
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.kernels import spectra as kernel
 from triaxial.model import moments
@@ -18,7 +16,9 @@ from triaxial.observe import hermite
 from triaxial.observe.instrument import ARCSEC, Instrument
 from triaxial.observe.projection import polar_sky, sky_axes, viewing_angles
 from triaxial.observe.sight import SkyGrid, SpaceGrid, phases
-from triaxial.threads import by_blocks, serial_blas
+from triaxial.support.arrays import Array, as_rows, log_grid
+from triaxial.support.datasets import variable
+from triaxial.support.threads import by_blocks, serial_blas
 
 _AZIMUTHS, _ANGLES, _PER_DECADE = 16, 7, 6
 

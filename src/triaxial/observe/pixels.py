@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from triaxial.arrays import Array
-from triaxial.threads import by_blocks
+from triaxial.support.arrays import Array
+from triaxial.support.threads import by_blocks
 
 _GAUSS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / np.sqrt(12)
 _QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4

@@ -13,8 +13,6 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import RectBivariateSpline
 
-from triaxial.arrays import Array, direction, log_grid, positive, radians, whole
-from triaxial.datasets import variable
 from triaxial.model.base import BaseModel
 from triaxial.model.extent import radius_holding
 from triaxial.observe.columns import Emission, columns
@@ -22,7 +20,9 @@ from triaxial.observe.intrinsic import intrinsic
 from triaxial.observe.pixels import pixel_averages
 from triaxial.potential import fields
 from triaxial.potential.fields import Field
-from triaxial.sources import late
+from triaxial.support.arrays import Array, direction, log_grid, positive, radians, whole
+from triaxial.support.datasets import variable
+from triaxial.support.sources import late
 
 _AZIMUTHS = 32  # over half a turn; the other half follows from x → -x
 _TURN = np.arange(2 * _AZIMUTHS) * np.pi / _AZIMUTHS

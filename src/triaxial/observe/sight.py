@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from triaxial.arrays import Array, direction, on_rays
 from triaxial.model.quadrature import Shells
 from triaxial.potential.fields import Field
+from triaxial.support.arrays import Array, direction, on_rays
 
 #: The four images of a point of the first octant that have z > 0.
 IMAGES = np.array([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [-1, -1, 1]])

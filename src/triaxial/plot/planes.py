@@ -8,9 +8,9 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.ticker import MaxNLocator
 from scipy import ndimage
 
-from triaxial.arrays import Array
 from triaxial.plot.scales import label, table
 from triaxial.plot.style import axes_or_current, colour_bar, filled, label_plane
+from triaxial.support.arrays import Array
 
 
 def _plane(source: Any, plane: str, units: Any) -> xr.Dataset:

@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import xarray as xr
 
-from triaxial.datasets import UNITS, is_physical
-from triaxial.sources import late
+from triaxial.support.datasets import UNITS, is_physical
+from triaxial.support.sources import late
 
 #: For each kind of quantity: its unit in the model's own scales, and in physical units.
 _LABELS = {

@@ -7,7 +7,7 @@ import xarray as xr
 
 from triaxial.plot.scales import in_display_units, label, table
 from triaxial.plot.style import axes_or_current, colour_bar, label_plane
-from triaxial.sources import late
+from triaxial.support.sources import late
 
 
 def _image(source: Any, units: Any) -> xr.Dataset:

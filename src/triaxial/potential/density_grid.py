@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import BSpline, PchipInterpolator, make_interp_spline
 
-from triaxial.arrays import Array, log_grid, on_rays
 from triaxial.potential import poisson
 from triaxial.potential.harmonics import octant, on_octant, projector
 from triaxial.potential.multipole import PER_DECADE, Multipole
+from triaxial.support.arrays import Array, log_grid, on_rays
 
 _EMPTY = 1e-14  # a point whose ρ r³ is below this share of the largest counts as empty
 

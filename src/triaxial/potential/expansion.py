@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from triaxial.arrays import Array, direction, log_grid, on_rays
 from triaxial.potential import fields, poisson
 from triaxial.potential.fields import Field, Survey
 from triaxial.potential.harmonics import harmonics, orders
+from triaxial.support.arrays import Array, direction, log_grid, on_rays
 
 PER_DECADE = 24
 _REFINEMENTS = (1, 2, 4, 8)

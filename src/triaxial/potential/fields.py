@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from triaxial.arrays import Array, direction, log_grid, on_rays, plain, positive
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.potential.harmonics import octant, projector
+from triaxial.support.arrays import Array, direction, log_grid, on_rays, plain, positive
 
 Field: TypeAlias = Callable[[Array], Array]
 

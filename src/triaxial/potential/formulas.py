@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from triaxial.arrays import Array
 from triaxial.potential.fields import Field
+from triaxial.support.arrays import Array
 
 
 def _m(x: Array, b: float, c: float) -> Array:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.arrays import Array, direction
 from triaxial.errors import optional
 from triaxial.potential.fields import Field
+from triaxial.support.arrays import Array, direction
 
 _TIMES = np.outer([1, -1], np.geomspace(0.037, 3.7e6, 25)).ravel()
 

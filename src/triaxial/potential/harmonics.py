@@ -10,8 +10,8 @@ from math import comb, factorial, sqrt
 import numpy as np
 from scipy.special import sph_legendre_p
 
-from triaxial.arrays import Array, direction, whole
 from triaxial.kernels.multipole import MAX_DEGREE, terms
+from triaxial.support.arrays import Array, direction, whole
 
 
 def checked_l_max(l_max: int) -> int:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triaxial.arrays import Array, as_radii, as_rows, log_grid, positive
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.kernels import multipole as kernel
 from triaxial.potential import expansion, fields
@@ -18,7 +17,8 @@ from triaxial.potential.fields import EXTENT, Field
 from triaxial.potential.galpy_field import galpy_field, is_galpy
 from triaxial.potential.harmonics import checked_l_max, harmonics, on_axes, orders
 from triaxial.potential.radial import RadialFunctions
-from triaxial.threads import by_blocks, in_chunks
+from triaxial.support.arrays import Array, as_radii, as_rows, log_grid, positive
+from triaxial.support.threads import by_blocks, in_chunks
 
 _TRUNCATION_LIMIT = 0.02  # the share of the force that the last order of a relaxed model may give
 _WARNED_ERROR = 0.01  # a measured error of the force above this is reported

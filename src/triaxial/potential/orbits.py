@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triaxial.arrays import Array, as_rows, plain, within
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.kernels.orbits import integrate
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.potential.radial import NO_TABLE
-from triaxial.threads import in_chunks
+from triaxial.support.arrays import Array, as_rows, plain, within
+from triaxial.support.threads import in_chunks
 
 MOST_PERIODS = 25
 _ROUGH = 2e-7  # from this tolerance up, single precision is enough for the force

@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from triaxial.arrays import Array, gauss
 from triaxial.potential.harmonics import orders
+from triaxial.support.arrays import Array, gauss
 
 Density = Callable[[Array], Array]
 

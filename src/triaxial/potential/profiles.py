@@ -23,10 +23,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.interpolate import make_interp_spline
 
-from triaxial.arrays import Array, plain, positive, within
-from triaxial.names import require_known
 from triaxial.potential import formulas
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array, plain, positive, within
+from triaxial.support.names import require_known
 
 
 def _positions(x: ArrayLike) -> Array:

@@ -10,10 +10,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from triaxial.atomic import replacing
 from triaxial.io import netcdf
-from triaxial.sources import late
 from triaxial.study import PREFIX
+from triaxial.support.atomic import replacing
+from triaxial.support.sources import late
 
 
 def execute(request: dict[str, Any]) -> int:

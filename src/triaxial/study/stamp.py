@@ -11,11 +11,11 @@ import sys
 from itertools import chain, islice
 from pathlib import Path
 
-from triaxial.atomic import replacing
-from triaxial.sources import PACKAGE
 from triaxial.study import HOME
 from triaxial.study.config.paths import contents
 from triaxial.study.plan import Plan
+from triaxial.support.atomic import replacing
+from triaxial.support.sources import PACKAGE
 
 # Any other option may ask for work, as --forceall does.
 _HARMLESS = {

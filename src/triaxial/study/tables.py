@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Iterable, Sequence
 
-from triaxial.atomic import PathLike, replacing
+from triaxial.support.atomic import PathLike, replacing
 
 
 def _cell(value: object) -> object:

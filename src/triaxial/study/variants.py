@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.datasets import variable
 from triaxial.model.base import BaseModel
+from triaxial.support.datasets import variable
 
 #: Variants that change the method. The others refine a numerical choice.
 METHOD = ("foci", "amplitude", "linear")

@@ -11,7 +11,7 @@ from typing import Any
 
 from triaxial.df.base import DistributionFunction
 from triaxial.df.families import FAMILIES
-from triaxial.sources import PACKAGE
+from triaxial.support.sources import PACKAGE
 
 SCALES = ("mass", "scale_radius")
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from triaxial.sources import late
 from triaxial.study.config import profiles, schema
 from triaxial.study.config.models import blamed_on
 from triaxial.study.config.text import ConfigError
+from triaxial.support.sources import late
 
 _SEARCHED = ("p", "q", "black_hole", "position_angle", "mass_to_light", "smoothing", "resolution")
 

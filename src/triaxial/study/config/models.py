@@ -9,9 +9,9 @@ from typing import Any
 
 from triaxial.df.families import FAMILIES
 from triaxial.errors import ResolutionWarning
-from triaxial.sources import late
 from triaxial.study.config import dfs, profiles, schema
 from triaxial.study.config.text import ConfigError
+from triaxial.support.sources import late
 
 _DIMENSIONS = {"mass": "Msun", "black_hole": "Msun", "scale_radius": "kpc", "cutoff": "kpc"}
 #: In a model with units, a bare mass above this many model units was surely meant in solar masses.
@@ -114,7 +114,7 @@ def _check_profile(entry: dict[str, Any], units: Any, where: str, potential: boo
         for key, value in entry.items():
             if key in ("b", "c", *dfs.SCALES):
                 low, high = (0.2, 1) if key in "bc" else (1e-12, 1e12)
-                late("arrays").within(value, key, low, high)
+                late("support.arrays").within(value, key, low, high)
             elif key not in ("profile", "flatten"):
                 raise ValueError(f"the profile {entry['profile']} has no parameter {key}")
 

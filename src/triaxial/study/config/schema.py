@@ -9,10 +9,10 @@ from typing import Any
 import jsonschema
 import yaml
 
-from triaxial.names import unknown
 from triaxial.study import HOME
 from triaxial.study.config.text import ConfigError, comma_advice
 from triaxial.study.products import PRODUCTS
+from triaxial.support.names import unknown
 
 _BOOLEANS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(
     ("false", "no", "off"), False

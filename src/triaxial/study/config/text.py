@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from triaxial.encoding import decode
+from triaxial.support.encoding import decode
 
 _MAX_BYTES = 5_000_000
 _MAX_VALUES = 500_000

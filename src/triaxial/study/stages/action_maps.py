@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.arrays import on_rays
-from triaxial.datasets import variable
 from triaxial.df.coordinates import from_coordinates
 from triaxial.study.models import open_model
+from triaxial.support.arrays import on_rays
+from triaxial.support.datasets import variable
 
 
 def run(model: str, spec: dict[str, Any]) -> xr.Dataset:

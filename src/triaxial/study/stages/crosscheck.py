@@ -8,8 +8,6 @@ import xarray as xr
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.generating import GeneratingFunction
 from triaxial.actions.result import BOUND, FAMILIES, TO_DF, Family
-from triaxial.arrays import Array
-from triaxial.datasets import variable
 from triaxial.model.any_finder import nodes
 from triaxial.model.base import BaseModel
 from triaxial.model.maps import RAY
@@ -19,6 +17,8 @@ from triaxial.potential.formulas import perfect_ellipsoid_density
 from triaxial.potential.multipole import Multipole
 from triaxial.potential.orbits import circular_period, follow
 from triaxial.study.models import distribution_functions, open_model
+from triaxial.support.arrays import Array
+from triaxial.support.datasets import variable
 
 
 def _f(model: BaseModel, J: Array) -> Array:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.datasets import AXES, variable
 from triaxial.model.equilibrium import jeans_residual, virial_ratios
 from triaxial.model.maps import RAY
 from triaxial.study.models import open_model
+from triaxial.support.datasets import AXES, variable
 
 
 def run(model: str, spec: dict[str, Any], accuracy: float, radii: int) -> xr.Dataset:

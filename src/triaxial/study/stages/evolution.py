@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.datasets import variable
 from triaxial.model.sampling import sample
 from triaxial.nbody.measures import aligned_ratios
 from triaxial.potential.orbits import MOST_PERIODS, circular_period, follow_for
 from triaxial.study.models import open_model
+from triaxial.support.datasets import variable
 
 _SHARES = np.array([0.1, 0.25, 0.5, 0.75])
 

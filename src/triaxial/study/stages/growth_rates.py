@@ -10,9 +10,9 @@ Otherwise the limit is the rate plus 2 errors; it holds for a mode that starts a
 import numpy as np
 import xarray as xr
 
-from triaxial.arrays import Array
 from triaxial.io.netcdf import read
 from triaxial.study.tables import write_csv
+from triaxial.support.arrays import Array
 
 SHARE = 0.25
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.datasets import variable
 from triaxial.model.maps import RAY, plane_maps, ray_profile
 from triaxial.potential.formulas import hernquist_density, isochrone_density
 from triaxial.study.models import open_model
+from triaxial.support.datasets import variable
 
 
 def run(model: str, spec: dict[str, Any], maps: dict[str, Any]) -> xr.Dataset:

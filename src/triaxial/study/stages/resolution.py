@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.datasets import variable
 from triaxial.model.base import BaseModel
 from triaxial.model.maps import RAY
 from triaxial.observe.isophotes import fit_isophotes
@@ -13,6 +12,7 @@ from triaxial.observe.projection import isophote_image
 from triaxial.study.building import relaxed, varied
 from triaxial.study.models import open_model
 from triaxial.study.variants import METHOD, budget, refined
+from triaxial.support.datasets import variable
 
 #: Semi-major axes, in scale radii, over which the twist may be fitted. The paper does not give its own.
 WINDOWS = ((0.1, 1.0), (0.1, 0.5), (0.5, 1.0), (0.1, 2.0))

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from triaxial.build.matching import match
-from triaxial.datasets import variable
 from triaxial.errors import ResolutionWarning
 from triaxial.model.sampling import sample
 from triaxial.nbody.measures import aligned_ratios
 from triaxial.potential.orbits import follow_for
 from triaxial.potential.profiles import Dehnen
+from triaxial.support.datasets import variable
 
 SHARES = np.array([0.25, 0.5, 0.75])
 _SNAPSHOTS = 4

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from triaxial.build.relaxation import relax
-from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.errors import AxisOrderError
+from triaxial.support.datasets import variable
 
 _RADII = np.array([0.1, 1.0])
 

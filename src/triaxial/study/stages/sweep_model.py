@@ -7,10 +7,10 @@ import xarray as xr
 
 from triaxial.build.relaxation import relax
 from triaxial.build.stability import bar_growth
-from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.model.equilibrium import kinetic_ratio
 from triaxial.model.maps import RAY, plane_grid, shape_profile
+from triaxial.support.datasets import variable
 
 
 def run(d1: float, settings: dict[str, Any], maps: dict[str, Any], threshold: bool) -> xr.Dataset:

@@ -7,12 +7,12 @@ import xarray as xr
 
 from triaxial.build.relaxation import relax
 from triaxial.build.stability import AMPLITUDE, bar_growth
-from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.io.netcdf import read
 from triaxial.model.equilibrium import kinetic_ratio
 from triaxial.model.maps import RAY
 from triaxial.study.variants import METHOD, budget, refined
+from triaxial.support.datasets import variable
 
 #: Each gives the bar's amplitude. "linear" is the limit of a vanishing bar.
 _AMPLITUDES = {

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.datasets import variable
 from triaxial.observe.isophotes import fit_isophotes
 from triaxial.observe.projection import project
 from triaxial.study.models import open_model
+from triaxial.support.datasets import variable
 
 
 def run(model: str, spec: dict[str, Any], directions: int, accuracy: float) -> xr.Dataset:

@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.arrays import on_rays
 from triaxial.build.relaxation import relax
-from triaxial.datasets import variable
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.model.model import Model
 from triaxial.potential.harmonics import octant
+from triaxial.support.arrays import on_rays
+from triaxial.support.datasets import variable
 
 FACTORS = np.array([1e-6, 0.5, 1.0, 2.0])
 

@@ -41,10 +41,3 @@ def variable(dims: str, values: ArrayLike, kind: str = "number", note: str = "")
 def is_physical(data: Any) -> bool:
     """Tell whether `Units.convert` has put a result in physical units."""
     return "length_unit" in data.attrs
-
-
-def kind_of(values: Any) -> str:
-    """Return the kind of a variable that is in model units."""
-    return next(
-        kind for kind, (label, _) in UNITS.items() if label == values.attrs.get("units", "1")
-    )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from cubature import cubature
 
-from triaxial.arrays import Array
+from triaxial.support.arrays import Array
 
 
 def integrate(

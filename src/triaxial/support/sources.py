@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parents[1]
 # Imports under `if TYPE_CHECKING:` never run.
 _FOR_TYPES = re.compile(r"^if TYPE_CHECKING:\n(?:(?:    .*)?\n)*", re.MULTILINE)
 _IMPORT = re.compile(r"^ *from (triaxial[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.arrays import Array
+from triaxial.support.arrays import Array
 
 BLOCK = 1 << 16
 

@@ -1,0 +1,1 @@
+"""Small tools that every layer may use: checks of arguments, files, threads and digests."""
