@@ -125,7 +125,7 @@ def test_the_generating_function_refuses_exchanged_axes():
 
 
 def test_a_checkpoint_depends_on_all_the_code_of_a_relaxation():
-    used = " ".join(map(str, sources.closure("triaxial.build.relaxation")))
+    used = " ".join(map(str, sources.closure("triaxial.relaxation.iteration")))
     assert all(name in used for name in ("stepper", "quadrature", "foci"))
     assert "sampling" not in used
 

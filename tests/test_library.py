@@ -17,7 +17,22 @@ import triaxial as tx
 
 PACKAGE = ROOT / "src/triaxial"
 #: From the bottom up. A layer imports only from those before it.
-LAYERS = "support kernels potential df actions model build nbody observe fit io plot study".split()  # noqa: SIM905
+LAYERS = [
+    "support",
+    "kernels",
+    "potential",
+    "df",
+    "actions",
+    "model",
+    "relaxation",
+    "matching",
+    "nbody",
+    "observe",
+    "fit",
+    "io",
+    "plot",
+    "study",
+]
 DOCUMENTED = [name for name in tx.__all__ if not inspect.ismodule(getattr(tx, name))]
 
 
@@ -41,7 +56,7 @@ def imports():
 
 def test_no_import_runs_upwards_or_in_a_cycle():
     graph = imports()
-    assert "model.model" in graph["build.relaxation"]
+    assert "model.model" in graph["relaxation.iteration"]
     graphlib.TopologicalSorter(graph).prepare()
     rank = {name: LAYERS.index(top) for name in graph if (top := name.split(".")[0]) in LAYERS}
     assert [(a, b) for a in rank for b in graph[a] if rank.get(b, 0) > rank[a]] == []

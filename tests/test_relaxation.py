@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from truths import random_points, table
 
 import triaxial as tx
-from triaxial.build.problem import Problem
 from triaxial.model.equilibrium import virial_ratios
 from triaxial.potential import formulas
+from triaxial.relaxation.problem import Problem
 
 QUICK = {"accuracy": 0.5, "l_max": 4, "tolerance": 2e-3}
 

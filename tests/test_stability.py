@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import triaxial as tx
-from triaxial.build.stepper import Stepper
+from triaxial.relaxation.stepper import Stepper
 
 
 @pytest.mark.parametrize(

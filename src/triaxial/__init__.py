@@ -14,9 +14,6 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from triaxial.actions.fudge import SphericalActions, StaeckelFudge
     from triaxial.actions.generating import GeneratingFunction
     from triaxial.actions.result import Family
-    from triaxial.build.matching import match
-    from triaxial.build.relaxation import relax
-    from triaxial.build.stability import bar_growth
     from triaxial.df.base import DistributionFunction
     from triaxial.df.isochrone import BinneyIsochrone
     from triaxial.df.sanders_binney import SandersBinney
@@ -32,6 +29,7 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from triaxial.io.galpy import from_galpy, to_galpy
     from triaxial.io.observers import read_kinematics, read_mge, write_kinematics, write_mge
     from triaxial.io.particles import write_gadget, write_particles
+    from triaxial.matching.match import match
     from triaxial.model.composite import Composite
     from triaxial.model.model import Model
     from triaxial.nbody.evolution import evolve
@@ -42,6 +40,8 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from triaxial.observe.projection import project
     from triaxial.potential.multipole import Multipole
     from triaxial.potential.orbits import integrate_orbits
+    from triaxial.relaxation.bars import bar_growth
+    from triaxial.relaxation.iteration import relax
     from triaxial.units import Units
 
 _HOMES = {
@@ -58,8 +58,8 @@ _HOMES = {
     "SandersBinney": "df.sanders_binney",
     "Model": "model.model",
     "Composite": "model.composite",
-    "relax": "build.relaxation",
-    "bar_growth": "build.stability",
+    "relax": "relaxation.iteration",
+    "bar_growth": "relaxation.bars",
     "project": "observe.projection",
     "fit_isophotes": "observe.isophotes",
     "save": "io.files",
@@ -75,7 +75,7 @@ _HOMES = {
     "FormatError": "errors",
     "ConvergenceWarning": "errors",
     "ResolutionWarning": "errors",
-    "match": "build.matching",
+    "match": "matching.match",
     "initial_conditions": "nbody.initial",
     "evolve": "nbody.evolution",
     "line_profiles": "observe.lines",

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.build.basis import Target
-from triaxial.build.matching import finder_for
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.fit import library, weights
 from triaxial.fit.data import Kinematics
 from triaxial.fit.light import MGE, View
 from triaxial.fit.trial import Trial
+from triaxial.matching.basis import Target
+from triaxial.matching.match import finder_for
 from triaxial.model.gravity import Gravity
 from triaxial.observe import hermite
 from triaxial.observe.instrument import ARCSEC

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.linalg.blas import sgemm
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.build import basis, residual, response
-from triaxial.build.basis import Target
 from triaxial.df.spline import SplineDF
 from triaxial.kernels.simd import LANES
 from triaxial.kernels.spectra import term_spectra
+from triaxial.matching import basis, residual, response
+from triaxial.matching.basis import Target
 from triaxial.model import moments
 from triaxial.model.calibration import Calibration, calibrate
 from triaxial.model.quadrature import Shells, VelocityRule

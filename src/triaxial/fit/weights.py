@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
-from triaxial.build import basis, solver
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.fit.library import Library
+from triaxial.matching import basis, solver
 from triaxial.observe import hermite
 from triaxial.support.arrays import Array
 

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from triaxial.build.matching import match
-from triaxial.build.relaxation import relax
+from triaxial.matching.match import match
 from triaxial.model.base import BaseModel
 from triaxial.model.gravity import Gravity
 from triaxial.potential.formulas import POTENTIALS
 from triaxial.potential.multipole import Multipole
+from triaxial.relaxation.iteration import relax
 from triaxial.study.config.profiles import by_equipotentials, named_profile
 from triaxial.study.models import distribution_functions, entries
 from triaxial.study.variants import refined

@@ -37,9 +37,9 @@ def _warm_up() -> None:
         netcdf.write(import_module("xarray").Dataset({"x": ("x", [0.0])}), f"{folder}/x.nc")
         netcdf.read(f"{folder}/x.nc")
     import triaxial as tx
-    from triaxial.build.problem import first_guess
     from triaxial.model import moments, quadrature, streaming
     from triaxial.plot.style import new_figure, style
+    from triaxial.relaxation.problem import first_guess
 
     df = tx.WilliamsEvans()
     finder = tx.StaeckelFudge(first_guess(df))

@@ -28,7 +28,7 @@ def late(module: str) -> Any:
 
 
 def file_of(module: str) -> Path:
-    """Return the file of a module such as "triaxial.build.relaxation"."""
+    """Return the file of a module such as "triaxial.relaxation.iteration"."""
     return PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.build.matching import match
 from triaxial.errors import ResolutionWarning
+from triaxial.matching.match import match
 from triaxial.model.sampling import sample
 from triaxial.nbody.measures import aligned_ratios
 from triaxial.potential.orbits import follow_for

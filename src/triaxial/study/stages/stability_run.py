@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.build.matching import match
-from triaxial.build.relaxation import relax
 from triaxial.df.isochrone import BinneyIsochrone
 from triaxial.df.williams_evans import WilliamsEvans
+from triaxial.matching.match import match
 from triaxial.model.equilibrium import kinetic_ratio
 from triaxial.nbody.initial import initial_conditions
 from triaxial.potential.profiles import Dehnen
+from triaxial.relaxation.iteration import relax
 from triaxial.study.live import write_run
 
 _MODELS = {

@@ -3,11 +3,11 @@
 from typing import Any
 
 from triaxial.actions.foci import Foci
-from triaxial.build.basis import Target
-from triaxial.build.matching import gravity_of
-from triaxial.build.problem import Problem
-from triaxial.build.settings import Settings
 from triaxial.io.files import save
+from triaxial.matching.basis import Target
+from triaxial.matching.match import gravity_of
+from triaxial.relaxation.problem import Problem
+from triaxial.relaxation.settings import Settings
 from triaxial.study.building import densities, potential_of, surroundings
 from triaxial.study.models import distribution_functions
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.build.relaxation import relax
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.errors import AxisOrderError
+from triaxial.relaxation.iteration import relax
 from triaxial.support.datasets import variable
 
 _RADII = np.array([0.1, 1.0])

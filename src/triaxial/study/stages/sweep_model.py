@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.build.relaxation import relax
-from triaxial.build.stability import bar_growth
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.model.equilibrium import kinetic_ratio
 from triaxial.model.maps import RAY, plane_grid, shape_profile
+from triaxial.relaxation.bars import bar_growth
+from triaxial.relaxation.iteration import relax
 from triaxial.support.datasets import variable
 
 

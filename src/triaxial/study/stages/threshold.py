@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.build.relaxation import relax
-from triaxial.build.stability import AMPLITUDE, bar_growth
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.io.netcdf import read
 from triaxial.model.equilibrium import kinetic_ratio
 from triaxial.model.maps import RAY
+from triaxial.relaxation.bars import AMPLITUDE, bar_growth
+from triaxial.relaxation.iteration import relax
 from triaxial.study.variants import METHOD, budget, refined
 from triaxial.support.datasets import variable
 

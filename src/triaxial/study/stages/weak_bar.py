@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.build.relaxation import relax
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.model.model import Model
 from triaxial.potential.harmonics import octant
+from triaxial.relaxation.iteration import relax
 from triaxial.support.arrays import on_rays
 from triaxial.support.datasets import variable
 

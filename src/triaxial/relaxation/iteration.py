@@ -8,16 +8,16 @@ import xarray as xr
 from tqdm import tqdm
 
 from triaxial.actions.foci import Foci
-from triaxial.build.checkpoint import Checkpoint
-from triaxial.build.control import Control
-from triaxial.build.problem import Problem
-from triaxial.build.settings import Settings
 from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model.composite import Composite, by_name
 from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
 from triaxial.potential.multipole import Multipole
+from triaxial.relaxation.checkpoint import Checkpoint
+from triaxial.relaxation.control import Control
+from triaxial.relaxation.problem import Problem
+from triaxial.relaxation.settings import Settings
 from triaxial.support.atomic import PathLike
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas

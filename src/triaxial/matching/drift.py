@@ -11,8 +11,8 @@ shape too.
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.build.basis import Target
 from triaxial.df.spline import SplineDF
+from triaxial.matching.basis import Target
 from triaxial.potential.orbits import circular_period, follow
 from triaxial.support.arrays import Array
 from triaxial.support.threads import in_chunks

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from triaxial.build.basis import Target
 from triaxial.errors import ResolutionWarning, warn
+from triaxial.matching.basis import Target
 from triaxial.model.maps import shell_profile
 from triaxial.model.model import Model
 from triaxial.potential import fields

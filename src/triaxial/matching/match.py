@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
-from triaxial.build import basis, drift, residual, response, solver
-from triaxial.build.basis import Target
 from triaxial.df.spline import SplineDF
 from triaxial.errors import OUT_OF_ORDER, AxisOrderError
+from triaxial.matching import basis, drift, residual, response, solver
+from triaxial.matching.basis import Target
 from triaxial.model.calibration import calibrate
 from triaxial.model.composite import Composite, by_name
 from triaxial.model.gravity import Gravity

@@ -9,7 +9,6 @@ import numpy as np
 
 from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
-from triaxial.build.settings import Settings
 from triaxial.df.base import DistributionFunction
 from triaxial.model import calibration
 from triaxial.model.extent import extent, radius_holding
@@ -18,6 +17,7 @@ from triaxial.potential.density_grid import DensityGrid
 from triaxial.potential.expansion import PER_DECADE, of_smooth_potential
 from triaxial.potential.formulas import hernquist_potential, isochrone_potential
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.relaxation.settings import Settings
 from triaxial.support.arrays import Array, log_grid, positive
 
 _RADII_PER_DECADE = 6

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from triaxial.build.monitor import Monitor
-from triaxial.build.problem import Problem
-from triaxial.build.stepper import Stepper
 from triaxial.potential.multipole import Multipole
+from triaxial.relaxation.monitor import Monitor
+from triaxial.relaxation.problem import Problem
+from triaxial.relaxation.stepper import Stepper
 from triaxial.support.arrays import Array
 
 #: Once a step changes less than this, the potential is near enough to check the velocity rule in.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.build.settings import Settings
 from triaxial.potential.density_grid import DensityGrid
+from triaxial.relaxation.settings import Settings
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import AXES, variable
 

@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.build import history
-from triaxial.build.problem import Problem
 from triaxial.errors import (
     OUT_OF_ORDER,
     AxisOrderError,
@@ -16,6 +14,8 @@ from triaxial.errors import (
 )
 from triaxial.potential.density_grid import total_mass
 from triaxial.potential.multipole import Multipole
+from triaxial.relaxation import history
+from triaxial.relaxation.problem import Problem
 from triaxial.support.arrays import Array
 
 #: Axes may cross for a few steps on the way. A run is given up once they have stayed crossed this long.

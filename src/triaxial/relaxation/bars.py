@@ -18,12 +18,12 @@ from scipy.special import eval_legendre
 
 from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.build.problem import Problem
-from triaxial.build.relaxation import iterate
-from triaxial.build.settings import Settings
 from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.potential.multipole import Multipole
+from triaxial.relaxation.iteration import iterate
+from triaxial.relaxation.problem import Problem
+from triaxial.relaxation.settings import Settings
 from triaxial.support.arrays import Array, on_rays, within
 from triaxial.support.datasets import variable
 from triaxial.support.names import require_known

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from triaxial.actions.foci import Foci
-from triaxial.build.problem import Problem
+from triaxial.relaxation.problem import Problem
 from triaxial.support import sources
 from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike, replacing
@@ -26,7 +26,7 @@ class Checkpoint:
         self._replayed = 0
         if self._path is None:
             return
-        code = sources.digest("triaxial.build.relaxation")
+        code = sources.digest("triaxial.relaxation.iteration")
         digest = hashlib.sha256(f"{code} {problem.settings}".encode())
         foci = [start_foci.delta1_squared, start_foci.delta2_squared] if start_foci else []
         for array in (*problem.fingerprint(), *foci):
