@@ -18,7 +18,7 @@ from triaxial.df.base import DistributionFunction
 from triaxial.df.families import FAMILIES
 from triaxial.errors import FormatError
 from triaxial.io import netcdf
-from triaxial.io.gravity import potential_data, potential_of, recovered
+from triaxial.io.potentials import potential_data, potential_of, recovered
 from triaxial.model.base import BaseModel
 from triaxial.model.composite import Composite
 from triaxial.model.gravity import Gravity

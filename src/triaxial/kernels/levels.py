@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from triaxial.kernels.elementary import log
-from triaxial.kernels.gravity import Grid
 from triaxial.kernels.jit import inline, routine
 from triaxial.kernels.memory import Array
+from triaxial.kernels.particle_field import Grid
 from triaxial.kernels.simd import (
     LANES,
     Vec,

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from triaxial.kernels import crew
-from triaxial.kernels.gravity import Grid, Sorted, Workspace, deposit, drift, kick
 from triaxial.kernels.jit import entry, routine
 from triaxial.kernels.levels import KEYS, choose_levels
 from triaxial.kernels.memory import Array
+from triaxial.kernels.particle_field import Grid, Sorted, Workspace, deposit, drift, kick
 
 DRIFT, KICK, CHOOSE, MOVE = range(4)
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from triaxial.errors import ConvergenceWarning, warn
-from triaxial.kernels.gravity import MAX_ORDER
+from triaxial.kernels.particle_field import MAX_ORDER
 from triaxial.model.gravity import Gravity
 from triaxial.nbody import measures
 from triaxial.nbody.field import Expansion

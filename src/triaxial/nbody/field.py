@@ -1,4 +1,4 @@
-"""Poisson's equation on the basis of `triaxial.kernels.gravity`, by Galerkin's method.
+"""Poisson's equation on the basis of `triaxial.kernels.particle_field`, by Galerkin's method.
 
 The potential's coefficients are c = -4π K⁻¹ m, where m is each term summed over the particles and
 K is the matrix of ∫ ∇(term)·∇(term) d³x. K is symmetric, and forces are exact gradients of the
@@ -10,8 +10,8 @@ from math import factorial
 
 import numpy as np
 
-from triaxial.kernels.gravity import Grid, solve, tabulate
 from triaxial.kernels.levels import CURVE_STEPS
+from triaxial.kernels.particle_field import Grid, solve, tabulate
 from triaxial.support.arrays import Array, gauss
 
 _CELL = 0.2  # the width of a cell in ξ; the force of a smooth sphere is then good to 0.3%

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from triaxial.kernels import crew, nbody
-from triaxial.kernels.gravity import BATCH, workspace
 from triaxial.kernels.levels import CELL_KEYS, DEEPEST, KEYS
+from triaxial.kernels.particle_field import BATCH, workspace
 from triaxial.kernels.simd import LANES
 from triaxial.nbody.field import Expansion
 from triaxial.support import threads
