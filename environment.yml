@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11
   - jsonschema>=4.20
+  - lazy_loader>=0.4
   - matplotlib>=3.9
   - netCDF4>=1.7
   - numba>=0.61,<0.69

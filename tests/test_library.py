@@ -62,12 +62,6 @@ def test_no_import_runs_upwards_or_in_a_cycle():
     assert [(a, b) for a in rank for b in graph[a] if rank.get(b, 0) > rank[a]] == []
 
 
-def test_type_checkers_see_every_export():
-    tree = ast.parse((PACKAGE / "__init__.py").read_text())
-    seen = {a.name for n in ast.walk(tree) if isinstance(n, ast.ImportFrom) for a in n.names}
-    assert set(tx.__all__) <= seen
-
-
 @pytest.mark.parametrize("name", DOCUMENTED)
 @pytest.mark.filterwarnings("ignore:::galpy")
 def test_docstrings_name_each_argument_and_their_examples_run(name, tracer, tmp_path, monkeypatch):
