@@ -104,7 +104,7 @@ def job(
             call=call,
             paths=paths,
             command=lambda wildcards, output: [sys.executable, f"{HOME}/workflow/scripts/job.py"],
-            caption=lambda wildcards, output: sources.summary(f"triaxial.study.{where}"),
+            caption=lambda wildcards, output: sources.file_of(f"triaxial.study.{where}").read_text().split('"""')[1],
         shell:
             "{params.command:q} {params.call:q} {params.paths:q} {log:q} {threads}"
 

@@ -4,56 +4,83 @@ Compiled code, checkpoints and the workflow's results are all keyed on these dig
 on contents alone, so reinstalling the package or moving its folder changes none of them.
 """
 
+import ast
 import hashlib
-import re
+from collections.abc import Iterable, Iterator
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 PACKAGE = Path(__file__).parents[1]
-# Imports under `if TYPE_CHECKING:` never run.
-_FOR_TYPES = re.compile(r"^if TYPE_CHECKING:\n(?:(?:    .*)?\n)*", re.MULTILINE)
-_IMPORT = re.compile(r"^ *from (triaxial[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def late(module: str) -> Any:
-    """Import a module of the package that only a convenience needs, such as `model.save`.
+    """Import a module of a higher layer for a convenience, such as `model.save`.
 
     A model does not depend on drawing, on file formats or on the sampler. Reaching them by name
-    keeps them out of its imports, so that editing one of them recomputes no model. Code whose
-    results do depend on such a module must import it in the ordinary way.
+    keeps them out of its digest, so that editing one of them recomputes no model. For the same
+    reason a job of the study must not call such a convenience, but import what it uses.
     """
     return import_module(f"triaxial.{module}")
 
 
 def file_of(module: str) -> Path:
-    """Return the file of a module such as "triaxial.relaxation.iteration"."""
-    return PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
+    """Return the file of a module or a package, such as "triaxial.model.base"."""
+    place = PACKAGE.joinpath(*module.split(".")[1:])
+    return place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
+
+
+def imported_names(source: bytes) -> list[str]:
+    """List the dotted names that some source imports when it runs, inside its functions too.
+
+    `from a import b` gives both "a" and "a.b", since b may be a module.
+    """
+    names = []
+    for statement in _statements(ast.parse(source)):
+        if isinstance(statement, ast.Import):
+            names += [alias.name for alias in statement.names]
+        elif isinstance(statement, ast.ImportFrom):
+            package = "." * statement.level + (statement.module or "")
+            names += [package, *(f"{package}.{alias.name}" for alias in statement.names)]
+    return names
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Yield every statement below a node, but none that only a type checker runs."""
+    for_types = isinstance(node, ast.If) and getattr(node.test, "id", "") == "TYPE_CHECKING"
+    blocks = ("orelse",) if for_types else ("body", "orelse", "handlers", "finalbody", "cases")
+    for block in blocks:
+        for statement in getattr(node, block, ()):
+            yield statement
+            yield from _statements(statement)
 
 
 @cache
-def imports(path: Path) -> list[Path]:
-    """List the files of the package that one file imports."""
-    text, found = _FOR_TYPES.sub("", path.read_text(encoding="utf-8")), []
-    for module, names in _IMPORT.findall(text):
-        found += [
-            file_of(module),
-            *(file_of(f"{module}.{n}") for n in re.findall(r"\w+", names)),
-        ]
-    if path == PACKAGE / "df/families.py":  # it imports its neighbours by searching the folder
-        found += sorted(file for file in path.parent.glob("*.py") if file != path)
-    return [file for file in dict.fromkeys(found) if file.is_file()]
+def imports(module: str) -> list[str]:
+    """List the modules of the package that one of them imports."""
+    names = imported_names(file_of(module).read_bytes())
+    return [name for name in dict.fromkeys(names) if _is_ours(name)]
 
 
-def closure(*modules: str) -> list[Path]:
-    """List the files of `modules`, then every file of the package that they lead to."""
-    files = [file_of(module) for module in modules]
-    seen = set(files)
-    for file in files:
-        files += [new for new in imports(file) if new not in seen]
-        seen.update(imports(file))
-    return files
+def _is_ours(name: str) -> bool:
+    if name.partition(".")[0] != "triaxial":
+        return False
+    # Where file names ignore case, the class `model.Model` would pass for the file model/model.py.
+    return name.islower() and file_of(name).is_file()
+
+
+def closure(*modules: str) -> list[str]:
+    """List `modules`, and every module and package of ours that importing them can load."""
+    found: set[str] = set()
+    waiting = list(modules)
+    while waiting:
+        module = waiting.pop()
+        if module and module not in found:
+            found.add(module)
+            parent = module.rpartition(".")[0]
+            waiting += [parent, *imports(module)]
+    return sorted(found)
 
 
 @cache
@@ -61,12 +88,11 @@ def _file_digest(path: Path) -> bytes:
     return hashlib.sha256(path.read_bytes()).digest()
 
 
+def digest_of_files(files: Iterable[Path]) -> str:
+    """Return a short digest of the contents of some of the package's `files`."""
+    return hashlib.sha256(b"".join(map(_file_digest, files))).hexdigest()[:16]
+
+
 def digest(*modules: str) -> str:
     """Return a digest of the sources behind `modules`."""
-    return hashlib.sha256(b"".join(map(_file_digest, sorted(closure(*modules))))).hexdigest()[:16]
-
-
-@cache
-def summary(module: str) -> str:
-    """Return the docstring of a module, without importing it."""
-    return file_of(module).read_text(encoding="utf-8").split('"""')[1]
+    return digest_of_files(map(file_of, closure(*modules)))
