@@ -6,7 +6,7 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check --no-deps
 CORE := .venv/.ready
 EXTRAS := .venv/.extras
 DEV := .venv/.dev
-RUN := $(BIN)/triaxial run $(if $(CONFIG),--configfile "$(CONFIG)")
+RUN := exec $(BIN)/triaxial run $(if $(CONFIG),--configfile "$(CONFIG)")
 # The paper's figures need no optional package. Any other config or profile may.
 OWN := $(CONFIG)$(filter --config% -C --profile%,$(ARGS))$(wildcard config.yaml config.yml config.json)
 HASH := \#
@@ -27,7 +27,7 @@ survey stability galaxies: $(READY)
 shape-map stability-check: $(READY)
 	@$(RUN) $(subst -,_,$@) $(ARGS)
 
-report: figures
+report: $(READY)
 	@$(RUN) --report report.html
 
 extras: $(EXTRAS)

@@ -5,21 +5,22 @@ from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
-from triaxial.study import HOME
-from triaxial.study.closing import claims_table
+from triaxial.study import HOME, JOB_SCRIPT
+from triaxial.study.engine.closing import claims_table
 from triaxial.study.config.load import load
-from triaxial.study.config.text import ConfigError
+from triaxial.study.config.faults import ConfigError
 from triaxial.study.plan import Plan
 
 try:
     given = workflow.config_settings
     config = load(given.configfiles, given.config)
     plan = Plan(config)
-    plan.require_extras()
+    plan.models.require_extras()
 except ConfigError as error:
     raise WorkflowError(str(error)) from None
 
-config["claims_table"] = claims_table(Path(plan.results, "claims.csv"))
+if plan.folders.result("claims.csv") in plan.targets:
+    config["claims_table"] = claims_table(Path(plan.folders.result("claims.csv")))
 
 
 report: "workflow/report/study.rst"
@@ -31,6 +32,7 @@ include: "workflow/rules/checks.smk"
 include: "workflow/rules/sweep.smk"
 include: "workflow/rules/products.smk"
 include: "workflow/rules/figures.smk"
+include: "workflow/rules/shapes.smk"
 include: "workflow/rules/stability.smk"
 include: "workflow/rules/galaxies.smk"
 

@@ -12,6 +12,7 @@ dependencies:
   - numba>=0.61,<0.69
   - numpy>=2.0
   - platformdirs>=4
+  - psutil>=5.9
   - pyyaml>=6
   - scipy>=1.15
   - snakemake>=9.27

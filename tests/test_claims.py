@@ -2,8 +2,8 @@ import pytest
 import xarray as xr
 
 from triaxial.study.claims import Result, about, at_most, judge, verdict
-from triaxial.study.stages.survey_model import run as survey_cell
-from triaxial.study.stages.survey_model import shape_class
+from triaxial.study.shapes.survey_model import run as survey_cell
+from triaxial.study.shapes.survey_model import shape_class
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ from truths import ROOT
 from triaxial.cli import main
 from triaxial.plot.style import new_figure
 from triaxial.study.config.load import load
-from triaxial.study.models import distribution_functions
+from triaxial.study.engine.tables import write_csv
+from triaxial.study.models.opening import distribution_functions
 from triaxial.study.plan import Plan
-from triaxial.study.tables import write_csv
 
 CLEAN = """\
 # Hénon's model is not here
@@ -102,8 +102,8 @@ def test_mistakes_stop_the_run_with_a_message(tmp_path, monkeypatch, capsys, old
 def test_a_users_list_replaces_the_papers_and_may_name_a_function(config, tmp_path):
     (tmp_path / "own.py").write_text("def f(J, d1=1.0):\n    return (d1 + J.sum(axis=1)) ** -5\n")
     plan = Plan(config(CLEAN.replace("WilliamsEvans", "own.py:f")))
-    assert list(plan.models) == ["mine"]
-    df = distribution_functions(plan.spec("mine"))[""]
+    assert list(plan.models.subjects) == ["mine"]
+    df = distribution_functions(plan.models.subjects["mine"].spec)[""]
     assert df([0, 0, 0]) / df([0.5, 0, 0]) == pytest.approx(32)
     assert "figures/mine_kinematics.pdf" in plan.targets
 
@@ -113,9 +113,9 @@ def test_a_users_list_replaces_the_papers_and_may_name_a_function(config, tmp_pa
 )
 def test_names_are_only_text(name, tmp_path):
     plan = Plan(load([], {"models": [{"name": name, "df": "WilliamsEvans"}]}))
-    (folder,) = plan.models
+    (folder,) = plan.models.subjects
     assert re.fullmatch(r"[a-z0-9][a-z0-9_]*", folder)
-    figure, _ = new_figure(1, 1, (2, 2), plan.title(folder))
+    figure, _ = new_figure(1, 1, (2, 2), plan.models.subjects[folder].title)
     with pytest.warns(UserWarning, match="Glyph") if "模" in name else nullcontext():
         FigureCanvasAgg(figure).draw()
     assert figure.get_suptitle() == name
@@ -130,10 +130,10 @@ def test_a_users_imports_and_data_are_tracked(config, tmp_path):
     (tmp_path / "beside.py").write_text("def f(J, d1):\n    return (d1 + J.sum(axis=1)) ** -5\n")
     (tmp_path / "table.txt").write_text("1")
     text = CLEAN.replace("WilliamsEvans", "own.py:f\n    data_files: [table.txt]")
-    digests = {Plan(config(text)).spec("mine")["user_files"]}
+    digests = {Plan(config(text)).models.subjects["mine"].spec["user_files"]}
     for path in (tmp_path / "beside.py", tmp_path / "table.txt"):
         path.write_text(path.read_text() + "\n")
-        digests.add(Plan(config(text)).spec("mine")["user_files"])
+        digests.add(Plan(config(text)).models.subjects["mine"].spec["user_files"])
     assert len(digests) == 3
 
 

@@ -10,7 +10,7 @@ import triaxial as tx
 from triaxial.nbody import evolution
 from triaxial.nbody.field import Expansion
 from triaxial.nbody.leapfrog import Leapfrog
-from triaxial.study.stages.growth_rates import growth_rate
+from triaxial.study.stability.growth import growth_rate
 
 HALF_MASS_TIME = 5.305  # r/v_c of Hernquist's sphere at r = 1 + √2
 

@@ -75,20 +75,6 @@ def test_a_second_run_does_nothing(study):
     assert "Nothing to be done" in study.call("triaxial.cli", "run", *SMOKE, "fig02")
 
 
-def test_a_repeated_run_skips_snakemake_until_something_changes(study):
-    log = study.folder / "results/smoke/logs/snakemake.log"
-
-    def starts_snakemake():
-        before = log.stat().st_mtime_ns
-        study.call("triaxial.cli", "run", *SMOKE, "fig03")
-        return log.stat().st_mtime_ns != before
-
-    assert [starts_snakemake(), starts_snakemake()] == [True, False]
-    (figure := study.folder / "figures/smoke/fig03_weh_families.png").unlink()
-    assert starts_snakemake()
-    assert figure.exists()
-
-
 def test_a_deleted_figure_alone_is_redrawn(study):
     with study.changed("figures/smoke/fig03_weh_families.png"):
         assert study.planned(*SMOKE) == {
@@ -97,7 +83,7 @@ def test_a_deleted_figure_alone_is_redrawn(study):
 
 
 def test_editing_a_figure_recomputes_no_model(study):
-    with study.changed("src/triaxial/study/figures/kinematics.py", comment):
+    with study.changed("src/triaxial/study/models/figures/kinematics.py", comment):
         planned = study.planned(*SMOKE)
     assert len(planned) == 4
     assert all("_kinematics." in path for path in planned)

@@ -9,14 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from triaxial import __version__
-from triaxial.study import HOME, runner
-from triaxial.study.config import load, text
-from triaxial.study.config.text import ConfigError
+from triaxial.study import HOME
+from triaxial.study.config import load
+from triaxial.study.config.faults import ConfigError
+from triaxial.study.engine import arguments, runner
 from triaxial.study.plan import Plan
 from triaxial.support.atomic import replacing
 
 _LOCAL = ("config.yaml", "config.yml", "config.json")
-_QUIET_LEVELS = ("all", "host", "progress", "reason", "rules")
+_ONLY_GALAXIES = (
+    "triaxial: the config lists galaxies and no models, so the paper's models are left out. "
+    "Name a target such as fig02 to get one."
+)
 _RUN_HELP = """\
 usage: triaxial run [TARGET ...] [options]
 
@@ -35,24 +39,24 @@ options:
   --cores N            cores to use (default: all)
   --profile NAME       laptop, slurm, or the folder of your own profile
   --dry-run            list what would be made
-  --report FILE        write an HTML report of a finished study
+  --report FILE        bring the study up to date, and write an HTML report of it
   --show-log           show Snakemake's full log, which otherwise goes to a file
 
 Any other option goes to Snakemake; `snakemake --help` lists them."""
 
 
-def main(arguments: list[str] | None = None) -> int:
+def main(words: list[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    words = sys.argv[1:] if words is None else words
     parser = argparse.ArgumentParser(prog="triaxial", description=__doc__)
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("init", help="write a commented config.yaml here")
     commands.add_parser("run", help="run the study; see triaxial run --help")
     try:
-        if arguments[:1] == ["run"]:
-            return run(arguments[1:])
-        parser.parse_args(arguments)
+        if words[:1] == ["run"]:
+            return run(words[1:])
+        parser.parse_args(words)
         return init()
     except (ConfigError, OSError) as error:
         print(f"triaxial: {error}", file=sys.stderr)
@@ -70,86 +74,45 @@ def init() -> int:
     return 0
 
 
-def run(arguments: list[str]) -> int:
+def run(words: list[str]) -> int:
     """Check the config, then hand over to Snakemake."""
-    if {"--help", "-h"} & set(arguments):
+    if {"--help", "-h"} & set(words):
         print(_RUN_HELP)
         return 0
-    files, values, rest = _take_configs(arguments)
-    known = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    known.add_argument("--directory", "-d", type=Path, default=Path())
-    known.add_argument("--cores", "-c", "--jobs", "-j", nargs="?", const="all")
-    given = known.parse_known_args(rest)[0]
-    taken = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    taken.add_argument("--profile")
-    taken.add_argument("--show-log", action="store_true")
-    given, rest = taken.parse_known_args(rest, given)
-    files = files or [path for name in _LOCAL if (path := given.directory / name).exists()][:1]
-    layers = [*map(load.read, files), *map(load.typed, values)]
+    given = arguments.parse(words)
+    files = given.files or _local_config(given.directory)
+    layers = [*map(load.read, files), *map(load.typed, given.values)]
     plan = Plan(load.merged(layers))
-    plan.require_extras()
+    plan.models.require_extras()
+    plan.galaxies.try_files()
 
-    words = [new for word in rest for new in plan.aliases.get(word, [word])]
-    last = words.index("--") if "--" in words else len(words)
-    words, targets = words[:last], words[last:]  # what follows "--" must stay at the end
-    words = _quiet_last(words) + ["--snakefile", str(HOME / "Snakefile"), "--rerun-incomplete"]
-    if profile := given.profile:
-        packaged = HOME / "workflow/profiles" / Path(profile).name
-        words += [
-            "--profile",
-            str(packaged) if packaged.is_dir() and not Path(profile).exists() else profile,
-        ]
-    elif not given.cores:
-        words += ["--cores", "all"]
+    options, targets = arguments.split_targets(given.rest, plan.names_a_target)
+    options = plan.expanded(options)
     if layers:
-        words += ["--configfile", *(_clean_copy(layer, given.directory) for layer in layers)]
-    return runner.run(words + targets, plan, given.directory, given.show_log)
+        options += ["--configfile", *(_clean_copy(layer, given.directory) for layer in layers)]
+    call = runner.Call(
+        options=options,
+        targets=plan.expanded(targets),
+        folder=given.directory,
+        profile=given.profile,
+        show_log=given.show_log,
+    )
+    if plan.config["only_galaxies"] and not (targets or call.is_quiet):
+        print(_ONLY_GALAXIES, file=sys.stderr)
+    return runner.run(call, plan)
 
 
-def _quiet_last(words: list[str]) -> list[str]:
-    """Move a bare --quiet to the end, where Snakemake cannot take a target for its value."""
-    for i, word in enumerate(words[:-1]):
-        if word in ("--quiet", "-q") and words[i + 1] not in _QUIET_LEVELS:
-            return [*words[:i], *words[i + 1 :], word]
-    return words
-
-
-def _take_configs(arguments: list[str]) -> tuple[list[Path], list[dict[str, Any]], list[str]]:
-    """Separate config files and values from the rest. Unlike Snakemake, let a target follow them."""
-    files: list[Path] = []
-    values: list[dict[str, Any]] = []
-    rest: list[str] = []
-    words = [
-        part
-        for word in arguments
-        for part in (word.split("=", 1) if word.startswith("--config") else [word])
-    ]
-    while words:
-        word = words.pop(0)
-        if word in ("--config", "-C"):
-            while words and "=" in words[0] and not words[0].startswith("-"):
-                keys, _, value = words.pop(0).partition("=")
-                tree = text.parse(f"value: {value}")["value"]
-                for key in reversed(keys.split(".")):
-                    tree = {key: tree}
-                values.append(tree)
-        elif word not in ("--configfile", "--configfiles"):
-            rest.append(word)
-        elif not words:
-            raise ConfigError(f"{word} needs a file")
-        else:
-            files.append(Path(words.pop(0)))
-            while words and words[0].endswith((".yaml", ".yml", ".json")):
-                files.append(Path(words.pop(0)))
-    return files, values, rest
+def _local_config(folder: Path) -> list[Path]:
+    """Return the config that a folder holds, if it holds one."""
+    found = [folder / name for name in _LOCAL if (folder / name).exists()]
+    return found[:1]
 
 
 def _clean_copy(layer: dict[str, Any], folder: Path) -> str:
     """Rewrite a config as JSON, since Snakemake itself reads only UTF-8."""
     content = json.dumps(layer, ensure_ascii=False)
-    copy = (
-        folder / ".snakemake/configs" / f"{hashlib.sha256(content.encode()).hexdigest()[:16]}.json"
-    )
+    name = hashlib.sha256(content.encode()).hexdigest()[:16]
+    copy = folder / f".snakemake/configs/{name}.json"
     with replacing(copy) as partial:
         partial.write_text(content, encoding="utf-8")
     return str(copy.resolve())

@@ -1,17 +1,26 @@
 CROSSCHECK = STILL | {"crosscheck": config["crosscheck"]}
 EQUILIBRIUM = config["equilibrium"]
 
-job("crosscheck", "{model}/crosscheck.nc", RELAXED, CROSSCHECK, priority=1)
+job(
+    "crosscheck",
+    "models.jobs.crosscheck:run",
+    "{model}/crosscheck.nc",
+    RELAXED,
+    CROSSCHECK,
+    priority=1,
+)
 # The same comparison in the perfect ellipsoid, where the fudge is exact.
-job("control", "{model}/control.nc", {}, CROSSCHECK, "stages.crosscheck", priority=1)
+job("control", "models.jobs.crosscheck:run", "{model}/control.nc", {}, CROSSCHECK, priority=1)
 job(
     "equilibrium",
+    "models.jobs.equilibrium:run",
     "{model}/equilibrium.nc",
     RELAXED,
     STILL | {"accuracy": EQUILIBRIUM["accuracy"], "radii": EQUILIBRIUM["radii"]},
 )
 job(
     "resolution",
+    "models.jobs.resolution:run",
     "{model}/resolution.nc",
     RELAXED,
     STILL | {"variants": EQUILIBRIUM["variants"]},
@@ -20,7 +29,8 @@ job(
 )
 table(
     "claims",
+    "claims:table",
     "claims.csv",
-    {"evidence": list(plan.evidence().values())},
-    {"names": list(plan.evidence())},
+    {"evidence": list(plan.evidence.values())},
+    {"names": list(plan.evidence)},
 )

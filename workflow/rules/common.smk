@@ -1,9 +1,10 @@
 import json
 
-from triaxial.support import sources
+from triaxial.study.engine import digests
 
-RESULTS = plan.results
+RESULTS = plan.folders.results
 LOGS = f"{RESULTS}/logs"
+RECORDS = digests.start_of_records()
 
 
 wildcard_constraints:
@@ -18,21 +19,22 @@ wildcard_constraints:
 
 def subject_of(wildcards):
     """Return the model or component that a job is for."""
-    name = wildcards.get("subject") or wildcards.get("model")
-    subject = name or plan.stems.get(wildcards.stem, wildcards.stem)
-    if subject not in plan.subjects:
-        raise WorkflowError(f"the config has no model {subject!r}")
-    return subject
+    folder = wildcards.get("subject") or wildcards.get("model")
+    known = plan.models.subjects if folder else plan.models.stems
+    name = folder or wildcards.stem
+    if name not in known:
+        raise WorkflowError(f"the config has no model {name!r}")
+    return known[name]
 
 
-def of_subject(method):
-    """Return a function of the wildcards that asks the plan about a job's subject."""
-    return lambda wildcards: method(subject_of(wildcards))
+def of_subject(attribute):
+    """Return a function of the wildcards that gives an attribute of a job's subject."""
+    return lambda wildcards: getattr(subject_of(wildcards), attribute)
 
 
 def of_model(name):
     """Return a function of the wildcards that names a result of the subject's whole model."""
-    return of_subject(lambda subject: f"{RESULTS}/{plan.subjects[subject][0]}/{name}.nc")
+    return lambda wildcards: f"{RESULTS}/{subject_of(wildcards).model_folder}/{name}.nc"
 
 
 def growing(amount):
@@ -44,12 +46,21 @@ def at(value, wildcards):
     return value(wildcards) if callable(value) else value
 
 
+def log_of(name, output):
+    """Name a job's log after its rule, or after its output where a wildcard tells those apart."""
+    folder, _, file = output.rpartition("/")
+    stem = file.removesuffix(".nc") if "{" in file else name
+    return f"{LOGS}/{folder}/{stem}.log" if folder else f"{LOGS}/{stem}.log"
+
+
 def job(
     name,
+    code,
     output,
     inputs={},
     params={},
-    code_in=None,
+    *,
+    driver=digests.COMPUTE,
     local=False,
     threads=1,
     priority=0,
@@ -57,26 +68,23 @@ def job(
     minutes=10,
     shown=None,
 ):
-    """Declare a rule that calls `run` in a module of triaxial.study, by default stages/<name>.py.
+    """Declare a rule that calls `code`, a "module:function" of triaxial.study.
 
     `inputs` and `params` become its arguments; each may be a function of the wildcards. `output`
     is one or more files under the results folder, unless `shown` makes the files of the rule.
-    The digest of the module's sources is a parameter, so editing any of them re-runs the job.
+    The digest of the job's sources is a parameter, so editing any of them re-runs the job.
     """
-    where = code_in or f"stages.{name}"
     files = [output] if isinstance(output, str) else output
-    folder, _, stem = files[0].rpartition("/")
-    log = f"{folder}/{stem if '{' in stem else name}".removesuffix(".nc").lstrip("/")
-    code = sources.digest(f"triaxial.study.{where}")
+    what = {"code": code, "driver": driver, "digest": digests.of_job(code, driver)}
 
     def label(wildcards):
         if {"model", "subject", "stem"} & set(wildcards.keys()):
-            return f"{plan.title(subject_of(wildcards))} ({name})"
+            return f"{subject_of(wildcards).title} ({name})"
         return " ".join([name, *(f"{key}={value}" for key, value in wildcards.items())])
 
     def call(wildcards):
         given = {key: at(value, wildcards) for key, value in params.items()}
-        return json.dumps({"module": where, "code": code, "params": given})
+        return json.dumps(what | {"params": given})
 
     # A parameter that is derived from the files is not compared between runs.
     def paths(wildcards, input, output):
@@ -88,10 +96,11 @@ def job(
             name
         input:
             **inputs,
+            records=RECORDS,
         output:
             shown or [f"{RESULTS}/{file}" for file in files],
         log:
-            f"{LOGS}/{log}.log",
+            log_of(name, files[0]),
         priority: priority
         localrule: local
         conda:
@@ -103,24 +112,28 @@ def job(
         params:
             call=call,
             paths=paths,
-            command=lambda wildcards, output: [sys.executable, f"{HOME}/workflow/scripts/job.py"],
-            caption=lambda wildcards, output: sources.file_of(f"triaxial.study.{where}").read_text().split('"""')[1],
+            command=lambda wildcards, output: [sys.executable, str(JOB_SCRIPT)],
+            caption=lambda wildcards, output: digests.caption(code) if shown else "",
         shell:
             "{params.command:q} {params.call:q} {params.paths:q} {log:q} {threads}"
 
 
-def figure(kind, name, category, inputs, params={}):
-    """Declare the rule that draws a kind of figure, and put its PNG in the report."""
-    pdf, png = plan.figure(name)
+def figure(kind, code, name, category, inputs, params={}):
+    """Declare the rule that draws a kind of figure, and put its PNG in the report.
+
+    The docstring of the function that draws it is its caption.
+    """
+    pdf, png = plan.folders.figure(name)
     labels = lambda wildcards: {"figure": name.format(**wildcards)}
     shown = [pdf, report(png, "../report/caption.rst", category, labels=labels)]
-    job(f"figure_{kind}", f"figures/{name}", inputs, params, f"figures.{kind}", True, shown=shown)
+    options = {"driver": digests.DRAW, "local": True, "shown": shown}
+    job(f"figure_{kind}", code, f"figures/{name}", inputs, params, **options)
 
 
-def table(name, file, inputs, params, category="Tables"):
+def table(name, code, file, inputs, params={}):
     """Declare the rule that writes a CSV table, and put it in the report."""
-    shown = [report(f"{RESULTS}/{file}", "../report/caption.rst", category)]
-    job(name, file, inputs, params, local=True, shown=shown)
+    shown = [report(f"{RESULTS}/{file}", "../report/caption.rst", "Tables")]
+    job(name, code, file, inputs, params, local=True, shown=shown)
 
 
 def target(name, files):

@@ -1,6 +1,6 @@
 SEARCH = config["search"]
-GALAXY = {"galaxy": lambda w: plan.galaxies[w.galaxy][1]}
-TITLE = {"title": lambda w: plan.galaxies[w.galaxy][0]}
+GALAXY = {"galaxy": lambda w: plan.galaxies.specs[w.galaxy]}
+TITLE = {"title": lambda w: plan.galaxies.names[w.galaxy]}
 
 
 def batches(wildcards, rounds):
@@ -12,9 +12,10 @@ def batches(wildcards, rounds):
     )
 
 
-job("galaxy_start", "galaxies/{galaxy}/start.nc", {}, GALAXY, mem_mb=2000)
+job("galaxy_start", "galaxies.jobs:start", "galaxies/{galaxy}/start.nc", {}, GALAXY, mem_mb=2000)
 job(
     "galaxy_batch",
+    "galaxies.jobs:batch",
     "galaxies/{galaxy}/round_{round}_batch_{batch}.nc",
     {"start": rules.galaxy_start.output[0], "earlier": lambda w: batches(w, int(w.round))},
     GALAXY
@@ -24,20 +25,27 @@ job(
 )
 job(
     "galaxy_best",
+    "galaxies.jobs:best",
     [f"galaxies/{{galaxy}}/{name}.nc" for name in ("search", "profiles", "maps", "model")],
     {"batches": lambda w: batches(w, SEARCH["rounds"])},
     GALAXY,
     threads=2,
     mem_mb=2000,
 )
-for kind, name, result in zip(
-    ("chi2", "profiles", "maps"), ("search", "profiles", "maps"), rules.galaxy_best.output
-):
-    figure(f"galaxy_{kind}", f"galaxies/{{galaxy}}_{kind}", "Galaxies", {name: result}, TITLE)
+for kind, result in {"chi2": "search", "profiles": "profiles", "maps": "maps"}.items():
+    figure(
+        f"galaxy_{kind}",
+        f"galaxies.figures:{kind}",
+        f"galaxies/{{galaxy}}_{kind}",
+        "Galaxies",
+        {result: f"{RESULTS}/galaxies/{{galaxy}}/{result}.nc"},
+        TITLE,
+    )
 table(
     "galaxy_table",
+    "galaxies.table:table",
     "galaxies/results.csv",
-    {"searches": expand(rules.galaxy_best.output[0], galaxy=plan.galaxies)},
-    {"names": [name for name, _ in plan.galaxies.values()]},
+    {"searches": expand(rules.galaxy_best.output[0], galaxy=plan.galaxies.names)},
+    {"names": list(plan.galaxies.names.values())},
 )
-target("galaxies", lambda wildcards: plan.galaxy_targets())
+target("galaxies", lambda wildcards: plan.galaxies.files())

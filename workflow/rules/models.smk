@@ -1,31 +1,73 @@
 # A model is built without its rotation, which changes neither its density nor its potential.
-STILL = {"spec": of_subject(plan.still_spec)}
-MOVING = {"spec": of_subject(plan.spec)}
+STILL = {"spec": of_subject("still_spec")}
+MOVING = {"spec": of_subject("spec")}
 RELAXED = {"model": of_model("relaxed")}
 ROTATING = {"model": of_model("model")}
-UNITS = {"units": of_subject(plan.units)}
+UNITS = {"units": of_subject("units")}
 # With more models than cores, a job that wants two would only wait for them, and then use them badly.
 CORES = workflow.resource_settings.cores or float("inf")
+CROWDED = len(plan.models.wholes) > CORES and not workflow.remote_exec
 
-job("start_foci", ["{model}/start_foci.nc", "{model}/start.nc"], {}, STILL, local=True, priority=2)
+job(
+    "start_foci",
+    "models.jobs.start_foci:run",
+    ["{model}/start_foci.nc", "{model}/start.nc"],
+    {},
+    STILL,
+    local=True,
+    priority=2,
+)
 job(
     "relax",
+    "models.jobs.relax:run",
     "{model}/relaxed.nc",
     {"foci": rules.start_foci.output[0], "start": rules.start_foci.output[1]},
     STILL,
-    threads=2 if len(plan.models) <= CORES else 1,
+    threads=1 if CROWDED else 2,
     priority=2,
 )
-job("rotate", "{model}/model.nc", RELAXED, MOVING, local=True)
-job("foci", "{model}/foci.nc", RELAXED, STILL, local=True)
-job("moment_maps", "{subject}/maps.nc", ROTATING, MOVING | {"maps": config["maps"]})
-job("shapes", "{subject}/shapes.nc", RELAXED, STILL | {"accuracy": config["maps"]["accuracy"]})
-job("action_maps", "{subject}/action_maps.nc", RELAXED, STILL, local=True)
-job("projection", "{subject}/projection.nc", ROTATING, MOVING | {"view": config["view"]})
-job("isophotes", "{subject}/isophotes.nc", {"projection": rules.projection.output[0]}, local=True)
+job("rotate", "models.jobs.rotate:run", "{model}/model.nc", RELAXED, MOVING, local=True)
+job("foci", "models.jobs.foci:run", "{model}/foci.nc", RELAXED, STILL, local=True)
+job(
+    "moment_maps",
+    "models.jobs.moment_maps:run",
+    "{subject}/maps.nc",
+    ROTATING,
+    MOVING | {"maps": config["maps"]},
+)
+job(
+    "shapes",
+    "models.jobs.shapes:run",
+    "{subject}/shapes.nc",
+    RELAXED,
+    STILL | {"accuracy": config["maps"]["accuracy"]},
+)
+job(
+    "action_maps",
+    "models.jobs.action_maps:run",
+    "{subject}/action_maps.nc",
+    RELAXED,
+    STILL,
+    local=True,
+)
+job(
+    "projection",
+    "models.jobs.projection:run",
+    "{subject}/projection.nc",
+    ROTATING,
+    MOVING | {"view": config["view"]},
+)
+job(
+    "isophotes",
+    "models.jobs.isophotes:run",
+    "{subject}/isophotes.nc",
+    {"projection": rules.projection.output[0]},
+    local=True,
+)
 table(
     "summary",
+    "models.jobs.summary:run",
     "models.csv",
-    {"models": [f"{RESULTS}/{folder}/model.nc" for folder in plan.models]},
-    {"names": [plan.title(folder) for folder in plan.models]},
+    {"models": [f"{RESULTS}/{whole.folder}/model.nc" for whole in plan.models.wholes]},
+    {"names": [whole.title for whole in plan.models.wholes]},
 )

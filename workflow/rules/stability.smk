@@ -1,73 +1,82 @@
-STABILITY, SHAPE_MAP = config["stability"], config["shape_map"]
-MOST = max(settings["n"] for settings in plan.refined_runs.values())
+STABILITY = plan.stability
+TITLES = {"titles": STABILITY.titles}
+MOST_PARTICLES = max(settings["n"] for settings in STABILITY.runs.values())
+MOST_REFINED = max(settings["n"] for settings in STABILITY.refined_runs.values())
 
 
 def longest_first(wildcards):
-    return len(plan.stability_runs) - list(plan.stability_runs).index(wildcards.run)
+    return len(STABILITY.runs) - list(STABILITY.runs).index(wildcards.run)
 
 
 job(
     "stability_run",
+    "stability.runs:live_run",
     "stability/run_{run}.nc",
-    {},
-    {"name": lambda w: w.run, "settings": lambda w: plan.stability_runs[w.run]},
+    params={"name": lambda w: w.run, "settings": lambda w: STABILITY.runs[w.run]},
     priority=longest_first,
-    mem_mb=1000 + STABILITY["spheres"]["n"] / 2000,
-    minutes=10 + STABILITY["spheres"]["n"] / 1e5,
+    mem_mb=1000 + MOST_PARTICLES / 2000,
+    minutes=10 + MOST_PARTICLES / 1e5,
 )
-RUNS = {"runs": expand(rules.stability_run.output[0], run=plan.stability_runs)}
-job("weak_bar", "stability/weak_bar.nc")
-table("growth_rates", "stability/growth.csv", RUNS, {})
-figure("stability_shapes", "stability_shapes", "Stability", RUNS)
+RUN = rules.stability_run.output[0]
+MODEL_RUNS = {"runs": expand(RUN, run=STABILITY.models)}
+SPHERE_RUNS = {"runs": expand(RUN, run=STABILITY.spheres)}
+job(
+    "weak_bar",
+    "stability.weak_bar:response",
+    "stability/weak_bar.nc",
+    params={"spec": STABILITY.models["weak_bar"]["spec"]},
+)
+table("live_shapes", "stability.verdicts:shapes_table", "stability/shapes.csv", MODEL_RUNS)
+table("growth_rates", "stability.verdicts:growth_table", "stability/growth.csv", SPHERE_RUNS)
+figure(
+    "stability_shapes",
+    "stability.figures:shapes",
+    "stability_shapes",
+    "Stability",
+    MODEL_RUNS,
+    TITLES,
+)
 figure(
     "stability_spheres",
+    "stability.figures:spheres",
     "stability_spheres",
     "Stability",
-    RUNS | {"threshold": rules.threshold.output[0]},
+    SPHERE_RUNS | {"threshold": rules.threshold.output[0]},
 )
 figure(
     "weak_bar",
+    "stability.figures:weak_bar",
     "weak_bar",
     "Stability",
-    {
-        "response": rules.weak_bar.output[0],
-        "live": rules.stability_run.output[0].format(run="weak_bar"),
-    },
+    {"response": rules.weak_bar.output[0], "live": RUN.format(run="weak_bar")},
+    {"title": STABILITY.titles["weak_bar"]},
 )
-target("stability", plan.stability)
+target("stability", STABILITY.files)
 
 job(
     "refined_run",
+    "stability.runs:live_run",
     "stability/refined_{run}.nc",
-    {},
-    {"name": lambda w: w.run, "settings": lambda w: plan.refined_runs[w.run]},
-    code_in="stages.stability_run",
+    params={"name": lambda w: w.run, "settings": lambda w: STABILITY.refined_runs[w.run]},
     priority=longest_first,
-    mem_mb=1000 + MOST / 2000,
-    minutes=10 + MOST / 2e4,
+    mem_mb=1000 + MOST_REFINED / 2000,
+    minutes=10 + MOST_REFINED / 2e4,
 )
-PAIRS = {
-    "runs": expand(rules.stability_run.output[0], run=plan.refined_runs),
-    "refined": expand(rules.refined_run.output[0], run=plan.refined_runs),
-}
-table("verdicts", "stability/verdicts.csv", PAIRS, {})
-figure("stability_check", "stability_check", "Stability", PAIRS)
-target("stability_check", [*plan.figure("stability_check"), rules.verdicts.output[0]])
-
-job(
-    "shape_cell",
-    "shape_map/gamma_{gamma}_b_{b}_c_{c}.nc",
-    {},
-    {name: lambda w, name=name: float(w[name]) for name in ("gamma", "b", "c")}
-    | {name: SHAPE_MAP[name] for name in ("n", "dynamical_times")}
-    | {"matching": config["matching"]},
+table(
+    "verdicts",
+    "stability.verdicts:check_table",
+    "stability/verdicts.csv",
+    {
+        "runs": expand(RUN, run=STABILITY.refined_runs),
+        "refined": expand(rules.refined_run.output[0], run=STABILITY.refined_runs),
+    },
 )
-job(
-    "shape_table",
-    "shape_map/shape_map.nc",
-    {"cells": [rules.shape_cell.output[0].format(**cell) for cell in plan.shape_cells]},
-    code_in="stages.shape_map",
-    local=True,
+figure(
+    "stability_check",
+    "stability.figures:check",
+    "stability_check",
+    "Stability",
+    {"verdicts": rules.verdicts.output[0]},
+    TITLES,
 )
-figure("shape_map", "shape_map", "Survey", {"shape_map": rules.shape_table.output[0]})
-target("shape_map", plan.figure("shape_map"))
+target("stability_check", [*plan.folders.figure("stability_check"), rules.verdicts.output[0]])

@@ -2,6 +2,7 @@ SWEEP, SETTINGS = config["sweep"], {"settings": config["relaxation"]}
 
 job(
     "sweep_model",
+    "sweep.sweep_model:run",
     "sweep/d1_{d1}.nc",
     {},
     SETTINGS
@@ -10,30 +11,39 @@ job(
 )
 job(
     "sweep",
+    "sweep.gather:run",
     "sweep/sweep.nc",
-    {"models": expand(rules.sweep_model.output[0], d1=plan.sweep)},
+    {"models": expand(rules.sweep_model.output[0], d1=plan.sweep.d1)},
     local=True,
     priority=3,
 )
 job(
     "threshold",
+    "sweep.threshold:run",
     "sweep/threshold.nc",
     {"sweep": rules.sweep.output[0]},
     SETTINGS | {"variants": SWEEP["variants"]},
     priority=3,
     minutes=15,
 )
-job(
-    "survey_model",
-    "survey/d0_{d0}_qz_{qz}.nc",
-    {},
-    SETTINGS | {"d0": lambda w: float(w.d0), "qz": lambda w: float(w.qz)},
-    minutes=5,
+
+SWEPT = {"sweep": rules.sweep.output[0]}
+INSTABILITY = "Radial orbit instability"
+figure(
+    "anisotropy",
+    "sweep.figure_anisotropy:run",
+    "fig09_anisotropy",
+    INSTABILITY,
+    SWEPT,
+    {"profiles": SWEEP["profiles"]},
 )
-job(
-    "survey_table",
-    "survey/survey.nc",
-    {"models": expand(rules.survey_model.output[0], d0=plan.survey[0], qz=plan.survey[1])},
-    code_in="stages.survey",
-    local=True,
+figure(
+    "sweep", "sweep.figure_sweep:run", "fig10_sweep", INSTABILITY, SWEPT, {"shown": SWEEP["shown"]}
+)
+figure(
+    "growth",
+    "sweep.figure_growth:run",
+    "growth",
+    INSTABILITY,
+    SWEPT | {"threshold": rules.threshold.output[0]},
 )

@@ -18,13 +18,15 @@ if path := os.environ.get("TRIAXIAL_SERVER"):
         sys.exit((server.recv(1) or b"\1")[0])
     except OSError:
         pass  # the server has gone
+    except KeyboardInterrupt:
+        sys.exit(1)  # and the server's process for this job ends with its client
 
 os.environ["NUMBA_NUM_THREADS"] = str(request["threads"])  # or each job would take every core
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the server, so that the numbers are the same
 # Collecting garbage among the imports, and at exit, is a noticeable part of a short job.
 gc.set_threshold(200_000)
 
-from triaxial.study.job import execute  # noqa: E402
+from triaxial.study.engine.job import execute  # noqa: E402
 
 status = execute(request)
 gc.freeze()

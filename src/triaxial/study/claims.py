@@ -16,6 +16,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from triaxial.io.netcdf import read
+from triaxial.study.engine.tables import write_csv
+
 COLUMNS = (
     "claim",
     "section",
@@ -206,3 +209,9 @@ def judge(results: Mapping[str, xr.Dataset]) -> list[tuple[float | str, ...]]:
             method = max(result.below, result.above)
             rows.append((*head, *result[:2], word, method, *result.range, claim.source))
     return rows
+
+
+def table(evidence: list[str], names: list[str], outputs: list[str]) -> None:
+    """The paper's claims beside our values. The report's front page has the same table."""
+    results = {name: read(path) for name, path in zip(names, evidence, strict=True)}
+    write_csv(outputs[0], COLUMNS, judge(results))

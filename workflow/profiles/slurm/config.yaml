@@ -18,7 +18,6 @@ group-components:
 
 # On a laptop these run fastest side by side, on one thread each.
 set-threads:
-  relax: 2
   crosscheck: 4
   control: 4
   resolution: 4

@@ -4,14 +4,12 @@ import ast
 import inspect
 import runpy
 import sys
-import traceback
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from triaxial.df.base import DistributionFunction
 from triaxial.df.families import FAMILIES
-from triaxial.support.sources import PACKAGE
 
 SCALES = ("mass", "scale_radius")
 
@@ -82,16 +80,3 @@ def build(maker: Any, parameters: dict[str, Any]) -> DistributionFunction:
     return DistributionFunction(
         partial(maker, **own), **{name: parameters[name] for name in SCALES if name in parameters}
     )
-
-
-def describe(error: BaseException) -> str:
-    """Word an error, with the file and line if it arose in a user's own code."""
-    kind = "" if type(error) is ValueError else f"{type(error).__name__}: "
-    ours = (str(PACKAGE), sys.prefix, sys.base_prefix, "<")
-    frames = traceback.extract_tb(error.__traceback__)
-    places = [
-        f for f in frames if not f.filename.startswith(ours) and "site-packages" not in f.filename
-    ]
-    if not places or places[-1] is frames[0]:
-        return f"{kind}{error}"
-    return f"{kind}{error}\n  at {places[-1].filename}, line {places[-1].lineno}: {places[-1].line}"

@@ -8,10 +8,10 @@ from typing import Any
 
 from triaxial.study import HOME
 from triaxial.study.config import schema, text
-from triaxial.study.config.galaxies import check_galaxy
+from triaxial.study.config.faults import ConfigError
 from triaxial.study.config.models import check_model
 from triaxial.study.config.paths import with_paths
-from triaxial.study.config.text import ConfigError
+from triaxial.study.galaxies.config import check_galaxy
 
 MAX_SURVEY = 10_000  # Snakemake plans this many jobs in about half a minute
 MAX_SNAPSHOTS = 200_000_000
@@ -55,6 +55,7 @@ def merged(layers: list[dict[str, Any]]) -> dict[str, Any]:
         )
     for i, galaxy in enumerate(config["galaxies"]):
         check_galaxy(galaxy, f"galaxies[{i}]")
+    config["only_galaxies"] = _only_galaxies(layers)
     for key in ("results", "figures"):
         if set(config[key]) & set("{}*?[]\n"):
             raise ConfigError(f"{key}: a folder's name cannot hold any of {{ }} * ? [ ]")
@@ -72,6 +73,14 @@ def merged(layers: list[dict[str, Any]]) -> dict[str, Any]:
     if evolution["n"] * evolution["outputs"] > MAX_SNAPSHOTS:
         raise ConfigError(f"evolution: n times outputs is over the limit of {MAX_SNAPSHOTS:,}")
     return config
+
+
+def _only_galaxies(layers: list[dict[str, Any]]) -> bool:
+    """Tell whether the user's own layers list galaxies, and say nothing of any model."""
+    own: dict[str, Any] = reduce(_merge, layers, {})
+    wants_sweep = "sweep" in own and own["sweep"].get("enabled", True)
+    about_models = wants_sweep or {"models", "products", "relaxation"} & set(own)
+    return bool(own.get("galaxies")) and not about_models
 
 
 def _merge(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:

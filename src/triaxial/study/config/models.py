@@ -2,31 +2,18 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from triaxial.df.families import FAMILIES
 from triaxial.errors import ResolutionWarning
 from triaxial.study.config import dfs, profiles, schema
-from triaxial.study.config.text import ConfigError
+from triaxial.study.config.faults import ConfigError, blamed_on
 from triaxial.support.sources import late
 
 _DIMENSIONS = {"mass": "Msun", "black_hole": "Msun", "scale_radius": "kpc", "cutoff": "kpc"}
 #: In a model with units, a bare mass above this many model units was surely meant in solar masses.
 _SUSPECT_MASS = 1e3
-
-
-@contextmanager
-def blamed_on(where: str) -> Iterator[None]:
-    """Turn any failure into a `ConfigError` that names its place."""
-    try:
-        yield
-    except ConfigError:
-        raise
-    except Exception as error:  # a user's file can raise anything
-        raise ConfigError(f"{where}: {dfs.describe(error)}") from None
 
 
 def check_model(model: dict[str, Any], where: str) -> None:

@@ -1,11 +1,13 @@
 """The files that a config names: a user's code, the data that it reads, and a galaxy's tables."""
 
 import hashlib
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from triaxial.study.config import dfs
+from triaxial.support import sources
 
 _CODE, _FILES = ("df", "profile"), ("data_files", "mge", "file", "aperture", "bins")
 
@@ -29,7 +31,27 @@ def contents(tree: Any) -> str:
         for file in dfs.with_imports(Path(name)) if Path(name).suffix == ".py" else [Path(name)]:
             with file.open("rb") as stream:
                 digest.update(hashlib.file_digest(stream, "sha256").digest())
+            if file.suffix == ".py":
+                digest.update(_library_used_by(file))
         return str(name)
 
     with_paths(tree, add)
     return digest.hexdigest()[:16]
+
+
+def _library_used_by(file: Path) -> bytes:
+    """Return a digest of the library if a user's code imports it, since any part may then matter."""
+    names = sources.imported_names(file.read_bytes())
+    if not any(name.partition(".")[0] == "triaxial" for name in names):
+        return b""
+    files = sorted(sources.PACKAGE.rglob("*.py"))
+    library = (path for path in files if not path.is_relative_to(sources.PACKAGE / "study"))
+    return sources.digest_of_files(library).encode()
+
+
+def portable(tree: dict[str, Any]) -> dict[str, Any]:
+    """Return part of a config as a job's parameter, which changes if any file that it names does.
+
+    Its paths are relative, so that it stays the same when the study's folder is moved.
+    """
+    return with_paths(tree, os.path.relpath) | {"user_files": contents(tree)}

@@ -10,8 +10,9 @@ import jsonschema
 import yaml
 
 from triaxial.study import HOME
-from triaxial.study.config.text import ConfigError, comma_advice
-from triaxial.study.products import PRODUCTS
+from triaxial.study.config.faults import ConfigError
+from triaxial.study.config.text import comma_advice
+from triaxial.study.models.products import PRODUCTS
 from triaxial.support.names import unknown
 
 _BOOLEANS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(

@@ -11,14 +11,11 @@ from typing import Any
 
 import yaml
 
+from triaxial.study.config.faults import ConfigError
 from triaxial.support.encoding import decode
 
 _MAX_BYTES = 5_000_000
 _MAX_VALUES = 500_000
-
-
-class ConfigError(ValueError):
-    """A config that cannot be run."""
 
 
 def read(path: Path) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Fits to galaxies' data, spread over batches of trials."""

@@ -1,0 +1,1 @@
+"""One module for each kind of figure of a model. It reads result files only."""

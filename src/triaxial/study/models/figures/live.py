@@ -1,0 +1,25 @@
+"""A model's particles in their own gravity: axis ratios, Lagrangian radii and energy against time.
+
+Bands are sampling errors. Axes are sorted by length, so noise alone puts a ratio a little below 1.
+"""
+
+from matplotlib.figure import Figure
+
+from triaxial.plot import runs
+from triaxial.plot.style import new_figure
+from triaxial.study.models.figures.reading import displayed
+
+
+def run(live: str, title: str, units: dict[str, str]) -> Figure:
+    """Draw the four panels."""
+    data = displayed(live, units)
+    figure, axes = new_figure(2, 2, (10.5, 7.5), title, data)
+    for ax, quantity in zip(axes.flat, ("b", "c", "radius", "energy"), strict=True):
+        runs.history(data, ax, quantity)
+    figure.legend(
+        *axes[0, 0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=6,
+        title="share of the mass",
+    )
+    return figure

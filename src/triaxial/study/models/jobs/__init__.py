@@ -1,0 +1,1 @@
+"""The jobs that build a model and measure it."""

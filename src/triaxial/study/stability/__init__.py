@@ -1,0 +1,1 @@
+"""The study of stability: models and radial spheres, followed in their own gravity."""
