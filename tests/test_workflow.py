@@ -2,16 +2,25 @@
 
 import csv
 import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
+from truths import ROOT
 from workspace import Workspace
 
 import triaxial as tx
 from triaxial.io.netcdf import read
+from triaxial.study.engine import digests
 
 pytestmark = pytest.mark.xdist_group("workflow")
 SMOKE = ("--cores", "2", "--configfile", "config/smoke.yaml")
+LIGHT = [2000, 1000, 400, 100], [3, 6, 12, 24], 0.8
 MORE = """
 models:
   - name: ordered
@@ -72,7 +81,9 @@ def test_a_target_may_follow_quiet(study):
 
 def test_a_second_run_does_nothing(study):
     assert study.planned(*SMOKE) == set()
-    assert "Nothing to be done" in study.call("triaxial.cli", "run", *SMOKE, "fig02")
+    output = study.call("triaxial.cli", "run", *SMOKE, "fig02")
+    assert "Nothing to be done" in output
+    assert "claims" not in output  # this run has not checked that table
 
 
 def test_a_deleted_figure_alone_is_redrawn(study):
@@ -128,7 +139,8 @@ def test_editing_a_kernel_reruns_models_with_fresh_code(study):
         assert study.call("probe") == "-2.0\n"
 
 
-def test_the_report_holds_the_figures_and_the_claims(study):
+def test_the_report_holds_the_current_figures_and_claims(study):
+    (study.folder / "results/smoke/claims.csv").unlink()
     study.call("triaxial.cli", "run", *SMOKE, "--report", "report.html")
     page = (study.folder / "report.html").read_text()
     assert "fig10_sweep" in page
@@ -153,35 +165,107 @@ def test_a_large_survey_is_planned(study):
     assert sum(path.startswith("results/survey/d0_") for path in planned) == 2000
 
 
-def test_the_optional_studies_and_a_galaxy(study):
+@pytest.fixture(scope="module")
+def everything(study):
+    """The same study with every optional part. Its value is the words that ask for them all."""
     (study.folder / "more.yaml").write_text(MORE)
     camera = tx.Instrument(3.0, 6, psf=1.5)
-    tx.write_mge(study.folder / "mge.ecsv", tx.MGE([2000, 1000, 400, 100], [3, 6, 12, 24], 0.8))
+    tx.write_mge(study.folder / "mge.ecsv", tx.MGE(*LIGHT))
     data = tx.Kinematics(camera, np.tile([0, 200], (36, 1)), np.full((36, 2), 10))
     tx.write_kinematics(study.folder / "kinematics.ecsv", data)
-    study.call(
-        "triaxial.cli",
-        "run",
-        *SMOKE,
-        "more.yaml",
-        "--",
-        "ordered",
-        "galaxies",
-        "stability",
+    words = [*SMOKE, "more.yaml", "--", "all", "stability", "stability_check", "shape_map"]
+    study.call("triaxial.cli", "run", *words)
+    return words
+
+
+def test_the_optional_studies(study, everything):
+    drawn = {path.stem for path in study.folder.glob("figures/smoke/**/*.png")}
+    assert {
+        "ordered_df",
+        "ordered_live",
+        "stability_spheres",
         "stability_check",
         "shape_map",
-    )
-    drawn = {path.stem for path in study.folder.glob("figures/smoke/**/*.png")}
-    assert {"ordered_df", "ordered_live", "stability_spheres", "shape_map", "mock_chi2"} <= drawn
+    } <= drawn
     runs = [
         tx.load(study.folder / f"results/smoke/stability/{kind}_weh.nc")
         for kind in ("run", "refined")
     ]
     assert [(run.particles, run.l_max) for run in runs] == [(1000, 2), (2000, 4)]
-    assert "stability_check" in drawn
+
+
+def test_every_trial_of_a_galaxy_is_fitted(study, everything):
+    assert (study.folder / "figures/smoke/galaxies/mock_chi2.png").exists()
     trials = tx.load(study.folder / "results/smoke/galaxies/mock/search.nc")
-    assert trials.sizes["trial"] == 8
-    assert trials.accepted.any()
-    assert tx.load(study.folder / "results/smoke/galaxies/mock/model.nc").mass == pytest.approx(
-        1, rel=0.1
+    assert np.isfinite(trials.chi2).sum() == 8
+    model = tx.load(study.folder / "results/smoke/galaxies/mock/model.nc")
+    assert model.mass == pytest.approx(1, rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["fit/weights.py", "io/observers.py"])
+def test_editing_the_fit_repeats_the_fits_and_nothing_else(study, everything, name):
+    with study.changed(f"src/triaxial/{name}", comment):
+        planned = study.planned(*everything)
+    assert "results/smoke/galaxies/mock/start.nc" in planned
+    assert all("/galaxies/" in path for path in planned)
+
+
+def one_job_of_each_kind(study, *calls):
+    """Return requests by the code that they run. A matched model takes other paths than a relaxed one."""
+    requests = {}
+    for words in calls:
+        output = study.call("snakemake", "--dry-run", "--forceall", "--printshellcmds", *words)
+        for command in re.findall(r"^Shell command: (.*job\.py.*)$", output, re.MULTILINE):
+            call, paths = shlex.split(command)[2:4]
+            request = json.loads(call) | json.loads(paths)
+            requests.setdefault((request["code"], "ordered" in paths), request)
+    return requests
+
+
+def undeclared(study, requests, scratch):
+    """Return the modules of ours that jobs really load, and that their digests leave out."""
+    moved = [
+        request
+        | {
+            "log": f"{scratch}/log",
+            "outputs": [f"{scratch}/{Path(o).name}" for o in request["outputs"]],
+        }
+        for request in requests
+    ]
+    probe = subprocess.run(
+        [sys.executable, ROOT / "tests/loaded_modules.py"],
+        input=json.dumps(moved),
+        cwd=study.folder,
+        env=study.environment,
+        capture_output=True,
+        text=True,
     )
+    assert probe.returncode == 0, probe.stderr
+    return {
+        (request["code"], module)
+        for request, loaded in zip(requests, json.loads(probe.stdout), strict=True)
+        for module in set(loaded) - set(digests.modules(request["code"], request["driver"]))
+    }
+
+
+def test_each_module_that_a_job_loads_is_in_its_digest(study, everything, tmp_path):
+    requests = one_job_of_each_kind(study, everything, SMOKE)
+    rules = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
+    named = {*re.findall(r'"([\w.]+:\w+)"', rules)} - {"module:function"}
+    assert len(named) > 30
+    assert named <= {code for code, _ in requests}
+    assert undeclared(study, list(requests.values()), tmp_path) == set()
+
+    def hide_an_import(text):
+        return text + "\n__import__('triaxial.reference')\n"
+
+    with study.changed("src/triaxial/study/galaxies/table.py", hide_an_import):
+        found = undeclared(study, [requests["galaxies.table:table", False]], tmp_path)
+    assert ("galaxies.table:table", "triaxial.reference") in found
+
+
+def test_results_of_which_snakemake_has_no_record_are_made_again(study):
+    with study.changed(".snakemake"):
+        planned = study.planned(*SMOKE, "--", "fig02")
+        shutil.rmtree(study.folder / ".snakemake")
+    assert "results/smoke/weh/relaxed.nc" in planned
