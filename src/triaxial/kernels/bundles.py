@@ -9,7 +9,8 @@ from numba.extending import intrinsic
 from triaxial.kernels.simd import BUNDLE, BUNDLED, LANES, SINGLE, address, repeat, shuffle
 
 
-def _joined(builder: Any, parts: list[Any]) -> Any:
+def _joined(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
+    """Emit one vector that holds all the `parts`, end to end."""
     while len(parts) > 1:
         both = list(range(2 * parts[0].type.count))
         parts = [shuffle(builder, parts[k], parts[k + 1], both) for k in range(0, len(parts), 2)]
@@ -19,7 +20,11 @@ def _joined(builder: Any, parts: list[Any]) -> Any:
 @intrinsic
 def bundled(_: Any, a: Any) -> Any:
     """Copy a single-precision vector to every part of a bundle."""
-    return BUNDLED(SINGLE), lambda c, builder, s, values: _joined(builder, [values[0]] * BUNDLE)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _joined(builder, [values[0]] * BUNDLE)
+
+    return BUNDLED(SINGLE), lower
 
 
 @intrinsic
@@ -27,11 +32,12 @@ def spread(_: Any, memory: Any, offset: Any, stride: Any) -> Any:
     """Fill each part with one number: the first at `offset`, and the others `stride` apart."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts, at = [], values[1]
+        buffer, at, step = values
+        parts = []
         for _ in range(BUNDLE):
-            place = address(context, builder, memory, values[0], at, ir.FloatType())
+            place = address(context, builder, memory, buffer, at, ir.FloatType())
             parts.append(repeat(builder, builder.load(place), LANES))
-            at = builder.add(at, values[2])
+            at = builder.add(at, step)
         return _joined(builder, parts)
 
     return BUNDLED(memory, types.intp, types.intp), lower
@@ -42,8 +48,9 @@ def store_parts(_: Any, memory: Any, index: Any, value: Any) -> Any:
     """Write the parts of a bundle, one after another, as bundle number `index` of a scratch buffer."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        first = builder.bitcast(values[0], values[2].type.as_pointer())
-        builder.store(values[2], builder.gep(first, [values[1]]), align=4)
+        buffer, number, bundle = values
+        first = builder.bitcast(buffer, bundle.type.as_pointer())
+        builder.store(bundle, builder.gep(first, [number]), align=4)
 
     return types.void(memory, types.intp, BUNDLED), lower
 

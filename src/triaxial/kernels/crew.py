@@ -17,8 +17,12 @@ from numba.extending import intrinsic
 from triaxial.kernels.jit import inline
 from triaxial.kernels.memory import Array
 
-#: Places on the board, a cache line apart, and its length.
-UNCLAIMED, UNFINISHED, DISMISSED, BOARD = 0, 8, 16, 24
+#: Places on the board. They are a cache line apart, so that writing one does not disturb the others.
+UNCLAIMED = 0
+UNFINISHED = 8
+DISMISSED = 16
+#: The length of the board.
+BOARD = 24
 _YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
 
 
@@ -27,17 +31,17 @@ def _atomic(operation: str) -> Any:
 
     def change(_: Any, board: Any, place: Any, value: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            data = context.make_array(board)(context, builder, values[0]).data
-            return builder.atomic_rmw(
-                operation, builder.gep(data, [values[1]]), values[2], "seq_cst"
-            )
+            array, index, operand = values
+            data = context.make_array(board)(context, builder, array).data
+            return builder.atomic_rmw(operation, builder.gep(data, [index]), operand, "seq_cst")
 
         return types.int64(board, types.intp, types.int64), lower
 
     return intrinsic(change)
 
 
-_add, _exchange = _atomic("add"), _atomic("xchg")
+_add = _atomic("add")
+_exchange = _atomic("xchg")
 
 
 @intrinsic
@@ -59,10 +63,23 @@ def open_round(board: Array, tasks: int) -> None:
 
 
 @inline
+def _read(board: Array, place: int) -> int:
+    """Read an entry atomically, so that what other threads have written is seen."""
+    return _add(board, place, 0)
+
+
+@inline
+def _on_duty(board: Array, leader: bool) -> bool:
+    if leader:
+        return _read(board, UNFINISHED) != 0
+    return _read(board, DISMISSED) == 0
+
+
+@inline
 def claim(board: Array, leader: bool) -> int:
     """Wait for a task and return its number; or -1 when the round is done or the helpers dismissed."""
-    while _add(board, UNFINISHED, 0) != 0 if leader else _add(board, DISMISSED, 0) == 0:
-        if _add(board, UNCLAIMED, 0) > 0:
+    while _on_duty(board, leader):
+        if _read(board, UNCLAIMED) > 0:
             left = _add(board, UNCLAIMED, -1)
             if left > 0:
                 return left - 1

@@ -73,7 +73,8 @@ def entry(function: Callable[..., Any], *modules: str) -> Any:
     config: Any = numba.config
     folder = cache_folder(function.__module__, *modules)
     with _CHOOSING_FOLDER:
-        previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        previous = config.CACHE_DIR
+        config.CACHE_DIR = str(folder)
         try:
             return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
         finally:

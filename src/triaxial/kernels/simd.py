@@ -10,11 +10,13 @@ types never mix.
 
 A third, the bundle, is BUNDLE single-precision vectors side by side. A long chain of dependent
 operations leaves most of the processor idle, and a bundle runs several such chains at once.
+
+An intrinsic is called with the types of its arguments. It returns its signature and a function, here
+always `lower`, that emits LLVM's instructions. To read the kernels, the docstrings below are enough.
 """
 
 import operator
 from collections.abc import Callable
-from itertools import product
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -22,11 +24,19 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+#: Numbers in a vector. Sixteen singles fill a 512-bit register, and sixteen doubles fill two.
 LANES = 16
+#: Vectors in a bundle. More would overlap more work, but would need more registers.
 BUNDLE = 2
 
+#: The layout of a double: the bits of its mantissa, and what is added to the exponent above them.
+MANTISSA_BITS = 52
+EXPONENT_BIAS = 1023
+
+# These exist only in compiled code, so they have no Python class.
 Vec: TypeAlias = Any
 Mask: TypeAlias = Any
+Scratch: TypeAlias = Any  # a pointer from `scratch` or `single_scratch`
 
 DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 SINGLES = ir.VectorType(ir.FloatType(), LANES)
@@ -57,37 +67,46 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, numba_type.machine_type)
 
 
-def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+def shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, picks: list[int]) -> ir.Value:
     """Emit a vector of the elements `picks` of two vectors laid end to end."""
     indices = ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), picks)
     return builder.shuffle_vector(first, second, indices)
 
 
-def repeat(builder: Any, scalar: Any, count: int) -> Any:
+def repeat(builder: ir.IRBuilder, scalar: ir.Value, count: int) -> ir.Value:
     """Emit a vector of `count` copies of a number."""
     empty = ir.Constant(ir.VectorType(scalar.type, count), ir.Undefined)
-    return shuffle(
-        builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * count
-    )
+    in_first_lane = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return shuffle(builder, in_first_lane, empty, [0] * count)
 
 
-def _widen(context: Any, builder: Any, value: Any, numba_type: Any, like: Any = VEC) -> Any:
-    if isinstance(numba_type, _Lanes):
-        return value
+def words(value: int) -> ir.Constant:
+    """Return a constant with the same 64-bit integer in every lane."""
+    return ir.Constant(WORDS, [value] * LANES)
+
+
+def _as_vectors(
+    context: Any, builder: ir.IRBuilder, signature: Any, values: Any, like: _Lanes
+) -> list[ir.Value]:
+    """Emit the arguments of a call, with each scalar copied to all lanes of a vector `like` this."""
     element = types.float64 if like == VEC else types.float32
-    return repeat(
-        builder, context.cast(builder, value, numba_type, element), like.machine_type.count
-    )
+    vectors = []
+    for value, numba_type in zip(values, signature.args, strict=True):
+        if isinstance(numba_type, _Lanes):
+            vectors.append(value)
+        else:
+            scalar = context.cast(builder, value, numba_type, element)
+            vectors.append(repeat(builder, scalar, like.machine_type.count))
+    return vectors
 
 
-def _call(builder: Any, name: str, value: Any) -> Any:
-    kind, bits = ir.FunctionType(value.type, [value.type]), 64 if value.type == DOUBLES else 32
-    return builder.call(
-        cgutils.get_or_insert_function(
-            builder.module, kind, f"llvm.{name}.v{value.type.count}f{bits}"
-        ),
-        [value],
-    )
+def _call(builder: ir.IRBuilder, name: str, value: ir.Value) -> ir.Value:
+    """Emit a call of one of LLVM's own functions of a vector."""
+    bits = 64 if value.type == DOUBLES else 32
+    full_name = f"llvm.{name}.v{value.type.count}f{bits}"
+    kind = ir.FunctionType(value.type, [value.type])
+    function = cgutils.get_or_insert_function(builder.module, kind, full_name)
+    return builder.call(function, [value])
 
 
 def _operator(
@@ -101,56 +120,75 @@ def _operator(
         return result if fits and operand in given else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, v, t, operand) for v, t in pairs))
+        return emit(builder, *_as_vectors(context, builder, signature, values, operand))
 
-    type_callable(function)(lambda _: typer if arity == 2 else lambda a: typer(a))
-    mixed = [(operand, operand), (operand, types.Number), (types.Number, operand)]
-    for arguments in mixed if arity == 2 else [(operand,)]:
-        lower_builtin(function, *arguments)(lower)
+    if arity == 1:
+        type_callable(function)(lambda _: lambda a: typer(a))
+        lower_builtin(function, operand)(lower)
+    else:
+        type_callable(function)(lambda _: typer)
+        lower_builtin(function, operand, operand)(lower)
+        lower_builtin(function, operand, types.Number)(lower)
+        lower_builtin(function, types.Number, operand)(lower)
 
 
-for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    for _prefix, _kind in product(("", "i"), _MASKS):
-        _operator(
-            getattr(operator, _prefix + _name),
-            _kind,
-            _kind,
-            lambda b, x, y, code=_code: getattr(b, code)(x, y, flags=["contract"]),
-        )
-for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    for _kind, _mask in _MASKS.items():
-        _operator(
-            getattr(operator, _name),
-            _kind,
-            _mask,
-            lambda b, x, y, code=_code: b.fcmp_ordered(code, x, y),
-        )
-for _mask in (MASK, BUNDLED_MASK):
-    for _name in ("and_", "or_", "xor"):
-        _operator(
-            getattr(operator, _name),
-            _mask,
-            _mask,
-            lambda b, x, y, code=_name: getattr(b, code)(x, y),
-        )
-    _operator(operator.invert, _mask, _mask, lambda b, x: b.xor(x, x.type([1] * x.type.count)), 1)
-for _kind in _MASKS:
-    _operator(operator.neg, _kind, _kind, lambda b, x: b.fneg(x), 1)
-    _operator(abs, _kind, _kind, lambda b, x: _call(b, "fabs", x), 1)
+def _arithmetic(kind: _Lanes, name: str, instruction: str) -> None:
+    """Define an operator and its in-place form. LLVM may fuse a product with a sum."""
+
+    def emit(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
+        return getattr(builder, instruction)(x, y, flags=["contract"])
+
+    _operator(getattr(operator, name), kind, kind, emit)
+    _operator(getattr(operator, "i" + name), kind, kind, emit)
+
+
+def _comparison(kind: _Lanes, function: Any, symbol: str) -> None:
+    """Define a comparison, which is false where either side is NaN."""
+    _operator(function, kind, _MASKS[kind], lambda b, x, y: b.fcmp_ordered(symbol, x, y))
+
+
+def _define_for_numbers(kind: _Lanes) -> None:
+    _arithmetic(kind, "add", "fadd")
+    _arithmetic(kind, "sub", "fsub")
+    _arithmetic(kind, "mul", "fmul")
+    _arithmetic(kind, "truediv", "fdiv")
+    _comparison(kind, operator.lt, "<")
+    _comparison(kind, operator.le, "<=")
+    _comparison(kind, operator.gt, ">")
+    _comparison(kind, operator.ge, ">=")
+    _comparison(kind, operator.eq, "==")
+    _operator(operator.neg, kind, kind, lambda b, x: b.fneg(x), arity=1)
+    _operator(abs, kind, kind, lambda b, x: _call(b, "fabs", x), arity=1)
+
+
+def _define_for_masks(kind: _Lanes) -> None:
+    all_true = kind.machine_type([1] * kind.machine_type.count)
+    _operator(operator.and_, kind, kind, lambda b, x, y: b.and_(x, y))
+    _operator(operator.or_, kind, kind, lambda b, x, y: b.or_(x, y))
+    _operator(operator.xor, kind, kind, lambda b, x, y: b.xor(x, y))
+    _operator(operator.invert, kind, kind, lambda b, x: b.xor(x, all_true), arity=1)
+
+
+for _kind in (VEC, SINGLE, BUNDLED):
+    _define_for_numbers(_kind)
+for _kind in (MASK, BUNDLED_MASK):
+    _define_for_masks(_kind)
 
 
 def _primitive(result: Any, emit: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
-    """Return the signature and code of an intrinsic whose arguments are all widened to vectors.
+    """Return the signature and code of an intrinsic whose arguments are all made vectors.
 
     With no `result` it returns a vector of their precision.
     """
-    bundled = BUNDLED in arguments or BUNDLED_MASK in arguments
-    like = BUNDLED if bundled else SINGLE if SINGLE in arguments else VEC
+    if BUNDLED in arguments or BUNDLED_MASK in arguments:
+        like = BUNDLED
+    elif SINGLE in arguments:
+        like = SINGLE
+    else:
+        like = VEC
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, v, t, like) for v, t in pairs))
+        return emit(builder, *_as_vectors(context, builder, signature, values, like))
 
     return (result or like)(*arguments), lower
 
@@ -190,8 +228,8 @@ def exponent(_: Any, a: Any) -> Any:
     """Return ⌊log₂ a⌋ for positive, normal numbers."""
 
     def emit(builder: Any, x: Any) -> Any:
-        field = builder.lshr(builder.bitcast(x, WORDS), WORDS([52] * LANES))
-        return builder.sitofp(builder.sub(field, WORDS([1023] * LANES)), DOUBLES)
+        field = builder.lshr(builder.bitcast(x, WORDS), words(MANTISSA_BITS))
+        return builder.sitofp(builder.sub(field, words(EXPONENT_BIAS)), DOUBLES)
 
     return _primitive(VEC, emit, a)
 
@@ -202,8 +240,9 @@ def two_to(_: Any, n: Any) -> Any:
 
     def emit(builder: Any, x: Any) -> Any:
         # Adding 2⁵² leaves a whole number in the lowest bits.
-        biased = builder.bitcast(builder.fadd(x, DOUBLES([2.0**52 + 1023] * LANES)), WORDS)
-        return builder.bitcast(builder.shl(biased, WORDS([52] * LANES)), DOUBLES)
+        shift = DOUBLES([2.0**MANTISSA_BITS + EXPONENT_BIAS] * LANES)
+        biased = builder.bitcast(builder.fadd(x, shift), WORDS)
+        return builder.bitcast(builder.shl(biased, words(MANTISSA_BITS)), DOUBLES)
 
     return _primitive(VEC, emit, n)
 
@@ -230,17 +269,21 @@ def smaller(_: Any, a: Any, b: Any) -> Any:
 def any_lane(_: Any, mask: Any) -> Any:
     """Tell whether the mask holds in any lane."""
     word = ir.IntType(mask.machine_type.count)
-    return _primitive(
-        types.boolean, lambda b, m: b.icmp_unsigned("!=", b.bitcast(m, word), word(0)), mask
-    )
+
+    def emit(builder: Any, bits: Any) -> Any:
+        return builder.icmp_unsigned("!=", builder.bitcast(bits, word), word(0))
+
+    return _primitive(types.boolean, emit, mask)
 
 
 @intrinsic
 def lane(_: Any, a: Any, index: Any) -> Any:
     """Read one lane."""
-    return types.float64(a, types.intp), lambda c, builder, s, values: builder.extract_element(
-        *values
-    )
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return types.float64(a, types.intp), lower
 
 
 @intrinsic
@@ -248,8 +291,10 @@ def sum_lanes(_: Any, a: Any) -> Any:
     """Add up the lanes."""
 
     def emit(builder: Any, x: Any) -> Any:
-        while (half := x.type.count // 2) > 0:
-            low, high = (shuffle(builder, x, x, list(range(k, k + half))) for k in (0, half))
+        while x.type.count > 1:
+            half = x.type.count // 2
+            low = shuffle(builder, x, x, list(range(half)))
+            high = shuffle(builder, x, x, list(range(half, 2 * half)))
             x = builder.fadd(low, high)
         return builder.extract_element(x, ir.IntType(32)(0))
 
@@ -303,4 +348,5 @@ def _stack_space(vector: ir.VectorType, element: Any) -> Any:
     return intrinsic(prefer_literal=True)(reserve)
 
 
-scratch, single_scratch = _stack_space(DOUBLES, types.float64), _stack_space(SINGLES, types.float32)
+scratch = _stack_space(DOUBLES, types.float64)
+single_scratch = _stack_space(SINGLES, types.float32)
