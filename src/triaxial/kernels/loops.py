@@ -1,12 +1,13 @@
 """Quarter orbits in a symmetry plane, for finding closed loops (App. A of the paper).
 
-The polar angle is the independent variable, so the orbit ends exactly on the other axis.
+The polar angle is the independent variable, so the orbit ends exactly on the other axis. The state
+is (r, v_r, L), and it is advanced in equal steps by the classical fourth-order Runge-Kutta method.
 """
 
 import math
 
 from triaxial.kernels.frame import Triple
-from triaxial.kernels.jit import entry, routine
+from triaxial.kernels.jit import entry, inline, routine
 from triaxial.kernels.lanes import gather, scatter
 from triaxial.kernels.memory import Array
 from triaxial.kernels.multipole import Table, acceleration, potential
@@ -14,14 +15,22 @@ from triaxial.kernels.simd import LANES, Vec, splat, sqrt, where
 
 
 @routine
-def _rates(table: Table, to_x: Vec, angle: float, r: Vec, v: Vec, spin: Vec) -> Triple:
+def _rates(table: Table, to_x: Vec, angle: float, r: Vec, v_r: Vec, spin: Vec) -> Triple:
     """Return d(r, v_r, L)/dφ, with φ measured from the y axis."""
     sine, cosine = math.sin(angle), math.cos(angle)
     ax, ay, az = acceleration(table, r * sine * to_x, r * cosine, r * sine * (1.0 - to_x))
-    across = ax + az
-    time = where(spin > 0.0, r * r / spin, math.nan)
+    across = ax + az  # one of them is zero
+    time_per_angle = where(spin > 0.0, r * r / spin, math.nan)
     radial = across * sine + ay * cosine + spin * spin / (r * r * r)
-    return v * time, radial * time, r * (across * cosine - ay * sine) * time
+    dr = v_r * time_per_angle
+    dv_r = radial * time_per_angle
+    torque = r * (across * cosine - ay * sine)
+    return dr, dv_r, torque * time_per_angle
+
+
+@inline
+def _advanced(state: Triple, h: float, rates: Triple) -> Triple:
+    return state[0] + h * rates[0], state[1] + h * rates[1], state[2] + h * rates[2]
 
 
 @entry
@@ -32,29 +41,20 @@ def quarter_orbits(table: Table, steps: int, launches: Array, out: Array) -> Non
     """
     h = 0.5 * math.pi / steps
     for i in range(0, len(launches), LANES):
-        r, to_x, v = gather(launches, i, 1), gather(launches, i, 2), splat(0.0)
-        spin = r * sqrt(2.0 * (gather(launches, i, 0) - potential(table, v, r * r, v)))
+        r = gather(launches, i, 1)
+        to_x = gather(launches, i, 2)
+        energy = gather(launches, i, 0)
+        zero = splat(0.0)
+        v_r = zero
+        spin = r * sqrt(2.0 * (energy - potential(table, zero, r * r, zero)))
         for step in range(steps):
-            a = _rates(table, to_x, step * h, r, v, spin)
-            b = _rates(
-                table,
-                to_x,
-                (step + 0.5) * h,
-                r + 0.5 * h * a[0],
-                v + 0.5 * h * a[1],
-                spin + 0.5 * h * a[2],
-            )
-            c = _rates(
-                table,
-                to_x,
-                (step + 0.5) * h,
-                r + 0.5 * h * b[0],
-                v + 0.5 * h * b[1],
-                spin + 0.5 * h * b[2],
-            )
-            d = _rates(table, to_x, (step + 1.0) * h, r + h * c[0], v + h * c[1], spin + h * c[2])
-            r += h / 6.0 * (a[0] + 2.0 * (b[0] + c[0]) + d[0])
-            v += h / 6.0 * (a[1] + 2.0 * (b[1] + c[1]) + d[1])
-            spin += h / 6.0 * (a[2] + 2.0 * (b[2] + c[2]) + d[2])
+            state = r, v_r, spin
+            k1 = _rates(table, to_x, step * h, *state)
+            k2 = _rates(table, to_x, (step + 0.5) * h, *_advanced(state, 0.5 * h, k1))
+            k3 = _rates(table, to_x, (step + 0.5) * h, *_advanced(state, 0.5 * h, k2))
+            k4 = _rates(table, to_x, (step + 1.0) * h, *_advanced(state, h, k3))
+            r += h / 6.0 * (k1[0] + 2.0 * (k2[0] + k3[0]) + k4[0])
+            v_r += h / 6.0 * (k1[1] + 2.0 * (k2[1] + k3[1]) + k4[1])
+            spin += h / 6.0 * (k1[2] + 2.0 * (k2[2] + k3[2]) + k4[2])
         scatter(out, i, 0, r)
-        scatter(out, i, 1, where((spin > 0.0) & (r > 0.0), v * r / spin, math.nan))
+        scatter(out, i, 1, where((spin > 0.0) & (r > 0.0), v_r * r / spin, math.nan))
