@@ -1,3 +1,5 @@
+import math
+
 import numba
 import numpy as np
 import pytest
@@ -5,15 +7,21 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import triaxial as tx
 from triaxial.df import compiled
-from triaxial.kernels import elementary
+from triaxial.kernels import elementary, families
 from triaxial.kernels.simd import LANES, load, store
 
 RNG = np.random.default_rng(0)
-ACTIONS = 10 ** RNG.uniform(-8, 8, (3, 200 * LANES)) * (RNG.random((3, 200 * LANES)) > 0.1)
+SHAPE = (3, 200 * LANES)
+#: Actions over sixteen decades, of which a tenth are zero.
+ACTIONS = 10 ** RNG.uniform(-8, 8, SHAPE) * (RNG.random(SHAPE) > 0.1)
+#: These turn an action finder's actions into those of a distribution function.
+FACTORS = np.array([0.5, 1, 1])
+#: The rows that `elementary_functions` fills.
+FUNCTIONS = ["log", "exp", "arctan2", "cos", "sin"]
 
 
 def at_finder_actions(df, actions):
-    return compiled.evaluate(df, actions, np.array([0.5, 1, 1]))
+    return compiled.evaluate(df, actions, FACTORS)
 
 
 @numba.njit
@@ -27,10 +35,17 @@ def elementary_functions(x, y, out):
 
 
 def evaluate(name, x, y=1.0):
-    size = -(-len(x) // LANES) * LANES
-    out = np.empty((5, size))
-    elementary_functions(*(np.resize(np.asarray(v, float), size) for v in (x, y)), out)
-    return out[["log", "exp", "arctan2", "cos", "sin"].index(name), : len(x)]
+    size = LANES * math.ceil(len(x) / LANES)
+    padded_x = np.resize(np.asarray(x, float), size)
+    padded_y = np.resize(np.asarray(y, float), size)
+    out = np.empty((len(FUNCTIONS), size))
+    elementary_functions(padded_x, padded_y, out)
+    return out[FUNCTIONS.index(name), : len(x)]
+
+
+@pytest.mark.parametrize("family", list(tx.Family), ids=lambda family: family.name)
+def test_the_kernels_number_the_families_as_the_library_does(family):
+    assert getattr(families, family.name) == family
 
 
 def test_log_of_vectors():
@@ -70,7 +85,7 @@ def test_angles_of_vectors():
 @pytest.mark.parametrize("count", [ACTIONS.shape[1], LANES + 1])
 def test_compiled_distribution_functions_equal_the_plain_ones(df, count, monkeypatch):
     actions = ACTIONS[:, :count].copy()
-    plain = df(actions.T * [0.5, 1, 1])
+    plain = df(actions.T * FACTORS)
     if count % LANES == 0:  # the kernel must do the work, with no fall-back on NumPy
         monkeypatch.setattr(tx.DistributionFunction, "profile", None)
     assert_allclose(at_finder_actions(df, actions), plain, rtol=1e-12)
@@ -81,7 +96,7 @@ def test_a_subclass_keeps_its_own_formula():
         def _formula(self, jr, jphi, jtheta):
             return np.exp(-jr - jphi - jtheta)
 
-    exact = np.exp(-ACTIONS.T @ [0.5, 1, 1]) / (2 * (2 * np.pi) ** 3)
+    exact = np.exp(-ACTIONS.T @ FACTORS) / (2 * (2 * np.pi) ** 3)
     assert_allclose(at_finder_actions(Exponential(), ACTIONS), exact, rtol=1e-4, atol=1e-300)
 
 

@@ -6,21 +6,37 @@ is mapped to u from 0 to 1, and each factor of the integrand is divided by its l
 
 N is linear in a direction's kinetic energies, and its three coefficients are the same for the whole
 shell. They are tabulated once at a few places, which brackets every turning point for next to nothing.
+
+1. `scale` describes the lines of LANES shells, in rows of single-precision numbers.
+2. `tabulate` writes the coefficients of N along the lines of BUNDLE shells.
+3. For LANES directions of each, `action` reads the brackets from that table, closes them by Muller's
+   method, and integrates between the turning points.
+
+The λ line is called open-ended, since |P| has no zero at its upper end.
 """
 
-import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from triaxial.kernels.bundles import afresh, bundled, spread, store_parts
 from triaxial.kernels.jit import inline, routine
-from triaxial.kernels.lines import STRIDES, Line, muller_step, y_at
+from triaxial.kernels.lines import (
+    ACTION_FACTOR,
+    BISECT_EVERY,
+    PLANAR,
+    STRIDES,
+    Line,
+    muller_step,
+    next_trial,
+    y_at,
+)
 from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import (
     BUNDLE,
     LANES,
     Mask,
+    Scratch,
     Vec,
     any_lane,
     larger,
@@ -32,52 +48,126 @@ from triaxial.kernels.simd import (
     where,
 )
 
-# The rows of a scaled line, each with an entry for LANES shells. A straight line in u or in y takes two.
-_DELTA, _W, _GJ, _GK, _NEAR, _FAR = range(0, 12, 2)
-_W0, _SPREAD_J, _SPREAD_K, _STAR_J, _STAR_K, _SOFT, _START, _FLAT, POLYNOMIAL = range(12, 21)
+# The rows of a scaled line, each with an entry for LANES shells. The first six quantities are straight
+# lines, and take two rows: the value at zero, and the slope.
+_DELTA = 0  # δ against u, scaled so that it gives y
+_W = 2  # √r against u
+_GJ = 4  # G_j against y
+_GK = 6  # G_k against y
+_NEAR = 8  # the second factor of |P|, against y
+_FAR = 10  # its third, against y or the distance to the far end
+_W0 = 12  # √r at y = 0
+_WEIGHT_J = 13  # the weights of the scaled G_j and G_k in G_j + G_k
+_WEIGHT_K = 14
+_STAR_J = 15  # c_j and c_k, if all the kinetic energy were along j or k
+_STAR_K = 16
+_PEAK = 17  # the largest Q
+_START = 18  # u of the star
+_PLANAR = 19  # the u below which an orbit is confined to a symmetry plane
+POLYNOMIAL = 20  # the coefficients of Q over its peak, in t = 2u - 1 and from the highest power
+#: The most terms of that polynomial. They are bounded since the rows are held on the stack.
 MAX_FIT = 24
 ROWS = POLYNOMIAL + MAX_FIT
-_TOP = (
-    2.0**30
-)  # the largest value of a factor; three of them multiply, and small ones must not vanish
+
+# The rows of the table of brackets: u, and the coefficients of N there.
+_U, _A, _B, _C = range(4)
+TABLE_ROWS = 4
+
+#: The largest value of a factor. Three of them multiply, and small ones must not vanish.
+_TOP = 2.0**30
+#: The least value of a factor, which keeps it a normal number in single precision.
 _TINY = 1e-30
-# Places of the table below and above the star, whose own is the first. On the λ line they are the
-# strides of the search for a single star, so that both find the same root where there are several.
+#: A smaller denominator is about to underflow, and its node is left out of the integral.
+_UNDERFLOW = 1e-37
+#: The least value of 1 - Q, which is about its rounding.
+_LEAST_BOTTOM = 1e-7
+
+#: The first step of a search corrects a straight line, and is judged by the tolerance times one of
+#: these. Within the short brackets of a closed line it leaves far less error than the correction
+#: itself; a pericentre's bracket may span decades.
+_FIRST_OPEN, _FIRST_CLOSED = 0.1, 4.0
+#: This share of the first bracket is added to the distance from the star, against which a step is
+#: judged. So the search also ends for a star that is at its turning point.
+_FLOOR = 1e-2
+#: A step below this share of u is rounding.
+_ROUNDING = 1e-6
+#: A bound on the search, which only keeps a lane from running for ever.
+_MAX_ITERATIONS = 30
+
+#: Places of the table below and above the star, whose own is the first. On the λ line they are the
+#: strides of the search for a single star, so that both find the same root where there are several.
 _BELOW, _ABOVE = STRIDES
+#: The end, u = 0 or 1, towards which each place lies.
 _ENDS = np.float32(np.arange(LANES) > _BELOW)
 
 
 def _shares(below: int, above: int) -> list[float]:
-    steps = [t * (1 + t) / 2 for n in (below, above) for t in np.arange(1, n + 1) / n]
-    return [0.0, *steps, *[1.0] * (LANES - 1 - len(steps))]
+    """List how far each place lies from the star towards its end. Spare places are at the end."""
+    shares = [0.0]
+    for strides in (below, above):
+        t = np.arange(1, strides + 1) / strides
+        shares.extend(t * (1 + t) / 2)
+    return shares + [1.0] * (LANES - len(shares))
 
 
+#: A row for a closed line, and one for an open-ended one.
 _SHARES = np.array([_shares(_BELOW, _BELOW), _shares(_BELOW, _ABOVE)], np.float32)
 
 
+class ScaledLines(NamedTuple):
+    """The lines of the BUNDLE shells that are worked on together."""
+
+    rows: Scratch  # as `scale` wrote them
+    first: int  # the first shell's entry in each row
+    terms: int  # of the polynomial: an even number, and at least 4
+
+
+class _Factors(NamedTuple):
+    """The scaled factors of the integrand, at one place on a line."""
+
+    w: Vec  # √r
+    y: Vec
+    gj: Vec
+    gk: Vec
+    top: Vec  # E - Φ, as a fraction
+    bottom: Vec
+
+
 @inline
-def _put(rows: Any, row: int, value: Vec) -> None:
+def _put(rows: Scratch, row: int, value: Vec) -> None:
     store(rows, row * LANES, narrow(value))
 
 
 @inline
-def _put_factor(rows: Any, row: int, first: Vec, slope: Vec, largest: Vec) -> None:
+def _put_factor(rows: Scratch, row: int, first: Vec, slope: Vec, largest: Vec) -> None:
+    """Write a straight line in y, scaled so that its `largest` value becomes _TOP."""
     _put(rows, row, larger(first * (_TOP / largest), _TINY))
     _put(rows, row + 1, slope / largest)
 
 
 @routine
-def scale(line: Line, low: Vec, high: Vec, kinetic: Vec, depth: Vec, peak: Vec, rows: Any) -> Vec:
+def scale(
+    line: Line, low: Vec, high: Vec, kinetic: Vec, depth: Vec, peak: Vec, rows: Scratch
+) -> Vec:
     """Describe LANES shells' lines from δ = `low` to `high` in `rows`, and return the unit of action.
 
     A shell has this `kinetic` energy and E = -`depth`. The polynomial is Q over its `peak`.
     """
-    width, y, last = high - low, y_at(line, high), line.w0 + line.outward * high
-    w, gj, near = larger(line.w0, last), line.gj + y, line.near + y
+    width = high - low
+    # Here y, w, gj, gk, near and far are the largest values that those factors take.
+    y = y_at(line, high)
+    w_end = line.w0 + line.outward * high
+    w = larger(line.w0, w_end)
+    gj = line.gj + y
+    near = line.near + y
     gk = larger(line.gk, line.gk + line.gk_slope * y)
-    beyond = line.far + abs(line.d1 - high) * (last + line.w1) * (last * last + line.w1 * line.w1)
-    far = where(line.far > 0.0, beyond, beyond + y)
-    stretch, share = w * w * w / y, kinetic / (depth * peak)
+    to_end = abs(line.d1 - high) * (w_end + line.w1) * (w_end * w_end + line.w1 * line.w1)
+    far_at_high = line.far + to_end
+    open_ended = line.far > 0.0
+    far = where(open_ended, far_at_high, far_at_high + y)
+
+    stretch = w * w * w / y
+    scaled_kinetic = kinetic / (depth * peak)
     _put(rows, _DELTA, low * stretch * _TOP)
     _put(rows, _DELTA + 1, width * stretch * _TOP)
     _put(rows, _W, (line.w0 + line.outward * low) / w)
@@ -86,151 +176,182 @@ def scale(line: Line, low: Vec, high: Vec, kinetic: Vec, depth: Vec, peak: Vec, 
     _put_factor(rows, _GJ, line.gj, y, gj)
     _put_factor(rows, _GK, line.gk, line.gk_slope * y, gk)
     _put_factor(rows, _NEAR, line.near, y, near)
-    _put_factor(rows, _FAR, where(line.far > 0.0, line.far, beyond), y, far)
-    _put(rows, _SPREAD_J, larger(gj / (gj + gk), _TINY))
-    _put(rows, _SPREAD_K, larger(gk / (gj + gk), _TINY))
-    _put(rows, _STAR_J, share * line.gj_star * (_TOP / gj))
-    _put(rows, _STAR_K, share * line.gk_star * (_TOP / gk))
-    _put(rows, _SOFT, peak)
+    _put_factor(rows, _FAR, where(open_ended, line.far, far_at_high), y, far)
+    _put(rows, _WEIGHT_J, larger(gj / (gj + gk), _TINY))
+    _put(rows, _WEIGHT_K, larger(gk / (gj + gk), _TINY))
+    _put(rows, _STAR_J, scaled_kinetic * line.gj_star * (_TOP / gj))
+    _put(rows, _STAR_K, scaled_kinetic * line.gk_star * (_TOP / gk))
+    _put(rows, _PEAK, peak)
     _put(rows, _START, smaller(larger((line.start - low) / width, 0.0), 1.0))
-    _put(rows, _FLAT, (1e-9 * line.high - low) / width)
+    _put(rows, _PLANAR, (PLANAR * line.high - low) / width)
     size = sqrt(depth * peak * (gj / near) * (gk / far) * (_TOP / y))
-    return (4.0 * math.sqrt(2.0) / math.pi) * w * w * w * width * size
+    return ACTION_FACTOR * w * w * w * width * size
 
 
 @inline
-def _linear(s: Any, row: int, x: Vec) -> Vec:
-    return _get(s, row) + _get(s, row + 1) * x
+def _get(lines: ScaledLines, row: int) -> Vec:
+    return spread(lines.rows, row * LANES + lines.first, 1)
 
 
 @inline
-def _get(s: Any, row: int) -> Any:
-    return spread(s[0], row * LANES + s[1], 1)
+def _linear(lines: ScaledLines, row: int, x: Vec) -> Vec:
+    return _get(lines, row) + _get(lines, row + 1) * x
 
 
 @inline
-def _factors(s: Any, u: Vec) -> tuple[Vec, Vec, Vec, Vec, Vec, Vec]:
-    """Return √r, y, G_j, G_k, and E - Φ as (top, bottom). `s` is (rows, first shell, terms)."""
-    w, w0, t = _linear(s, _W, u), _get(s, _W0), 2.0 * u - 1.0
-    y, t2 = _linear(s, _DELTA, u) * (w + w0) * (w * w + w0 * w0), t * t
-    odd = _get(s, POLYNOMIAL) * t2 + _get(s, POLYNOMIAL + 2)
-    even = _get(s, POLYNOMIAL + 1) * t2 + _get(s, POLYNOMIAL + 3)
-    for k in range(POLYNOMIAL + 4, POLYNOMIAL + s[2], 2):
-        odd, even = odd * t2 + _get(s, k), even * t2 + _get(s, k + 1)
+def _reread(lines: ScaledLines) -> ScaledLines:
+    """Return the same lines, to be read from memory again; see `afresh`."""
+    return ScaledLines(afresh(lines.rows), lines.first, lines.terms)
+
+
+@inline
+def _factors(lines: ScaledLines, u: Vec) -> _Factors:
+    w = _linear(lines, _W, u)
+    w0 = _get(lines, _W0)
+    t = 2.0 * u - 1.0
+    y = _linear(lines, _DELTA, u) * (w + w0) * (w * w + w0 * w0)
+    # The odd and the even powers of t are summed apart, so that the two chains overlap.
+    t2 = t * t
+    odd = _get(lines, POLYNOMIAL) * t2 + _get(lines, POLYNOMIAL + 2)
+    even = _get(lines, POLYNOMIAL + 1) * t2 + _get(lines, POLYNOMIAL + 3)
+    for row in range(POLYNOMIAL + 4, POLYNOMIAL + lines.terms, 2):
+        odd = odd * t2 + _get(lines, row)
+        even = even * t2 + _get(lines, row + 1)
     q = odd * t + even
-    return (
-        w,
-        y,
-        _linear(s, _GJ, y),
-        larger(_linear(s, _GK, y), _TINY),
-        q,
-        larger(1.0 - _get(s, _SOFT) * q, 1e-7),
-    )
+    gj = _linear(lines, _GJ, y)
+    gk = larger(_linear(lines, _GK, y), _TINY)
+    bottom = larger(1.0 - _get(lines, _PEAK) * q, _LEAST_BOTTOM)  # E - Φ = -E Q / (1 - Q)
+    return _Factors(w=w, y=y, gj=gj, gk=gk, top=q, bottom=bottom)
 
 
 @inline
-def _coefficients(s: Any, u: Vec) -> tuple[Vec, Vec, Vec]:
+def _coefficients(lines: ScaledLines, u: Vec) -> tuple[Vec, Vec, Vec]:
     """Return A, B and C, where A - c_j B - c_k C has the sign of N and is close to a parabola."""
-    s = afresh(s[0]), s[1], s[2]
-    _, _, gj, gk, top, bottom = _factors(s, u)
-    inverse = 1.0 / (_get(s, _SPREAD_J) * gj + _get(s, _SPREAD_K) * gk + _TINY)
-    return gj * top * (gk * inverse), bottom * (gk * inverse), bottom * (gj * inverse)
+    lines = _reread(lines)
+    f = _factors(lines, u)
+    inverse = 1.0 / (_get(lines, _WEIGHT_J) * f.gj + _get(lines, _WEIGHT_K) * f.gk + _TINY)
+    free = f.gj * f.top * (f.gk * inverse)
+    by_j = f.bottom * (f.gk * inverse)
+    by_k = f.bottom * (f.gj * inverse)
+    return free, by_j, by_k
 
 
 @inline
-def tabulate(s: Any, table: Any, open_ended: bool) -> None:
+def tabulate(lines: ScaledLines, table: Scratch, open_ended: bool) -> None:
     """Write u, A, B and C at the star, and at steps from there to each end."""
-    share = bundled(load(_SHARES, LANES * open_ended))
-    u = (1.0 - share) * _get(s, _START) + share * bundled(load(_ENDS, 0))
-    store_parts(table, 0, u)
-    for k, row in enumerate(_coefficients(s, u)):
-        store_parts(table, k + 1, row)
+    share = bundled(load(_SHARES, LANES if open_ended else 0))
+    u = (1.0 - share) * _get(lines, _START) + share * bundled(load(_ENDS, 0))
+    store_parts(table, _U, u)
+    for k, coefficient in enumerate(_coefficients(lines, u)):
+        store_parts(table, _A + k, coefficient)
 
 
 @inline
-def _entry(table: Any, row: int, place: int) -> Vec:
+def _entry(table: Scratch, row: int, place: int) -> Vec:
     return spread(table, row * BUNDLE * LANES + place, LANES)
 
 
 @inline
-def _tabulated(table: Any, k: int, cj: Vec, ck: Vec) -> Vec:
-    return _entry(table, 1, k) - cj * _entry(table, 2, k) - ck * _entry(table, 3, k)
+def _margin(table: Scratch, place: int, cj: Vec, ck: Vec) -> Vec:
+    """Return A - c_j B - c_k C at a place of the table."""
+    return _entry(table, _A, place) - cj * _entry(table, _B, place) - ck * _entry(table, _C, place)
 
 
 @inline
 def _turning_point(
-    s: Any, table: Any, first: int, last: int, cj: Vec, ck: Vec, open_ended: bool, tolerance: float
+    lines: ScaledLines,
+    table: Scratch,
+    first: int,
+    last: int,
+    cj: Vec,
+    ck: Vec,
+    open_ended: bool,
+    tolerance: float,
 ) -> tuple[Vec, Mask]:
     """Find the first turning point among the places `first` to `last`, and whether there is one.
 
     Unless the line is `open_ended`, a star that is allowed at the end gets there.
     """
     table = afresh(table)
-    end, stopped = _entry(table, 0, last), _tabulated(table, last, cj, ck) < 0.0
-    if not (open_ended or any_lane(stopped)):
-        return end, stopped
-    # From the far end towards the star, so that the nearest bracket is the last to be taken.
-    start, outer, f_outer = _entry(table, 0, 0), end, _tabulated(table, last, cj, ck)
-    a, fa, b, fb = start, -f_outer, end, f_outer
+    end = _entry(table, _U, last)
+    forbidden_at_end = _margin(table, last, cj, ck) < 0.0
+    if not (open_ended or any_lane(forbidden_at_end)):
+        return end, forbidden_at_end
+
+    # The bracket runs from a, which is allowed, to b. The margins there are fa and fb. The places are
+    # read from the far end towards the star, so that the nearest bracket is the last to be taken.
+    start = _entry(table, _U, 0)
+    outer, f_outer = end, _margin(table, last, cj, ck)
+    a, fa = start, -f_outer
+    b, fb = end, f_outer
     for k in range(last - 1, first - 2, -1):
         place = k if k >= first else 0
-        inner, f_inner = _entry(table, 0, place), _tabulated(table, place, cj, ck)
-        barred = f_outer < 0.0
-        a, fa = where(barred, inner, a), where(barred, f_inner, fa)
-        b, fb = where(barred, outer, b), where(barred, f_outer, fb)
+        inner, f_inner = _entry(table, _U, place), _margin(table, place, cj, ck)
+        forbidden = f_outer < 0.0
+        a, fa = where(forbidden, inner, a), where(forbidden, f_inner, fa)
+        b, fb = where(forbidden, outer, b), where(forbidden, f_outer, fb)
         outer, f_outer = inner, f_inner
-    fa, turns = larger(fa, 0.0), fb < 0.0 if open_ended else stopped
+    fa = larger(fa, 0.0)  # the star's own place always counts as allowed
+    turns = fb < 0.0 if open_ended else forbidden_at_end
     if not any_lane(turns):
         return end, turns
-    moving, floor, share = turns, 1e-2 * abs(b - a), fa / (fa - fb)
-    # The first step corrects a straight line. Within the short brackets of a closed line that leaves
-    # far less error than the correction itself; a pericentre's bracket may span decades.
-    root, allowed = a + share * (b - a), tolerance * (0.1 if open_ended else 4.0)
-    for step in range(30):
-        # A trial right beside the star could not tell which way the orbit leaves it.
-        least = where(a == start, 0.1, 1e-3)
-        trial = a + smaller(larger(share, least), 0.999) * (b - a)
-        free, by_j, by_k = _coefficients(s, trial)
+
+    # Muller's method closes the bracket, starting from the root of a straight line.
+    moving = turns
+    floor = _FLOOR * abs(b - a)
+    share = fa / (fa - fb)
+    root = a + share * (b - a)
+    allowed = tolerance * (_FIRST_OPEN if open_ended else _FIRST_CLOSED)
+    for step in range(_MAX_ITERATIONS):
+        trial = next_trial(a, b, share, start)
+        free, by_j, by_k = _coefficients(lines, trial)
         value = free - cj * by_j - ck * by_k
         a, b, fa, fb, share = muller_step(a, b, fa, fb, trial, value)
         estimate = a + share * (b - a)
-        unsettled = (
-            abs(estimate - root) > allowed * (abs(estimate - start) + floor) + 1e-6 * estimate
-        )
-        root, moving = where(moving, estimate, root), moving & unsettled
+        change = abs(estimate - root)
+        unsettled = change > allowed * (abs(estimate - start) + floor) + _ROUNDING * estimate
+        root = where(moving, estimate, root)
+        moving = moving & unsettled
         if not any_lane(moving):
             break
         allowed = tolerance
-        if step % 6 == 5:
+        if step % BISECT_EVERY == BISECT_EVERY - 1:
             share = bundled(narrow(0.5))
     return where(turns, root, end), turns
 
 
 @inline
 def action(
-    s: Any, table: Any, kj: Vec, kk: Vec, open_ended: bool, rule: Array, tolerance: float
+    lines: ScaledLines,
+    table: Scratch,
+    kj: Vec,
+    kk: Vec,
+    open_ended: bool,
+    rule: Array,
+    tolerance: float,
 ) -> tuple[Vec, Mask]:
     """Return J in the line's unit, and whether the star stays clear of y = 0.
 
     `kj` and `kk` are shares of the kinetic energy. `rule` holds nodes, weights and 1 - nodes.
     """
-    s = afresh(s[0]), s[1], s[2]
-    cj, ck = kj * _get(s, _STAR_J), kk * _get(s, _STAR_K)
-    low, clear = _turning_point(s, table, 1, _BELOW, cj, ck, open_ended, tolerance)
+    lines = _reread(lines)
+    cj, ck = kj * _get(lines, _STAR_J), kk * _get(lines, _STAR_K)
+    low, clear = _turning_point(lines, table, 1, _BELOW, cj, ck, open_ended, tolerance)
     top_place = _BELOW + (_ABOVE if open_ended else _BELOW)
-    high, _ = _turning_point(s, table, _BELOW + 1, top_place, cj, ck, open_ended, tolerance)
-    width, total, last = high - low, bundled(narrow(0.0)), _get(s, _W) + _get(s, _W + 1)
+    high, _ = _turning_point(lines, table, _BELOW + 1, top_place, cj, ck, open_ended, tolerance)
+
+    width = high - low
+    total = bundled(narrow(0.0))
+    w_end = _get(lines, _W) + _get(lines, _W + 1)
     for node in range(rule.shape[1]):
-        s = afresh(s[0]), s[1], s[2]
-        w, y, gj, gk, top, bottom = _factors(s, low + width * rule[0, node])
+        lines = _reread(lines)
+        w, y, gj, gk, top, bottom = _factors(lines, low + width * rule[0, node])
         away = y
         if not open_ended:  # the distance to the far end, without cancellation
             rest = (1.0 - high) + width * rule[2, node]
-            away = _get(s, _DELTA + 1) * rest * (w + last) * (w * w + last * last)
-        poles = y * _linear(s, _NEAR, y) * _linear(s, _FAR, away) * bottom
+            away = _get(lines, _DELTA + 1) * rest * (w + w_end) * (w * w + w_end * w_end)
+        poles = y * _linear(lines, _NEAR, y) * _linear(lines, _FAR, away) * bottom
         ratio = (gj * gk * top - (cj * gk + ck * gj) * bottom) / poles
-        total += (
-            rule[1, node] * (w * w * w) * sqrt(where((poles > 1e-37) & (ratio > 0.0), ratio, 0.0))
-        )
-    # An orbit confined to a symmetry plane has y = 0 to rounding, whatever the sign of N.
-    return total * width, clear & (high > _get(s, _FLAT))
+        weight = rule[1, node] * (w * w * w)
+        total += weight * sqrt(where((poles > _UNDERFLOW) & (ratio > 0.0), ratio, 0.0))
+    return total * width, clear & (high > _get(lines, _PLANAR))

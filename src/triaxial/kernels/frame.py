@@ -5,6 +5,11 @@ ranges: s = λ + α, m = μ + β, m' = A - m, n' = -β - ν and n = B - n'. Each
 positive numbers, so it keeps its relative precision however small it is. A point on a symmetry
 plane is moved off it by a tiny offset, and so are equal foci parted: every degenerate case is then
 the limit of its neighbours, with no formula of its own.
+
+1. `at_energy` looks up the foci of a star's energy.
+2. `locate` relabels the axes so that A and B are positive, finds s by iteration, and the rest from a
+   quadratic.
+3. `unit_vectors` gives the directions of λ, μ and ν, along which a velocity is resolved.
 """
 
 import math
@@ -32,32 +37,43 @@ Triple: TypeAlias = tuple[Vec, Vec, Vec]
 #: rows per unit of it, and 1/Φ₀.
 EnergyTable: TypeAlias = tuple[Array, float, float, float]
 
+#: The least distance from a symmetry plane, over the radius. Its square is below the rounding of r².
 _OFF_PLANE = 1e-9
+#: The least Δ², over the smaller of the other one and r²: some hundreds of roundings.
 _OFF_EQUAL = 1e-13
+#: The relative step at which s has converged. The error that is left is about its square.
+_CONVERGED = 1e-8
+#: A bound on the iteration for s, which only keeps a lane from running for ever.
+_MAX_ITERATIONS = 80
+#: Keeps the logarithm finite at the very bottom of the well.
+_TINY = 1e-300
+#: A place in the table stays so far below its length, so that there is a next row to interpolate to.
+_LAST_ROW = 1.000001
 
 
 class Frame(NamedTuple):
     """A point's coordinates, in axes relabelled so that the foci are in order."""
 
-    a: Vec
-    b: Vec
+    a: Vec  # A
+    b: Vec  # B
     s: Vec
     m: Vec
-    m_rest: Vec
-    n_rest: Vec
+    m_rest: Vec  # m'
+    n_rest: Vec  # n'
     n: Vec
     position: Triple  # relabelled, signs kept, off the planes
-    swaps: tuple[Mask, Mask, Mask]
+    swaps: tuple[Mask, Mask, Mask]  # whether x and y, then y and z, then x and y were exchanged
 
 
 @routine
 def at_energy(energies: EnergyTable, energy: Vec) -> Triple:
     """Look up Δ₁², Δ₂² and a squared radius that no star of this (negative) energy reaches."""
     rows, first, rate, inverse_centre = energies
-    scaled = larger(inverse_centre - 1.0 / energy, 1e-300)
+    scaled = larger(inverse_centre - 1.0 / energy, _TINY)
     out = scratch(3)
     for i in range(LANES):
-        place = min(max((math.log(lane(scaled, i)) - first) * rate, 0.0), len(rows) - 1.000001)
+        place = (math.log(lane(scaled, i)) - first) * rate
+        place = min(max(place, 0.0), len(rows) - _LAST_ROW)
         row = int(place)
         for k in range(3):
             out[k * LANES + i] = rows[row, k] + (place - row) * (rows[row + 1, k] - rows[row, k])
@@ -92,16 +108,17 @@ def _outer_coordinate(a: Vec, b: Vec, x2: Vec, y2: Vec, z2: Vec) -> Vec:
     """
     s = x2 + y2 + z2
     moving = s > 0.0
-    for _ in range(80):
+    for _ in range(_MAX_ITERATIONS):
         p, q = 1.0 / (s + a), 1.0 / (s + a + b)
-        value, slope = y2 * p + z2 * q, y2 * p * p + z2 * q * q
+        value = y2 * p + z2 * q
+        slope = y2 * p * p + z2 * q * q
         pole = (y2 * p * p * a + z2 * q * q * (a + b)) / slope
         half = 0.5 * (x2 + value * value / slope - pole)
         root = sqrt(half * half + x2 * pole)
         new = where(half > 0.0, half + root, x2 * pole / (root - half))
-        far = abs(new - s) > 1e-8 * new
+        unsettled = abs(new - s) > _CONVERGED * new
         s = where(moving, new, s)
-        moving = moving & far
+        moving = moving & unsettled
         if not any_lane(moving):
             break
     return s
@@ -110,6 +127,7 @@ def _outer_coordinate(a: Vec, b: Vec, x2: Vec, y2: Vec, z2: Vec) -> Vec:
 @routine
 def locate(x: Vec, y: Vec, z: Vec, a: Vec, b: Vec, least: float) -> Frame:
     """Find the frame of a point, for signed Δ₁² = a and Δ₂² = b. No radius is below `least`."""
+    # Three exchanges of neighbours sort the axes. Each makes one Δ² positive, and changes the other.
     first = a < 0.0
     a, b = abs(a), where(first, a + b, b)
     second = b < 0.0
@@ -128,17 +146,20 @@ def locate(x: Vec, y: Vec, z: Vec, a: Vec, b: Vec, least: float) -> Frame:
     a = larger(a, _OFF_EQUAL * smaller(b, r2))
 
     s = _outer_coordinate(a, b, x2, y2, z2)
+    # These three add up to 1. They give m and -n' as the roots of a quadratic.
     p, q, r = x2 / s, y2 / (s + a), z2 / (s + a + b)
     half = 0.5 * (a * (q + r) - b * (p + q))  # (m - n') / 2
     product = a * b * q  # m n'
     big = abs(half) + sqrt(half * half + product)
     m, n_rest = _swap(half < 0.0, big, product / big)
-    m_rest, n = p * a * (a + b) / (a + n_rest), r * b * (a + b) / (b + m)
-    return Frame(a, b, s, m, m_rest, n_rest, n, (x, y, z), (first, second, third))
+    m_rest = p * a * (a + b) / (a + n_rest)
+    n = r * b * (a + b) / (b + m)
+    return Frame(a, b, s, m, m_rest, n_rest, n, position=(x, y, z), swaps=(first, second, third))
 
 
 @inline
 def _unit(frame: Frame, x: Vec, y: Vec, z: Vec, sense: Vec) -> Triple:
+    """Normalise a vector, reverse it where `sense` is negative, and restore its axes."""
     scale = where(sense < 0.0, -1.0, splat(1.0)) / sqrt(x * x + y * y + z * z)
     return restore(frame.swaps, x * scale, y * scale, z * scale)
 
@@ -151,8 +172,7 @@ def unit_vectors(f: Frame) -> tuple[Triple, Triple, Triple]:
     """
     x, y, z = f.position
     handed = where(f.swaps[0] ^ f.swaps[1] ^ f.swaps[2], -1.0, splat(1.0))
-    return (
-        _unit(f, x / f.s, y / (f.s + f.a), z / (f.s + f.a + f.b), splat(1.0)),
-        _unit(f, -x / f.m_rest, y / f.m, z / (f.b + f.m), handed * x * y),
-        _unit(f, -x / (f.a + f.n_rest), -y / f.n_rest, z / f.n, handed * y * z),
-    )
+    e_lambda = _unit(f, x / f.s, y / (f.s + f.a), z / (f.s + f.a + f.b), splat(1.0))
+    e_mu = _unit(f, -x / f.m_rest, y / f.m, z / (f.b + f.m), handed * x * y)
+    e_nu = _unit(f, -x / (f.a + f.n_rest), -y / f.n_rest, z / f.n, handed * y * z)
+    return e_lambda, e_mu, e_nu

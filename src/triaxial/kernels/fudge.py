@@ -1,24 +1,41 @@
-"""The Stäckel fudge for a batch of unrelated stars, one to a lane."""
+"""The Stäckel fudge for a batch of unrelated stars, one to a lane.
+
+1. A star's energy gives its foci, and so its ellipsoidal coordinates (`triaxial.kernels.frame`).
+2. Its velocity is resolved along λ, μ and ν.
+3. Each action is an integral along one coordinate line (`triaxial.kernels.lines`). In a sphere only
+   the first is needed, and the others come from the angular momentum.
+4. Whether λ and μ stay clear of the lower ends of their ranges tells the family.
+"""
 
 import math
+from typing import NamedTuple
 
+from triaxial.kernels.families import UNBOUND
 from triaxial.kernels.frame import EnergyTable, Triple, at_energy, locate, unit_vectors
 from triaxial.kernels.jit import entry, inline
 from triaxial.kernels.lanes import gather, scatter
-from triaxial.kernels.lines import Track, family_of, integrator, others, through
+from triaxial.kernels.lines import LAMBDA, MU, Track, family_of, integrator, others, through
 from triaxial.kernels.memory import Array
 from triaxial.kernels.multipole import Table, potential
 from triaxial.kernels.simd import LANES, Vec, larger, splat, sqrt, where
 
 
+class Source(NamedTuple):
+    """All that is needed to find E - Φ along a line."""
+
+    table: Table
+    track: Track
+    energy: Vec
+
+
 @inline
-def kinetic_energy(source: tuple[Table, Track, Vec], delta: Vec, y: Vec) -> tuple[Vec, Vec]:
+def kinetic_energy(source: Source, delta: Vec, y: Vec) -> tuple[Vec, Vec]:
     """Return E - Φ on a line, from the multipole table."""
-    table, (origin, slope), energy = source
+    origin, slope = source.track
     x2 = larger(origin[0] + slope[0] * y, 0.0)
     y2 = larger(origin[1] + slope[1] * y, 0.0)
     z2 = larger(origin[2] + slope[2] * y, 0.0)
-    return energy - potential(table, x2, y2, z2), splat(1.0)
+    return source.energy - potential(source.table, x2, y2, z2), splat(1.0)
 
 
 limits, _action = integrator(kinetic_energy)
@@ -41,40 +58,48 @@ def star_actions(
     labels: Array,
 ) -> None:
     """Fill `actions` (N, 3) and `labels` (N, 2: family, sense of circulation) for `stars` (N, 6)."""
-    least = math.sqrt(table[1])
+    _, lowest, highest, _ = table
+    least = math.sqrt(lowest)
     for i in range(0, len(stars), LANES):
         x, y, z = gather(stars, i, 0), gather(stars, i, 1), gather(stars, i, 2)
         vx, vy, vz = gather(stars, i, 3), gather(stars, i, 4), gather(stars, i, 5)
         energy = potential(table, x * x, y * y, z * z) + 0.5 * (vx * vx + vy * vy + vz * vz)
-        bound = (energy < 0.0) & (x * x + y * y + z * z < table[2])
-        energy = where(bound, energy, -1.0)
+        r2 = x * x + y * y + z * z
+        bound = (energy < 0.0) & (r2 < highest)
+        energy = where(bound, energy, -1.0)  # any bound value does for a lane that is discarded
+
         a, b, reach2 = at_energy(energies, energy)
         frame = locate(x, y, z, a, b, least)
-        axes = unit_vectors(frame)
-        v0, v1, v2 = (
-            _along(axes[0], vx, vy, vz),
-            _along(axes[1], vx, vy, vz),
-            _along(axes[2], vx, vy, vz),
-        )
+        e_lambda, e_mu, e_nu = unit_vectors(frame)
+        v_lambda = _along(e_lambda, vx, vy, vz)
+        v_mu = _along(e_mu, vx, vy, vz)
+        v_nu = _along(e_nu, vx, vy, vz)
+
+        # In a sphere these stay as they are, which makes every bound star a short-axis tube.
         clear_lambda, clear_mu = bound, ~bound
         for which in range(1 if spherical else 3):
             line, track = through(frame, which, reach2)
-            kj, kk = others(which, 0.5 * v0 * v0, 0.5 * v1 * v1, 0.5 * v2 * v2)
-            j, clear = _action((table, track, energy), line, kj, kk, rules[which], tolerance)
-            scatter(actions, i, which, where(bound, j, math.nan))
-            if which == 0 and not spherical:
+            kj, kk = others(which, 0.5 * v_lambda * v_lambda, 0.5 * v_mu * v_mu, 0.5 * v_nu * v_nu)
+            source = Source(table, track, energy)
+            action, clear = _action(source, line, kj, kk, rules[which], tolerance)
+            scatter(actions, i, which, where(bound, action, math.nan))
+            if which == LAMBDA and not spherical:
                 clear_lambda = clear
-            elif which == 1:
+            elif which == MU:
                 clear_mu = clear
+
         if not spherical:  # only a box passes through the centre, where N is all rounding
-            away = x * x + y * y + z * z > least * least
-            clear_lambda, clear_mu = clear_lambda & away, clear_mu & away
+            off_centre = r2 > least * least
+            clear_lambda = clear_lambda & off_centre
+            clear_mu = clear_mu & off_centre
+            about_z = v_mu
         else:
-            lx, ly, v1 = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
-            total = sqrt(lx * lx + ly * ly + v1 * v1)
-            scatter(actions, i, 1, where(bound, abs(v1), math.nan))
-            scatter(actions, i, 2, where(bound, total - abs(v1), math.nan))
-        circling = where(clear_mu, v2, where(clear_lambda, v1, 0.0))
+            lx, ly, lz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
+            total = sqrt(lx * lx + ly * ly + lz * lz)
+            scatter(actions, i, 1, where(bound, abs(lz), math.nan))
+            scatter(actions, i, 2, where(bound, total - abs(lz), math.nan))
+            about_z = lz
+        circling = where(clear_mu, v_nu, where(clear_lambda, about_z, 0.0))
         sense = where(circling > 0.0, 1.0, where(circling < 0.0, -1.0, splat(0.0)))
-        scatter(labels, i, 0, where(bound, family_of(clear_lambda, clear_mu), -1.0))
+        scatter(labels, i, 0, where(bound, family_of(clear_lambda, clear_mu), UNBOUND))
         scatter(labels, i, 1, where(bound, sense, 0.0))

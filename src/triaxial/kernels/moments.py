@@ -1,12 +1,21 @@
 """Sums of f over the directions of each shell."""
 
+from triaxial.kernels.families import (
+    BOX,
+    INNER_LONG_AXIS_TUBE,
+    OUTER_LONG_AXIS_TUBE,
+    SHORT_AXIS_TUBE,
+)
 from triaxial.kernels.jit import entry
 from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import LANES, load, splat, sum_lanes, where
 
 #: The columns of the sums: f by family, f cos along μ on short-axis tubes and along ν on long-axis
 #: ones, and f cos² along λ, μ and ν.
-FAMILIES, STREAMING, SQUARES, COLUMNS = slice(0, 4), slice(4, 6), slice(6, 9), 9
+FAMILIES = slice(0, 4)
+STREAMING = slice(4, 6)
+SQUARES = slice(6, 9)
+COLUMNS = 9
 
 
 @entry
@@ -14,16 +23,24 @@ def shell_sums(f: Array, families: Array, cosines: Array, solid_angle: Array, ou
     """Fill `out` (S, COLUMNS), given `f` and `families` (S, D) and the directions' `cosines` (3, D)."""
     directions = len(solid_angle)
     for shell in range(len(f)):
-        box = short = inner = outer = about_z = about_x = s0 = s1 = s2 = splat(0.0)
+        box = short = inner = outer = splat(0.0)
+        about_z = about_x = splat(0.0)
+        lambda2 = mu2 = nu2 = splat(0.0)
         for d in range(0, directions, LANES):
-            mass, family = load(f[shell], d) * load(solid_angle, d), load(families[shell], d)
-            c0, c1, c2 = load(cosines[0], d), load(cosines[1], d), load(cosines[2], d)
-            box += where(family == 0.0, mass, 0.0)
-            short += where(family == 1.0, mass, 0.0)
-            inner += where(family == 2.0, mass, 0.0)
-            outer += where(family == 3.0, mass, 0.0)
-            about_z += where(family == 1.0, mass * c1, 0.0)
-            about_x += where(family > 1.0, mass * c2, 0.0)
-            s0, s1, s2 = s0 + mass * c0 * c0, s1 + mass * c1 * c1, s2 + mass * c2 * c2
-        for k, total in enumerate((box, short, inner, outer, about_z, about_x, s0, s1, s2)):
+            mass = load(f[shell], d) * load(solid_angle, d)
+            family = load(families[shell], d)
+            cos_lambda = load(cosines[0], d)
+            cos_mu = load(cosines[1], d)
+            cos_nu = load(cosines[2], d)
+            box += where(family == BOX, mass, 0.0)
+            short += where(family == SHORT_AXIS_TUBE, mass, 0.0)
+            inner += where(family == INNER_LONG_AXIS_TUBE, mass, 0.0)
+            outer += where(family == OUTER_LONG_AXIS_TUBE, mass, 0.0)
+            about_z += where(family == SHORT_AXIS_TUBE, mass * cos_mu, 0.0)
+            about_x += where(family > SHORT_AXIS_TUBE, mass * cos_nu, 0.0)  # both long-axis tubes
+            lambda2 += mass * cos_lambda * cos_lambda
+            mu2 += mass * cos_mu * cos_mu
+            nu2 += mass * cos_nu * cos_nu
+        columns = (box, short, inner, outer, about_z, about_x, lambda2, mu2, nu2)
+        for k, total in enumerate(columns):
             out[shell, k] = sum_lanes(total)
