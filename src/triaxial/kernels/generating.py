@@ -6,6 +6,13 @@ With C(k) = Σ_t cos(k·θ'), the normal matrix is 2 n·n' [C(n+n') + C(n-n')], 
 sums and no design matrix. J is eliminated by taking out the means. Triaxial symmetry leaves only
 even n, apart from the radial index of a tube, and tables are indexed by k = n / parity.
 
+1. The axis that an orbit circles picks the toy, which gives J' and θ' (`triaxial.kernels.toys`).
+2. `_make_waves` finds the cosines and sines of multiples of each angle.
+3. `_tabulate` sums their products into C(k), and `_overlap` into the right-hand side.
+4. `_normal_equations` builds the matrix from C(k), and `_factorise` finds its Cholesky factor L.
+5. `_read_off` finds J and its formal error. They need only L⁻¹ times four vectors, and not the S_n.
+6. `_coverage` tells how well the samples cover the modes.
+
 The sums over time are taken in single precision, a block at a time, and the blocks added in double.
 """
 
@@ -29,13 +36,41 @@ from triaxial.kernels.simd import (
     store,
     sum_lanes,
 )
-from triaxial.kernels.toys import circulation, ellipsoidal, isochrone, oscillator
+from triaxial.kernels.toys import (
+    LONG_AXIS,
+    NO_AXIS,
+    circulation,
+    ellipsoidal,
+    isochrone,
+    oscillator,
+)
 
-#: Columns of a fit: J, the mean toy actions, then single numbers.
-MEAN, ERROR, TURNS, STRIDE, AXIS, SENSE, COLUMNS = 3, 6, 7, 8, 9, 10, 11
+# The columns of a fit. The first three hold J.
+MEAN = 3  # three, for the mean toy actions
+ERROR = 6  # the formal error of J
+TURNS = 7  # the fewest turns that any mode makes
+STRIDE = 8  # the largest mean step of any mode's phase
+AXIS = 9  # the axis that the orbit circles, or NO_AXIS
+SENSE = 10  # of that circulation
+COLUMNS = 11
+
+#: The two fits of an orbit: with the oscillator or the isochrone, and with the ellipsoidal toy.
+_USUAL_TOY, _THIRD_TOY = 0, 1
+#: The step of the first index of n.
+_BOX_PARITY, _TUBE_PARITY = 2, 1
+#: Columns beside the normal matrix: the right-hand side, and each mode's mean in the three actions.
+_BESIDE = 4
+
+#: Times |n|⁴, this is added to the diagonal. More would hold unsampled modes better, but bias the rest.
 _RIDGE = 0.05
-_ROUNDING = 1e-6  # of a sum, as a share of the number of its terms
-_BLOCK = 13 * LANES  # samples whose waves fit in the fastest cache
+#: The rounding of a sum, as a share of the number of its terms. It too is added to the diagonal.
+_ROUNDING = 1e-6
+#: Samples whose waves fit in the fastest cache.
+_BLOCK = 13 * LANES
+#: Keeps a bound that should be a whole number from being rounded down to the one below.
+_SLACK = 1e-9
+#: Angles mostly advance, so a step is taken to lie between this share of a turn back and the rest ahead.
+_BACKWARDS = 0.25
 
 
 class Workspace(NamedTuple):
@@ -56,18 +91,24 @@ class Workspace(NamedTuple):
 
 def workspace(samples: int, n_max: int, modes: int) -> Workspace:
     """Allocate for orbits of `samples` points, a multiple of LANES."""
-    singles = (3, 2 * n_max + 1, 2, _BLOCK), (4, _BLOCK), (3, _BLOCK)
-    shapes = [
-        (6, samples),
-        (3, samples),
-        (3, samples),
-        (samples,),
-        ((4 * n_max + 1) * (2 * n_max + 1) ** 2,),
-        (modes, LANES * ((modes + 4) // LANES + 1) + 8),  # an odd number of cache lines to a row
-    ]
-    arrays = [np.zeros(shape) for shape in shapes] + [np.zeros(s, np.float32) for s in singles]
+
+    def zeros(*shape: int, dtype: type = np.float64) -> Array:
+        return aligned(np.zeros(shape, dtype))
+
+    side = 2 * n_max + 1
+    width = LANES * ((modes + _BESIDE) // LANES + 1) + 8  # an odd number of cache lines to a row
     return Workspace(
-        *map(aligned, [*arrays, np.zeros(modes, np.int64), np.zeros((4, modes + LANES))])
+        orbit=zeros(6, samples),
+        actions=zeros(3, samples),
+        angles=zeros(3, samples),
+        weights=zeros(samples),
+        sums=zeros((4 * n_max + 1) * side**2),
+        matrix=zeros(modes, width),
+        waves=zeros(3, side, 2, _BLOCK, dtype=np.float32),
+        product=zeros(4, _BLOCK, dtype=np.float32),
+        changes=zeros(3, _BLOCK, dtype=np.float32),
+        places=zeros(modes, dtype=np.int64),
+        per_mode=zeros(4, modes + LANES),
     )
 
 
@@ -88,6 +129,7 @@ def _turned(cos: Vec, sin: Vec, wave: Array, sign: float, t: int) -> tuple[Vec, 
 
 @inline
 def _place(w: Workspace, i: int, j: int, k: int) -> int:
+    """Return how far C(i, j, k) lies from the middle of the sums."""
     side = w.waves.shape[1]
     return (i * side + j) * side + k
 
@@ -98,9 +140,11 @@ def _spread_evenly(angle: Array, weights: Array) -> None:
 
     A star lingers near its turning points. Unweighted, the modes left out of the fit bias J.
     """
-    counts, bins = scratch(2), min(2 * LANES, len(angle) // LANES)
+    counts = scratch(2)
+    bins = min(2 * LANES, len(angle) // LANES)
     for k in range(bins):
         counts[k] = 0.0
+    # Until the last loop, `weights` holds the bin of each sample.
     for t in range(len(angle)):
         folded = abs(abs(angle[t]) / (0.5 * math.pi) - 1.0) * bins
         weights[t] = int(folded) if folded < bins else bins - 1
@@ -117,10 +161,12 @@ def _make_waves(w: Workspace, radial_parity: int, first: int, count: int) -> Non
     """Fill a block's waves. Every sum has one factor from the second angle, which carries the weights."""
     n_max = w.waves.shape[1] // 2
     for axis in range(3):
-        wave, parity = w.waves[axis], radial_parity if axis == 0 else 2
+        wave = w.waves[axis]
+        parity = radial_parity if axis == 0 else 2
         for t in range(0, count, LANES):
-            step = cos_sin(parity * load(w.angles[axis], first + t))
-            c, s, sin = narrow(step[0]), narrow(step[1]), narrow(0.0)
+            step_cos, step_sin = cos_sin(parity * load(w.angles[axis], first + t))
+            c, s = narrow(step_cos), narrow(step_sin)
+            sin = narrow(0.0)
             cos = narrow(load(w.weights, first + t)) if axis == 1 else narrow(1.0)
             for k in range(2 * (n_max // parity) + 1):
                 store(wave[k, 0], t, cos)
@@ -128,64 +174,75 @@ def _make_waves(w: Workspace, radial_parity: int, first: int, count: int) -> Non
                 cos, sin = cos * c - sin * s, sin * c + cos * s
 
 
+@inline
+def _add_all_signs(w: Workspace, i: int, j: int, k: int, count: int) -> None:
+    """Add a block to C(±i, ±j, ±k), given the products of the waves j and k.
+
+    The cosine of a sum of three angles has four terms: one of cosines alone, and three with two sines.
+    """
+    ccc = scs = ssc = css = narrow(0.0)
+    for t in range(0, count, LANES):
+        cos, sin = load(w.waves[0, i, 0], t), load(w.waves[0, i, 1], t)
+        ccc += cos * load(w.product[0], t)
+        scs += sin * load(w.product[1], t)
+        ssc += sin * load(w.product[2], t)
+        css += cos * load(w.product[3], t)
+    even = sum_lanes(ccc)
+    ik, ij, jk = sum_lanes(scs), sum_lanes(ssc), sum_lanes(css)  # named after their two sines
+    middle = len(w.sums) // 2
+    here = middle + _place(w, i, 0, 0)
+    by_j = _place(w, 0, j, 0)
+    places = (here + by_j + k, here + by_j - k, here - by_j + k, here - by_j - k)
+    # All are read before any is written, since places coincide where an index is zero.
+    values = (
+        w.sums[places[0]] + (even - ij - ik - jk),
+        w.sums[places[1]] + (even - ij + ik + jk),
+        w.sums[places[2]] + (even + ij - ik + jk),
+        w.sums[places[3]] + (even + ij + ik - jk),
+    )
+    for n in range(4):
+        w.sums[np.uint64(places[n])] = values[n]
+        w.sums[np.uint64(2 * middle - places[n])] = values[n]  # C(-k) = C(k)
+
+
 @routine
 def _tabulate(w: Workspace, radial_parity: int, count: int) -> None:
-    """Add a block to C(k). Four sums of products of cosines and sines give all eight signs of k."""
-    n_max, middle = w.waves.shape[1] // 2, len(w.sums) // 2
+    """Add a block to C(k), wherever the sum or difference of two modes can lie: |n| ≤ 2 n_max."""
+    n_max = w.waves.shape[1] // 2
     top = 2 * (n_max // 2)
     for j in range(top + 1):
-        for k in range(min(top, int(math.sqrt(n_max * n_max - j * j))) + 1):
+        last_k = min(top, int(math.sqrt(n_max * n_max - j * j)))
+        for k in range(last_k + 1):
             for part in range(4):
                 first, second = w.waves[1, j, part // 2], w.waves[2, k, part % 2]
                 for t in range(0, count, LANES):
                     store(w.product[part], t, load(first, t) * load(second, t))
             room = math.sqrt(n_max * n_max - j * j - k * k)
-            last = min(int(2.0 * room / radial_parity + 1e-9), 2 * (n_max // radial_parity))
-            for i in range(last + 1):
-                ccc = scs = ssc = css = narrow(0.0)
-                for t in range(0, count, LANES):
-                    cos, sin = load(w.waves[0, i, 0], t), load(w.waves[0, i, 1], t)
-                    ccc += cos * load(w.product[0], t)
-                    scs += sin * load(w.product[1], t)
-                    ssc += sin * load(w.product[2], t)
-                    css += cos * load(w.product[3], t)
-                even, ik, ij, jk = sum_lanes(ccc), sum_lanes(scs), sum_lanes(ssc), sum_lanes(css)
-                here, by_j, by_k = middle + _place(w, i, 0, 0), _place(w, 0, j, 0), k
-                places = (
-                    here + by_j + by_k,
-                    here + by_j - by_k,
-                    here - by_j + by_k,
-                    here - by_j - by_k,
-                )
-                # All are read before any is written, since places coincide where an index is zero.
-                values = (
-                    w.sums[places[0]] + (even - ij - ik - jk),
-                    w.sums[places[1]] + (even - ij + ik + jk),
-                    w.sums[places[2]] + (even + ij - ik + jk),
-                    w.sums[places[3]] + (even + ij + ik - jk),
-                )
-                for n in range(4):
-                    w.sums[np.uint64(places[n])] = w.sums[np.uint64(2 * middle - places[n])] = (
-                        values[n]
-                    )
+            last_i = min(int(2.0 * room / radial_parity + _SLACK), 2 * (n_max // radial_parity))
+            for i in range(last_i + 1):
+                _add_all_signs(w, i, j, k, count)
 
 
 @routine
 def _coverage(angles: Array, modes: Array) -> tuple[float, float]:
     """Return the fewest turns that any mode makes, and its largest mean step."""
-    count, swept = angles.shape[1], scratch(1)
+    count = angles.shape[1]
+    swept = scratch(1)
     for axis in range(3):
-        angle, jumps = angles[axis], splat(0.0)
+        angle = angles[axis]
+        jumps = splat(0.0)
         for t in range(LANES, count, LANES):
-            jumps += floor((load(angle, t) - load(angle, t - 1)) * (0.5 / math.pi) + 0.25)
+            jumps += floor((load(angle, t) - load(angle, t - 1)) * (0.5 / math.pi) + _BACKWARDS)
         wraps = sum_lanes(jumps)
         for t in range(1, LANES):
-            wraps += math.floor((angle[t] - angle[t - 1]) * (0.5 / math.pi) + 0.25)
+            wraps += math.floor((angle[t] - angle[t - 1]) * (0.5 / math.pi) + _BACKWARDS)
         swept[axis] = angles[axis, -1] - angles[axis, 0] - 2.0 * math.pi * wraps
-    turns, stride = math.inf, 0.0
+    turns = math.inf
+    stride = 0.0
     for n in modes:
         sweep = abs(n[0] * swept[0] + n[1] * swept[1] + n[2] * swept[2])
-        turns, stride = min(turns, sweep / (2.0 * math.pi)), max(stride, sweep / count)
+        turns = min(turns, sweep / (2.0 * math.pi))
+        stride = max(stride, sweep / count)
     return turns, stride
 
 
@@ -194,33 +251,39 @@ def _overlap(w: Workspace, modes: Array, parity: int, count: int, unit: float) -
     """Add a block to the right-hand side."""
     for p in range(len(modes)):
         n = modes[p]
-        first, second = w.waves[0, n[0] // parity], w.waves[1, abs(n[1]) // 2]
-        third, overlap = w.waves[2, abs(n[2]) // 2], narrow(0.0)
-        a, b, c = narrow(n[0]), narrow(n[1]), narrow(n[2])
-        by_second, by_third = math.copysign(1.0, n[1]), math.copysign(1.0, n[2])
+        first = w.waves[0, n[0] // parity]
+        second = w.waves[1, abs(n[1]) // 2]
+        third = w.waves[2, abs(n[2]) // 2]
+        n0, n1, n2 = narrow(n[0]), narrow(n[1]), narrow(n[2])
+        second_sign, third_sign = math.copysign(1.0, n[1]), math.copysign(1.0, n[2])
+        overlap = narrow(0.0)
         for t in range(0, count, LANES):
-            cos, sin = _turned(load(first[0], t), load(first[1], t), second, by_second, t)
-            cos, _ = _turned(cos, sin, third, by_third, t)
-            overlap += cos * (
-                a * load(w.changes[0], t) + b * load(w.changes[1], t) + c * load(w.changes[2], t)
-            )
+            cos, sin = _turned(load(first[0], t), load(first[1], t), second, second_sign, t)
+            cos, _ = _turned(cos, sin, third, third_sign, t)
+            change = n0 * load(w.changes[0], t) + n1 * load(w.changes[1], t)
+            change += n2 * load(w.changes[2], t)
+            overlap += cos * change
         w.matrix[p, len(modes)] += 2.0 * unit * sum_lanes(overlap)
 
 
 @routine
 def _normal_equations(w: Workspace, modes: Array, parity: int) -> None:
     """Fill the rest of the matrix from the sums."""
-    count, size, m, sums = w.angles.shape[1], len(modes), w.matrix, w.sums
+    count = w.angles.shape[1]
+    size = len(modes)
+    matrix, sums, places, each = w.matrix, w.sums, w.places, w.per_mode
     middle = len(sums) // 2
-    places, each = w.places, w.per_mode
     for p in range(size):
         places[p] = _place(w, modes[p, 0] // parity, modes[p, 1] // 2, modes[p, 2] // 2)
         for axis in range(3):
             each[axis, p] = modes[p, axis]
         each[3, p] = sums[middle + places[p]]
     for p in range(size):
-        n, here, row = modes[p], middle + places[p], m[p]
+        n = modes[p]
+        here = middle + places[p]
+        row = matrix[p]
         twice_mean = 2.0 * sums[here] / count
+        # Unsigned indices spare Numba its test for negative ones.
         for q in range(np.uint64(p), np.uint64(size)):
             row[q] = sums[np.uint64(here + places[q])] + sums[np.uint64(here - places[q])]
         right = row[size]  # which the last vector may run over
@@ -230,47 +293,83 @@ def _normal_equations(w: Workspace, modes: Array, parity: int) -> None:
         row[size] = right
         # A mode that the orbit does not sample is held at zero, the more firmly the higher it is.
         length2 = n[0] * n[0] + n[1] * n[1] + n[2] * n[2]
-        m[p, p] += (_RIDGE * length2 + _ROUNDING * count) * length2
+        matrix[p, p] += (_RIDGE * length2 + _ROUNDING * count) * length2
         for axis in range(3):
-            m[p, size + 1 + axis] = n[axis] * twice_mean
+            matrix[p, size + 1 + axis] = n[axis] * twice_mean
         # The factorisation works on whole vectors, so it reads a little to each side of the row.
         for q in range(p - p % LANES, p):
-            m[p, q] = 0.0
-        for q in range(size + 4, LANES * ((size + 4) // LANES + 1)):
-            m[p, q] = 0.0
+            matrix[p, q] = 0.0
+        for q in range(size + _BESIDE, LANES * ((size + _BESIDE) // LANES + 1)):
+            matrix[p, q] = 0.0
 
 
 @routine
-def _factorise(m: Array, size: int) -> None:
+def _factorise(matrix: Array, size: int) -> None:
     """Cholesky's factorisation, row by row. The four columns beside the matrix come out as L⁻¹ b."""
-    width, flat = m.shape[1], m[0]  # the first row runs on into the others
+    width = matrix.shape[1]
+    flat = matrix[0]  # the first row runs on into the others
     for p in range(size):
-        start, scale = p - p % LANES, 0.0
-        for q in range(start, size + 4, LANES):
-            even, odd = load(m, p * width + q), splat(0.0)
+        start = p - p % LANES
+        scale = 0.0
+        for q in range(start, size + _BESIDE, LANES):
+            # The even and the odd rows above are summed apart, so that the two chains overlap.
+            even = load(matrix, p * width + q)
+            odd = splat(0.0)
             for at in range(0, (p - 1) * width, 2 * width):
-                even -= flat[np.uint64(at + p)] * load(m, at + q)
-                odd -= flat[np.uint64(at + width + p)] * load(m, at + width + q)
+                even -= flat[np.uint64(at + p)] * load(matrix, at + q)
+                odd -= flat[np.uint64(at + width + p)] * load(matrix, at + width + q)
             if p % 2:
-                even -= m[p - 1, p] * load(m, (p - 1) * width + q)
+                even -= matrix[p - 1, p] * load(matrix, (p - 1) * width + q)
             if q == start:
                 scale = 1.0 / math.sqrt(lane(even + odd, p - start))
-            store(m, p * width + q, (even + odd) * scale)
+            store(matrix, p * width + q, (even + odd) * scale)
+
+
+@inline
+def _clear_sums(w: Workspace, size: int, parity: int) -> None:
+    """Zero the right-hand side, and as much of C(k) as modes of this parity reach."""
+    n_max = w.waves.shape[1] // 2
+    middle = len(w.sums) // 2
+    reach = _place(w, 2 * (n_max // parity) + 1, 0, 0)
+    for k in range(max(middle - reach, 0), min(middle + reach, len(w.sums))):
+        w.sums[np.uint64(k)] = 0.0
+    for p in range(size):
+        w.matrix[p, size] = 0.0
+
+
+@inline
+def _read_off(matrix: Array, size: int, count: int, squares: float, out: Array) -> None:
+    """Write J and its formal error, from the columns beside the factorised matrix.
+
+    `squares` is the sum of the toy actions' squared distances from their means, over `count` samples.
+    """
+    most_leverage = 0.0
+    for axis in range(3):
+        shift = 0.0
+        leverage = 1.0 / count
+        for p in range(size):
+            shift += matrix[p, size + 1 + axis] * matrix[p, size]
+            leverage += matrix[p, size + 1 + axis] ** 2
+        out[axis] = out[MEAN + axis] - shift
+        most_leverage = max(most_leverage, leverage)
+    residual = squares
+    for p in range(size):
+        residual -= matrix[p, size] ** 2
+    variance = max(residual, 0.0) / (3 * count)
+    out[ERROR] = math.sqrt(variance * most_leverage)
 
 
 @routine
 def _fit(w: Workspace, modes: Array, parity: int, out: Array) -> None:
     """Fit the toy actions and angles that are in the workspace."""
-    count, size, m = w.angles.shape[1], len(modes), w.matrix
-    squares = splat(0.0)
+    count = w.angles.shape[1]
+    size = len(modes)
     for axis in range(3):
         out[MEAN + axis] = _dot(w.actions[axis], w.weights, count) / count
     unit = out[MEAN] + out[MEAN + 1] + out[MEAN + 2]
-    reach = _place(w, 2 * (w.waves.shape[1] // 2 // parity) + 1, 0, 0)
-    for k in range(max(len(w.sums) // 2 - reach, 0), min(len(w.sums) // 2 + reach, len(w.sums))):
-        w.sums[np.uint64(k)] = 0.0
-    for p in range(size):
-        m[p, size] = 0.0
+
+    _clear_sums(w, size, parity)
+    squares = splat(0.0)
     for first in range(0, count, _BLOCK):
         block = min(_BLOCK, count - first)
         for axis in range(3):
@@ -281,18 +380,10 @@ def _fit(w: Workspace, modes: Array, parity: int, out: Array) -> None:
         _make_waves(w, parity, first, block)
         _tabulate(w, parity, block)
         _overlap(w, modes, parity, block, unit)
+
     _normal_equations(w, modes, parity)
-    _factorise(m, size)
-    scatter, spread = sum_lanes(squares), 0.0
-    for axis in range(3):
-        shift, leverage = 0.0, 1.0 / count
-        for p in range(size):
-            shift += m[p, size + 1 + axis] * m[p, size]
-            leverage += m[p, size + 1 + axis] ** 2
-        out[axis], spread = out[MEAN + axis] - shift, max(spread, leverage)
-    for p in range(size):
-        scatter -= m[p, size] ** 2
-    out[ERROR] = math.sqrt(max(scatter, 0.0) / (3 * count) * spread)
+    _factorise(w.matrix, size)
+    _read_off(w.matrix, size, count, sum_lanes(squares), out)
     out[TURNS], out[STRIDE] = _coverage(w.angles, modes)
 
 
@@ -303,7 +394,10 @@ def extreme_radii(points: Array, firsts: Array, samples: int, out: Array) -> Non
         low, high = math.inf, 0.0
         for x in points[firsts[star] : firsts[star] + samples]:
             r2 = x[0] * x[0] + x[1] * x[1] + x[2] * x[2]
-            low, high = r2 if r2 < low else low, r2 if r2 > high else high
+            if r2 < low:
+                low = r2
+            if r2 > high:
+                high = r2
         out[star, 0], out[star, 1] = math.sqrt(low), math.sqrt(high)
 
 
@@ -331,18 +425,23 @@ def fit_orbits(
             for k in range(6):
                 w.orbit[k, t] = orbit[t, k]
         axis, sense = circulation(w.orbit)
-        third = axis < 0 or (axis == 0 and inner[star])
-        for toy in range(1 if third and axis == settled[star] else 0, 2 if third else 1):
-            if toy == 0 and axis < 0:
-                oscillator(w.orbit, w.actions, w.angles)
-            elif toy == 0:
-                isochrone(w.orbit, axis, sense, ends[star], w.actions, w.angles)
-            else:
+        box = axis == NO_AXIS
+        flares = box or (axis == LONG_AXIS and inner[star])
+        first_toy = _THIRD_TOY if flares and axis == settled[star] else _USUAL_TOY
+        last_toy = _THIRD_TOY if flares else _USUAL_TOY
+        for toy in range(first_toy, last_toy + 1):
+            if toy == _THIRD_TOY:
                 ellipsoidal(w.orbit, foci[star, 0], foci[star, 1], sense, w.actions, w.angles)
-            if toy == 1:
                 _spread_evenly(w.angles[2], w.weights)
             else:
+                if box:
+                    oscillator(w.orbit, w.actions, w.angles)
+                else:
+                    isochrone(w.orbit, axis, sense, ends[star], w.actions, w.angles)
                 for t in range(len(w.weights)):
                     w.weights[t] = 1.0
-            _fit(w, box_modes if axis < 0 else tube_modes, 2 if axis < 0 else 1, out[star, toy])
-            out[star, toy, AXIS], out[star, toy, SENSE] = axis, sense
+            modes = box_modes if box else tube_modes
+            parity = _BOX_PARITY if box else _TUBE_PARITY
+            _fit(w, modes, parity, out[star, toy])
+            out[star, toy, AXIS] = axis
+            out[star, toy, SENSE] = sense
