@@ -4,6 +4,9 @@ from triaxial.kernels.jit import entry
 from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import LANES, load, splat, sum_lanes, where
 
+#: The squared size of a second ellipsoid, whose mass tells how fast the mass grows with the size.
+_WIDER = 1.21
+
 
 @entry
 def inertia(rows: Array, starts: Array, metric: Array, out: Array) -> None:
@@ -17,13 +20,19 @@ def inertia(rows: Array, starts: Array, metric: Array, out: Array) -> None:
         g = metric[group]
         xx = yy = zz = xy = xz = yz = held = wider = splat(0.0)
         for i in range(starts[group], starts[group + 1], LANES):
-            x, y, z, m = load(rows[0], i), load(rows[1], i), load(rows[2], i), load(rows[3], i)
+            x, y, z = load(rows[0], i), load(rows[1], i), load(rows[2], i)
+            mass = load(rows[3], i)
             size = x * (g[0] * x + g[3] * y + g[4] * z) + y * (g[1] * y + g[5] * z) + g[2] * z * z
-            inside = where(size < 1.0, m, 0.0)
+            inside = where(size < 1.0, mass, 0.0)
             mx, my = inside * x, inside * y
-            xx, yy, zz = xx + mx * x, yy + my * y, zz + inside * z * z
-            xy, xz, yz = xy + mx * y, xz + mx * z, yz + my * z
-            held, wider = held + inside, wider + where(size < 1.21, m, 0.0)
+            xx += mx * x
+            yy += my * y
+            zz += inside * z * z
+            xy += mx * y
+            xz += mx * z
+            yz += my * z
+            held += inside
+            wider += where(size < _WIDER, mass, 0.0)
         for k, total in enumerate((xx, yy, zz, xy, xz, yz, held, wider)):
             out[group, k] = sum_lanes(total)
 
@@ -36,8 +45,13 @@ def central_offset(xv: Array, mass: Array, radius: float) -> tuple[float, float,
     """
     x = y = z = total = 0.0
     for i in range(len(mass)):
-        depth = max(1.0 - (xv[0, i] ** 2 + xv[1, i] ** 2 + xv[2, i] ** 2) * (1 / radius**2), 0.0)
-        weight = mass[i] * depth * depth
-        x, y, z = x + weight * xv[0, i], y + weight * xv[1, i], z + weight * xv[2, i]
+        r2 = xv[0, i] ** 2 + xv[1, i] ** 2 + xv[2, i] ** 2
+        taper = max(1.0 - r2 * (1 / radius**2), 0.0)
+        weight = mass[i] * taper * taper
+        x += weight * xv[0, i]
+        y += weight * xv[1, i]
+        z += weight * xv[2, i]
         total += weight
-    return (x / total, y / total, z / total) if total else (0.0, 0.0, 0.0)
+    if total == 0.0:
+        return 0.0, 0.0, 0.0
+    return x / total, y / total, z / total

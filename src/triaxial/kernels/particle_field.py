@@ -8,9 +8,15 @@ their coefficients. The harmonics are summed in single precision, whose error is
 noise of 10⁸ particles. For that, lengths are in units of a and masses in units of the grid's own.
 Poisson's equation is solved in double precision. So are the orbits, whose array is (6, N) with a
 vector to spare at the end of each row.
+
+1. `drift` moves a batch, and sorts it by cell.
+2. `deposit` sums its moments: the harmonics times 1, t and t², where t is the place within a cell.
+3. `solve` turns the moments into sums over the splines, and those into the field's coefficients.
+4. `tabulate` writes the field and its gradient in each cell as polynomials in t.
+5. `kick` evaluates those at the particles, and changes their velocities.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -30,11 +36,27 @@ from triaxial.kernels.simd import (
     widen,
 )
 
+#: The highest l of a run. The work grows as its square.
 MAX_ORDER = 12
+#: The most particles in a batch. More would fill the vectors of each cell better, but use more cache.
 BATCH = 4096
-_ROW = BATCH + 3 * LANES  # not a power of two, so that rows do not evict each other from the cache
-_GROUP = 4  # vectors whose harmonics are held at once, so that the sums are stored less often
-_NEGLIGIBLE = 1e-25  # smaller coefficients would give denormal numbers, which are slow
+#: The length of a row of working memory: not a power of two, so that rows do not evict each other.
+_ROW = BATCH + 3 * LANES
+#: Vectors whose harmonics are held at once, so that the sums are stored less often.
+_GROUP = 4
+#: Smaller coefficients would give denormal numbers, which are slow.
+_NEGLIGIBLE = 1e-25
+#: Keeps a particle beyond the grid just inside its last cell.
+_INSIDE = 1e-9
+#: The three splines that are not zero in a cell, as coefficients of 1, t and t².
+_SPLINES = ((0.5, -1.0, 0.5), (0.5, 1.0, -1.0), (0.0, 0.0, 0.5))
+
+# The rows of a batch that hold the mass and a/s, after x/s, y/s, z/s and t; and the number of them all.
+_MASS, _NEARNESS = 4, 5
+SORTED_ROWS = 6
+
+#: The coefficients of 1, t and t².
+_Quadratic: TypeAlias = tuple[Vec, Vec, Vec]
 
 
 class Grid(NamedTuple):
@@ -51,7 +73,7 @@ class Grid(NamedTuple):
 class Sorted(NamedTuple):
     """One batch by cell. It stays valid from a drift to the next kick, since nothing moves between."""
 
-    rows: Array  # x/s, y/s, z/s, the place within the cell, the mass and a/s: a row of each
+    rows: Array  # x/s, y/s, z/s, the place within the cell, the mass: a row of each; then a/s, unsorted
     slot: Array  # where each particle is in those rows
     starts: Array  # (cells + 1,): the first slot of each cell
 
@@ -63,43 +85,51 @@ class Workspace(NamedTuple):
     cell: Array  # (_ROW,)
     given: Array  # (5, _ROW): in the particles' own order
     found: Array  # (4, _ROW): in the order of the cells
-    filled: Array  # (cells,)
-    harmonics: Array
-    sums: Array
-    shares: Array
+    filled: Array  # (cells,): how many particles each has
+    harmonics: Array  # a vector for each term, _GROUP times over
+    sums: Array  # three vectors for each term
+    shares: Array  # m, m t and m t², _GROUP times over
     ramp: Array  # LANES ones and LANES zeros
 
 
 def workspace(grid: Grid) -> Workspace:
     """Allocate memory for one thread."""
     terms = (grid.order + 1) ** 2
-    vectors = (
-        aligned(np.zeros(n * LANES, np.float32)) for n in (_GROUP * terms, 3 * terms, 3 * _GROUP)
-    )
+
+    def vectors(count: int) -> Array:
+        return aligned(np.zeros(count * LANES, np.float32))
+
     return Workspace(
-        aligned(np.zeros(_ROW)),
-        np.zeros(_ROW, np.uint16),
-        aligned(np.zeros((5, _ROW), np.float32)),
-        aligned(np.zeros((4, _ROW), np.float32)),
-        np.zeros(grid.cells, np.uint32),
-        next(vectors),
-        next(vectors),
-        next(vectors),
-        np.repeat(np.array([1, 0], np.float32), LANES),
+        place=aligned(np.zeros(_ROW)),
+        cell=np.zeros(_ROW, np.uint16),
+        given=aligned(np.zeros((5, _ROW), np.float32)),
+        found=aligned(np.zeros((4, _ROW), np.float32)),
+        filled=np.zeros(grid.cells, np.uint32),
+        harmonics=vectors(_GROUP * terms),
+        sums=vectors(3 * terms),
+        shares=vectors(3 * _GROUP),
+        ramp=np.repeat(np.array([1, 0], np.float32), LANES),
     )
 
 
 @inline
 def _harmonics(grid: Grid, x: Vec, y: Vec, z: Vec, out: Array, at: int) -> None:
-    """Write the solid harmonics. That of (l, m) is at l² + l + m, with the sines at negative m."""
-    r2, cos, sin = x * x + y * y + z * z, narrow(1.0), narrow(0.0)
+    """Write the solid harmonics. That of (l, m) is at l² + l + m, with the sines at negative m.
+
+    For each m, the harmonic of l = m is (x + iy)ᵐ, and a recurrence in l gives the others.
+    """
+    r2 = x * x + y * y + z * z
+    cos, sin = narrow(1.0), narrow(0.0)
     for m in range(np.uint32(grid.order + 1)):
-        c0, s0, c1, s1 = narrow(0.0), narrow(0.0), cos, sin
+        c0, s0 = narrow(0.0), narrow(0.0)  # of the order below
+        c1, s1 = cos, sin
         for n in range(m, np.uint32(grid.order + 1)):
             store(out, (at + n * n + n - m) * LANES, s1)
             store(out, (at + n * n + n + m) * LANES, c1)
-            up, down = grid.recurrence[n + 1, m, 0] * z, grid.recurrence[n + 1, m, 1] * r2
-            c0, s0, c1, s1 = c1, s1, up * c1 - down * c0, up * s1 - down * s0
+            up = grid.recurrence[n + 1, m, 0] * z
+            down = grid.recurrence[n + 1, m, 1] * r2
+            c0, c1 = c1, up * c1 - down * c0
+            s0, s1 = s1, up * s1 - down * s0
         cos, sin = cos * x - sin * y, sin * x + cos * y
 
 
@@ -107,6 +137,49 @@ def _harmonics(grid: Grid, x: Vec, y: Vec, z: Vec, out: Array, at: int) -> None:
 def _add(target: Array, factor: float, source: Array) -> None:
     for i in range(len(target)):
         target[i] += factor * source[i]
+
+
+@inline
+def _place_in_grid(
+    grid: Grid, xv: Array, mass: Array, first: int, w: Workspace, batch: Sorted
+) -> None:
+    """Find each particle's cell and a/s, and write the rows that are to be sorted to `w.given`."""
+    size = len(batch.slot)
+    for i in range(0, size, LANES):
+        x, y, z = load(xv[0], first + i), load(xv[1], first + i), load(xv[2], first + i)
+        s2 = 1.0 + (x * x + y * y + z * z) * (1.0 / grid.core**2)  # (s/a)²
+        a_over_s = 1.0 / sqrt(narrow(s2))
+        inverse = widen(a_over_s) * (1.0 / grid.core)
+        place = smaller((0.5 * grid.rate) * log(s2), grid.cells - _INSIDE)
+        store(w.place, i, place)
+        store(w.found, i, a_over_s)
+        weight = load(mass, first + i) * (1.0 / grid.mass)
+        rows = (x * inverse, y * inverse, z * inverse, place - floor(place), weight)
+        for k, row in enumerate(rows):
+            store(w.given, k * _ROW + i, narrow(row))
+    nearness = batch.rows[_NEARNESS * size : (_NEARNESS + 1) * size]
+    for i in range(size):
+        w.cell[i] = np.int32(w.place[i])
+        nearness[i] = w.found[0, i]
+
+
+@inline
+def _sort_by_cell(grid: Grid, w: Workspace, batch: Sorted) -> None:
+    """Copy the rows of `w.given` to the batch, by a counting sort."""
+    size = len(batch.slot)
+    for k in range(grid.cells):
+        w.filled[k] = 0
+    for i in range(size):
+        batch.slot[i] = w.filled[w.cell[i]]  # so far, counted from the start of its cell
+        w.filled[w.cell[i]] += np.uint32(1)
+    batch.starts[0] = 0
+    for k in range(grid.cells):
+        batch.starts[k + 1] = batch.starts[k] + w.filled[k]
+    for i in range(size):
+        slot = np.uint64(batch.starts[w.cell[i]] + batch.slot[i])
+        batch.slot[i] = slot
+        for k in range(_MASS + 1):
+            batch.rows[np.uint64(k * size) + slot] = w.given[k, i]
 
 
 @routine
@@ -118,88 +191,27 @@ def drift(
     first: int,
     step: float,
     w: Workspace,
-    b: Sorted,
+    batch: Sorted,
 ) -> None:
     """Kick the batch that begins at `first` by half a `step`, drift it by a whole one, and sort it."""
-    size, place, cell, given, filled = len(b.slot), w.place, w.cell, w.given, w.filled
-    end, near = first + size, b.rows[5 * size : 6 * size]
+    end = first + len(batch.slot)
     for k in range(3):
         _add(xv[3 + k][first:end], 0.5 * step, pull[k][first:end])
         _add(xv[k][first:end], step, xv[3 + k][first:end])
-    for i in range(0, size, LANES):
-        x, y, z = load(xv[0], first + i), load(xv[1], first + i), load(xv[2], first + i)
-        s2 = 1.0 + (x * x + y * y + z * z) * (1.0 / grid.core**2)
-        scaled = 1.0 / sqrt(narrow(s2))
-        inverse = widen(scaled) * (1.0 / grid.core)
-        at = smaller((0.5 * grid.rate) * log(s2), grid.cells - 1e-9)
-        store(place, i, at)
-        store(w.found, i, scaled)
-        weight = load(mass, first + i) * (1.0 / grid.mass)
-        for k, row in enumerate((x * inverse, y * inverse, z * inverse, at - floor(at), weight)):
-            store(given, k * _ROW + i, narrow(row))
-    for i in range(size):
-        cell[i], near[i] = np.int32(place[i]), w.found[0, i]
-    for k in range(grid.cells):
-        filled[k] = 0
-    for i in range(size):
-        b.slot[i] = filled[cell[i]]
-        filled[cell[i]] += np.uint32(1)
-    b.starts[0] = 0
-    for k in range(grid.cells):
-        b.starts[k + 1] = b.starts[k] + filled[k]
-    for i in range(size):
-        b.slot[i] = slot = np.uint64(b.starts[cell[i]] + b.slot[i])
-        for k in range(5):
-            b.rows[np.uint64(k * size) + slot] = given[k, i]
+    _place_in_grid(grid, xv, mass, first, w, batch)
+    _sort_by_cell(grid, w, batch)
 
 
 @inline
-def _columns(b: Sorted, slot: int) -> tuple[Vec, Vec, Vec, Vec]:
-    size = len(b.slot)
+def _columns(batch: Sorted, slot: int) -> tuple[Vec, Vec, Vec, Vec]:
+    """Read x/s, y/s, z/s and t of LANES sorted particles."""
+    size = len(batch.slot)
     return (
-        load(b.rows, slot),
-        load(b.rows, size + slot),
-        load(b.rows, 2 * size + slot),
-        load(b.rows, 3 * size + slot),
+        load(batch.rows, slot),
+        load(batch.rows, size + slot),
+        load(batch.rows, 2 * size + slot),
+        load(batch.rows, 3 * size + slot),
     )
-
-
-@routine
-def deposit(grid: Grid, w: Workspace, b: Sorted, out: Array) -> None:
-    """Write the sums of m S_lm tᵏ to `out` (cell, k, term), for the cells that hold any particle."""
-    terms, harmonics, sums, shares = (grid.order + 1) ** 2, w.harmonics, w.sums, w.shares
-    for cell in range(grid.cells):
-        begin, end = b.starts[cell], b.starts[cell + 1]
-        if begin == end:
-            continue
-        for k in range(3 * terms):
-            store(sums, k * LANES, narrow(0.0))
-        for start in range(begin, end, _GROUP * LANES):
-            for n in range(_GROUP):
-                slot = min(start + n * LANES, end)
-                x, y, z, t = _columns(b, slot)
-                if slot < end:
-                    _harmonics(grid, x, y, z, harmonics, n * terms)
-                # Lanes past the end of the cell get no mass.
-                m = load(b.rows, 4 * len(b.slot) + slot) * load(w.ramp, max(LANES + slot - end, 0))
-                for k, share in enumerate((m, m * t, m * t * t)):
-                    store(shares, (3 * n + k) * LANES, share)
-            a0, a1, a2, b0, b1, b2, c0, c1, c2, d0, d1, d2 = (
-                _three(shares, 0) + _three(shares, 3) + _three(shares, 6) + _three(shares, 9)
-            )
-            for k in range(terms):
-                p, q = load(harmonics, k * LANES), load(harmonics, (terms + k) * LANES)
-                r, s = (
-                    load(harmonics, (2 * terms + k) * LANES),
-                    load(harmonics, (3 * terms + k) * LANES),
-                )
-                low, middle, high = _three(sums, 3 * k)
-                store(sums, 3 * k * LANES, low + p * a0 + q * b0 + r * c0 + s * d0)
-                store(sums, (3 * k + 1) * LANES, middle + p * a1 + q * b1 + r * c1 + s * d1)
-                store(sums, (3 * k + 2) * LANES, high + p * a2 + q * b2 + r * c2 + s * d2)
-        for k in range(terms):
-            for j in range(3):
-                out[cell, j, k] = sum_lanes(load(sums, (3 * k + j) * LANES))
 
 
 @inline
@@ -209,6 +221,53 @@ def _three(memory: Array, first: int) -> tuple[Vec, Vec, Vec]:
         load(memory, (first + 1) * LANES),
         load(memory, (first + 2) * LANES),
     )
+
+
+@inline
+def _add_group(w: Workspace, terms: int) -> None:
+    """Add the harmonics of a group's four vectors, times their shares, to the sums."""
+    a = _three(w.shares, 0)
+    b = _three(w.shares, 3)
+    c = _three(w.shares, 6)
+    d = _three(w.shares, 9)
+    for k in range(terms):
+        of_a = load(w.harmonics, k * LANES)
+        of_b = load(w.harmonics, (terms + k) * LANES)
+        of_c = load(w.harmonics, (2 * terms + k) * LANES)
+        of_d = load(w.harmonics, (3 * terms + k) * LANES)
+        by_one, by_t, by_t2 = _three(w.sums, 3 * k)
+        by_one = by_one + of_a * a[0] + of_b * b[0] + of_c * c[0] + of_d * d[0]
+        store(w.sums, 3 * k * LANES, by_one)
+        by_t = by_t + of_a * a[1] + of_b * b[1] + of_c * c[1] + of_d * d[1]
+        store(w.sums, (3 * k + 1) * LANES, by_t)
+        by_t2 = by_t2 + of_a * a[2] + of_b * b[2] + of_c * c[2] + of_d * d[2]
+        store(w.sums, (3 * k + 2) * LANES, by_t2)
+
+
+@routine
+def deposit(grid: Grid, w: Workspace, batch: Sorted, out: Array) -> None:
+    """Write the sums of m S_lm tᵏ to `out` (cell, k, term), for the cells that hold any particle."""
+    terms = (grid.order + 1) ** 2
+    for cell in range(grid.cells):
+        begin, end = batch.starts[cell], batch.starts[cell + 1]
+        if begin == end:
+            continue
+        for k in range(3 * terms):
+            store(w.sums, k * LANES, narrow(0.0))
+        for start in range(begin, end, _GROUP * LANES):
+            for n in range(_GROUP):
+                slot = min(start + n * LANES, end)
+                x, y, z, t = _columns(batch, slot)
+                if slot < end:
+                    _harmonics(grid, x, y, z, w.harmonics, n * terms)
+                m = load(batch.rows, _MASS * len(batch.slot) + slot)
+                m *= load(w.ramp, max(LANES + slot - end, 0))  # lanes past the cell's end get none
+                for k, share in enumerate((m, m * t, m * t * t)):
+                    store(w.shares, (3 * n + k) * LANES, share)
+            _add_group(w, terms)
+        for k in range(terms):
+            for power in range(3):
+                out[cell, power, k] = sum_lanes(load(w.sums, (3 * k + power) * LANES))
 
 
 @entry
@@ -221,17 +280,14 @@ def solve(bands: Array, moments: Array, starts: Array, out: Array) -> None:
     for batch in range(len(starts)):
         for cell in range(count - 2):
             if starts[batch, cell] < starts[batch, cell + 1]:
-                one, t, t2 = (
-                    moments[batch, cell, 0],
-                    moments[batch, cell, 1],
-                    moments[batch, cell, 2],
-                )
-                for row, (a, b, c) in enumerate(
-                    ((0.5, -1.0, 0.5), (0.5, 1.0, -1.0), (0.0, 0.0, 0.5))
-                ):
+                one = moments[batch, cell, 0]
+                t = moments[batch, cell, 1]
+                t2 = moments[batch, cell, 2]
+                for row, (a, b, c) in enumerate(_SPLINES):
                     target = out[cell + row]
                     for k in range(terms):
                         target[k] += a * one[k] + b * t[k] + c * t2[k]
+    # Forward substitution, and then backward. The first band holds 1 over the diagonal.
     for i in range(count):
         for k in range(terms):
             known = bands[1, i - 1, k] * out[i - 1, k] + bands[2, i - 2, k] * out[i - 2, k]
@@ -253,30 +309,61 @@ def tabulate(field: Array, source: Array, factor: Array, starts: Array, table: A
         wanted = False
         for batch in range(len(starts)):
             wanted |= starts[batch, cell] < starts[batch, cell + 1]
-        for k in range(table.shape[1] * wanted):
-            i, j, p, q = source[0, k], source[1, k], factor[0, k], factor[1, k]
+        if not wanted:
+            continue
+        for k in range(table.shape[1]):
+            i, j = source[0, k], source[1, k]
+            p, q = factor[0, k], factor[1, k]
             low = p * field[cell, i] + q * field[cell, j]
             middle = p * field[cell + 1, i] + q * field[cell + 1, j]
             high = p * field[cell + 2, i] + q * field[cell + 2, j]
-            for power, value in enumerate(
-                (0.5 * (low + middle), middle - low, 0.5 * (low + high) - middle)
-            ):
-                table[cell, k, power] = value if abs(value) > _NEGLIGIBLE or value != value else 0.0
+            quadratic = (0.5 * (low + middle), middle - low, 0.5 * (low + high) - middle)
+            for power, value in enumerate(quadratic):
+                table[cell, k, power] = 0.0 if abs(value) <= _NEGLIGIBLE else value
 
 
 @inline
-def _more(three: tuple[Vec, Vec, Vec], table: Array, k: int, value: Vec) -> tuple[Vec, Vec, Vec]:
-    row = table[np.uint32(k)]
+def _plus_term(total: _Quadratic, columns: Array, k: int, harmonic: Vec) -> _Quadratic:
+    """Add a harmonic times the quadratic in column `k` of a cell's table."""
+    column = columns[np.uint32(k)]
     return (
-        three[0] + row[0] * value,
-        three[1] + row[1] * value,
-        three[2] + row[2] * value,
+        total[0] + column[0] * harmonic,
+        total[1] + column[1] * harmonic,
+        total[2] + column[2] * harmonic,
     )
 
 
 @inline
-def _at(t: Vec, three: tuple[Vec, Vec, Vec]) -> Vec:
-    return three[0] + t * (three[1] + t * three[2])
+def _at(t: Vec, quadratic: _Quadratic) -> Vec:
+    return quadratic[0] + t * (quadratic[1] + t * quadratic[2])
+
+
+@inline
+def _evaluate_field(grid: Grid, table: Array, w: Workspace, batch: Sorted) -> None:
+    """Write s ∇Φ and Φ to `w.found`, in the grid's units and in the order of the cells."""
+    terms = (grid.order + 1) ** 2
+    lower = grid.order**2  # the terms of a derivative, which lacks the highest order
+    for cell in range(grid.cells):
+        columns = table[cell]
+        # The last vector of a cell runs into the next, whose own results then overwrite it.
+        for slot in range(batch.starts[cell], batch.starts[cell + 1], LANES):
+            x, y, z, t = _columns(batch, slot)
+            _harmonics(grid, x, y, z, w.harmonics, 0)
+            phi = by_x = by_y = by_z = (narrow(0.0), narrow(0.0), narrow(0.0))
+            for k in range(lower):
+                harmonic = load(w.harmonics, k * LANES)
+                phi = _plus_term(phi, columns, k, harmonic)
+                by_x = _plus_term(by_x, columns, terms + k, harmonic)
+                by_y = _plus_term(by_y, columns, terms + lower + k, harmonic)
+                by_z = _plus_term(by_z, columns, terms + 2 * lower + k, harmonic)
+            for k in range(lower, terms):
+                phi = _plus_term(phi, columns, k, load(w.harmonics, k * LANES))
+            gx, gy, gz = _at(t, by_x), _at(t, by_y), _at(t, by_z)
+            # Both t and x/s change with s, which adds a part along the radius.
+            outward = grid.rate * (phi[1] + 2.0 * t * phi[2]) - (x * gx + y * gy + z * gz)
+            rows = (gx + outward * x, gy + outward * y, gz + outward * z, _at(t, phi))
+            for k, row in enumerate(rows):
+                store(w.found, k * _ROW + slot, row)
 
 
 @routine
@@ -289,47 +376,33 @@ def kick(
     first: int,
     step: float,
     w: Workspace,
-    b: Sorted,
+    batch: Sorted,
 ) -> None:
     """Write a batch's acceleration and own potential to `pull` (4, N), and kick it by half a `step`.
 
     The columns of `table` are the terms of Φ, then those of its three derivatives by x/s. A `hole` of
     this mass is at the origin, softened by a.
     """
-    terms, lower, harmonics, found = (grid.order + 1) ** 2, grid.order**2, w.harmonics, w.found
-    for cell in range(grid.cells):
-        own = table[cell]
-        # The last vector of a cell runs into the next, whose own results then overwrite it.
-        for slot in range(b.starts[cell], b.starts[cell + 1], LANES):
-            x, y, z, t = _columns(b, slot)
-            _harmonics(grid, x, y, z, harmonics, 0)
-            phi = by_x = by_y = by_z = (narrow(0.0), narrow(0.0), narrow(0.0))
-            for k in range(lower):
-                value = load(harmonics, k * LANES)
-                phi, by_x = _more(phi, own, k, value), _more(by_x, own, terms + k, value)
-                by_y = _more(by_y, own, terms + lower + k, value)
-                by_z = _more(by_z, own, terms + 2 * lower + k, value)
-            for k in range(lower, terms):
-                phi = _more(phi, own, k, load(harmonics, k * LANES))
-            gx, gy, gz = _at(t, by_x), _at(t, by_y), _at(t, by_z)
-            outward = grid.rate * (phi[1] + 2.0 * t * phi[2]) - (x * gx + y * gy + z * gz)
-            for k, row in enumerate(
-                (gx + outward * x, gy + outward * y, gz + outward * z, _at(t, phi))
-            ):
-                store(found, k * _ROW + slot, row)
-    size, given, depth = len(b.slot), w.given, grid.mass / grid.core
-    for i in range(size):
-        at = b.slot[i]
+    _evaluate_field(grid, table, w, batch)
+    size = len(batch.slot)
+    for i in range(size):  # back to the particles' own order
+        slot = batch.slot[i]
         for k in range(4):
-            given[k, i] = found[k, at]
-    end, near = first + size, b.rows[5 * size : 6 * size]
-    force, point = -depth / grid.core, -hole / grid.core**3
+            w.given[k, i] = w.found[k, slot]
+
+    end = first + size
+    nearness = batch.rows[_NEARNESS * size : (_NEARNESS + 1) * size]
+    potential_unit = grid.mass / grid.core
+    force_unit = -potential_unit / grid.core
+    hole_unit = -hole / grid.core**3
     for k in range(3):
-        out, place, gradient = pull[k][first:end], xv[k][first:end], given[k]
+        out = pull[k][first:end]
+        position = xv[k][first:end]
+        gradient = w.given[k]
         for i in range(size):
-            n = np.float64(near[i])
-            out[i] = n * (force * gradient[i] + point * n * n * place[i])
+            n = np.float64(nearness[i])
+            out[i] = n * (force_unit * gradient[i] + hole_unit * n * n * position[i])
         _add(xv[3 + k][first:end], 0.5 * step, out)
     out = pull[3][first:end]
     for i in range(size):
-        out[i] = depth * given[3, i]
+        out[i] = potential_unit * w.given[3, i]
