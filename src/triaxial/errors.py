@@ -4,7 +4,11 @@ import importlib
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
+from types import FrameType
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 #: Axes count as out of order beyond this relative difference. Below it, noise can reorder them.
 OUT_OF_ORDER = 5e-3
@@ -28,7 +32,7 @@ class AxisOrderError(RuntimeError, ValueError):
         For a relaxation, every iteration up to the one that stopped it.
     """
 
-    def __init__(self, message: str, history: Any = None) -> None:
+    def __init__(self, message: str, history: "xr.Dataset | None" = None) -> None:
         super().__init__(message)
         self.history = history
 
@@ -39,13 +43,18 @@ class FormatError(ValueError):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
-    frame, level, package = sys._getframe(), 1, str(Path(__file__).parent)
-    while frame.f_back and (
-        frame.f_code.co_filename.startswith(package)
-        or frame.f_globals.get("__name__") in ("functools", "contextlib")
-    ):
-        frame, level = frame.f_back, level + 1
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back and _is_internal(frame):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def _is_internal(frame: FrameType) -> bool:
+    """Tell whether a frame is the package's, or that of a decorator that the package uses."""
+    ours = frame.f_code.co_filename.startswith(str(Path(__file__).parent))
+    return ours or frame.f_globals.get("__name__") in ("functools", "contextlib")
 
 
 def missing_extra(module: str, extra: str) -> str:

@@ -1,7 +1,7 @@
 """Physical units, applied at the edges. The core has G = 1."""
 
 import re
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -11,10 +11,15 @@ from triaxial.errors import optional
 from triaxial.support.arrays import Array, as_rows, plain
 from triaxial.support.datasets import UNITS, is_physical
 
-_SPELLINGS = {
-    **dict.fromkeys(("msun", "msol", "m_sun", "m_sol", "msolar", "solmass", "m☉", "m⊙"), "solMass"),
-    **{name.lower(): name for name in ("pc", "kpc", "Gpc", "Myr", "Gyr", "arcsec")},
-}
+#: An astropy quantity. astropy is optional, so its own type cannot be named here.
+Quantity: TypeAlias = Any
+
+_SOLAR_MASS = ("msun", "msol", "m_sun", "m_sol", "msolar", "solmass", "m☉", "m⊙")
+_ANY_CASE = ("pc", "kpc", "Mpc", "Gpc", "Myr", "Gyr", "arcsec")
+#: From a word in lower case to the name that astropy knows.
+_SPELLINGS = dict.fromkeys(_SOLAR_MASS, "solMass") | {name.lower(): name for name in _ANY_CASE}
+#: The kinds of quantity that change with the units.
+_DIMENSIONAL = [kind for kind, unit in UNITS.items() if any(unit.powers)]
 
 
 class Units:
@@ -38,38 +43,37 @@ class Units:
     463.7 km / s 0.001
     """
 
-    def __init__(self, mass: Any, scale_radius: Any) -> None:
+    def __init__(self, mass: Quantity | str, scale_radius: Quantity | str) -> None:
         gravity = optional("astropy.constants", "astro").G
-        self.mass, self.length = (
-            quantity(mass, "Msun", "mass"),
-            quantity(scale_radius, "kpc", "scale_radius"),
-        )
+        self.mass = quantity(mass, "Msun", "mass")
+        self.length = quantity(scale_radius, "kpc", "scale_radius")
         self.velocity = np.sqrt(gravity * self.mass / self.length).to("km/s")
         self.time = (self.length / self.velocity).to("Myr")
 
     def __repr__(self) -> str:
         return f"Units(mass={self.mass:g}, scale_radius={self.length:g})"
 
-    def to_model(self, value: Any) -> Any:
+    def to_model(self, value: Quantity | str) -> Any:
         """Return a quantity, or text such as "1 Gyr", as plain numbers in model units."""
         given = _parsed(value, "the value")
-        for kind, (_, powers) in UNITS.items():
-            if any(powers) and given.unit.is_equivalent((factor := self.factor(kind)).unit):
+        for kind in _DIMENSIONAL:
+            factor = self.factor(kind)
+            if given.unit.is_equivalent(factor.unit):
                 return given.to_value(factor.unit) / factor.value
         raise ValueError(f"{value!r} is not a mass, a length, a time, a speed or a density")
 
-    def particles(self, xv: ArrayLike, mass: ArrayLike) -> tuple[Any, Any, Any]:
+    def particles(self, xv: ArrayLike, mass: ArrayLike) -> tuple[Quantity, Quantity, Quantity]:
         """Return the positions and velocities of stars `xv`, and their `mass`, as quantities."""
         stars, _ = as_rows(xv, 6, "xv")
-        return (
-            stars[:, :3] * self.length,
-            stars[:, 3:] * self.velocity,
-            self.masses(mass) * self.mass,
-        )
+        positions = stars[:, :3] * self.length
+        velocities = stars[:, 3:] * self.velocity
+        return positions, velocities, self.masses(mass) * self.mass
 
-    def masses(self, mass: Any) -> Array:
+    def masses(self, mass: Quantity | ArrayLike) -> Array:
         """Return a `mass` in model units, whether it is given in those or as a quantity."""
-        return plain((mass / self.mass).to_value("") if hasattr(mass, "unit") else mass, "mass")
+        if hasattr(mass, "unit"):
+            mass = (mass / self.mass).to_value("")
+        return plain(mass, "mass")
 
     def convert(self, data: xr.Dataset) -> xr.Dataset:
         """Return a result, `data`, in kpc, km/s, solar masses and Myr. It is converted only once."""
@@ -81,34 +85,36 @@ class Units:
                     f"{data.length_unit})"
                 )
             return data
-        factors = {
-            label: self.factor(kind) for kind, (label, powers) in UNITS.items() if any(powers)
-        }
-        changed: dict[Any, Any] = {}
+        factors = {UNITS[kind].label: self.factor(kind) for kind in _DIMENSIONAL}
+        variables = {}
         for name, old in data.variables.items():
-            if (factor := factors.get(old.attrs.get("units", ""))) is not None:
+            factor = factors.get(old.attrs.get("units", ""))
+            if factor is not None:
                 attrs = old.attrs | {"units": str(factor.unit), "physical": 1}
-                changed[name] = (old.dims, old.values * factor.value, attrs)
+                variables[name] = (old.dims, old.values * factor.value, attrs)
         scales = {"scale_radius": self.length.value, "mass": self.mass.value}
         scaled = {name: data.attrs[name] * k for name, k in scales.items() if name in data.attrs}
-        return data.assign(changed).assign_attrs(scaled | record)
+        return data.assign(variables).assign_attrs(scaled | record)
 
-    def factor(self, kind: str) -> Any:
+    def factor(self, kind: str) -> Quantity:
         """Return one model unit of a `kind` of quantity, such as "density", as a quantity."""
         if kind == "time":
             return self.time
-        mass, length, velocity = UNITS[kind][1]
+        mass, length, velocity = UNITS[kind].powers
         factor = self.mass**mass * self.length**length * self.velocity**velocity
         return factor * optional("astropy.units", "astro").deg if kind == "twist" else factor
 
 
-def _parsed(value: Any, name: str) -> Any:
+def _respelt(word: re.Match[str]) -> str:
+    return _SPELLINGS.get(word[0].lower(), word[0])
+
+
+def _parsed(value: Quantity | str, name: str) -> Quantity:
     """Return a quantity. In text, the common units may be spelt in any case."""
     if isinstance(value, str):
         if re.search(r"(?<![A-Za-z])mpc\b", value):
             raise ValueError(f"{name}: {value!r} would be milliparsecs. Did you mean Mpc?")
-        spelt = _SPELLINGS | {"mpc": "Mpc"}
-        value = re.sub(r"[A-Za-z_☉⊙]{2,}", lambda word: spelt.get(word[0].lower(), word[0]), value)
+        value = re.sub(r"[A-Za-z_☉⊙]{2,}", _respelt, value)
     try:
         return optional("astropy.units", "astro").Quantity(value)
     except (TypeError, ValueError):
@@ -117,7 +123,7 @@ def _parsed(value: Any, name: str) -> Any:
         ) from None
 
 
-def quantity(value: Any, unit: str, name: str) -> Any:
+def quantity(value: Quantity | str, unit: str, name: str) -> Quantity:
     """Return `value` as one positive quantity in `unit`."""
     given = _parsed(value, name)
     if not given.unit.is_equivalent(unit):

@@ -25,17 +25,24 @@ def integrate(
                 return integrand(x)
         except BaseException as error:
             raised.append(error)
-        return np.zeros((len(x), outputs) if outputs > 1 else len(x))  # which soon converges
+        # After an exception the integrand is zero, which soon converges.
+        shape = (len(x), outputs) if outputs > 1 else (len(x),)
+        return np.zeros(shape)
 
     try:
         result = cubature(
             guarded, len(low), outputs, low, high, abserr=0, vectorized=True, **options
         )
     except SystemError as error:  # Ctrl-C can also arrive outside the guard
-        cause: BaseException = error
-        while isinstance(cause, SystemError) and (inner := cause.__cause__ or cause.__context__):
-            cause = inner
-        raise cause from None
+        raise _first_cause(error) from None
     if raised:
         raise raised[0]
     return result
+
+
+def _first_cause(error: BaseException) -> BaseException:
+    """Return the exception inside a chain of SystemErrors."""
+    inner = error.__cause__ or error.__context__
+    if isinstance(error, SystemError) and inner:
+        return _first_cause(inner)
+    return error

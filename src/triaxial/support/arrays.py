@@ -9,6 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+#: A grid has at least so many steps, which is what a quintic spline through it needs.
+_FEWEST_STEPS = 5
+#: A range that is over a whole number of steps by less than this gets no extra one for its rounding.
+_STEP_ROUNDING = 1e-6
+
 
 def carries_unit(values: Any) -> bool:
     """Tell whether `values` is a quantity, a list of them, or a result in physical units."""
@@ -63,11 +68,8 @@ def within(value: Any, name: str, low: float = -np.inf, high: float = np.inf) ->
         raise TypeError(f"{name} must be a plain number; give physical units to triaxial.Units")
     if getattr(value, "ndim", None) == 0:
         value = plain(value, name).item()
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not np.isfinite(float(value))
-    ):
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and np.isfinite(float(value))):
         raise ValueError(f"{name} must be a finite number, not {value!r}")
     if not low <= float(value) <= high:
         raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value}")
@@ -115,6 +117,5 @@ def gauss(n: int) -> tuple[Array, Array]:
 
 def log_grid(low: float, high: float, per_decade: float) -> Array:
     """Return radii from `low` to `high`, at least `per_decade` of them to a factor of ten."""
-    return np.geomspace(
-        low, high, max(int(np.ceil(per_decade * np.log10(high / low) - 1e-6)), 5) + 1
-    )
+    steps = int(np.ceil(per_decade * np.log10(high / low) - _STEP_ROUNDING))
+    return np.geomspace(low, high, max(steps, _FEWEST_STEPS) + 1)

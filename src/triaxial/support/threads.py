@@ -4,6 +4,7 @@ Chunks do not depend on the number of threads, so neither do results. They also 
 memory. The number of threads is Numba's: `NUMBA_NUM_THREADS` or `numba.set_num_threads`.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ import numpy as np
 
 from triaxial.support.arrays import Array
 
+#: The rows that `by_blocks` takes at a time. More would need more memory, and fewer more calls.
 BLOCK = 1 << 16
 
 
@@ -43,7 +45,7 @@ def by_blocks(
 
 def in_chunks(work: Callable[[slice], None], count: int, size: int) -> None:
     """Call `work` on consecutive slices of `size` that cover `count` items."""
-    starts = iter(range(0, count, size))
+    starts = iter(range(0, count, size))  # shared, so that each chunk goes to one thread
     failed = Event()
 
     def drain() -> None:
@@ -55,10 +57,11 @@ def in_chunks(work: Callable[[slice], None], count: int, size: int) -> None:
             failed.set()
             raise
 
-    helpers = min(available(), -(-count // size)) - 1 if count > size else 0
-    if helpers == 0:
+    if count <= size or available() == 1:
         drain()
         return
+    chunks = math.ceil(count / size)
+    helpers = min(available(), chunks) - 1  # this thread works too
     with ThreadPoolExecutor(helpers) as pool:
         jobs = [pool.submit(drain) for _ in range(helpers)]
         drain()
@@ -68,12 +71,12 @@ def in_chunks(work: Callable[[slice], None], count: int, size: int) -> None:
 
 @cache
 def _numpy_blas() -> Any:
+    """Return the controller of NumPy's own BLAS, and not of SciPy's."""
     from threadpoolctl import ThreadpoolController
 
-    found = ThreadpoolController()
-    return found.select(
-        filepath=[lib["filepath"] for lib in found.info() if "numpy" in lib["filepath"]]
-    )
+    controller = ThreadpoolController()
+    paths = [library["filepath"] for library in controller.info()]
+    return controller.select(filepath=[path for path in paths if "numpy" in path])
 
 
 @contextmanager
