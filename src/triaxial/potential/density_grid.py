@@ -1,6 +1,11 @@
 """A density known on a spherical grid, and the potential that it generates.
 
 The logarithm is interpolated, in radius and in angle, because it is far smoother than the density.
+
+1. At each radius, ln ρ is expanded in harmonics.
+2. Their coefficients are interpolated in ln r, and ρ continues as a power law beyond both ends.
+3. ρ itself is evaluated in finer directions, and expanded in harmonics.
+4. Poisson's equation is solved for each of those.
 """
 
 from dataclasses import dataclass
@@ -10,11 +15,25 @@ import numpy as np
 from scipy.interpolate import BSpline, PchipInterpolator, make_interp_spline
 
 from triaxial.potential import poisson
+from triaxial.potential.expansion import PER_DECADE
 from triaxial.potential.harmonics import octant, on_octant, projector
-from triaxial.potential.multipole import PER_DECADE, Multipole
+from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array, log_grid, on_rays
 
-_EMPTY = 1e-14  # a point whose ρ r³ is below this share of the largest counts as empty
+#: A point at the scale radius whose ρ r³ is below this share of the largest counts as empty.
+_EMPTY = 1e-14
+#: The highest order for ln ρ. More would follow a flatter model, and more of the noise in it.
+_MAX_LOG_ORDER = 16
+#: The degree of the spline in ln r.
+_DEGREE = 5
+#: A larger second difference of ln ρ along a ray marks an edge, at which a spline would ring.
+_SHARP = 2
+#: Limits on the logarithmic slope inside the grid. The lower one keeps the central mass finite.
+_INNER_SLOPES = (-2.9, 2)
+#: Limits on the slope outside it. The upper one keeps the total mass finite.
+_OUTER_SLOPES = (-30, -3.05)
+#: The potential reaches this factor beyond each end, to take in the mass of those power laws.
+_MARGIN = 1e3
 
 
 @dataclass(frozen=True)
@@ -39,7 +58,7 @@ class DensityGrid:
     @cached_property
     def _basis(self) -> BSpline:
         """The splines in ln r that are 1 at one radius and 0 at the others."""
-        return make_interp_spline(np.log(self.radii), np.eye(len(self.radii)), k=5)
+        return make_interp_spline(np.log(self.radii), np.eye(len(self.radii)), k=_DEGREE)
 
     def log(self, density: Array) -> Array:
         """Return ln ρ as (radius, direction), with a floor where a truncated DF leaves no stars."""
@@ -48,11 +67,8 @@ class DensityGrid:
             raise ValueError(
                 "the density is zero on the whole grid: check r_min, r_max and scale_radius"
             )
-        floor = (
-            _EMPTY
-            * weighted.max()
-            * np.minimum(self.radii / self.scale, self.scale / self.radii) ** 3
-        )
+        taper = np.minimum(self.radii / self.scale, self.scale / self.radii) ** 3
+        floor = _EMPTY * weighted.max() * taper
         return np.log(np.maximum(weighted, floor[:, None]) / self.radii[:, None] ** 3)
 
     def exchange_xy(self, values: Array) -> Array:
@@ -61,30 +77,35 @@ class DensityGrid:
 
     def potential(self, log_density: Array) -> Multipole:
         """Solve Poisson's equation, continuing the density as a power law beyond both ends."""
-        log_r, order = np.log(self.radii), min(2 * self.angles - 2, 16)
+        radii = log_grid(self.radii[0] / _MARGIN, self.radii[-1] * _MARGIN, PER_DECADE)
+        values, slopes = poisson.solve(self._interpolated(log_density), radii, self.l_max)
+        return Multipole(radii, values, slopes, self.scale)
+
+    def _interpolated(self, log_density: Array) -> poisson.Density:
+        """Return the function that gives ρ_lm at any radii."""
+        log_r = np.log(self.radii)
+        order = min(2 * self.angles - 2, _MAX_LOG_ORDER)
         coefficients = log_density @ projector(order, self.angles)
+        if abs(np.diff(log_density, 2, axis=0)).max() < _SHARP:
+            spline = BSpline.construct_fast(self._basis.t, self._basis.c @ coefficients, _DEGREE)
+        else:
+            spline = PchipInterpolator(log_r, coefficients)
+
         slopes = np.diff(coefficients[:, 0]) / np.diff(log_r)
-        # A spline would ring at the sharp edge of a truncated model.
-        smooth = abs(np.diff(log_density, 2, axis=0)).max() < 2
-        spline = (
-            BSpline.construct_fast(self._basis.t, self._basis.c @ coefficients, 5)
-            if smooth
-            else PchipInterpolator(log_r, coefficients)
-        )
-        fine = max(self.angles, self.l_max // 2 + 4) + 2
-        to_fine = on_octant(order, fine).T
+        inner_slope = np.clip(slopes[0], *_INNER_SLOPES)
+        outer_slope = np.clip(slopes[-1], *_OUTER_SLOPES)
+        # The exponential has higher harmonics than its argument, and so needs more directions.
+        fine_angles = max(self.angles, self.l_max // 2 + 4) + 2
+        to_fine_directions = on_octant(order, fine_angles).T
 
         def density(r: Array) -> Array:
-            held = np.clip(np.log(r), log_r[0], log_r[-1])
-            beyond = np.log(r) - held
-            tail = beyond * np.where(
-                beyond < 0, np.clip(slopes[0], -2.9, 2), np.clip(slopes[-1], -30, -3.05)
-            )
-            values = np.exp(spline(held) @ to_fine + tail[:, None])
-            return values @ projector(self.l_max, fine)
+            on_grid = np.clip(np.log(r), log_r[0], log_r[-1])
+            beyond = np.log(r) - on_grid
+            tail = beyond * np.where(beyond < 0, inner_slope, outer_slope)
+            values = np.exp(spline(on_grid) @ to_fine_directions + tail[:, None])
+            return values @ projector(self.l_max, fine_angles)
 
-        radii = log_grid(self.radii[0] / 1e3, self.radii[-1] * 1e3, PER_DECADE)
-        return Multipole(radii, *poisson.solve(density, radii, self.l_max), self.scale)
+        return density
 
 
 def total_mass(potential: Multipole) -> float:

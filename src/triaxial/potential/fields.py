@@ -1,4 +1,14 @@
-"""Reading a user's density or potential: where it is sound, its scale, and its harmonics."""
+"""Reading a user's density or potential: where it is sound, its scale, and its harmonics.
+
+Nothing is known of such a field in advance, not even its units. So `survey` takes a first look:
+
+1. Sample it along a few rays, over all the radii at which it might lie.
+2. Keep the radii at which it is not lost in rounding (see `triaxial.potential.rounding`).
+3. Find where its logarithmic slope changes. Those bends give its scale, and the range to tabulate.
+4. Check that it has triaxial symmetry, and see whether it is a sphere or has an edge.
+
+Throughout, `name` is "density" or "potential".
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -7,19 +17,41 @@ import numpy as np
 
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.potential.harmonics import octant, projector
+from triaxial.potential.rounding import EMPTY, STENCIL, sound_range
 from triaxial.support.arrays import Array, direction, log_grid, on_rays, plain, positive
 
 Field: TypeAlias = Callable[[Array], Array]
 
-EXTENT = 1e6  # a grid reaches at least this factor to each side of the scale
+#: A grid reaches at least this factor to each side of the scale.
+EXTENT = 1e6
+#: It also reaches this factor beyond the first and last bends, so that its ends are power laws.
+_BEYOND_BENDS = 1e3
+#: The search for the scale reaches this factor to each side of 1, so that any units will do.
+_SEARCHED = 1e28
+#: A user's own range may be no wider than that search, with a decade to spare.
+_WIDEST_RANGE = 1e57
+#: Radii to a decade in the search. More would place the bends better, and call the field more.
+_SEARCH_PER_DECADE = 8
+#: Directions in which the profile is sampled. They avoid the planes, where it may be singular.
 _PROBES = direction([0.4, 1.0, 1.3], [1.1, 0.3, 0.8])
-_SEARCHED = 1e28  # and the search for that scale reaches this factor to each side of 1
-_EMPTY = 1e-280  # a density below this is about to underflow
-_STEEPEST = 5.0  # a steeper logarithmic slope counts as an edge, which is a single bend
-_STRAIGHT = 3e-3  # the change of slope per e-fold below which a profile is a power law
-# Uneven steps in ln r, so short that whatever a parabola does not fit is rounding.
-_STENCIL = 1e-5 * np.array([0.0, -3.1, -1.9, -0.8, 1.1, 2.3, 3.0])
-_PARABOLA = np.vander(1e5 * _STENCIL, 3)
+#: The symmetry is also checked close to each axis, where a flat or long field is strongest.
+_NEAR_AXES = direction([1.57, 0.01, 1.56], [0.01, 0.6, 1.56])
+#: A steeper logarithmic slope counts as an edge, which is a single bend.
+_STEEPEST = 5.0
+#: The change of slope per e-fold below which a profile is a power law.
+_STRAIGHT = 3e-3
+#: Within this factor of the scale, a value that is not finite is a fault and not an overflow.
+_MUST_BE_FINITE = 1e3
+#: A range that rounding cuts short within this factor of the scale is worth a warning.
+_WARNED_CUT = 1e2
+#: A reflection may change a field by this many times its noise, or by the share below if that is
+#: more, so that rounding is never taken for asymmetry.
+_ASYMMETRY_OVER_NOISE = 30
+_HARMLESS_ASYMMETRY = 1e-7
+#: A field is a sphere if its relative spread over directions is below this, which is mere rounding.
+_SPHERICAL_SPREAD = 1e-11
+#: The points in one call of a field, which bounds the working memory.
+_POINTS_PER_CALL = 50_000
 
 
 class Survey(NamedTuple):
@@ -31,6 +63,14 @@ class Survey(NamedTuple):
     noise: float  # the largest relative rounding error accepted in that range
     spherical: bool
     edge: float  # the radius beyond which a density is zero, or infinity
+
+
+class _Bends(NamedTuple):
+    """The radii at which the logarithmic slope of a profile changes."""
+
+    mean: float
+    first: float
+    last: float
 
 
 def evaluate(field: Field, points: Array, name: str) -> Array:
@@ -49,7 +89,9 @@ def evaluate(field: Field, points: Array, name: str) -> Array:
 def checked(field: Field, points: Array, name: str) -> Array:
     """Call a user's function, and refuse values that are not finite or are a negative density."""
     values = evaluate(field, points, name)
-    good = np.isfinite(values) & ((values >= 0) if name == "density" else True)
+    good = np.isfinite(values)
+    if name == "density":
+        good &= values >= 0
     if not good.all():
         bad = np.flatnonzero(~good)[0]
         fault = "negative" if np.isfinite(values[bad]) else values[bad]
@@ -66,115 +108,129 @@ def survey(
     """
     first = 1 / _SEARCHED if r_min is None else positive(r_min, "r_min")
     last = _SEARCHED if r_max is None else positive(r_max, "r_max")
-    if not 1 < last / first < 1e57:
+    if not 1 < last / first < _WIDEST_RANGE:
         raise ValueError(f"r_max ({last:g}) must exceed r_min ({first:g}), by less than 57 decades")
-    r = log_grid(first, last, 8)
-    close = evaluate(field, on_rays(np.outer(r, np.exp(_STENCIL)).ravel(), _PROBES), name)
+    radii = log_grid(first, last, _SEARCH_PER_DECADE)
+    samples = _sample(field, radii, name)
     with np.errstate(all="ignore"):
-        close = close.reshape(len(r), len(_STENCIL), -1)
-        sound, noise = _sound_range(close[..., 0], name)
-        kept, profile = r[sound], close[sound, 0].mean(axis=1)
-    if name == "density" and not np.any(abs(profile) > _EMPTY):
+        sound, noise = sound_range(samples[..., 0], name)
+        profile = samples[sound, 0].mean(axis=1)
+    sound_radii = radii[sound]
+    if name == "density" and not np.any(abs(profile) > EMPTY):
         raise ValueError("the density is zero everywhere")
-    scale, inner, outer = _bends(kept, profile, name)
-    if r_min and r_max:
-        scale = float(np.clip(scale, first, last))
-    low, high = r_min or min(scale / EXTENT, inner / 1e3), r_max or max(scale * EXTENT, outer * 1e3)
-    # Rounding may cut the range short. A value that is not finite near the scale is an error.
-    if sound.start > 0 and (np.isfinite(close[sound.start - 1]).all() or kept[0] < scale / 1e3):
-        low = max(low, kept[0])
-    if sound.stop < len(r) and (np.isfinite(close[sound.stop]).all() or kept[-1] > scale * 1e3):
-        high = min(high, kept[-1])
-    for cut, end in ((low > (r_min or scale / EXTENT), 0), (high < (r_max or scale * EXTENT), -1)):
-        if cut and 1e-2 < kept[end] / scale < 1e2:
-            warn(
-                f"the {name} is lost in rounding {'beyond' if end else 'inside'} r = "
-                f"{kept[end]:.3g}, and is continued from there as a power law, which may be far "
-                "off. Compute it in double precision, with a formula that does not cancel",
-                ResolutionWarning,
-            )
-    spherical = _require_symmetry(field, log_grid(low, high, 2), name, noise)
-    edge = np.inf
-    if name == "density" and profile[-1] == 0:
-        rays = np.vstack([np.eye(3), octant(6)[0]])
-        filled = evaluate(field, on_rays(kept, rays), name).reshape(len(kept), -1).any(axis=1)
-        edge = float(kept[min(np.flatnonzero(filled)[-1] + 1, len(kept) - 1)])
-    return Survey(scale, low, high, noise, spherical, edge)
+
+    bends = _bends(sound_radii, profile, name)
+    scale = float(np.clip(bends.mean, first, last)) if r_min and r_max else bends.mean
+    low = r_min or min(scale / EXTENT, bends.first / _BEYOND_BENDS)
+    high = r_max or max(scale * EXTENT, bends.last * _BEYOND_BENDS)
+
+    # Rounding may cut the range short. A value that is not finite near the scale does not: it is
+    # left inside the range, where the expansion will report it.
+    finite = np.isfinite(samples).all(axis=(1, 2))
+    innermost, outermost = sound_radii[[0, -1]]
+    if sound.start > 0 and (finite[sound.start - 1] or innermost < scale / _MUST_BE_FINITE):
+        low = max(low, innermost)
+    if sound.stop < len(radii) and (finite[sound.stop] or outermost > scale * _MUST_BE_FINITE):
+        high = min(high, outermost)
+    if low > (r_min or scale / EXTENT):
+        _warn_if_cut_near_scale(name, "inside", innermost, scale)
+    if high < (r_max or scale * EXTENT):
+        _warn_if_cut_near_scale(name, "beyond", outermost, scale)
+
+    spherical = _require_symmetry(field, log_grid(low, high, per_decade=2), name, noise)
+    has_edge = name == "density" and profile[-1] == 0
+    edge = _edge(field, sound_radii) if has_edge else np.inf
+    return Survey(scale=scale, low=low, high=high, noise=noise, spherical=spherical, edge=edge)
 
 
-def _sound_range(close: Array, name: str) -> tuple[slice, float]:
-    """Find the longest run of radii on which the field stands clear of its own rounding."""
-    empty = (abs(close) < _EMPTY).any(axis=1) if name == "density" else np.zeros(len(close), bool)
-    values = np.log(abs(close)) if name == "density" else close
-    change = values - values[:, :1]
-    parabola = change @ np.linalg.pinv(_PARABOLA).T
-    noise = abs(change - parabola @ _PARABOLA.T).max(axis=1)
-    if name == "potential":  # it is the force that matters
-        noise = np.maximum(noise, 2e-16 * abs(values[:, 0])) / abs(1e5 * parabola[:, 1])
-    noise = np.where(empty, 0.0, np.nan_to_num(noise, nan=np.inf, posinf=np.inf))
-    # A kink or an edge spoils one radius at most, and rounding spoils them all.
-    noise = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(noise, 1, "edge"), 3), axis=1)
-    finite = np.isfinite(noise) & ~empty
-    best = np.sort(noise[finite])[min(8, finite.sum() - 1)] if finite.any() else 0.0
-    limit = float(np.clip(30 * best, 1e-6 if name == "density" else 3e-9, 1e-3))
-    starts, stops = np.flatnonzero(np.diff(np.r_[0, noise < limit, 0])).reshape(-1, 2).T
-    filled = np.r_[0, np.cumsum(~empty)]
-    if not len(starts) or (stops - starts).max() < 6:
-        raise ValueError(f"the {name} is constant, not finite, or lost in rounding at every radius")
-    longest = np.argmax(filled[stops] - filled[starts])
-    return slice(int(starts[longest]), int(stops[longest])), limit
+def _sample(field: Field, radii: Array, name: str) -> Array:
+    """Return the field around each radius, with the shape (radius, point of the stencil, probe)."""
+    around = np.outer(radii, np.exp(STENCIL))
+    values = evaluate(field, on_rays(around.ravel(), _PROBES), name)
+    return values.reshape(len(radii), len(STENCIL), len(_PROBES))
 
 
-def _bends(r: Array, profile: Array, name: str) -> tuple[float, float, float]:
-    """Return the mean, first and last radii at which the logarithmic slope changes."""
-    step = np.log(r[1] / r[0])
-    if name == "potential":
-        profile, r = np.diff(profile), np.sqrt(r[1:] * r[:-1])
-    empty = abs(profile) <= _EMPTY
-    slope = np.diff(np.log(np.maximum(abs(profile), _EMPTY))) / step
-    slope = np.where(empty[1:], -_STEEPEST, np.clip(slope, -_STEEPEST, _STEEPEST))
-    bend, r = abs(np.diff(slope)), r[1:-1]
+def _bends(radii: Array, profile: Array, name: str) -> _Bends:
+    """Find the bends of a density, or of a potential's rise. A pure power law is given r = 1."""
+    step = np.log(radii[1] / radii[0])
+    if name == "potential":  # whose zero point means nothing
+        profile = np.diff(profile)
+        radii = np.sqrt(radii[1:] * radii[:-1])
+    empty = abs(profile) <= EMPTY
+    log_profile = np.log(np.maximum(abs(profile), EMPTY))
+    slope = np.clip(np.diff(log_profile) / step, -_STEEPEST, _STEEPEST)
+    slope = np.where(empty[1:], -_STEEPEST, slope)
+    bend = abs(np.diff(slope))
+    radii = radii[1:-1]
     bent = bend > _STRAIGHT * step
     if not bent.any():
-        scale = float(np.clip(1.0, r[0], r[-1]))
-        return scale, scale, scale
-    return float(np.exp(np.average(np.log(r), weights=bend * bent))), r[bent][0], r[bent][-1]
+        scale = float(np.clip(1.0, radii[0], radii[-1]))
+        return _Bends(mean=scale, first=scale, last=scale)
+    log_mean = np.average(np.log(radii), weights=np.where(bent, bend, 0.0))
+    return _Bends(mean=float(np.exp(log_mean)), first=radii[bent][0], last=radii[bent][-1])
+
+
+def _warn_if_cut_near_scale(name: str, side: str, radius: float, scale: float) -> None:
+    if 1 / _WARNED_CUT < radius / scale < _WARNED_CUT:
+        warn(
+            f"the {name} is lost in rounding {side} r = {radius:.3g}, and is continued from there "
+            "as a power law, which may be far off. Compute it in double precision, with a formula "
+            "that does not cancel",
+            ResolutionWarning,
+        )
 
 
 def _require_symmetry(field: Field, radii: Array, name: str, noise: float) -> bool:
     """Refuse a field that changes under reflection in a coordinate plane; tell if it is a sphere."""
-    points = on_rays(radii, np.vstack([_PROBES, direction([1.57, 0.01, 1.56], [0.01, 0.6, 1.56])]))
+    points = on_rays(radii, np.vstack([_PROBES, _NEAR_AXES]))
     values = evaluate(field, points, name)
+    tolerance = max(_ASYMMETRY_OVER_NOISE * noise, _HARMLESS_ASYMMETRY)
+    reflections = 1 - 2 * np.eye(3)
     with np.errstate(all="ignore"):
-        for axis, flip in zip("xyz", 1 - 2 * np.eye(3), strict=True):
-            change = abs(evaluate(field, points * flip, name) - values)
-            if np.any(change > max(30 * noise, 1e-7) * abs(values) + _EMPTY):
+        for axis, reflection in zip("xyz", reflections, strict=True):
+            change = abs(evaluate(field, points * reflection, name) - values)
+            if np.any(change > tolerance * abs(values) + EMPTY):
                 raise ValueError(
                     f"the {name} lacks triaxial symmetry: it changes under {axis} → -{axis}. "
                     "Centre it on the origin, with its principal axes along x, y and z"
                 )
-        values = values.reshape(len(radii), -1)
-        return bool(np.all(np.ptp(values, axis=1) <= 1e-11 * abs(values[:, 0]) + _EMPTY))
+        on_spheres = values.reshape(len(radii), -1)
+        spread = np.ptp(on_spheres, axis=1)
+        return bool(np.all(spread <= _SPHERICAL_SPREAD * abs(on_spheres[:, 0]) + EMPTY))
+
+
+def _edge(density: Field, radii: Array) -> float:
+    """Return the first of the `radii` from which on a density is zero in every direction."""
+    directions, _ = octant(6)
+    rays = np.vstack([np.eye(3), directions])
+    values = evaluate(density, on_rays(radii, rays), "density").reshape(len(radii), -1)
+    last_filled = np.flatnonzero(values.any(axis=1))[-1]
+    return float(radii[min(last_filled + 1, len(radii) - 1)])
 
 
 def expand(field: Field, radii: Array, l_max: int, angles: int, name: str) -> Array:
     """Project a field onto the harmonics at each radius. One angle stands for a sphere."""
-    rays, matrix = octant(angles)[0], projector(l_max, angles)
-    out, size = np.empty((len(radii), matrix.shape[1])), max(1, 50_000 // len(rays))
-    for start in range(0, len(radii), size):
-        part = slice(start, start + size)
+    rays, _ = octant(angles)
+    matrix = projector(l_max, angles)
+    coefficients = np.empty((len(radii), matrix.shape[1]))
+    radii_per_call = max(1, _POINTS_PER_CALL // len(rays))
+    for start in range(0, len(radii), radii_per_call):
+        part = slice(start, start + radii_per_call)
         values = checked(field, on_rays(radii[part], rays), name).reshape(-1, len(rays))
         # Taking out one value first leaves the higher harmonics of a sphere at rounding level.
-        out[part] = (values - values[:, :1]) @ matrix
-        out[part, 0] += values[:, 0]
-    return out
+        coefficients[part] = (values - values[:, :1]) @ matrix
+        coefficients[part, 0] += values[:, 0]
+    return coefficients
 
 
 def flattening(density: Field, radii: Array) -> float:
-    """Estimate the shortest axis of a density over its longest."""
+    """Estimate the shortest axis of a density over its longest, from a mean of ln r along each."""
     on_axes = evaluate(density, on_rays(radii, np.eye(3)), "density").reshape(-1, 3)
-    if not np.all(np.isfinite(on_axes) & (on_axes >= 0)) or not on_axes.any(axis=0).all():
+    valid = np.all(np.isfinite(on_axes) & (on_axes >= 0))
+    every_axis_filled = on_axes.any(axis=0).all()
+    if not (valid and every_axis_filled):
         return 1.0
+    # With this power the mean exists for cusps shallower than r^-2.5 and haloes steeper than that.
     weight = on_axes * radii[:, None] ** 2.5
-    centres = np.log(radii) @ weight / weight.sum(axis=0)
-    return float(np.exp(-np.ptp(centres)))
+    mean_log_radius = np.log(radii) @ weight / weight.sum(axis=0)
+    return float(np.exp(-np.ptp(mean_log_radius)))

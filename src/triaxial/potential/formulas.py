@@ -7,6 +7,7 @@ from triaxial.support.arrays import Array
 
 
 def _m(x: Array, b: float, c: float) -> Array:
+    """Return the ellipsoidal radius."""
     return np.sqrt(x[..., 0] ** 2 + (x[..., 1] / b) ** 2 + (x[..., 2] / c) ** 2)
 
 
@@ -49,12 +50,8 @@ def isochrone_density(mass: float = 1, scale_radius: float = 1) -> Field:
 
     def density(x: Array) -> Array:
         a = np.hypot(scale_radius, _m(x, 1, 1))
-        return (
-            mass
-            * scale_radius
-            * (scale_radius + 2 * a)
-            / (4 * np.pi * a**3 * (scale_radius + a) ** 2)
-        )
+        numerator = mass * scale_radius * (scale_radius + 2 * a)
+        return numerator / (4 * np.pi * a**3 * (scale_radius + a) ** 2)
 
     return density
 

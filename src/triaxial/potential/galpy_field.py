@@ -1,5 +1,6 @@
 """A galpy potential as a function of positions, in galpy's natural units."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,13 @@ from triaxial.errors import optional
 from triaxial.potential.fields import Field
 from triaxial.support.arrays import Array, direction
 
+#: The times at which a potential is compared with the present one. They span many decades each
+#: way, and are not round numbers, at which a rotating figure might be back where it began.
 _TIMES = np.outer([1, -1], np.geomspace(0.037, 3.7e6, 25)).ravel()
+#: The points at which it is compared, on a ray that lies off every plane of symmetry.
+_PROBES = np.outer(np.geomspace(1e-4, 1e4, 9), direction(1.0, 0.4))
+#: A larger relative difference is more than rounding.
+_UNCHANGED = 1e-10
 
 
 def is_galpy(item: Any) -> bool:
@@ -24,23 +31,28 @@ def galpy_field(potential: Any) -> Field:
     if isinstance(potential, list | tuple):
         potential = sum(potential[1:], potential[0])
 
-    def at_once(R: Any, z: Any, phi: Any, t: float) -> Any:
-        return galpy.evaluatePotentials(potential, R, z, phi=phi, t=t, use_physical=False)
+    def cylindrical(R: Array, z: Array, azimuth: Array, t: float) -> Array:
+        return galpy.evaluatePotentials(potential, R, z, phi=azimuth, t=t, use_physical=False)
 
     def phi(x: Array, t: float = 0.0) -> Array:
-        where = np.hypot(x[:, 0], x[:, 1]), x[:, 2], np.arctan2(x[:, 1], x[:, 0])
+        R = np.hypot(x[:, 0], x[:, 1])
+        z = x[:, 2]
+        azimuth = np.arctan2(x[:, 1], x[:, 0])
         try:
-            return np.asarray(at_once(*where, t), float).reshape(len(x))
+            return np.asarray(cylindrical(R, z, azimuth, t), float).reshape(len(x))
         except (TypeError, ValueError):  # many of galpy's potentials take one point at a time
-            return np.vectorize(at_once, otypes=[float])(*where, t)
+            return np.vectorize(cylindrical, otypes=[float])(R, z, azimuth, t)
 
-    probes = np.outer(np.geomspace(1e-4, 1e4, 9), direction(1.0, 0.4))
+    _require_steady(phi)
+    return phi
+
+
+def _require_steady(phi: Callable[[Array, float], Array]) -> None:
     with np.errstate(all="ignore"):
-        now = phi(probes)
+        now = phi(_PROBES, 0.0)
         for t in _TIMES:
-            if not np.allclose(phi(probes, t), now, rtol=1e-10, atol=0, equal_nan=True):
+            if not np.allclose(phi(_PROBES, t), now, rtol=_UNCHANGED, atol=0, equal_nan=True):
                 raise ValueError(
                     f"this galpy potential changes with time or rotates (it differs at t = {t:.3g})"
                     ", so it has no fixed triaxial symmetry"
                 )
-    return phi

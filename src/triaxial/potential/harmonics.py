@@ -1,9 +1,10 @@
 """The spherical harmonics that have triaxial symmetry: even l and even m ≥ 0.
 
 Y_lm = √[(2l+1)(l-m)!/(l+m)!] P_l^m(cos θ) T_m, with T_0 = 1 and T_m = √2 cos mφ. Each has a mean
-square of 1 over the sphere. This is also Agama's convention.
+square of 1 over the sphere. This is also Agama's convention. In the code the degree l is written n.
 """
 
+from collections import defaultdict
 from functools import cache
 from math import comb, factorial, sqrt
 
@@ -31,18 +32,21 @@ def harmonics(l_max: int, directions: Array) -> Array:
     """Evaluate the harmonics at unit vectors; the shape is (direction, harmonic)."""
     n, m = orders(l_max).T
     x, y, z = directions.T[:, :, None]
-    legendre = sph_legendre_p(n, m, np.arctan2(np.hypot(x, y), z))[0]
-    return legendre * np.cos(m * np.arctan2(y, x)) * np.sqrt(4 * np.pi * np.where(m > 0, 2, 1))
+    theta = np.arctan2(np.hypot(x, y), z)
+    phi = np.arctan2(y, x)
+    legendre = sph_legendre_p(n, m, theta)[0]
+    norm = np.sqrt(4 * np.pi * np.where(m > 0, 2, 1))
+    return legendre * np.cos(m * phi) * norm
 
 
 @cache
 def octant(n: int) -> tuple[Array, Array]:
     """Return n² directions in one octant, and weights that average exactly up to l = 4n - 2."""
     cosines, weights = np.polynomial.legendre.leggauss(2 * n)
+    theta = np.arccos(cosines[n:, None])
     phi = (np.arange(n) + 0.5) * np.pi / (2 * n)
-    return direction(np.arccos(cosines[n:, None]), phi).reshape(-1, 3), np.repeat(
-        weights[n:] / n, n
-    )
+    directions = direction(theta, phi).reshape(-1, 3)
+    return directions, np.repeat(weights[n:] / n, n)
 
 
 @cache
@@ -65,28 +69,32 @@ def projector(l_max: int, n: int) -> Array:
 
 @cache
 def to_polynomial(l_max: int) -> Array:
-    """Return the matrix from harmonics to the kernels' terms in u = x²/r² and w = y²/r².
-
-    Y_lm is the m-th derivative of P_l at cos²θ = 1 - u - w, times Re (x + iy)^m / r^m. The sums are
-    done in integers, because their terms cancel heavily.
-    """
-    column = {powers: k for k, powers in enumerate(terms(l_max // 2))}
-    matrix = np.zeros((len(column), len(column)))
+    """Return the matrix from harmonics to the kernels' terms in u = x²/r² and w = y²/r²."""
+    columns = terms(l_max // 2)
+    matrix = np.zeros((len(columns), len(columns)))
     for row, (n, m) in enumerate(orders(l_max).tolist()):
-        exact = [0] * len(column)
-        for k in range((n - m) // 2 + 1):
-            p = (n - m) // 2 - k
-            legendre = (
-                (-1) ** k
-                * comb(n, k)
-                * comb(2 * n - 2 * k, n)
-                * factorial(n - 2 * k)
-                // factorial(2 * p)
-            )
-            for i, j in terms(p):
-                term = legendre * (-1) ** (i + j) * comb(p, i) * comb(p - i, j)
-                for q in range(m // 2 + 1):
-                    exact[column[i + m // 2 - q, j + q]] += term * (-1) ** q * comb(m, 2 * q)
-        norm = sqrt((2 if m else 1) * (2 * n + 1) * factorial(n - m) / factorial(n + m)) / 2**n
-        matrix[row] = [norm * value for value in exact]
+        polynomial = _integer_polynomial(n, m)
+        t_squared = 2 if m else 1
+        norm = sqrt(t_squared * (2 * n + 1) * factorial(n - m) / factorial(n + m)) / 2**n
+        matrix[row] = [norm * polynomial[powers] for powers in columns]
     return matrix
+
+
+def _integer_polynomial(n: int, m: int) -> dict[tuple[int, int], int]:
+    """Return the coefficient of each u^i w^j in 2^n P_n^m(cos θ) cos mφ.
+
+    That is the m-th derivative of 2^n P_n at cos²θ = 1 - u - w, times Re (x + iy)^m / r^m. The sums
+    are done in integers, because their terms cancel heavily.
+    """
+    polynomial: dict[tuple[int, int], int] = defaultdict(int)
+    for k in range((n - m) // 2 + 1):
+        # The term in cos^(n-2k) θ of the Legendre polynomial becomes one in (1 - u - w)^p.
+        p = (n - m) // 2 - k
+        legendre = (-1) ** k * comb(n, k) * comb(2 * n - 2 * k, n)
+        derivative = legendre * factorial(n - 2 * k) // factorial(2 * p)
+        for i, j in terms(p):
+            polar = derivative * (-1) ** (i + j) * comb(p, i) * comb(p - i, j)
+            for q in range(m // 2 + 1):
+                azimuthal = (-1) ** q * comb(m, 2 * q)  # of u^(m/2-q) w^q
+                polynomial[i + m // 2 - q, j + q] += polar * azimuthal
+    return polynomial

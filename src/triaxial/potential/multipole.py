@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -20,9 +21,20 @@ from triaxial.potential.radial import RadialFunctions
 from triaxial.support.arrays import Array, as_radii, as_rows, log_grid, positive
 from triaxial.support.threads import by_blocks, in_chunks
 
-_TRUNCATION_LIMIT = 0.02  # the share of the force that the last order of a relaxed model may give
-_WARNED_ERROR = 0.01  # a measured error of the force above this is reported
-_WANTED_ERROR = 1e-3  # and an order that is left free is raised until the error is below this
+#: The share of the force that the last order of a relaxed model may give without a warning.
+_TRUNCATION_LIMIT = 0.02
+#: That share is measured at these multiples of the scale, between which most stars lie.
+_NEAR_SCALE = np.geomspace(1e-2, 1e2, 17)
+#: A measured error of the force above this is reported.
+_WARNED_ERROR = 0.01
+#: An order that is left free is raised until the error is below this.
+_WANTED_ERROR = 1e-3
+#: The orders that are then tried. The last is the highest that the kernels can hold.
+_FREE_ORDERS = (8, 12, 16, 24, 32)
+#: Radii to a decade in the table of circular speeds, which has to be good to about 1%.
+_SPEEDS_PER_DECADE = 6
+#: The points that a thread takes at a time. Each costs so little that fewer would not repay it.
+_CHUNK = 1 << 16
 
 
 class Multipole:
@@ -116,29 +128,21 @@ class Multipole:
     def _expanded(
         cls, field: Field, name: str, l_max: int | None, r_min: float | None, r_max: float | None
     ) -> Multipole:
-        tried = (8, 12, 16, 24, 32) if l_max is None else (checked_l_max(l_max),)
-        found = fields.survey(field, name, r_min, r_max)
+        """Expand a "density" or a "potential", and measure the error of the force."""
+        candidates = _FREE_ORDERS if l_max is None else (checked_l_max(l_max),)
+        survey = fields.survey(field, name, r_min, r_max)
+        if survey.spherical and l_max is None:
+            candidates = (0,)
         expand = expansion.of_density if name == "density" else expansion.of_potential
-        for order in tried:
-            table = expand(field, found, 0 if found.spherical and l_max is None else order)
-            result = cls(table.radii, table.values, table.slopes, found.scale, table.escape_energy)
+        for order in candidates:
+            table = expand(field, survey, order)
+            result = cls(table.radii, table.values, table.slopes, survey.scale, table.escape_energy)
             errors = expansion.force_error(result.acceleration(table.points), table.forces)
             result.error = float(errors.max())
-            if result.error < _WANTED_ERROR or found.spherical:
+            if result.error < _WANTED_ERROR:
                 break
         if not errors.max() <= _WARNED_ERROR:
-            where = np.array2string(table.points[errors.argmax()], precision=3)
-            cause = (
-                f"the {name} changes too sharply with radius"
-                if found.spherical
-                else f"l_max = {order} is too low for so flat or sharp a {name}"
-            )
-            cure = "" if found.spherical or order == 32 else ". Raise l_max"
-            warn(
-                f"{cause}: the force is off by up to {errors.max():.1%} (or one of its components "
-                f"by five times that), at {where}{cure}",
-                ResolutionWarning,
-            )
+            _warn_of_force_error(errors, table.points, name, order, survey.spherical)
         return result
 
     @classmethod
@@ -167,19 +171,22 @@ class Multipole:
 
     def depth(self, x: ArrayLike) -> Array:
         """Return Φ - `escape_energy`, which is negative, at positions (N, 3)."""
-        return self._evaluate(kernel.potentials, x, 1)[..., 0]
+        return self._evaluate(kernel.potentials, x, width=1)[..., 0]
 
     def energy(self, xv: ArrayLike) -> Array:
         """Return the energy of stars (N, 6)."""
         stars, single = as_rows(xv, 6, "xv")
-        (energy,) = by_blocks(
-            lambda s: [self(s[:, :3]) + 0.5 * np.sum(s[:, 3:] ** 2, axis=1)], stars
-        )
+
+        def energies(block: Array) -> list[Array]:
+            kinetic = 0.5 * np.sum(block[:, 3:] ** 2, axis=1)
+            return [self(block[:, :3]) + kinetic]
+
+        (energy,) = by_blocks(energies, stars)
         return energy[0] if single else energy
 
     def acceleration(self, x: ArrayLike) -> Array:
         """Return -∇Φ at positions (N, 3)."""
-        return self._evaluate(kernel.accelerations, x, 3)
+        return self._evaluate(kernel.accelerations, x, width=3)
 
     def __add__(self, other: Multipole) -> Multipole:
         """Add two potentials. The sum keeps the scale of the first."""
@@ -187,17 +194,17 @@ class Multipole:
             other = as_multipole(other)
         if not isinstance(other, Multipole):
             return NotImplemented
-        ends = np.concatenate([self.radial.radii, other.radial.radii])
-        finest = min(
-            np.log10(part.radial.radii[1] / part.radial.radii[0]) for part in (self, other)
-        )
-        radii = log_grid(ends.min(), ends.max(), max(PER_DECADE, round(1 / finest)))
-        total = np.zeros((2, len(radii), len(orders(max(self.l_max, other.l_max)))))
+        radii = _common_grid(self.radial.radii, other.radial.radii)
+        shape = (len(radii), len(orders(max(self.l_max, other.l_max))))
+        values = np.zeros(shape)
+        slopes = np.zeros(shape)
         for part in (self, other):
-            total[:, :, : len(orders(part.l_max))] += part.radial(radii)
-        return Multipole(
-            radii, total[0], total[1], self.scale, self.escape_energy + other.escape_energy
-        )
+            part_values, part_slopes = part.radial(radii)
+            count = len(orders(part.l_max))
+            values[:, :count] += part_values
+            slopes[:, :count] += part_slopes
+        escape_energy = self.escape_energy + other.escape_energy
+        return Multipole(radii, values, slopes, self.scale, escape_energy)
 
     def __repr__(self) -> str:
         return f"Multipole(l_max={self.l_max}, scale={self.scale:.3g})"
@@ -222,25 +229,30 @@ class Multipole:
 
     def circular_speed(self, r: ArrayLike) -> Array:
         """Return the circular speed of the spherical average at one radius `r`, or at several."""
-        return np.sqrt(self.radial(as_radii(r))[1][:, 0]).reshape(np.shape(r))[()]
+        _, slopes = self.radial(as_radii(r))
+        return np.sqrt(slopes[:, 0]).reshape(np.shape(r))[()]
 
     def rough_circular_speed(self, r: Array) -> Array:
         """Return `circular_speed` to about 1%, far more cheaply."""
-        return np.exp(np.interp(np.log(r), *self._speed_table))
+        log_r, log_speed = self._speed_table
+        return np.exp(np.interp(np.log(r), log_r, log_speed))
 
     def circular_radius(self, momentum: float) -> float:
         """Return, to about 1%, the radius of the circular orbit of this angular momentum."""
         log_r, log_speed = self._speed_table
-        return float(np.exp(np.interp(np.log(max(momentum, 1e-300)), log_r + log_speed, log_r)))
+        log_momentum = np.log(max(momentum, 1e-300))  # which may be 0
+        return float(np.exp(np.interp(log_momentum, log_r + log_speed, log_r)))
 
     @cached_property
     def _speed_table(self) -> Array:
-        r = self.all_radii(6)
+        """The rows ln r and ln v_c."""
+        r = self.all_radii(_SPEEDS_PER_DECADE)
         return np.log([r, self.circular_speed(r)])
 
     def on_spheres(self, r: Array, directions: Array) -> Array:
         """Return `depth` with the shape (radius, direction), without building the kernels' table."""
-        return self.radial(r)[0] @ harmonics(self.l_max, directions).T
+        values, _ = self.radial(r)
+        return values @ harmonics(self.l_max, directions).T
 
     def axis_depths(self, r: Array) -> Array:
         """Return how far Φ on the x, y and z axes lies below its spherical mean, in units of v_c².
@@ -252,17 +264,20 @@ class Multipole:
 
     def all_radii(self, per_decade: float) -> Array:
         """Return log-spaced radii over the whole of the kernels' table."""
-        return log_grid(self.table[1] ** 0.5, self.table[2] ** 0.5, per_decade)
+        _, lowest_r2, highest_r2, _ = self.table
+        return log_grid(lowest_r2**0.5, highest_r2**0.5, per_decade)
 
     @cached_property
     def truncation_error(self) -> float:
         """The force of the highest order over that of the monopole, at worst near the scale."""
         if self.l_max == 0:
             return 0.0
-        values, slopes = self.radial(self.scale * np.geomspace(1e-2, 1e2, 17))
+        values, slopes = self.radial(self.scale * _NEAR_SCALE)
         top = orders(self.l_max)[:, 0] == self.l_max
-        power = slopes[:, top] ** 2 + self.l_max * (self.l_max + 1) * values[:, top] ** 2
-        return float(np.max(np.sqrt(power.sum(axis=1)) / slopes[:, 0]))
+        radial_squared = slopes[:, top] ** 2
+        angular_squared = self.l_max * (self.l_max + 1) * values[:, top] ** 2
+        force = np.sqrt((radial_squared + angular_squared).sum(axis=1))
+        return float(np.max(force / slopes[:, 0]))
 
     def checked(self) -> Multipole:
         """Warn if the expansion has not converged by `l_max`, and return the potential."""
@@ -274,22 +289,50 @@ class Multipole:
             )
         return self
 
-    def _evaluate(self, function: Any, x: ArrayLike, width: int) -> Array:
+    def _evaluate(self, function: Callable[..., None], x: ArrayLike, width: int) -> Array:
+        """Call a kernel that gives `width` numbers at each position."""
         points, single = as_rows(x, 3, "positions")
-        out, table = np.empty((len(points), width)), self.table
-        in_chunks(lambda part: function(table, points[part], out[part]), len(points), 1 << 16)
+        out = np.empty((len(points), width))
+        table = self.table  # built before the threads start, so that it is built once
+        in_chunks(lambda part: function(table, points[part], out[part]), len(points), _CHUNK)
         return out[0] if single else out
+
+
+def _common_grid(first: Array, second: Array) -> Array:
+    """Return radii that span two logarithmic grids, and are as fine as the finer."""
+    both = np.concatenate([first, second])
+    finest_step = min(np.log10(radii[1] / radii[0]) for radii in (first, second))
+    per_decade = max(PER_DECADE, round(1 / finest_step))
+    return log_grid(both.min(), both.max(), per_decade)
+
+
+def _warn_of_force_error(
+    errors: Array, points: Array, name: str, l_max: int, spherical: bool
+) -> None:
+    """Say where the force is worst, why, and what would help."""
+    where = np.array2string(points[errors.argmax()], precision=3)
+    if spherical:
+        cause = f"the {name} changes too sharply with radius"
+    else:
+        cause = f"l_max = {l_max} is too low for so flat or sharp a {name}"
+    cure = "" if spherical or l_max == _FREE_ORDERS[-1] else ". Raise l_max"
+    warn(
+        f"{cause}: the force is off by up to {errors.max():.1%} (or one of its components "
+        f"by five times that), at {where}{cure}",
+        ResolutionWarning,
+    )
 
 
 def as_multipole(potential: Any) -> Multipole:
     """Convert a named profile, a galpy potential, a model or a function Φ(x) to a multipole."""
     if isinstance(potential, Multipole):
         return potential
-    if isinstance(own := getattr(potential, "potential", None), Multipole):
+    own = getattr(potential, "potential", None)
+    if isinstance(own, Multipole):
         return own
     if not (callable(potential) or is_galpy(potential)):
         raise TypeError(
             "expected a Multipole, a named profile, a galpy potential or a function of positions, "
             f"not {type(potential).__name__}"
         )
-    return Multipole.from_potential(potential, None)
+    return Multipole.from_potential(potential, l_max=None)

@@ -1,4 +1,8 @@
-"""Orbits in a multipole potential."""
+"""Orbits in a multipole potential, by the eighth-order Runge-Kutta method DOP853.
+
+`integrate_orbits` is for users, and checks its arguments and its results. The functions named
+`follow` serve the rest of the library. In those each star has its own unit of time, such as its period.
+"""
 
 from functools import cache
 
@@ -13,13 +17,27 @@ from triaxial.potential.radial import NO_TABLE
 from triaxial.support.arrays import Array, as_rows, plain, within
 from triaxial.support.threads import in_chunks
 
+#: `follow_for` stops a star after so many periods. More would mix it better, and take longer.
 MOST_PERIODS = 25
-_ROUGH = 2e-7  # from this tolerance up, single precision is enough for the force
-_LOST = 0.1  # the relative error of its energy at which an orbit means nothing
+#: The tolerance of `follow_for`, whose stars need only keep to their orbits and not to their phases.
+_MIXING_TOLERANCE = 1e-7
+#: It counts a star as not followed if its binding energy changes by this share.
+_MIXING_ENERGY_ERROR = 0.01
+#: From this tolerance up, single precision is enough for the force.
+_ROUGH = 2e-7
+#: The relative error of its energy at which an orbit means nothing.
+_LOST = 0.1
+#: A warning needs an error of the energy over this many times the tolerance, which is for one step.
+_ERROR_OVER_TOLERANCE = 100
+#: It also needs one over this, so that a tight tolerance does not bring warnings of harmless errors.
+_HARMLESS_ERROR = 1e-4
+#: The points whose energies are checked at a time, which bounds the working memory.
+_POINTS_PER_CHECK = 1000
 
 
 @cache
 def _tableau() -> Array:
+    """Return the rows of DOP853: its stages, its weights, and its two estimates of the error."""
     from scipy.integrate import DOP853
 
     return np.ascontiguousarray(np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]]))
@@ -32,14 +50,20 @@ def follow_into(
     times: Array,
     tolerance: float,
     out: Array,
-    firsts: Array,
+    firsts: Array | None = None,
     parts: int = 1,
 ) -> None:
-    """Do as `follow` does, but write each orbit to the rows of `out` (M, 6) from its one of `firsts`."""
-    tables = potential.table, potential.radial.rough_table if tolerance >= _ROUGH else NO_TABLE
-    integrate(
-        tables, _tableau(), tolerance, stars, units.reshape(-1, 1).copy(), times, parts, firsts, out
-    )
+    """Do as `follow` does, but write the orbits to `out`, a contiguous array of rows of 6.
+
+    Each orbit starts at its row in `firsts`. By default each comes straight after the last.
+    """
+    if firsts is None:
+        firsts = parts * len(times) * np.arange(len(stars))
+    rough_table = potential.radial.rough_table if tolerance >= _ROUGH else NO_TABLE
+    tables = (potential.table, rough_table)
+    unit_column = units.reshape(-1, 1).copy()
+    rows = out.reshape(-1, 6)
+    integrate(tables, _tableau(), tolerance, stars, unit_column, times, parts, firsts, rows)
 
 
 def follow(
@@ -50,8 +74,7 @@ def follow(
     Each interval gives so many evenly spaced outputs, or `parts`. All but its last are interpolated.
     """
     out = np.empty((len(stars), parts * len(times), 6))
-    firsts = out.shape[1] * np.arange(len(stars))
-    follow_into(potential, stars, units, times, tolerance, out.reshape(-1, 6), firsts, parts)
+    follow_into(potential, stars, units, times, tolerance, out, parts=parts)
     return out
 
 
@@ -63,13 +86,11 @@ def follow_all(
     lost: list[int] = []
 
     def work(part: slice) -> None:
-        firsts = len(times) * np.arange(part.start, part.stop)
-        follow_into(
-            potential, stars[part], units[part], times, tolerance, out.reshape(-1, 6), firsts
-        )
-        lost.extend(part.start + np.flatnonzero(np.isnan(out[part].sum(axis=(1, 2)))))
+        follow_into(potential, stars[part], units[part], times, tolerance, out[part])
+        failed = np.isnan(out[part].sum(axis=(1, 2)))
+        lost.extend(part.start + np.flatnonzero(failed))
 
-    in_chunks(work, len(stars), 16 * LANES)
+    in_chunks(work, len(stars), size=16 * LANES)
     if lost:
         raise RuntimeError(
             f"{len(lost)} orbits, the first being {min(lost)}, took too many steps between two "
@@ -86,15 +107,18 @@ def follow_for(
     The few stars deep in a cusp would take nearly all the work, and are well mixed by then. A star
     that cannot be followed, as through a point mass, stays where it was.
     """
-    energy, moved = potential.energy(stars), np.empty_like(stars)
-    spans = np.minimum(time, periods * circular_period(potential, energy))
+    energy = potential.energy(stars)
+    durations = np.minimum(time, periods * circular_period(potential, energy))
+    moved = np.empty_like(stars)
 
     def work(part: slice) -> None:
-        moved[part] = follow(potential, stars[part], spans[part], np.ones(1), 1e-7)[:, 0]
+        orbits = follow(potential, stars[part], durations[part], np.ones(1), _MIXING_TOLERANCE)
+        moved[part] = orbits[:, 0]
 
-    in_chunks(work, len(stars), 64 * LANES)
-    kept = abs(potential.energy(moved) - energy) < 0.01 * (potential.escape_energy - energy)
-    return np.where(kept[:, None], moved, stars)
+    in_chunks(work, len(stars), size=64 * LANES)
+    binding = potential.escape_energy - energy
+    followed = abs(potential.energy(moved) - energy) < _MIXING_ENERGY_ERROR * binding
+    return np.where(followed[:, None], moved, stars)
 
 
 def integrate_orbits(
@@ -127,23 +151,35 @@ def integrate_orbits(
     if outputs.ndim != 1 or not np.isfinite(outputs).all():
         raise ValueError("times must be a 1-D array of finite numbers")
     tolerance = within(tolerance, "tolerance", 1e-14, 1e-3)
-    out = follow_all(potential, stars, np.broadcast_to(1.0, len(stars)), outputs, tolerance)
-    _check_energy(potential, stars, out, min(max(1e-4, 100 * tolerance), _LOST))
+    units = np.broadcast_to(1.0, len(stars))
+    out = follow_all(potential, stars, units, outputs, tolerance)
+    allowed = min(max(_HARMLESS_ERROR, _ERROR_OVER_TOLERANCE * tolerance), _LOST)
+    _check_energy(potential, stars, out, allowed)
     return out[0] if single else out
+
+
+def _energy_errors(potential: Multipole, stars: Array, orbits: Array) -> Array:
+    """Return the change of energy (N, T) over the sum of the initial kinetic energy and |depth|."""
+    kinetic = 0.5 * np.sum(stars[:, 3:] ** 2, axis=1)
+    scale = kinetic - potential.depth(stars[:, :3])
+    energy = potential.energy(orbits.reshape(-1, 6)).reshape(len(orbits), -1)
+    return abs(energy - potential.energy(stars)[:, None]) / scale[:, None]
 
 
 def _check_energy(potential: Multipole, stars: Array, orbits: Array, allowed: float) -> None:
     """Warn of orbits whose energy has changed, and blank those that are lost."""
+    if not orbits.size:
+        return
     faulty: list[int] = []
-    worst, size = 0.0, max(1, 1000 // max(orbits.shape[1], 1))
-    for first in range(0, len(stars) if orbits.size else 0, size):
-        start, part = stars[first : first + size], orbits[first : first + size]
-        scale = 0.5 * np.sum(start[:, 3:] ** 2, axis=1) - potential.depth(start[:, :3])
-        energy = potential.energy(part.reshape(-1, 6)).reshape(len(part), -1)
-        error = abs(energy - potential.energy(start)[:, None]) / scale[:, None]
-        part[np.logical_or.accumulate(error > _LOST, axis=1)] = np.nan
-        faulty += (first + np.flatnonzero(error.max(axis=1) > allowed)).tolist()
-        worst = max(worst, error.max())
+    worst = 0.0
+    stars_per_check = max(1, _POINTS_PER_CHECK // orbits.shape[1])
+    for first in range(0, len(stars), stars_per_check):
+        part = slice(first, first + stars_per_check)
+        errors = _energy_errors(potential, stars[part], orbits[part])
+        lost = np.logical_or.accumulate(errors > _LOST, axis=1)
+        orbits[part][lost] = np.nan
+        faulty += (first + np.flatnonzero(errors.max(axis=1) > allowed)).tolist()
+        worst = max(worst, errors.max())
     if faulty:
         warn(
             f"{len(faulty)} orbits, the first being {faulty[0]}, did not conserve energy: its "
@@ -156,12 +192,20 @@ def _check_energy(potential: Multipole, stars: Array, orbits: Array, allowed: fl
 
 def circular_period(potential: Multipole, energy: Array) -> Array:
     """Return the period of the circular orbit of each energy in the spherical average."""
-    r = potential.radial.radii
-    r = np.concatenate([r[0] * np.geomspace(1e-6, 0.1, 6), r, r[-1] * np.geomspace(10, 1e6, 6)])
-    values, slopes = (part[:, 0] for part in potential.radial(r))
+    grid = potential.radial.radii
+    # Beyond its grid the potential is a power law, for which one radius to a decade is enough.
+    inside = grid[0] * np.geomspace(1e-6, 0.1, 6)
+    outside = grid[-1] * np.geomspace(10, 1e6, 6)
+    r = np.concatenate([inside, grid, outside])
+    values, slopes = potential.radial(r)
+    speed_squared = slopes[:, 0]
+    binding = -values[:, 0] - 0.5 * speed_squared
+    log_period = np.log(2 * np.pi * r / np.sqrt(speed_squared))
+
+    # The period is interpolated against -ln(binding energy), which rises outwards.
     with np.errstate(invalid="ignore"):
-        depth = -np.log(-values - 0.5 * slopes)
-    bound = np.isfinite(depth)
-    period = np.log(2 * np.pi * r / np.sqrt(slopes))[bound]
+        levels = -np.log(binding)
+    bound = np.isfinite(levels)
+    rising = np.maximum.accumulate(levels[bound])
     wanted = -np.log(potential.escape_energy - energy)
-    return np.exp(np.interp(wanted, np.maximum.accumulate(depth[bound]), period))
+    return np.exp(np.interp(wanted, rising, log_period[bound]))

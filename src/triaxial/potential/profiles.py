@@ -21,12 +21,28 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 
 from triaxial.potential import formulas
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array, plain, positive, within
 from triaxial.support.names import require_known
+
+#: The step in ln m of the tables below. Their functions change over about one e-fold, or more.
+_LOG_STEP = 0.1
+#: The mass of a cut-off NFW halo is summed from so many e-folds inside its scale to so many outside
+#: its cut-off. What lies beyond either is below rounding.
+_NFW_INSIDE, _NFW_OUTSIDE = 20, 3
+#: Sérsic's density is tabulated from this ln m, inside which it is taken for a power law.
+_SERSIC_FIRST = -50
+#: It is tabulated out to where k m^(1/n) reaches this, by when its exponential has underflowed.
+_SERSIC_LAST_EXPONENT = 800
+#: Abel's integral stops once its exponential has fallen by so many e-folds, which is below rounding.
+_ABEL_FALL = 45
+#: The nodes of its midpoint rule. The table is made once for each index, so they can be many.
+_ABEL_NODES = 400
+#: A Gaussian is set to zero below this exponent, since numbers that underflow are slow.
+_LEAST_EXPONENT = -690
 
 
 def _positions(x: ArrayLike) -> Array:
@@ -60,7 +76,8 @@ class Profile:
 
     def __call__(self, x: ArrayLike) -> Array:
         """Return the density at positions `x` (N, 3)."""
-        m = np.sqrt(_positions(x) ** 2 @ np.array([1, self.b, self.c]) ** -2.0) / self.scale_radius
+        weights = np.array([1, self.b, self.c]) ** -2.0
+        m = np.sqrt(_positions(x) ** 2 @ weights) / self.scale_radius
         with np.errstate(divide="ignore", over="ignore"):
             return self.mass / (self.b * self.c * self.scale_radius**3) * self._unit_density(m)
 
@@ -85,11 +102,12 @@ class Profile:
         return {field.name: getattr(self, field.name) for field in fields}
 
     def __repr__(self) -> str:
-        shown = (
-            f"{name}={value:g}" if np.ndim(value) == 0 else f"{name}={list(value)}"
-            for name, value in self.parameters.items()
-            if value is not None and (value != 1 or name not in Profile.__dataclass_fields__)
-        )
+        shown = []
+        for name, value in self.parameters.items():
+            shared = name in Profile.__dataclass_fields__
+            if value is None or (shared and value == 1):
+                continue
+            shown.append(f"{name}={value:g}" if np.ndim(value) == 0 else f"{name}={list(value)}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
@@ -128,16 +146,21 @@ class NFW(Profile):
 
     @cached_property
     def _total(self) -> float:
+        """The integral of m/(1 + m)² times the cut-off."""
         assert self.cutoff is not None
-        reach = self.cutoff / self.scale_radius
-        m = np.exp(np.arange(np.log(min(reach, 1)) - 20, np.log(reach) + 3, 0.1))
-        return float(0.1 * np.sum((m / (1 + m)) ** 2 * np.exp(-((m / reach) ** 2))))
+        cutoff = self.cutoff / self.scale_radius
+        first = np.log(min(cutoff, 1)) - _NFW_INSIDE
+        last = np.log(cutoff) + _NFW_OUTSIDE
+        m = np.exp(np.arange(first, last, _LOG_STEP))
+        mass_per_log = (m / (1 + m)) ** 2 * np.exp(-((m / cutoff) ** 2))
+        return float(_LOG_STEP * np.sum(mass_per_log))
 
     def _unit_density(self, m: Array) -> Array:
-        whole = 1 / (4 * np.pi * m * (1 + m) ** 2)
+        uncut = 1 / (4 * np.pi * m * (1 + m) ** 2)
         if self.cutoff is None:
-            return whole
-        return whole * np.exp(-((m * self.scale_radius / self.cutoff) ** 2)) / self._total
+            return uncut
+        taper = np.exp(-((m * self.scale_radius / self.cutoff) ** 2))
+        return uncut * taper / self._total
 
 
 @dataclass(frozen=True, repr=False)
@@ -166,25 +189,32 @@ class Einasto(Profile):
         within(self.alpha, "alpha", 0.08, 4)
 
     def _unit_density(self, m: Array) -> Array:
-        k = 3 / self.alpha
-        log_norm = (
-            k * np.log(2 / self.alpha) - special.gammaln(k) + np.log(self.alpha / (4 * np.pi))
-        )
-        return np.exp(log_norm - 2 / self.alpha * m**self.alpha)
+        alpha = self.alpha
+        k = 3 / alpha
+        log_norm = k * np.log(2 / alpha) - special.gammaln(k) + np.log(alpha / (4 * np.pi))
+        return np.exp(log_norm - 2 / alpha * m**alpha)
 
 
 @cache
-def _deprojected_sersic(n: float) -> tuple[Any, float]:
-    """Return a spline of ln ρ + k m^(1/n) against ln m, and k. Abel's integral is taken in cosh u."""
-    k = special.gammaincinv(2 * n, 0.5)
-    log_m = np.arange(-50, n * np.log(800 / k) + 1, 0.1)[:, None]
-    depth = k * np.exp(log_m / n)
-    end = np.arccosh((1 + 45 / depth) ** n)
-    stretch = np.cosh(end * (np.arange(400) + 0.5) / 400) ** (1 / n)
-    fall = stretch ** (1 - n) * np.exp(-depth * (stretch - 1))
-    integral = end[:, 0] * fall.mean(axis=1) * depth[:, 0] / (np.pi * n)
-    central = 2 * n * np.log(k) - np.log(2 * np.pi * n) - special.gammaln(2 * n)
-    return make_interp_spline(log_m[:, 0], central + np.log(integral) - log_m[:, 0], k=5), k
+def _deprojected_sersic(n: float) -> tuple[BSpline, float]:
+    """Return a spline of ln ρ + k m^(1/n) against ln m, and k.
+
+    Sérsic's law is Σ = Σ₀ exp(-k R^(1/n)). With R = m cosh u, Abel's integral has no singularity:
+    ρ = -(1/π) ∫ dΣ/dR du.
+    """
+    k = special.gammaincinv(2 * n, 0.5)  # which puts half the mass inside R = 1
+    last = n * np.log(_SERSIC_LAST_EXPONENT / k) + 1
+    log_m = np.arange(_SERSIC_FIRST, last, _LOG_STEP)
+    exponent = k * np.exp(log_m / n)
+
+    u_max = np.arccosh((1 + _ABEL_FALL / exponent) ** n)
+    u = u_max[:, None] * (np.arange(_ABEL_NODES) + 0.5) / _ABEL_NODES
+    ratio = np.cosh(u) ** (1 / n)  # the exponent at R over that at m
+    integrand = ratio ** (1 - n) * np.exp(-exponent[:, None] * (ratio - 1))
+    integral = u_max * integrand.mean(axis=1) * exponent / (np.pi * n)
+
+    log_central = 2 * n * np.log(k) - np.log(2 * np.pi * n) - special.gammaln(2 * n)  # ln Σ₀
+    return make_interp_spline(log_m, log_central + np.log(integral) - log_m, k=5), k
 
 
 @dataclass(frozen=True, repr=False)
@@ -202,9 +232,10 @@ class Sersic(Profile):
     def _unit_density(self, m: Array) -> Array:
         spline, k = _deprojected_sersic(float(self.n))
         log_m = np.log(m)
-        held = np.clip(log_m, spline.t[0], spline.t[-1])
-        cusp = (1 - 1 / self.n) * np.maximum(held - log_m, 0) if self.n > 1 else 0
-        return np.exp(spline(held) + cusp - k * m ** (1 / self.n))
+        in_table = np.clip(log_m, spline.t[0], spline.t[-1])
+        # Inside the table the density goes on as m^(1/n - 1), or as a core if n ≤ 1.
+        cusp = (1 - 1 / self.n) * np.maximum(in_table - log_m, 0) if self.n > 1 else 0
+        return np.exp(spline(in_table) + cusp - k * m ** (1 / self.n))
 
 
 @dataclass(frozen=True, repr=False)
@@ -256,7 +287,8 @@ class Gaussians(Profile):
         sigmas = np.array([np.ones(len(self.b)), self.b, self.c]) * self.scale_radius
         peaks = np.array(self.mass) / ((2 * np.pi) ** 1.5 * sigmas.prod(axis=0))
         exponent = _positions(x) ** 2 @ (-0.5 / sigmas**2)
-        return np.exp(exponent, out=np.zeros_like(exponent), where=exponent > -690) @ peaks
+        gaussians = np.exp(exponent, out=np.zeros_like(exponent), where=exponent > _LEAST_EXPONENT)
+        return gaussians @ peaks
 
 
 PROFILES: dict[str, type[Profile]] = {kind.__name__: kind for kind in Profile.__subclasses__()}
