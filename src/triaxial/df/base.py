@@ -16,7 +16,13 @@ from triaxial.support.names import require_known
 from triaxial.support.threads import by_blocks
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+#: The parameters that every distribution function has. They leave its shape unchanged.
 _SCALES = ("mass", "scale_radius")
+#: The random actions at which f is tested for depending on J_φ + J_θ alone, and their spread in ln J.
+#: More, or a wider spread, would notice a dependence that is confined to fewer orbits.
+_PROBES, _PROBE_SPREAD = 64, 2
+#: A larger relative change of f in that test is more than rounding.
+_UNCHANGED = 1e-9
 
 
 def compilable(function: _Function) -> _Function:
@@ -72,22 +78,27 @@ class DistributionFunction:
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Set a parameter, and forget whatever depended on its old value."""
-        frozen = vars(self).get("_frozen")
-        if name.startswith("_") or name not in vars(self):
+        if name.startswith("_") or name not in vars(self):  # private, or set for the first time
             object.__setattr__(self, name, value)
-        elif frozen and name not in (*_SCALES, *self.parameters):
+        elif self._is_frozen():
+            if name in _SCALES or name in self.parameters:
+                raise AttributeError(
+                    "a model keeps the distribution function that it was built with: build another "
+                    f"from model.df.replace({name}=...)"
+                )
             vars(self)[name] = value
-        elif frozen:
-            raise AttributeError(
-                "a model keeps the distribution function that it was built with: build another "
-                f"from model.df.replace({name}=...)"
-            )
         elif name in _SCALES:
             vars(self)[name] = positive(value, name)
         elif name in self.parameters and type(self).__module__.startswith("triaxial."):
-            object.__setattr__(self, "__dict__", vars(self.replace(**{name: value})))
+            # A built-in family is rebuilt, so that the value is checked and others follow it.
+            rebuilt = self.replace(**{name: value})
+            object.__setattr__(self, "__dict__", vars(rebuilt))
         else:
-            vars(self).update({name: value, "_shared": {}})
+            vars(self)[name] = value
+            self._shared = {}
+
+    def _is_frozen(self) -> bool:
+        return vars(self).get("_frozen", False)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, DistributionFunction):
@@ -132,7 +143,8 @@ class DistributionFunction:
         True
         """
         names = inspect.signature(type(self)).parameters
-        require_known(changes, [*names, *(k for k in _SCALES if k not in names)], "parameter")
+        other_scales = [name for name in _SCALES if name not in names]
+        require_known(changes, [*names, *other_scales], "parameter")
         if set(changes) <= set(_SCALES):
             other = self._copy(frozen=False)
             for name, value in changes.items():
@@ -157,7 +169,7 @@ class DistributionFunction:
 
     def frozen(self) -> Self:
         """Return a copy that cannot be changed, for a model to keep."""
-        return self if vars(self).get("_frozen") else self._copy(frozen=True)
+        return self if self._is_frozen() else self._copy(frozen=True)
 
     def _copy(self, frozen: bool) -> Self:
         other = copy.copy(self)
@@ -166,15 +178,14 @@ class DistributionFunction:
 
     def __repr__(self) -> str:
         defaults = inspect.signature(type(self)).parameters
-        shown = [
-            f"{name}={value:g}" if isinstance(value, float) else f"{name}={value!r}"
-            for name, value in self.parameters.items()
-            if name not in self._derived and not np.ndim(value) and value != defaults[name].default
-        ]
+        shown = []
         if not isinstance(self._function, str):
-            shown.insert(
-                0, getattr(getattr(self._function, "func", self._function), "__name__", "f")
-            )
+            function = getattr(self._function, "func", self._function)  # inside a partial
+            shown.append(getattr(function, "__name__", "f"))
+        for name, value in self.parameters.items():
+            if name in self._derived or np.ndim(value) or value == defaults[name].default:
+                continue
+            shown.append(f"{name}={value:g}" if isinstance(value, float) else f"{name}={value!r}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __call__(self, J: Any) -> Array:
@@ -185,8 +196,10 @@ class DistributionFunction:
         actions, single = as_rows(getattr(J, "for_df", J), 3, "J")
 
         def evaluate(rows: Array) -> list[Array]:
-            bound, f = ~np.isnan(rows).any(axis=1), np.zeros(len(rows))
-            f[bound] = self.amplitude * self.profile(abs(rows[bound].T) / self.scale_action)
+            bound = ~np.isnan(rows).any(axis=1)
+            scaled = abs(rows[bound].T) / self.scale_action
+            f = np.zeros(len(rows))
+            f[bound] = self.amplitude * self.profile(scaled)
             return [f]
 
         (values,) = by_blocks(evaluate, actions)
@@ -217,10 +230,9 @@ class DistributionFunction:
             )
         if values.size and not (values.min() >= 0 and values.max() < np.inf):
             bad = np.flatnonzero(~((values >= 0) & (values < np.inf)))[0]
-            kind = "negative" if values[bad] < 0 else "NaN" if np.isnan(values[bad]) else "infinite"
             raise ValueError(
-                f"the distribution function is {kind} at (J_r, J_phi, J_theta)/J0 = "
-                f"{scaled[:, bad]}"
+                f"the distribution function is {_fault(values[bad])} at "
+                f"(J_r, J_phi, J_theta)/J0 = {scaled[:, bad]}"
             )
         return values
 
@@ -249,14 +261,27 @@ class DistributionFunction:
     @property
     def depends_on_total_l(self) -> bool:
         """Whether J_φ and J_θ enter only through their sum, so that no axis is special."""
-        j = np.random.default_rng(0).lognormal(0, 2, (3, 64)) * self.mass_profile.quantile(0.5)
-        summed = np.array([j[0], 0.5 * (j[1] + j[2]), 0.5 * (j[1] + j[2])])
-        return bool(np.allclose(self.profile(j), self.profile(summed), rtol=1e-9, atol=0))
+        median = self.mass_profile.quantile(0.5)
+        actions = np.random.default_rng(0).lognormal(0, _PROBE_SPREAD, (3, _PROBES)) * median
+        jr, jphi, jtheta = actions
+        half = 0.5 * (jphi + jtheta)
+        f = self.profile(actions)
+        f_shared_equally = self.profile(np.array([jr, half, half]))
+        return bool(np.allclose(f, f_shared_equally, rtol=_UNCHANGED, atol=0))
+
+
+def _fault(value: float) -> str:
+    """Name what is wrong with a value of f."""
+    if value < 0:
+        return "negative"
+    return "NaN" if np.isnan(value) else "infinite"
 
 
 def as_df(df: DistributionFunction | Callable[..., ArrayLike]) -> DistributionFunction:
     """Return an unchangeable copy; a bare function becomes a distribution function of unit mass."""
-    return (df if isinstance(df, DistributionFunction) else DistributionFunction(df)).frozen()
+    if not isinstance(df, DistributionFunction):
+        df = DistributionFunction(df)
+    return df.frozen()
 
 
 def takes_three(function: Callable[..., Any]) -> bool:
@@ -265,4 +290,5 @@ def takes_three(function: Callable[..., Any]) -> bool:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:
         return False
-    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) == 3
+    required = [p for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    return len(required) == 3

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload, register_jitable
 
+from triaxial.df.base import DistributionFunction
 from triaxial.kernels import elementary, simd
 from triaxial.kernels.jit import INLINED, entry
 from triaxial.kernels.memory import Array
@@ -30,20 +31,27 @@ _overload_for_vectors(np.tanh, lambda x: 1.0 - 2.0 / (elementary.exp(2.0 * x) + 
 
 
 @cache
-def kernel_of(family: type) -> Any:
+def kernel_of(family: type) -> Callable[..., bool] | None:
     """Return the kernel of a built-in family; None for any other class, even a subclass of one."""
-    formula = getattr(vars(family).get("formula"), "__func__", None)
-    if not (getattr(formula, "compilable", False) and family.__module__.startswith("triaxial.")):
+    own = vars(family).get("formula")  # not one that is inherited
+    formula: Any = getattr(own, "__func__", None)
+    built_in = family.__module__.startswith("triaxial.")
+    if not (built_in and getattr(formula, "compilable", False)):
         return None
     for function in vars(sys.modules[family.__module__]).values():
         if getattr(function, "compilable", False):
             register_jitable(**INLINED)(function)
 
-    def kernel(constants: Any, J: Array, scales: Array, amplitude: float, out: Array) -> bool:
+    def kernel(
+        constants: tuple[float, ...], J: Array, scales: Array, amplitude: float, out: Array
+    ) -> bool:
+        """Fill `out` with f, and tell whether every value was finite and not negative."""
         count = len(out)
         for i in range(0, count, LANES):
-            jr, jphi = scales[0] * load(J, i), scales[1] * load(J, count + i)
-            f = formula(constants, jr, jphi, scales[2] * load(J, 2 * count + i))  # type: ignore[misc]
+            jr = scales[0] * load(J, i)
+            jphi = scales[1] * load(J, count + i)
+            jtheta = scales[2] * load(J, 2 * count + i)
+            f = formula(constants, jr, jphi, jtheta)
             if any_lane(~((f >= 0.0) & (f < math.inf))):
                 return False
             store(out, i, amplitude * f)
@@ -53,9 +61,11 @@ def kernel_of(family: type) -> Any:
     return entry(kernel, family.__module__)
 
 
-def evaluate(df: Any, J: Array, factors: Array) -> Array:
+def evaluate(df: DistributionFunction, J: Array, factors: Array) -> Array:
     """Return f at (J_r, J_φ, J_θ) = `factors` times `J`, a (3, N) array of doubles."""
-    kernel, scales = kernel_of(type(df)), factors / df.scale_action  # type: ignore[arg-type]
+    family: type = type(df)
+    kernel = kernel_of(family)
+    scales = factors / df.scale_action
     if kernel and J.shape[1] % LANES == 0 and J.flags.c_contiguous:
         out = np.empty(J.shape[1])
         if kernel(df.constants, J, scales, df.amplitude, out):

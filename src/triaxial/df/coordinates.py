@@ -8,10 +8,13 @@ import numpy as np
 
 from triaxial.support.arrays import Array
 
+#: Added to L, so that a radial orbit, or a star at rest, has coordinates too.
+_TINY = 1e-290
+
 
 def to_coordinates(jr: Array, jphi: Array, jtheta: Array) -> tuple[Array, Array, Array]:
     """Return ln S, a and b."""
-    angular = jphi + jtheta + 1e-290
+    angular = jphi + jtheta + _TINY
     total = jr + angular
     return np.log(total), np.sqrt(angular / total), jtheta / angular
 

@@ -7,8 +7,11 @@ import numpy as np
 from triaxial.df.base import DistributionFunction, compilable
 from triaxial.support.arrays import Array, positive
 
+#: The terms of the series below. At h = 1/2 each is half the last, and a double has 52 bits.
+_TERMS = 52
 
-def _bracket_series(terms: int = 52) -> Array:
+
+def _bracket_series() -> Array:
     """Expand Hénon's bracket over h², with the highest power first.
 
     The bracket is 27 - 66h + 320h² - 240h³ + 64h⁴ + (-27 + 84h + 48h²) arcsin √h / √(h (1 - h)).
@@ -16,9 +19,9 @@ def _bracket_series(terms: int = 52) -> Array:
     rounding up to the centre, h = 1/2.
     """
     arcsine = [Fraction(1)]
-    for n in range(1, terms):
+    for n in range(1, _TERMS):
         arcsine.append(arcsine[-1] * Fraction(2 * n, 2 * n + 1))
-    total = np.convolve(np.array(arcsine), np.array([-27, 84, 48]))[:terms]
+    total = np.convolve(np.array(arcsine), np.array([-27, 84, 48]))[:_TERMS]
     total[:5] += [27, -66, 320, -240, 64]
     return total[2:].astype(float)[::-1]
 
@@ -46,15 +49,21 @@ def kepler_action(jr: Array, angular: Array) -> Array:
 def formula(constants: tuple[float, ...], jr: Array, jphi: Array, jtheta: Array) -> Array:
     """Return f before it is normalised."""
     outer_phi, alpha_theta = constants
-    scale = kepler_action(jr, jphi + jtheta)
-    mean = (2 * scale - np.sqrt(scale * scale + 3)) * (1 / 3)
-    ratio = 0.5 + 0.5 * mean / np.sqrt(mean * mean + 1)  # Ω_L / Ω_r at L = 2 J̄
-    inner = 1 - ratio / (ratio + 1) * (alpha_theta - 1)
-    psi = np.tanh(mean)
-    alpha_r = inner + psi * (1 - ratio * (outer_phi + alpha_theta - 2) - inner)
+    unscaled = kepler_action(jr, jphi + jtheta)
+    # J̄ is each action of the orbit that has this energy and three equal actions.
+    j_bar = (2 * unscaled - np.sqrt(unscaled * unscaled + 3)) * (1 / 3)
+    frequency_ratio = 0.5 + 0.5 * j_bar / np.sqrt(j_bar * j_bar + 1)  # Ω_L / Ω_r at L = 2 J̄
+
+    # α_r and α_φ share one value at the centre, and pass to their outer values as ψ goes to 1.
+    inner = 1 - frequency_ratio / (frequency_ratio + 1) * (alpha_theta - 1)
+    outer_r = 1 - frequency_ratio * (outer_phi + alpha_theta - 2)
+    psi = np.tanh(j_bar)
+    alpha_r = inner + psi * (outer_r - inner)
     alpha_phi = inner + psi * (outer_phi - inner)
+
     scaled = kepler_action(alpha_r * jr, alpha_phi * jphi + alpha_theta * jtheta)
-    return alpha_r * alpha_phi * alpha_theta * isotropic_isochrone(0.5 / (scaled * scaled))
+    binding = 0.5 / (scaled * scaled)
+    return alpha_r * alpha_phi * alpha_theta * isotropic_isochrone(binding)
 
 
 class BinneyIsochrone(DistributionFunction):

@@ -46,7 +46,9 @@ class SandersBinney(DistributionFunction):
         scale_radius: float = 1.0,
     ) -> None:
         super().__init__(self._formula, mass, scale_radius)
-        self.a_phi, self.a_theta = positive(a_phi, "a_phi"), positive(a_theta, "a_theta")
-        self.p, self.j0 = within(p, "p"), positive(j0, "j0")
+        self.a_phi = positive(a_phi, "a_phi")
+        self.a_theta = positive(a_theta, "a_theta")
+        self.p = within(p, "p")
+        self.j0 = positive(j0, "j0")
         if self.p >= -3:
             raise ValueError(f"p = {p:g} gives infinite mass: it must be below -3")

@@ -5,9 +5,22 @@ from numpy.typing import ArrayLike
 
 from triaxial.df.base import DistributionFunction
 from triaxial.df.coordinates import from_coordinates
+from triaxial.df.normalisation import PHASE_VOLUME
 from triaxial.support.arrays import Array, gauss, plain
 
-_CELL = 2 * (2 * np.pi) ** 3
+#: The mass is integrated so many e-folds below and above the table of the reference function. That
+#: takes in the power laws by which it is continued, of which the outer falls the more slowly.
+_BELOW, _ABOVE = 4, 12
+#: The panels to an e-fold in that integral, and the Gauss nodes in each. More would cost time.
+_PANELS_PER_E_FOLD, _NODES = 2, 4
+
+
+def _composite_gauss(panels: int) -> tuple[Array, Array]:
+    """Return nodes and weights on [0, 1], which is cut into equal `panels`."""
+    unit_nodes, unit_weights = gauss(_NODES)
+    nodes = (np.arange(panels)[:, None] + unit_nodes).ravel() / panels
+    weights = np.tile(unit_weights, panels) / panels
+    return nodes, weights
 
 
 class SplineDF(DistributionFunction):
@@ -33,13 +46,14 @@ class SplineDF(DistributionFunction):
     ) -> None:
         super().__init__(self._formula, mass, scale_radius)
         self.weights = np.array(plain(weights, "weights"), order="C")
-        self.grid, self.curves = np.array(grid, float), np.array(curves, float, order="C")
+        self.grid = np.array(grid, float)
+        self.curves = np.array(curves, float, order="C")
         if self.weights.ndim != 3 or min(self.weights.shape) < 3 or not self.weights.min() >= 0:
             raise ValueError(
                 "weights must be a 3-D array, 3 or more on each side, and not negative"
             )
-        sound = self.grid.shape == (2,) and self.curves.ndim == 2 and self.curves.shape[0] == 3
-        if not (sound and self.curves.shape[1] > 2 and np.isfinite(self.curves).all()):
+        three_curves = self.curves.ndim == 2 and len(self.curves) == 3 and self.curves.shape[1] > 2
+        if not (self.grid.shape == (2,) and three_curves and np.isfinite(self.curves).all()):
             raise ValueError("grid and curves do not describe a reference function")
 
     def __repr__(self) -> str:
@@ -52,51 +66,47 @@ class SplineDF(DistributionFunction):
         """Return the function for any `weights`, at actions (3, N) in units of J₀."""
         from triaxial.kernels import splines  # here, since listing the families needs no Numba
 
-        padded = np.pad(
-            scaled, ((0, 0), (0, -scaled.shape[1] % splines.LANES)), constant_values=1.0
-        )
-        out = np.empty(padded.shape[1])
+        count = scaled.shape[1]
+        padding = -count % splines.LANES
+        padded = np.pad(scaled, ((0, 0), (0, padding)), constant_values=1.0)
+        out = np.empty(count + padding)
         splines.evaluate(
             self.grid, self.curves, np.ascontiguousarray(weights), np.ascontiguousarray(padded), out
         )
-        return out[: scaled.shape[1]]
+        return out[:count]
 
     def responses(self, scaled: Array, values: Array, owner: Array, count: int) -> Array:
         """Sum two `values` (2, S, D) times each term of f, for `count` owners of the S rows."""
         from triaxial.kernels import splines
 
         out = np.zeros((count, self.weights.size, 2))
-        arrays = (np.ascontiguousarray(part) for part in (scaled, values, owner))
-        splines.responses(self.grid, self.curves, self.weights.shape, *arrays, out)
+        scaled = np.ascontiguousarray(scaled)
+        values = np.ascontiguousarray(values)
+        owner = np.ascontiguousarray(owner)
+        splines.responses(self.grid, self.curves, self.weights.shape, scaled, values, owner, out)
         return out
 
     def integrals(self) -> Array:
         """Return 2 (2π)³ ∫ d³J of each term, for a weight of 1."""
+        start, step = self.grid
+        first = start - _BELOW
+        last = start + step * self.curves.shape[1] + _ABOVE
+        span = last - first
+        size_nodes, size_weights = _composite_gauss(int(_PANELS_PER_E_FOLD * span))
+        # In a and b there is one panel to each interval between the splines' knots.
+        a_nodes, a_weights = _composite_gauss(self.weights.shape[1] - 2)
+        b_nodes, b_weights = _composite_gauss(self.weights.shape[2] - 2)
+        log_sum, a, b = np.meshgrid(first + span * size_nodes, a_nodes, b_nodes, indexing="ij")
 
-        def panels(count: int) -> tuple[Array, Array]:
-            nodes, weights = gauss(4)
-            return (np.arange(count)[:, None] + nodes).ravel() / count, np.tile(
-                weights, count
-            ) / count
+        # d³J = 2 a³ S³ d(ln S) da db.
+        jacobian = PHASE_VOLUME * 2 * a**3 * np.exp(3 * log_sum)
+        volume = jacobian * span * size_weights[:, None, None] * np.outer(a_weights, b_weights)
 
-        first, last = self.grid[0] - 4, self.grid[0] + self.grid[1] * self.curves.shape[1] + 12
-        (size, ds), (a, da), (b, db) = map(
-            panels, (int(2 * (last - first)), *np.array(self.weights.shape[1:]) - 2)
-        )
-        log_sum, a, b = np.meshgrid(first + (last - first) * size, a, b, indexing="ij")
-        volume = (
-            _CELL
-            * 2
-            * a**3
-            * np.exp(3 * log_sum)
-            * (last - first)
-            * ds[:, None, None]
-            * np.outer(da, db)
-        )
+        # All the nodes make one row, with one owner. Only the first of the two sums is wanted.
         J = from_coordinates(log_sum, a, b).reshape(3, 1, -1)
-        return self.responses(J, np.array([volume.reshape(1, -1)] * 2), np.zeros(1, int), 1)[
-            0, :, 0
-        ]
+        row = volume.reshape(1, -1)
+        sums = self.responses(J, values=np.array([row, row]), owner=np.zeros(1, int), count=1)
+        return sums[0, :, 0]
 
     def _integrate(self) -> float:
         return float(self.integrals() @ self.weights.ravel())

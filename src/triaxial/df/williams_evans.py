@@ -5,8 +5,11 @@ import numpy as np
 from triaxial.df.base import DistributionFunction, compilable
 from triaxial.support.arrays import Array, positive, within
 
+#: The inner values of D and T that give an isotropic Hernquist model.
 _ISOTROPIC_D0 = 1.814
 _ISOTROPIC_T0 = 0.378
+#: Added to ℒ, which keeps f finite for a star at rest at the very centre.
+_FLOOR = 1e-60
 
 
 @compilable
@@ -16,8 +19,7 @@ def formula(constants: tuple[float, ...], jr: Array, jphi: Array, jtheta: Array)
     size = np.sqrt(jr * jr + (jphi + jtheta) * (jphi + jtheta))
     d = d1 + (d0 - d1) * jd / (jd + size)
     t = t1 + (t0 - t1) * jt / (jt + size)
-    # The floor keeps f finite for a star at rest at the very centre.
-    linear = d * jr + jphi + jtheta * (1 / qz) + 1e-60
+    linear = d * jr + jphi + jtheta * (1 / qz) + _FLOOR
     outer = 0.5 * (delta - eta) * np.log(j0 * j0 + linear * linear)
     return t * np.exp(outer - delta * np.log(linear))
 
@@ -68,14 +70,27 @@ class WilliamsEvans(DistributionFunction):
         scale_radius: float = 1.0,
     ) -> None:
         super().__init__(self._formula, mass, scale_radius)
-        self.d0, self.d1, self.qz = positive(d0, "d0"), positive(d1, "d1"), positive(qz, "qz")
-        self.j0, self.jd, self.jt = positive(j0, "j0"), positive(jd, "jd"), positive(jt, "jt")
-        self.delta, self.eta = within(delta, "delta"), within(eta, "eta")
+        self.d0 = positive(d0, "d0")
+        self.d1 = positive(d1, "d1")
+        self.qz = positive(qz, "qz")
+        self.j0 = positive(j0, "j0")
+        self.jd = positive(jd, "jd")
+        self.jt = positive(jt, "jt")
+        self.delta = within(delta, "delta")
+        self.eta = within(eta, "eta")
         if not self.delta < 3 < self.eta:
             raise ValueError(
                 f"delta = {delta:g} and eta = {eta:g} give infinite mass: need delta < 3 < eta"
             )
-        follows_d0 = _ISOTROPIC_T0 * ((1 + _ISOTROPIC_D0) / (1 + self.d0)) ** -self.delta
-        self.t0 = follows_d0 if t0 is None else positive(t0, "t0")
-        self.t1 = (2 / (1 + self.d1)) ** -self.eta if t1 is None else positive(t1, "t1")
-        self._derived = tuple(name for name, t in (("t0", t0), ("t1", t1)) if t is None)
+        derived = []
+        if t0 is None:
+            self.t0 = _ISOTROPIC_T0 * ((1 + _ISOTROPIC_D0) / (1 + self.d0)) ** -self.delta
+            derived.append("t0")
+        else:
+            self.t0 = positive(t0, "t0")
+        if t1 is None:
+            self.t1 = (2 / (1 + self.d1)) ** -self.eta
+            derived.append("t1")
+        else:
+            self.t1 = positive(t1, "t1")
+        self._derived = tuple(derived)
