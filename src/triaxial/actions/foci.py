@@ -1,4 +1,11 @@
-"""The foci of the fudge's ellipsoidal coordinates, as functions of energy."""
+"""The foci of the fudge's ellipsoidal coordinates, as functions of energy.
+
+1. Choose energies by their reach, which is where a star of that energy is at rest on the y axis.
+2. Find the closed loops around the short and long axes. The ellipses through their intercepts give
+   Δ₁² and Δ₂² (see `triaxial.actions.loops`).
+3. Where those are negative, or disagree with the shape of the potential, replace them by a rule.
+4. Resample them at equal steps of a scaled energy, for the kernels.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +14,41 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from triaxial.actions.loops import closed_loops, fill_missing
+from triaxial.actions.loops import closed_loops, fill_missing, on_y_axis
 from triaxial.kernels.frame import EnergyTable
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import Array, on_rays, positive, within
 
 RULES = ("blended", "paper", "shape")
-_EQUAL = 1e-9  # axes that agree this well are equal
+#: Axes that agree this well are equal.
+_EQUAL = 1e-9
+#: The reaches of the paper's rule, in units of r₀.
+_PAPER_REACHES = np.geomspace(0.015, 180, 24)
+#: Its Δ₁² and Δ₂² where the loops give none that is positive, in units of r₀².
+_PAPER_FALLBACK = np.array([0.1, 0.05])
+#: The other rules' reaches to a decade. More would follow the foci better, at two loops each.
+_REACHES_PER_DECADE = 7
+#: They cover at least so many decades to each side of the potential's scale.
+_LEAST_DECADES = 5
+#: They cover all of its grid but so many decades at each end, where it is a power law.
+_END_DECADES = 3
+#: Where v_c² is below this share of |Φ|, a core is too flat for its energies to be told apart.
+_FLAT_BOTTOM = 1e-6
+#: Reaches are kept down to `r_min` over this. A star on another axis can have a smaller reach.
+_R_MIN_MARGIN = 4
+#: Within this many degrees of the shape the loops are kept, and beyond twice as many they are not.
+_AGREEMENT = 15
+#: The least size of blended foci, as a share of reach² times the potential's departure from a sphere.
+#: It keeps the order of the axes where the loops point away from the shape.
+_LEAST_LENGTH = 1e-3
+#: The step of the kernels' table in the scaled energy. They interpolate linearly between its rows.
+_TABLE_STEP = 0.04
+#: Closer to the bottom of the well than this share of its depth, differences of energy are rounding.
+_ENERGY_ROUNDING = 1e-13
+#: The directions in which the furthest radius of each energy is sought: the axes and the diagonals.
+_RAYS = np.vstack([np.eye(3), np.sqrt(0.5 * (1 - np.eye(3))), np.full(3, 3**-0.5)])
+#: The square of that radius is raised by this factor, since an orbit may go further between them.
+_RADIUS_MARGIN = 1.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,9 +79,8 @@ class Foci:
     def __repr__(self) -> str:
         if len(self.energy) > 1:
             return f"Foci({self.rule}, {len(self.energy)} energies)"
-        return (
-            f"Foci({self.rule}, Δ₁²={self.delta1_squared[0]:.3g}, Δ₂²={self.delta2_squared[0]:.3g})"
-        )
+        first, second = self.delta1_squared[0], self.delta2_squared[0]
+        return f"Foci({self.rule}, Δ₁²={first:.3g}, Δ₂²={second:.3g})"
 
     @classmethod
     def fixed(cls, alpha: float, beta: float, gamma: float = -1.0) -> Foci:
@@ -54,7 +88,10 @@ class Foci:
         if not within(alpha, "alpha") <= within(beta, "beta") <= within(gamma, "gamma"):
             raise ValueError(f"foci need alpha ≤ beta ≤ gamma, not {alpha}, {beta}, {gamma}")
         return cls(
-            np.zeros(1), np.array([beta - alpha], float), np.array([gamma - beta], float), "fixed"
+            energy=np.zeros(1),
+            delta1_squared=np.array([beta - alpha], float),
+            delta2_squared=np.array([gamma - beta], float),
+            rule="fixed",
         )
 
     @classmethod
@@ -84,63 +121,77 @@ class Foci:
         potential = as_multipole(potential)
         r0 = potential.scale if scale_radius is None else positive(scale_radius, "scale_radius")
         if rule == "paper":
-            reach = r0 * np.geomspace(0.015, 180, 24)
+            reach = r0 * _PAPER_REACHES
+            delta = _from_loops(potential, reach)
+            usable = delta > _EQUAL * reach[:, None] ** 2
+            delta = np.where(usable, delta, r0**2 * _PAPER_FALLBACK)
         else:
-            reach = _reaches(potential)
-            reach = reach[reach > min(within(r_min, "r_min", 0) / 4, potential.scale)]
-        energy = potential(reach[:, None] * [0.0, 1.0, 0.0])
-        delta = np.zeros((len(reach), 2))
-        if potential.l_max > 0:
-            found, roundness = closed_loops(potential, reach)
-            for k in range(2):
-                delta[:, k] = fill_missing(np.log(reach), found[:, k], roundness[:, k])
-        if rule == "paper":
-            delta = np.where(
-                delta > _EQUAL * reach[:, None] ** 2, delta, r0**2 * np.array([0.1, 0.05])
-            )
-        elif potential.l_max > 0:
-            delta = _blend(delta, potential.axis_depths(reach / 2), reach, rule)
+            reach = _reaches(potential, within(r_min, "r_min", 0))
+            delta = _from_loops(potential, reach)
+            if potential.l_max > 0:
+                delta = _blend(delta, potential.axis_depths(reach / 2), reach, rule)
+        energy = potential(on_y_axis(reach))
         return cls(energy, delta[:, 0], delta[:, 1], rule)
 
     def table(self, potential: Multipole) -> EnergyTable:
         """Resample for the kernels, with a radius that bounds the orbits of each energy."""
         inverse_centre = 1 / potential.radial.centre
+        radii = potential.all_radii(per_decade=12)
+        depths = potential.depth(on_rays(radii, _RAYS)).reshape(len(radii), -1)
+        least_to_reach = _scaled_energy(depths.min(axis=1), inverse_centre)
 
-        def scaled(energy: Array) -> Array:
-            return np.log(np.maximum(inverse_centre - 1 / energy, 1e-300))
+        lowest = least_to_reach[0]
+        if inverse_centre:
+            lowest = max(lowest, np.log(-_ENERGY_ROUNDING * inverse_centre))
+        grid = np.arange(lowest, least_to_reach[-1], _TABLE_STEP)
+        log_radius = np.interp(grid, np.maximum.accumulate(least_to_reach), np.log(radii))
 
-        r = potential.all_radii(12)
-        rays = np.vstack([np.eye(3), np.sqrt(0.5 * (1 - np.eye(3))), np.full(3, 3**-0.5)])
-        floor = scaled(potential.depth(on_rays(r, rays)).reshape(len(r), -1).min(axis=1))
-        # Closer to the bottom of the well than this, differences of energy are rounding.
-        lowest = max(floor[0], np.log(-1e-13 * inverse_centre) if inverse_centre else -np.inf)
-        grid = np.arange(lowest, floor[-1], 0.04)
         rows = np.empty((len(grid), 3))
-        rows[:, 2] = 1.1 * np.exp(2 * np.interp(grid, np.maximum.accumulate(floor), np.log(r)))
+        rows[:, :2] = self._resampled(grid, potential.escape_energy, inverse_centre)
+        rows[:, 2] = _RADIUS_MARGIN * np.exp(2 * log_radius)
+        return rows, float(grid[0]), 1 / _TABLE_STEP, inverse_centre
+
+    def _resampled(self, grid: Array, escape_energy: float, inverse_centre: float) -> Array:
+        """Return (Δ₁², Δ₂²) on a `grid` of scaled energies; one row for all, if they are fixed."""
         delta = np.column_stack([self.delta1_squared, self.delta2_squared])
         if len(delta) == 1:
-            rows[:, :2] = delta
-        else:
-            bound = self.energy < potential.escape_energy
-            nodes, unique = np.unique(
-                scaled(self.energy[bound] - potential.escape_energy), return_index=True
-            )
-            if len(nodes) < 2:
-                raise ValueError("the energies of these foci lie outside this potential's range")
-            rows[:, :2] = PchipInterpolator(nodes, delta[bound][unique])(
-                np.clip(grid, nodes[0], nodes[-1])
-            )
-        return rows, float(grid[0]), 1 / 0.04, inverse_centre
+            return delta
+        bound = self.energy < escape_energy
+        scaled = _scaled_energy(self.energy[bound] - escape_energy, inverse_centre)
+        nodes, unique = np.unique(scaled, return_index=True)
+        if len(nodes) < 2:
+            raise ValueError("the energies of these foci lie outside this potential's range")
+        interpolant = PchipInterpolator(nodes, delta[bound][unique])
+        return interpolant(np.clip(grid, nodes[0], nodes[-1]))
 
 
-def _reaches(potential: Multipole) -> Array:
+def _scaled_energy(energy: Array, inverse_centre: float) -> Array:
+    """Return ln(1/Φ₀ - 1/E), which spreads out both the bottom of the well and its top."""
+    return np.log(np.maximum(inverse_centre - 1 / energy, 1e-300))
+
+
+def _reaches(potential: Multipole, r_min: float) -> Array:
     """Choose the zero-velocity radii of the table, leaving out the flat bottom of a core."""
-    # Seven to a decade, over ten decades or as many more as the parts of the potential span.
-    ends = np.log10(potential.radial.radii[[0, -1]] / potential.scale) + [3, -3]
-    steps = np.arange(min(round(7 * ends[0]), -35), max(round(7 * ends[1]), 35) + 1)
-    reach = potential.scale * 10 ** (steps / 7)
+    inner, outer = np.log10(potential.radial.radii[[0, -1]] / potential.scale)
+    least_steps = _REACHES_PER_DECADE * _LEAST_DECADES
+    first = min(round(_REACHES_PER_DECADE * (inner + _END_DECADES)), -least_steps)
+    last = max(round(_REACHES_PER_DECADE * (outer - _END_DECADES)), least_steps)
+    reach = potential.scale * 10 ** (np.arange(first, last + 1) / _REACHES_PER_DECADE)
+
     values, slopes = potential.radial(reach)
-    return reach[slopes[:, 0] > -1e-6 * values[:, 0]]
+    resolved = slopes[:, 0] > -_FLAT_BOTTOM * values[:, 0]
+    needed = reach > min(r_min / _R_MIN_MARGIN, potential.scale)
+    return reach[resolved & needed]
+
+
+def _from_loops(potential: Multipole, reach: Array) -> Array:
+    """Return the closed loops' (Δ₁², Δ₂²) at each reach, with no gaps. A sphere's are zero."""
+    delta = np.zeros((len(reach), 2))
+    if potential.l_max > 0:
+        found, axis_ratio = closed_loops(potential, reach)
+        for family in range(2):
+            delta[:, family] = fill_missing(np.log(reach), found[:, family], axis_ratio[:, family])
+    return delta
 
 
 def _blend(delta: Array, depths: Array, reach: Array, rule: str) -> Array:
@@ -150,20 +201,24 @@ def _blend(delta: Array, depths: Array, reach: Array, rule: str) -> Array:
     kept. Beyond 30° the shape is used, with the length of the loops' projection on it. Far out the
     loops' elongation is a sub-leading effect, and the quadrupole is what parts the two kinds of tube.
     """
-    equal = abs(np.diff(depths, axis=1)) < _EQUAL
-    loops, shape = (_per_axis(np.where(equal, 0.0, d)) for d in (delta, -np.diff(depths, axis=1)))
+    axis_differences = -np.diff(depths, axis=1)
+    equal = abs(axis_differences) < _EQUAL
+    loops = _per_axis(np.where(equal, 0.0, delta))
+    shape = _per_axis(np.where(equal, 0.0, axis_differences))
+
     size = np.linalg.norm(shape, axis=1, keepdims=True)
     unit = shape / np.where(size > 0, size, 1)
     along = np.sum(loops * unit, axis=1, keepdims=True)
-    angle = np.degrees(
-        np.arctan2(np.linalg.norm(loops - along * unit, axis=1, keepdims=True), along)
-    )
-    weight = np.clip(angle / 15 - 1, 0, 1) if rule == "blended" else 1.0
-    length = np.maximum(along, 1e-3 * size * reach[:, None] ** 2)
+    across = np.linalg.norm(loops - along * unit, axis=1, keepdims=True)
+    angle = np.degrees(np.arctan2(across, along))
+
+    weight = np.clip(angle / _AGREEMENT - 1, 0, 1) if rule == "blended" else 1.0
+    length = np.maximum(along, _LEAST_LENGTH * size * reach[:, None] ** 2)
     blended = (1 - weight) * loops + weight * length * unit
     return np.where(equal, 0.0, -np.diff(blended, axis=1))
 
 
 def _per_axis(delta: Array) -> Array:
+    """Turn rows (Δ₁², Δ₂²) into (Δ₁² + Δ₂², Δ₂², 0), less their means."""
     vector = delta @ np.array([[1.0, 0.0, 0.0], [1.0, 1.0, 0.0]])
     return vector - vector.mean(axis=1, keepdims=True)

@@ -12,11 +12,21 @@ from triaxial.kernels.directions import MAX_FIT
 from triaxial.kernels.fudge import star_actions
 from triaxial.kernels.shells import fitting_rule, shell_actions
 from triaxial.potential.multipole import Multipole, as_multipole
-from triaxial.support.arrays import Array, as_rows, whole
+from triaxial.support.arrays import Array, as_rows, gauss, whole
 from triaxial.support.threads import in_chunks
 
-# Over nodes², the last step of a root search as a share of the orbit's range.
-_STAR_ROOTS, _SHELL_ROOTS = 0.04, 0.3
+#: Over nodes², the last step of a root search as a share of the orbit's range. So the turning
+#: points improve along with the quadrature.
+_STAR_ROOTS = 0.04
+#: The same on a shell, whose actions are only summed into moments and so can be rougher.
+_SHELL_ROOTS = 0.3
+#: How far the nodes along λ, μ and ν are squeezed towards one end; see `_rules`.
+_SQUEEZES = (0.3, 0.3, 0.5)
+#: A potential is a sphere if its axes differ by less than this at these multiples of its scale.
+_SPHERICAL = 1e-8
+_NEAR_SCALE = np.geomspace(1e-2, 1e2, 9)
+#: The stars that a thread takes at a time. Fewer would share the work better, at more overhead.
+_CHUNK = 4096
 
 
 @cache
@@ -26,20 +36,29 @@ def _rules(nodes: int, precision: type = np.float64) -> Array:
     The sine map removes the square roots at both limits. A further squeeze
     resolves the narrow feature at y = 0 of orbits that pass near the axis of a near-spheroid.
     """
-    t, weights = np.polynomial.legendre.leggauss(nodes)
-    t, weights = 0.5 * (t + 1), 0.5 * weights
+    t, unit_weights = gauss(nodes)
     rules = []
-    for squeeze in (0.3, 0.3, 0.5):
+    for squeeze in _SQUEEZES:
         angle = 0.5 * np.pi * t * (1 - squeeze + squeeze * t)
-        rate = 0.5 * np.pi * (1 - squeeze + 2 * squeeze * t)
-        rules.append([np.sin(angle) ** 2, np.sin(2 * angle) * rate * weights, np.cos(angle) ** 2])
+        rate = 0.5 * np.pi * (1 - squeeze + 2 * squeeze * t)  # d(angle)/dt
+        weights = np.sin(2 * angle) * rate * unit_weights
+        rules.append([np.sin(angle) ** 2, weights, np.cos(angle) ** 2])
     return np.array(rules, precision)
 
 
 @cache
 def _fits(nodes: int) -> tuple[Array, Array, Array]:
+    """Return the rules that fit the potential along λ, μ and ν. The first, longest, has most terms."""
     terms = min(2 * (nodes // 2), MAX_FIT - 4)
     return fitting_rule(terms + 2), fitting_rule(terms - 2), fitting_rule(terms - 2)
+
+
+def _is_spherical(potential: Multipole, foci: Foci) -> bool:
+    """Tell whether the coordinates and the potential are both round, so that only J_r is an integral."""
+    if foci.delta1_squared.any() or foci.delta2_squared.any():
+        return False
+    depths = potential.axis_depths(potential.scale * _NEAR_SCALE)
+    return bool(abs(depths).max() < _SPHERICAL)
 
 
 class StaeckelFudge:
@@ -69,15 +88,9 @@ class StaeckelFudge:
             foci = Foci.from_potential(self.potential, "blended" if foci is None else foci)
         self.foci = foci
         self.nodes = whole(nodes, "nodes", 6, 1024)
-        round_foci = not (foci.delta1_squared.any() or foci.delta2_squared.any())
-        spherical = (
-            round_foci
-            and abs(
-                self.potential.axis_depths(self.potential.scale * np.geomspace(1e-2, 1e2, 9))
-            ).max()
-            < 1e-8
-        )
-        self._setting = (self.potential.table, foci.table(self.potential), bool(spherical))
+        spherical = _is_spherical(self.potential, foci)
+        # Both kernels start with these three arguments.
+        self._setting = (self.potential.table, foci.table(self.potential), spherical)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.potential}, {self.foci})"
@@ -85,16 +98,19 @@ class StaeckelFudge:
     def __call__(self, xv: ArrayLike) -> Actions:
         """Find the actions and orbit families of stars (N, 6)."""
         stars, single = as_rows(xv, 6, "xv")
-        actions, labels = np.empty((len(stars), 3)), np.empty((len(stars), 2), np.int8)
-        rules, tolerance = _rules(self.nodes), _STAR_ROOTS / self.nodes**2
+        actions = np.empty((len(stars), 3))
+        labels = np.empty((len(stars), 2), np.int8)
+        rules = _rules(self.nodes)
+        tolerance = _STAR_ROOTS / self.nodes**2
 
         def work(part: slice) -> None:
-            found = np.empty((part.stop - part.start, 2))
-            star_actions(*self._setting, rules, tolerance, stars[part], actions[part], found)
-            labels[part] = found
+            as_doubles = np.empty((part.stop - part.start, 2))
+            star_actions(*self._setting, rules, tolerance, stars[part], actions[part], as_doubles)
+            labels[part] = as_doubles
 
-        in_chunks(work, len(stars), 4096)
-        result = Actions(actions, labels[:, 0], labels[:, 1], labels[:, 0] >= 0)
+        in_chunks(work, len(stars), _CHUNK)
+        family, circulation = labels.T
+        result = Actions(J=actions, family=family, circulation=circulation, converged=family >= 0)
         return result.first() if single else result
 
     def with_nodes(self, nodes: int) -> "StaeckelFudge":
@@ -106,17 +122,13 @@ class StaeckelFudge:
     def on_shells(self, shells: Array, squares: Array, nodes: int) -> tuple[Array, Array, Array]:
         """Find actions for many directions of velocity at once; see `triaxial.kernels.shells`."""
         actions = np.empty((3, len(shells), squares.shape[1]))
-        families, axes = np.empty(actions.shape[1:]), np.empty((len(shells), 9))
+        families = np.empty(actions.shape[1:])
+        axes = np.empty((len(shells), 9))
+        rules = _rules(nodes, np.float32)
+        tolerance = _SHELL_ROOTS / nodes**2
+        squares = squares.astype(np.float32)
         shell_actions(
-            *self._setting,
-            _rules(nodes, np.float32),
-            _SHELL_ROOTS / nodes**2,
-            _fits(nodes),
-            shells,
-            squares.astype(np.float32),
-            actions,
-            families,
-            axes,
+            *self._setting, rules, tolerance, _fits(nodes), shells, squares, actions, families, axes
         )
         return actions, families, axes.reshape(-1, 3, 3)
 
@@ -139,4 +151,6 @@ class SphericalActions(StaeckelFudge):
     """
 
     def __init__(self, potential: Multipole, nodes: int = 24) -> None:
-        super().__init__(as_multipole(potential).monopole(), Foci.fixed(-1.0, -1.0), nodes)
+        super().__init__(
+            as_multipole(potential).monopole(), Foci.fixed(alpha=-1.0, beta=-1.0), nodes
+        )

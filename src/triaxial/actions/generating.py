@@ -1,5 +1,16 @@
-"""Actions from a generating function fitted along an integrated orbit (App. C of the paper)."""
+"""Actions from a generating function fitted along an integrated orbit (App. C of the paper).
 
+1. Follow each orbit for some periods, and see which axis it circles, if any.
+2. Find its actions and angles in a toy potential: an oscillator for a box, an isochrone for a tube.
+   Boxes and inner long-axis tubes also get a third toy, which is separable in ellipsoidal coordinates.
+3. Fit the toy actions with a Fourier series in the toy angles, whose constant is the true actions
+   (see `triaxial.kernels.generating`). Of two toys, keep that with the smaller formal error.
+4. Where the fit has not converged, follow the orbit for twice as long, and fit it again.
+"""
+
+from __future__ import annotations
+
+import math
 from functools import cache
 from itertools import product
 from typing import NamedTuple
@@ -17,14 +28,45 @@ from triaxial.potential.orbits import circular_period, follow_into
 from triaxial.support.arrays import Array, as_rows, whole, within
 from triaxial.support.threads import in_chunks
 
-# A push too small to matter, which gives planar, axial and circular orbits well-defined angles.
+#: A push too small to matter, which gives planar, axial and circular orbits well-defined angles.
 _NUDGE = 1e-8 * np.array([0.53, 0.71, 0.37, -0.61, 0.43, 0.29])
-_CLEARLY = 0.5  # a retry keeps to the third toy if its error was below this share of the other's
+#: The push is relative to a star's radius, or to this share of the scale if it is nearer the centre.
+_LEAST_RADIUS = 1e-6
+#: The default samples to a period. More cost time, and fewer make more orbits need finer ones.
+_SAMPLES_PER_PERIOD = 26
+#: The integrator's tolerance times the number of periods, since its errors add up along an orbit.
+_STEP_TOLERANCE = 3e-6
+#: The points of an orbit at which the fudge votes on its family.
+_VOTES = 8
+#: The toy isochrone is matched to the potential at these multiples of the least and greatest radii,
+#: which keeps the two apart on a circular orbit.
+_WIDENING = np.sqrt([0.9, 1.1])
+#: A retry keeps to the third toy if its error was below this share of the other's.
+_CLEARLY = 0.5
+#: A fit is not credible if an action is negative by over so many tolerances. Zero is a true value.
+_NEGATIVE_TOLERANCES = 3
+#: If every mode has made a full turn the fit is well posed, and its error may be so many tolerances.
+_COVERED_TOLERANCES = 3
+#: The multiples of the scale at which the order of the axes is checked.
+_NEAR_SCALE = np.geomspace(1e-2, 1e2, 25)
+#: No orbit converges where the axes are out of order by this much, since its toys assume the order.
+_LOCAL_DISORDER = 0.1 * OUT_OF_ORDER
+#: The store of orbits has room for so many retries, since copying orbits is slow.
+_RETRIES_IN_PLACE = 2
+#: A thread takes orbits with about so many samples in all, which bounds the size of its store.
+_SAMPLES_PER_CHUNK = 110_000
+#: It never takes more orbits than this, so that short integrations are shared among threads too.
+_LARGEST_CHUNK = 512
+#: The axes that an orbit may circle. A box has a negative number.
+_LONG_AXIS, _MIDDLE_AXIS = 0, 1
 
 
 @cache
 def _modes(n_max: int, radial_parity: int) -> Array:
-    """List half of the vectors n with |n| ≤ n_max that triaxial symmetry allows."""
+    """List half of the vectors n with |n| ≤ n_max that triaxial symmetry allows.
+
+    The first index goes in steps of `radial_parity`, which is 2 for a box and 1 for a tube.
+    """
     even = range(-2 * (n_max // 2), n_max + 1, 2)
     vectors = product(range(0, n_max + 1, radial_parity), even, even)
     return np.array([n for n in vectors if n > (0, 0, 0) and np.dot(n, n) <= n_max**2])
@@ -42,17 +84,106 @@ class _Batch(NamedTuple):
     settled: Array  # the axis it circled when the third toy was much the better; or NaN
 
     @classmethod
-    def starting(cls, rows: Array, stars: Array, step: Array) -> "_Batch":
-        return cls(stars, 1, 1, rows, np.arange(len(rows)), step, np.full(len(rows), np.nan))
+    def starting(cls, rows: Array, stars: Array, step: Array) -> _Batch:
+        """Return orbits of one point each."""
+        return cls(
+            points=stars,
+            length=1,
+            room=1,
+            rows=rows,
+            firsts=np.arange(len(rows)),
+            step=step,
+            settled=np.full(len(rows), np.nan),
+        )
 
-    def only(self, chosen: Array) -> "_Batch":
-        return _Batch(self.points, self.length, self.room, *(each[chosen] for each in self[3:]))
+    @property
+    def stars(self) -> Array:
+        """The first point of each orbit."""
+        return self.points[self.firsts]
 
-    def with_room(self, room: int) -> "_Batch":
+    def only(self, chosen: Array) -> _Batch:
+        """Return the `chosen` orbits, which stay where they are in the store."""
+        return self._replace(
+            rows=self.rows[chosen],
+            firsts=self.firsts[chosen],
+            step=self.step[chosen],
+            settled=self.settled[chosen],
+        )
+
+    def with_room(self, room: int) -> _Batch:
+        """Return the orbits in a new store, in which each may have so many points."""
         points = np.empty((len(self.rows), room, 6))
         points[:, : self.length] = self.points[self.firsts[:, None] + np.arange(self.length)]
         firsts = room * np.arange(len(points))
         return self._replace(points=points.reshape(-1, 6), room=room, firsts=firsts)
+
+
+class _Fit(NamedTuple):
+    """The better fit of each orbit. Its actions are still in the order of its toy."""
+
+    actions: Array  # (N, 3)
+    mean_toy_actions: Array  # (N, 3)
+    error: Array  # the formal error of the actions
+    turns: Array  # the fewest turns that any mode makes
+    stride: Array  # the largest mean step of any mode between two samples
+    axis: Array  # the axis that the orbit circles, or -1
+    sense: Array  # and the sense in which it does
+    third_toy: Array  # whether the fit is that with the third toy
+    settled: Array  # the axis, if that toy was much the better; or NaN
+
+    @classmethod
+    def better_of(cls, fits: Array) -> _Fit:
+        """Choose from the kernel's fits (orbit, toy, column). One that was not made is infinite."""
+        usual_error, third_error = fits[:, :, kernel.ERROR].T
+        third_toy = (third_error < usual_error) | np.isinf(usual_error)
+        best = np.where(third_toy[:, None], fits[:, 1], fits[:, 0])
+        axis = best[:, kernel.AXIS]
+        return cls(
+            actions=best[:, :3],
+            mean_toy_actions=best[:, kernel.MEAN : kernel.MEAN + 3],
+            error=best[:, kernel.ERROR],
+            turns=best[:, kernel.TURNS],
+            stride=best[:, kernel.STRIDE],
+            axis=axis,
+            sense=best[:, kernel.SENSE],
+            third_toy=third_toy,
+            settled=np.where(third_error < _CLEARLY * usual_error, axis, np.nan),
+        )
+
+    def credible(self, tolerance: float) -> Array:
+        """Tell which fits have actions that are not negative, and lie near the mean toy actions."""
+        mean = self.mean_toy_actions
+        least = -_NEGATIVE_TOLERANCES * tolerance * mean.sum(axis=1)
+        near_mean = abs(self.actions - mean).max(axis=1) < mean.max(axis=1)
+        return (self.actions.min(axis=1) > least) & near_mean
+
+    def precise(self, tolerance: float) -> Array:
+        """Tell which fits have a formal error that is small beside the sum of the actions."""
+        leeway = np.where(self.turns >= 1, _COVERED_TOLERANCES, 1)
+        return self.error <= tolerance * self.mean_toy_actions.sum(axis=1) * leeway
+
+    def ellipsoidal_actions(self, credible: Array) -> Array:
+        """Return (J_λ, J_μ, J_ν) from the fit where it is `credible`, and elsewhere from the toy."""
+        actions = np.where(credible[:, None], np.maximum(self.actions, 0), self.mean_toy_actions)
+        first, second, third = actions.T
+        box = self.axis < 0
+        # The oscillator gives (J_x, J_y, J_z), the isochrone (J_r, |L_axis|, L - |L_axis|), and the
+        # third toy (J_μ, J_ν, J_λ). A tube's first action is half of the ellipsoidal one.
+        J = np.array([2 * first, second, third])  # a short-axis tube
+        J = np.where(self.axis == _LONG_AXIS, [2 * first, third, second], J)
+        J = np.where(self.third_toy, [third, 2 * first, second], J)
+        J = np.where(box, [first, second, third], J)
+        J = np.where(box & self.third_toy, [third, first, second], J)
+        return J.T
+
+    def families(self, inner: Array) -> Array:
+        """Return each orbit's family, given whether it is `inner` if it is a long-axis tube."""
+        family = np.full(len(self.axis), Family.SHORT_AXIS_TUBE)
+        long_axis = self.axis == _LONG_AXIS
+        family[self.axis < 0] = Family.BOX
+        family[long_axis & inner] = Family.INNER_LONG_AXIS_TUBE
+        family[long_axis & ~inner] = Family.OUTER_LONG_AXIS_TUBE
+        return family
 
 
 class GeneratingFunction:
@@ -102,14 +233,14 @@ class GeneratingFunction:
     ) -> None:
         self.potential = as_multipole(potential)
         self.periods = within(periods, "periods", 1, 1e4)
-        self.samples = whole(
-            round(26 * periods) if samples is None else samples, "samples", 32, 10**6
-        )
+        if samples is None:
+            samples = round(_SAMPLES_PER_PERIOD * periods)
+        self.samples = whole(samples, "samples", 32, 10**6)
         self.n_max = whole(n_max, "n_max", 2, 20)
         self.retries = whole(retries, "retries", 0, 6)
         self.tolerance = within(tolerance, "tolerance", 0, 1)
         self.fudge = StaeckelFudge(self.potential)
-        r = self.potential.scale * np.geomspace(1e-2, 1e2, 25)
+        r = self.potential.scale * _NEAR_SCALE
         disorder = self._disorder(r)
         if disorder.max() > OUT_OF_ORDER:
             raise AxisOrderError(
@@ -130,49 +261,82 @@ class GeneratingFunction:
         stars, single = as_rows(xv, 6, "xv")
         bound = np.flatnonzero(self.fudge(stars).family >= 0)
         found = Actions(
-            np.full((len(stars), 3), np.nan),
-            np.full(len(stars), -1, np.int8),
-            np.zeros(len(stars), np.int8),
-            np.zeros(len(stars), bool),
+            J=np.full((len(stars), 3), np.nan),
+            family=np.full(len(stars), Family.UNBOUND, np.int8),
+            circulation=np.zeros(len(stars), np.int8),
+            converged=np.zeros(len(stars), bool),
         )
-        samples = LANES * -(-self.samples // LANES)
+        samples = LANES * math.ceil(self.samples / LANES)  # the kernels take whole vectors
 
         def work(part: slice) -> None:
             rows = bound[part]
             start, period = self._launch(stars[rows])
-            batch = _Batch.starting(rows, start, period * (self.periods / samples))
+            batch = _Batch.starting(rows, start, step=period * (self.periods / samples))
             self._fit_and_retry(found, batch, samples, self.retries)
 
-        in_chunks(
-            work,
-            len(bound),
-            int(np.clip(110_000 // samples // 2 ** max(self.retries - 2, 0), LANES, 512)),
-        )
+        in_chunks(work, len(bound), self._chunk_size(samples))
         return found.first() if single else found
+
+    def _chunk_size(self, samples: int) -> int:
+        """Return how many orbits a thread takes at a time. Further retries need a larger store."""
+        growth = 2 ** max(self.retries - _RETRIES_IN_PLACE, 0)
+        return int(np.clip(_SAMPLES_PER_CHUNK // samples // growth, LANES, _LARGEST_CHUNK))
 
     def _launch(self, stars: Array) -> tuple[Array, Array]:
         """Return the nudged stars and the periods of their circular orbits."""
-        energy = self.potential.energy(stars)
-        period = circular_period(self.potential, energy)
-        r = np.maximum(np.linalg.norm(stars[:, :3], axis=1), 1e-6 * self.potential.scale)
-        v = np.minimum(
-            self.potential.circular_speed(r), np.sqrt(self.potential.escape_energy - energy)
-        )
-        return stars + _NUDGE * np.repeat([r, v], 3, axis=0).T, period
+        potential = self.potential
+        energy = potential.energy(stars)
+        radius = np.maximum(np.linalg.norm(stars[:, :3], axis=1), _LEAST_RADIUS * potential.scale)
+        # The second limit keeps a barely bound star from being pushed over the edge.
+        binding = potential.escape_energy - energy
+        speed = np.minimum(potential.circular_speed(radius), np.sqrt(binding))
+        sizes = np.repeat([radius, speed], 3, axis=0).T
+        return stars + _NUDGE * sizes, circular_period(potential, energy)
+
+    def _fit_and_retry(self, found: Actions, batch: _Batch, samples: int, retries: int) -> None:
+        """Extend the orbits to `samples` points, fit them, and try again for those that fail."""
+        if samples > batch.room:
+            batch = batch.with_room(samples * 2 ** min(retries, _RETRIES_IN_PLACE))
+        batch = self._extended(batch, samples)
+        inner = self._inner(batch)
+        extremes = np.empty((len(batch.rows), 2))  # the least and greatest radii
+        kernel.extreme_radii(batch.points, batch.firsts, samples, extremes)
+        fit = self._fit(batch, extremes, inner)
+
+        credible = fit.credible(self.tolerance)
+        stable = fit.axis != _MIDDLE_AXIS
+        axes_in_order = self._disorder(extremes[:, 1] / 2) < _LOCAL_DISORDER
+        converged = credible & fit.precise(self.tolerance) & stable & axes_in_order
+
+        found.J[batch.rows] = fit.ellipsoidal_actions(credible)
+        found.family[batch.rows] = fit.families(inner)
+        found.circulation[batch.rows] = fit.sense
+        found.converged[batch.rows] = converged
+        if retries == 0:
+            return
+
+        aliased = fit.stride > np.pi
+        longer = batch._replace(settled=fit.settled).only(~converged & ~aliased)
+        if len(longer.rows):
+            self._fit_and_retry(found, longer, 2 * samples, retries - 1)
+        coarse = batch.only(~converged & aliased)
+        if len(coarse.rows):  # these start again, for twice as long and with half the step
+            finer = _Batch.starting(coarse.rows, coarse.stars, step=coarse.step / 2)
+            self._fit_and_retry(found, finer, 4 * samples, retries - 1)
 
     def _extended(self, batch: _Batch, samples: int) -> _Batch:
         """Follow the orbits until each has so many points."""
-        count, ends = samples - batch.length, batch.firsts + batch.length
-        last, tolerance = batch.points[ends - 1], 3e-6 / self.periods
+        missing = samples - batch.length
+        ends = batch.firsts + batch.length
         follow_into(
             self.potential,
-            last,
-            batch.step * count,
-            np.ones(1),
-            tolerance,
-            batch.points,
-            ends,
-            count,
+            stars=batch.points[ends - 1],
+            units=batch.step * missing,
+            times=np.ones(1),
+            tolerance=_STEP_TOLERANCE / self.periods,
+            out=batch.points,
+            firsts=ends,
+            parts=missing,
         )
         return batch._replace(length=samples)
 
@@ -181,89 +345,46 @@ class GeneratingFunction:
 
         The two kinds of long-axis tube are defined by ellipsoidal coordinates, so the fudge votes.
         """
-        stars = batch.points[batch.firsts[:, None] + batch.length // 8 * np.arange(8)]
-        spin = stars[..., 1] * stars[..., 5] - stars[..., 2] * stars[..., 4]
-        inner = np.all(spin * spin[:, :1] > 0, axis=1)
-        votes = self.fudge(stars[inner].reshape(-1, 6)).family.reshape(-1, 8)
-        inner[inner] = np.isin(votes, (Family.BOX, Family.INNER_LONG_AXIS_TUBE)).sum(axis=1) > 4
+        offsets = batch.length // _VOTES * np.arange(_VOTES)
+        stars = batch.points[batch.firsts[:, None] + offsets]
+        _, y, z, _, vy, vz = np.moveaxis(stars, -1, 0)
+        lx = y * vz - z * vy
+        may_circle_x = np.all(lx * lx[:, :1] > 0, axis=1)
+
+        families = self.fudge(stars[may_circle_x].reshape(-1, 6)).family.reshape(-1, _VOTES)
+        votes = np.isin(families, (Family.BOX, Family.INNER_LONG_AXIS_TUBE)).sum(axis=1)
+        inner = np.zeros(len(stars), bool)
+        inner[may_circle_x] = votes > _VOTES / 2
         return inner
 
-    def _fit_and_retry(self, found: Actions, batch: _Batch, samples: int, retries: int) -> None:
-        """Extend the orbits to `samples` points, fit them, and try again for those that fail."""
-        if samples > batch.room:  # enough for two retries, since copying orbits is slow
-            batch = batch.with_room(samples * 2 ** min(retries, 2))
-        batch = self._extended(batch, samples)
-        rows, inner, extremes = batch.rows, self._inner(batch), np.empty((len(batch.rows), 2))
-        kernel.extreme_radii(batch.points, batch.firsts, samples, extremes)
-        fits = self._fit(batch, extremes, inner)
-        errors = fits[:, :, kernel.ERROR].T
-        third_toy = (errors[1] < errors[0]) | np.isinf(errors[0])
-        fit = fits[np.arange(len(rows)), third_toy.astype(int)]
-        batch.settled[:] = np.where(errors[1] < _CLEARLY * errors[0], fit[:, kernel.AXIS], np.nan)
-        actions, mean = fit[:, :3], fit[:, kernel.MEAN : kernel.MEAN + 3]
-        total = mean.sum(axis=1)
-        credible = (actions.min(axis=1) > -3 * self.tolerance * total) & (
-            abs(actions - mean).max(axis=1) < mean.max(axis=1)
-        )
-        allowed = self.tolerance * total * np.where(fit[:, kernel.TURNS] >= 1, 3, 1)
-        converged = credible & (fit[:, kernel.ERROR] <= allowed) & (fit[:, kernel.AXIS] != 1)
+    def _foci(self, batch: _Batch) -> Array:
+        """Return the third toy's (Δ₁², Δ₂²), which are the fudge's at each orbit's energy."""
+        foci = self.fudge.foci
+        energy = self.potential.energy(batch.stars)
+        delta1_squared = np.interp(energy, foci.energy, foci.delta1_squared)
+        delta2_squared = np.interp(energy, foci.energy, foci.delta2_squared)
+        return abs(np.column_stack([delta1_squared, delta2_squared]))
 
-        converged &= self._disorder(extremes[:, 1] / 2) < 0.1 * OUT_OF_ORDER
-
-        radial, angular, vertical = np.where(credible[:, None], np.maximum(actions, 0), mean).T
-        box, long = fit[:, kernel.AXIS] < 0, fit[:, kernel.AXIS] == 0
-        found.J[rows] = np.select(
-            [box & third_toy, box, third_toy, long],
-            [
-                [vertical, radial, angular],
-                [radial, angular, vertical],
-                [vertical, 2 * radial, angular],
-                [2 * radial, vertical, angular],
-            ],
-            [2 * radial, angular, vertical],
-        ).T
-        found.family[rows] = np.select(
-            [box, long & inner, long],
-            [Family.BOX, Family.INNER_LONG_AXIS_TUBE, Family.OUTER_LONG_AXIS_TUBE],
-            Family.SHORT_AXIS_TUBE,
-        )
-        found.circulation[rows], found.converged[rows] = fit[:, kernel.SENSE], converged
-        if retries == 0:
-            return
-        coarse = fit[:, kernel.STRIDE] > np.pi
-        if (again := ~converged & ~coarse).any():
-            self._fit_and_retry(found, batch.only(again), 2 * samples, retries - 1)
-        if (again := ~converged & coarse).any():
-            stars, step = batch.points[batch.firsts[again]], batch.step[again] / 2
-            finer = _Batch.starting(rows[again], stars, step)
-            self._fit_and_retry(found, finer, 4 * samples, retries - 1)
-
-    def _fit(self, batch: _Batch, extremes: Array, inner: Array) -> Array:
-        """Return each orbit's fits with its usual toy and with the third. One not made is infinite."""
+    def _fit(self, batch: _Batch, extremes: Array, inner: Array) -> _Fit:
+        """Fit each orbit with its usual toy, the third, or both."""
         count = len(batch.rows)
-        radii = (extremes * np.sqrt([0.9, 1.1])).ravel()
-        ends = np.column_stack([radii, self.potential.circular_speed(radii) ** 2]).reshape(count, 4)
-        table, energy = self.fudge.foci, self.potential.energy(batch.points[batch.firsts])
-        foci = abs(
-            np.column_stack(
-                [
-                    np.interp(energy, table.energy, d)
-                    for d in (table.delta1_squared, table.delta2_squared)
-                ]
-            )
-        )
+        radii = (extremes * _WIDENING).ravel()
+        speeds_squared = self.potential.circular_speed(radii) ** 2
+        ends = np.column_stack([radii, speeds_squared]).reshape(count, 4)
+        box_modes = _modes(self.n_max, radial_parity=2)
+        tube_modes = _modes(self.n_max, radial_parity=1)
+        workspace = kernel.workspace(batch.length, self.n_max, len(tube_modes))
         fits = np.full((count, 2, kernel.COLUMNS), np.inf)
-        box_modes, tube_modes = _modes(self.n_max, 2), _modes(self.n_max, 1)
         kernel.fit_orbits(
             batch.points,
             batch.firsts,
             ends,
-            foci,
+            self._foci(batch),
             inner,
             batch.settled,
             box_modes,
             tube_modes,
-            kernel.workspace(batch.length, self.n_max, len(tube_modes)),
+            workspace,
             fits,
         )
-        return fits
+        return _Fit.better_of(fits)

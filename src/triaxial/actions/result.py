@@ -87,8 +87,9 @@ class Actions:
         if self.J.ndim == 1:
             values = "J_r={:.4g}, J_phi={:.4g}, J_theta={:.4g}".format(*self.for_df)
             return f"Actions({values}, {Family(int(self.family)).name})"
-        counts = (f"{n} {kind.name}" for kind in Family if (n := np.sum(self.family == kind)))
-        return f"Actions({', '.join(counts)})"
+        counts = {family.name: np.sum(self.family == family) for family in Family}
+        present = [f"{count} {name}" for name, count in counts.items() if count]
+        return f"Actions({', '.join(present)})"
 
 
 class Finder(Protocol):
