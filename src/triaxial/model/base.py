@@ -1,8 +1,10 @@
 """What single and composite models have in common."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -10,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from triaxial.actions.result import Actions, Finder
 from triaxial.df.base import DistributionFunction
-from triaxial.model import any_finder, kinematics, shapes
+from triaxial.model import adaptive, kinematics, shapes
 from triaxial.model.extent import extent
 from triaxial.model.gravity import Gravity
+from triaxial.model.moments import Sums
 from triaxial.potential.density_grid import DensityGrid, total_mass
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array, as_radii, as_rows, log_grid, whole, within
@@ -21,7 +24,24 @@ from triaxial.support.datasets import AXES, variable
 from triaxial.support.sources import late
 from triaxial.support.threads import by_blocks
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from triaxial.model.model import Model
+    from triaxial.units import Units
+
+#: The direction from which the centre is approached. It favours no axis.
 _DIAGONAL = np.full(3, 3**-0.5)
+#: The radius that stands for the centre, over the inner end of the extent: near enough for the limit.
+_CENTRE = 1e-4
+#: Two radii, over the inner end of the extent. The density of any core is level between them.
+_CUSP_RADII = (0.01, 0.1)
+#: A ratio of the densities at those two that is beyond the quadrature's noise, and so marks a cusp.
+_CUSP_RATIO = 1.05
+#: Radii to a decade of the grid that gives the enclosed mass. An edge needs more than a power law.
+_PER_DECADE, _PER_DECADE_WITH_EDGE = 6, 24
+#: Angles to a quadrant of that grid. Only the mean over each sphere is needed, so they are few.
+_ANGLES = 6
 
 
 class BaseModel(ABC):
@@ -46,7 +66,7 @@ class BaseModel(ABC):
 
     @property
     @abstractmethod
-    def parts(self) -> dict[str, Any]:
+    def parts(self) -> dict[str, Model]:
         """The components, by name."""
 
     @abstractmethod
@@ -57,7 +77,7 @@ class BaseModel(ABC):
     def _density(self, points: Array, accuracy: float) -> Array: ...
 
     @abstractmethod
-    def _sums(self, points: Array, accuracy: float) -> tuple[Array, Array, Array]:
+    def _sums(self, points: Array, accuracy: float) -> Sums:
         """Return ρ by family, ρ v̄ and ρ <v_i v_j>."""
 
     @property
@@ -136,8 +156,9 @@ class BaseModel(ABC):
 
     @cached_property
     def _gravity_of_density(self) -> Multipole:
-        edged = any(df.mass_profile.truncated for df in self.dfs)
-        grid = DensityGrid(log_grid(*self.extent, 24 if edged else 6), 6, 0, self.potential.scale)
+        has_edge = any(df.mass_profile.truncated for df in self.dfs)
+        radii = log_grid(*self.extent, _PER_DECADE_WITH_EDGE if has_edge else _PER_DECADE)
+        grid = DensityGrid(radii, angles=_ANGLES, l_max=0, scale=self.potential.scale)
         return grid.potential(grid.log(self.density(grid.points)))
 
     @property
@@ -153,7 +174,8 @@ class BaseModel(ABC):
         """Return the radius of the sphere that holds a `share` of the stars' mass."""
         r = self._gravity_of_density.radial.radii
         inside = np.maximum.accumulate(self.enclosed_mass(r)) / self.mass_in_density
-        return float(np.exp(np.interp(within(share, "share", 0, 1), inside, np.log(r))))
+        log_radius = np.interp(within(share, "share", 0, 1), inside, np.log(r))
+        return float(np.exp(log_radius))
 
     def density(self, x: ArrayLike, accuracy: float | None = None) -> Array:
         """Return the density at positions `x` (N, 3). At the centre of a cusp it is infinite.
@@ -181,16 +203,17 @@ class BaseModel(ABC):
         """
         points, _ = as_rows(x, 3, "positions", finite=True)
 
-        def evaluate(rows: Array) -> list[Array]:
+        def evaluate(rows: Array) -> kinematics.Moments:
             moved, centre = self._off_centre(rows)
             sums = self._sums(moved, self.accuracy if accuracy is None else accuracy)
-            columns = kinematics.derive(moved, *sums)
+            found = kinematics.derive(moved, sums)
             if centre.any() and self._cusped:
-                for density in columns[:2]:  # in all, and by family
+                for density in (found.density, found.family_density):
                     density[centre] = np.where(density[centre] > 0, np.inf, 0)
-            return columns
+            return found
 
-        return kinematics.table(points, by_blocks(evaluate, points)).assign_attrs(self.marks)
+        moments = kinematics.Moments(*by_blocks(evaluate, points))
+        return kinematics.table(points, moments).assign_attrs(self.marks)
 
     def axis_ratios(self, r: ArrayLike, accuracy: float | None = None) -> xr.Dataset:
         """Fit ellipses to the contours that pass through (`r`, 0, 0), at a given `accuracy`.
@@ -202,15 +225,11 @@ class BaseModel(ABC):
             "density": lambda x: self.density(x, accuracy),
             "potential": lambda x: -self.potential.depth(x),
         }
-        ratios = {
-            f"{name}_{axis}": variable("r", ratio)
-            for name, field in fields.items()
-            for axis, ratio in zip(
-                "bc",
-                shapes.axis_ratios(field, radii, name) if len(radii) else (radii, radii),
-                strict=True,
-            )
-        }
+        ratios = {}
+        for name, field in fields.items():
+            b, c = shapes.axis_ratios(field, radii, name)
+            ratios[f"{name}_b"] = variable("r", b)
+            ratios[f"{name}_c"] = variable("r", c)
         return xr.Dataset(ratios, coords={"r": variable("r", radii, "length")}, attrs=self.marks)
 
     def adaptive_moments(
@@ -221,19 +240,20 @@ class BaseModel(ABC):
         Each integral stops at the relative `tolerance`, or after `max_evaluations`. The variables
         are `density`, `second_moment` and the estimated relative `error`.
         """
-        points, _ = self._off_centre(as_rows(x, 3, "positions", finite=True)[0])
-        limits = (
-            within(tolerance, "tolerance", 1e-8, 1),
-            whole(max_evaluations, "max_evaluations", 1, 2**31 - 1),
-        )
-        density, error = np.empty((2, len(points)))
+        points, _ = as_rows(x, 3, "positions", finite=True)
+        points, _ = self._off_centre(points)
+        tolerance = within(tolerance, "tolerance", 1e-8, 1)
+        max_evaluations = whole(max_evaluations, "max_evaluations", 1, 2**31 - 1)
+
+        def total_f(found: Actions) -> Array:
+            return np.sum([df(found) for df in self.dfs], axis=0)
+
+        density = np.empty(len(points))
         second = np.empty((len(points), 3, 3))
+        error = np.empty(len(points))
         for i, point in enumerate(points):
-            density[i], second[i], error[i] = any_finder.adaptive(
-                lambda found: np.sum([df(found) for df in self.dfs], axis=0),
-                self.finder,
-                point,
-                *limits,
+            density[i], second[i], error[i] = adaptive.moments_at(
+                total_f, self.finder, point, tolerance, max_evaluations
             )
         second /= np.where(density > 0, density, 1)[:, None, None]
         return xr.Dataset(
@@ -257,20 +277,19 @@ class BaseModel(ABC):
         """Write the model to the NetCDF file `path`, which `triaxial.load` reads."""
         late("io.files").save(self, path)
 
-    def plot(self, units: Any = None) -> Any:
+    def plot(self, units: Units | None = None) -> Figure:
         """Return a Matplotlib figure with an overview, in physical `units` if they are given."""
         return late("plot.overview").overview(self, units)
 
     def _off_centre(self, points: Array) -> tuple[Array, Array]:
-        """Replace the origin by a point so near that it gives the limit."""
+        """Replace the origin by a point so near that it gives the limit; also tell which rows those are."""
         centre = np.count_nonzero(points, axis=1) == 0
         if centre.any():
-            points = np.where(centre[:, None], 1e-4 * self.extent[0] * _DIAGONAL, points)
+            points = np.where(centre[:, None], _CENTRE * self.extent[0] * _DIAGONAL, points)
         return points, centre
 
     @cached_property
     def _cusped(self) -> bool:
-        inner, outer = self._density(
-            np.outer([0.01, 0.1], self.extent[0] * _DIAGONAL), self.accuracy
-        )
-        return bool(inner > 1.05 * outer)
+        points = np.outer(_CUSP_RADII, self.extent[0] * _DIAGONAL)
+        inner, outer = self._density(points, self.accuracy)
+        return bool(inner > _CUSP_RATIO * outer)

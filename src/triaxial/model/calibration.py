@@ -1,8 +1,12 @@
 """Finding, radius by radius, how fine a velocity rule a model needs.
 
 The default rule suits a galaxy with one scale. A black hole in a heavy halo, or a distribution
-function with an edge, needs more. So the density is computed at a ladder of radii with the default
-rule and with finer ones, and each radius keeps the first rule that the next one confirms.
+function with an edge, needs more. The finer rules are numbered by their level.
+
+1. Compute the density at a ladder of radii, with the default rule and with a finer one.
+2. Where the two differ, and there is mass to speak of, test whether fitting the potential along
+   the fudge's lines adds to the error. If it does, that radius uses the potential itself.
+3. Raise the level at those radii, until each has a rule that the next one confirms.
 """
 
 from collections.abc import Callable
@@ -16,15 +20,27 @@ from triaxial.df.base import DistributionFunction
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model import moments
 from triaxial.model.extent import extent
-from triaxial.model.quadrature import VelocityRule
+from triaxial.model.quadrature import MAX_ACCURACY, TINY, VelocityRule
 from triaxial.support.arrays import Array, direction, log_grid, on_rays
 
 #: For each level, the factor on the velocity nodes. Above level 0 the actions are finer too.
 _FACTORS = (1.0, 1.0, 1.5, 2.5, 4.0, 6.0)
-# A triaxial fudge is discontinuous, which puts noise of 3e-3 in a density, so it is allowed more.
-_ALLOWED = {True: 1.5e-3, False: 5e-3}
-_WARNED = 0.01
+#: The level that checks the default rule: the first with finer actions and more velocities too.
+_CHECKING_LEVEL = 2
+#: The error allowed in a sphere's density, which is smooth.
+_SPHERICAL_TOLERANCE = 1.5e-3
+#: A triaxial fudge is discontinuous, which puts noise of 3e-3 in a density, so it is allowed more.
+_TRIAXIAL_TOLERANCE = 5e-3
+#: An error that is still above this at the last level is worth a warning.
+_WARNING_ERROR = 0.01
+#: Outer radii whose ρ r³ is below this share of the largest hold too little mass to refine.
+_NEGLIGIBLE_MASS = 1e-5
+#: Two directions clear of the axes and the principal planes. A sphere needs only the first.
 _RAYS = direction([0.9, 1.3], [0.7, 0.3])
+#: Radii to a decade on the ladder. More would catch narrower features, at a cost to every model.
+_SPHERICAL_PER_DECADE, _TRIAXIAL_PER_DECADE = 4, 2
+#: A sphere is cheap, so its ladder runs these factors further in and out than the model's extent.
+_SPHERE_INWARDS, _SPHERE_OUTWARDS = 100, 10
 
 
 @dataclass(frozen=True)
@@ -38,71 +54,110 @@ class Calibration:
     @classmethod
     def default(cls) -> "Calibration":
         """Return the calibration that refines nothing."""
-        return cls(np.ones(1), np.zeros(1, int), np.zeros(1, bool))
+        return cls(radii=np.ones(1), levels=np.zeros(1, int), exact=np.zeros(1, bool))
 
     def groups(self, points: Array, accuracy: float) -> list[tuple[Array | slice, VelocityRule]]:
-        """Split `points` by the rule that they need."""
+        """Split `points` by the rule that they need, which is that of the nearest radius."""
         if not self.levels.any():
             return [(slice(None), VelocityRule(accuracy))]
         borders = np.sqrt(self.radii[1:] * self.radii[:-1])
-        kinds = (2 * self.levels + self.exact)[
-            np.searchsorted(borders, np.linalg.norm(points, axis=1))
-        ]
-        return [(kinds == k, _rule(accuracy, k // 2, bool(k % 2))) for k in np.unique(kinds)]
+        nearest = np.searchsorted(borders, np.linalg.norm(points, axis=1))
+        levels = self.levels[nearest]
+        needs_exact = self.exact[nearest]
+        groups: list[tuple[Array | slice, VelocityRule]] = []
+        for level in np.unique(levels):
+            for exact in (False, True):
+                rows = (levels == level) & (needs_exact == exact)
+                if rows.any():
+                    groups.append((rows, _rule(accuracy, level, exact)))
+        return groups
 
 
-def _rule(accuracy: float, level: int, exact: bool = False) -> VelocityRule:
-    raised = max(accuracy, _FACTORS[level] * min(accuracy, accuracy**0.5))
-    return VelocityRule(min(raised, 16), fine_actions=level > 0, exact=exact)
+def _rule(accuracy: float, level: int, exact: bool) -> VelocityRule:
+    """Return a level's rule. An `accuracy` above 1 already refines it, and so counts by its root."""
+    refined = _FACTORS[level] * min(accuracy, accuracy**0.5)
+    accuracy = min(max(accuracy, refined), MAX_ACCURACY)
+    return VelocityRule(accuracy, fine_actions=level > 0, exact=exact)
+
+
+@dataclass(frozen=True)
+class _Ladder:
+    """The `radii` and `rays` on which rules are compared, and the error that is allowed there."""
+
+    df: DistributionFunction
+    finder: StaeckelFudge
+    radii: Array
+    rays: Array
+    tolerance: float
+
+    @classmethod
+    def of(cls, df: DistributionFunction, finder: StaeckelFudge) -> "_Ladder":
+        low, high = extent([df], finder.potential)
+        if isinstance(finder, SphericalActions):
+            radii = log_grid(low / _SPHERE_INWARDS, _SPHERE_OUTWARDS * high, _SPHERICAL_PER_DECADE)
+            return cls(df, finder, radii, rays=_RAYS[:1], tolerance=_SPHERICAL_TOLERANCE)
+        radii = log_grid(low, high, _TRIAXIAL_PER_DECADE)
+        return cls(df, finder, radii, rays=_RAYS, tolerance=_TRIAXIAL_TOLERANCE)
+
+    def density(self, level: int, where: Array | bool = True, exact: Array | bool = False) -> Array:
+        """Return the mean density over the rays at each radius `where` it is wanted, and else 0."""
+        out = np.zeros(len(self.radii))
+        wanted = np.broadcast_to(where, out.shape)
+        for is_exact in (False, True):
+            rows = wanted & (exact == is_exact)
+            if rows.any():
+                points = on_rays(self.radii[rows], self.rays)
+                values = moments.density(self.df, self.finder, points, _rule(1, level, is_exact))
+                out[rows] = values.reshape(-1, len(self.rays)).mean(axis=1)
+        return out
 
 
 def calibrate(
     df: DistributionFunction, finder: StaeckelFudge, weight: Callable[[Array], Array] = np.ones_like
 ) -> Calibration:
     """Measure the error of the rule for one DF in one potential. Errors count by `weight`(r)."""
-    spherical = isinstance(finder, SphericalActions)
-    allowed, rays = _ALLOWED[spherical], _RAYS[: 1 if spherical else 2]
-    low, high = extent([df], finder.potential)
-    radii = log_grid(low / 100, 10 * high, 4) if spherical else log_grid(low, high, 2)
+    ladder = _Ladder.of(df, finder)
+    radii, tolerance = ladder.radii, ladder.tolerance
 
-    def density(rows: Array, level: int, exact: Array) -> Array:
-        out = np.zeros(len(radii))
-        for flag in (False, True):
-            if (part := rows & (exact == flag)).any():
-                values = moments.density(
-                    df, finder, on_rays(radii[part], rays), _rule(1, level, flag)
-                )
-                out[part] = values.reshape(-1, len(rays)).mean(axis=1)
-        return out
+    def difference(a: Array, b: Array) -> Array:
+        return weight(radii) * abs(a - b) / np.maximum(np.maximum(a, b), TINY)
 
-    def change(a: Array, b: Array) -> Array:
-        return weight(radii) * abs(a - b) / np.maximum(np.maximum(a, b), 1e-300)
-
-    levels, exact = np.zeros(len(radii), int), np.zeros(len(radii), bool)
-    first, finer = (density(~exact, level, exact) for level in (0, 2))
+    default = ladder.density(level=0)
+    finer = ladder.density(_CHECKING_LEVEL)
     mass = finer * radii**3
-    matters = (mass > 1e-5 * mass.max()) | (radii < radii[mass.argmax()])
-    pending = matters & (change(first, finer) > allowed)
-    error = np.zeros(len(radii))
-    if pending.any():
-        exact = pending & (
-            change(*(density(pending, 1, e) for e in (exact, pending))) > allowed / 2
-        )
-        values = density(pending, 1, exact)
-        for level in range(1, len(_FACTORS) - 1):
-            levels[pending] = level
-            finer = density(pending, level + 1, exact)
-            error, values = change(values, finer), finer
-            pending = pending & (error > allowed)
-    if (failed := pending & (error > _WARNED)).any():
+    matters = (mass > _NEGLIGIBLE_MASS * mass.max()) | (radii < radii[mass.argmax()])
+    pending = matters & (difference(default, finer) > tolerance)
+    levels = np.zeros(len(radii), int)
+    if not pending.any():
+        return Calibration(radii, levels, exact=np.zeros(len(radii), bool))
+
+    # The fit along the lines may take half of the tolerance.
+    fitted = ladder.density(level=1, where=pending)
+    unfitted = ladder.density(level=1, where=pending, exact=True)
+    exact = pending & (difference(fitted, unfitted) > tolerance / 2)
+
+    current = ladder.density(level=1, where=pending, exact=exact)
+    for level in range(1, len(_FACTORS) - 1):
+        levels[pending] = level
+        finer = ladder.density(level + 1, where=pending, exact=exact)
+        error = difference(current, finer)
+        pending = pending & (error > tolerance)
+        current = finer
+    _warn_if_uncertain(radii[pending], error[pending])
+
+    # A neighbour's rule covers the radii between two rungs.
+    return Calibration(radii, maximum_filter1d(levels, 3), maximum_filter1d(exact, 3))
+
+
+def _warn_if_uncertain(radii: Array, error: Array) -> None:
+    if (error > _WARNING_ERROR).any():
+        worst = error.argmax()
         warn(
-            f"the integral over velocity is uncertain by {error[failed].max():.1%} near r = "
-            f"{radii[failed][error[failed].argmax()]:.3g}, even with a refined rule: the "
+            f"the integral over velocity is uncertain by {error[worst]:.1%} near r = "
+            f"{radii[worst]:.3g}, even with a refined rule: the "
             "distribution function has features too narrow for it. Raise accuracy",
             ResolutionWarning,
         )
-    # A neighbour's rule covers the radii between two rungs.
-    return Calibration(radii, maximum_filter1d(levels, 3), maximum_filter1d(exact, 3))
 
 
 def density(

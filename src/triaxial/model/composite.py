@@ -12,19 +12,22 @@ from triaxial.actions.result import Actions
 from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
 from triaxial.model.moments import Sums
+from triaxial.model.streaming import Rotation
 from triaxial.support.arrays import Array, positive
 from triaxial.support.names import unknown
 
 
 def by_name(given: Any, what: str) -> tuple[dict[str, Any], bool]:
     """Name one item, or a list or dict of them; and tell whether they make a composite."""
-    several = isinstance(given, Mapping | Sequence) and not isinstance(given, str)
-    pairs = (
-        given.items() if isinstance(given, Mapping) else enumerate(given if several else [given])
-    )
-    if not (named := {str(name): part for name, part in pairs}):
+    if isinstance(given, Mapping):
+        named = {str(name): part for name, part in given.items()}
+    elif isinstance(given, Sequence) and not isinstance(given, str):
+        named = {str(number): part for number, part in enumerate(given)}
+    else:
+        return {"0": given}, False
+    if not named:
         raise ValueError(f"there is no {what} to build a model from")
-    return named, several
+    return named, True
 
 
 class Composite(BaseModel):
@@ -56,7 +59,9 @@ class Composite(BaseModel):
         self.scale_radius = positive(scale_radius, "scale_radius")
         self.components = {str(name): self._rescaled(part) for name, part in components.items()}
         first = self[0]
-        self.finder, self.history, self.gravity = first.finder, first.history, first.gravity
+        self.finder = first.finder
+        self.history = first.history
+        self.gravity = first.gravity
         self.accuracy = max(part.accuracy for part in self)
 
     def _rescaled(self, part: Model) -> Model:
@@ -87,24 +92,30 @@ class Composite(BaseModel):
         """The components, by name."""
         return self.components
 
-    def rotating(self, short_axis: Any = 0.0, long_axis: Any = 0.0) -> Composite:
+    def rotating(
+        self,
+        short_axis: Rotation | Mapping[str, Rotation] = 0.0,
+        long_axis: Rotation | Mapping[str, Rotation] = 0.0,
+    ) -> Composite:
         """Return this model with streaming, as `Model.rotating` does.
 
         `short_axis` and `long_axis` apply to every component, unless they are dicts by name. A
         component that a dict leaves out does not stream about that axis.
         """
-        given = [
-            k if isinstance(k, Mapping) else dict.fromkeys(self.components, k)
-            for k in (short_axis, long_axis)
-        ]
-        for name in (*given[0], *given[1]):
-            self[name]
-        return Composite(
-            {
-                name: part.rotating(*(k.get(name, 0.0) for k in given))
-                for name, part in self.components.items()
-            }
-        )
+        short = self._by_component(short_axis)
+        long = self._by_component(long_axis)
+        components = {
+            name: part.rotating(short.get(name, 0.0), long.get(name, 0.0))
+            for name, part in self.components.items()
+        }
+        return Composite(components)
+
+    def _by_component(self, given: Rotation | Mapping[str, Rotation]) -> Mapping[str, Rotation]:
+        if not isinstance(given, Mapping):
+            return dict.fromkeys(self.components, given)
+        for name in given:
+            self[name]  # raises the error for a name that is unknown
+        return given
 
     def weight(self, found: Actions) -> Array:
         """Return the sum of the components' f for stars whose actions have been `found`."""
@@ -114,5 +125,9 @@ class Composite(BaseModel):
         return np.sum([part._density(points, accuracy) for part in self], axis=0)
 
     def _sums(self, points: Array, accuracy: float) -> Sums:
-        each = zip(*(part._sums(points, accuracy) for part in self), strict=True)
-        return Sums(*(np.sum(values, axis=0) for values in each))
+        each = [part._sums(points, accuracy) for part in self]
+        return Sums(
+            families=np.sum([sums.families for sums in each], axis=0),
+            momentum=np.sum([sums.momentum for sums in each], axis=0),
+            second=np.sum([sums.second for sums in each], axis=0),
+        )

@@ -3,6 +3,17 @@
 from triaxial.df.base import DistributionFunction
 from triaxial.potential.multipole import Multipole
 
+#: The inner end lies inside the radius that holds this share of the mass, which then hardly counts.
+_INNER_SHARE = 1e-4
+#: It also lies inside the half-mass radius by this factor, so as to be well within any core.
+_INSIDE_HALF_MASS = 300
+#: The outer end is at least this many half-mass radii, for a model whose mass ends abruptly.
+_OUTSIDE_HALF_MASS = 4
+#: Margins at the two ends, since eccentric orbits reach in and out beyond the circular one.
+_INNER_MARGIN, _OUTER_MARGIN = 3, 2
+#: Limits in half-mass radii, which keep grids finite for a very steep cusp or a very slow tail.
+_INNERMOST, _OUTERMOST = 1e-7, 1e8
+
 
 def radius_holding(df: DistributionFunction, potential: Multipole, share: float) -> float:
     """Estimate the radius within which `share` of the mass lies.
@@ -16,7 +27,10 @@ def extent(
     dfs: list[DistributionFunction], potential: Multipole, outside: float = 3e-3
 ) -> tuple[float, float]:
     """Return radii from well inside any core out to where a share `outside` of the mass is left."""
-    middle = [radius_holding(df, potential, 0.5) for df in dfs]
-    inner = min(min(middle) / 300, *(radius_holding(df, potential, 1e-4) for df in dfs))
-    outer = max(4 * max(middle), *(2 * radius_holding(df, potential, 1 - outside) for df in dfs))
-    return max(inner / 3, 1e-7 * min(middle)), min(outer, 1e8 * max(middle))
+    half_mass = [radius_holding(df, potential, 0.5) for df in dfs]
+    smallest, largest = min(half_mass), max(half_mass)
+    centre = min(radius_holding(df, potential, _INNER_SHARE) for df in dfs)
+    outskirts = max(radius_holding(df, potential, 1 - outside) for df in dfs)
+    inner = min(smallest / _INSIDE_HALF_MASS, centre) / _INNER_MARGIN
+    outer = max(_OUTSIDE_HALF_MASS * largest, _OUTER_MARGIN * outskirts)
+    return max(inner, _INNERMOST * smallest), min(outer, _OUTERMOST * largest)

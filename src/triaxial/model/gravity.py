@@ -26,7 +26,10 @@ class Gravity:
             external = ()
         elif is_galpy(external) or not isinstance(external, Sequence):
             external = [external]
-        return cls(None, tuple(map(as_multipole, external)), within(black_hole, "black_hole", 0))
+        return cls(
+            external=tuple(as_multipole(part) for part in external),
+            black_hole=within(black_hole, "black_hole", 0),
+        )
 
     def spherical(self) -> "Gravity":
         """Return the spherical averages of the fixed parts."""
@@ -34,11 +37,16 @@ class Gravity:
 
     def fixed(self, scale: float) -> list[Multipole]:
         """List the external potentials and that of the black hole, tabulated around `scale`."""
-        hole = [Multipole.point_mass(self.black_hole, scale)] if self.black_hole else []
-        return [*self.external, *hole]
+        parts = list(self.external)
+        if self.black_hole:
+            parts.append(Multipole.point_mass(self.black_hole, scale))
+        return parts
 
     @cached_property
     def total(self) -> Multipole:
         """The sum of all parts."""
-        parts = [self.own] if self.own else []
-        return reduce(operator.add, [*parts, *self.fixed([*parts, *self.external][0].scale)])
+        if self.own is None:
+            parts = self.fixed(self.external[0].scale)
+        else:
+            parts = [self.own, *self.fixed(self.own.scale)]
+        return reduce(operator.add, parts)

@@ -1,11 +1,12 @@
 """The tables behind a model's pictures: its principal planes, one ray, and its axis ratios."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from triaxial.model.base import BaseModel
+from triaxial.model.quadrature import TINY, raised_accuracy
 from triaxial.potential.harmonics import octant
 from triaxial.support.arrays import Array, direction, on_rays
 from triaxial.support.datasets import variable
@@ -14,16 +15,33 @@ PLANES = ["xy", "xz"]
 #: The direction θ = φ = π/4, along which the paper plots its profiles.
 RAY = direction(np.pi / 4, np.pi / 4)
 
+# The radii below are in scale radii. They set what the pictures show.
+#: The ends of the polar grid in each plane, and of the profile along the ray.
+_PLANE_SPAN, _RAY_SPAN = (0.01, 30), (0.05, 50)
+#: Where axis ratios are measured: ten radii to a decade through the body, and fewer outside it.
+_SHAPE_RADII = np.unique([*np.geomspace(0.1, 10, 21), 14, 20, 28, 38, 50])
+#: The sizes of the two square grids of velocity ellipses: a wide view, and one of the centre.
+_ELLIPSE_EXTENTS = np.array([5.0, 1.0])
+#: Ellipses along a side of each grid.
+_ELLIPSES = 7
+#: A contour is fitted only if the model reaches this factor further, clear of the fall at its edge.
+_EDGE_MARGIN = 1.3
+#: The factor on the accuracy along the ray. Family boundaries are steps, which need more nodes.
+_RAY_REFINEMENT = 2
+
 
 def in_planes(along: Array, across: Array) -> Array:
     """Place points (x, y or z) in both principal planes; the shape is (plane, ..., 3)."""
     along, across, zero = np.broadcast_arrays(along, across, 0.0)
-    return np.array([np.stack([along, across, zero], -1), np.stack([along, zero, across], -1)])
+    xy = np.stack([along, across, zero], axis=-1)
+    xz = np.stack([along, zero, across], axis=-1)
+    return np.array([xy, xz])
 
 
 def plane_grid(scale: float, radii: int, angles: int) -> tuple[Array, dict[str, Any]]:
     """Return the points of a polar grid over one quadrant of each plane, and its coordinates."""
-    r, angle = scale * np.geomspace(0.01, 30, radii), np.linspace(0, np.pi / 2, angles)
+    r = scale * np.geomspace(*_PLANE_SPAN, radii)
+    angle = np.linspace(0, np.pi / 2, angles)
     coords = {
         "plane": PLANES,
         "radius": variable("radius", r, "length"),
@@ -34,21 +52,39 @@ def plane_grid(scale: float, radii: int, angles: int) -> tuple[Array, dict[str, 
 
 def shape_profile(model: BaseModel, accuracy: float | None = None) -> xr.Dataset:
     """Return the axis ratios from 0.1 to 50 scale radii, or to near the edge of the model."""
-    r = model.scale_radius * np.unique([*np.geomspace(0.1, 10, 21), 14, 20, 28, 38, 50])
+    r = model.scale_radius * _SHAPE_RADII
     if all(df.mass_profile.truncated for df in model.dfs):
-        filled = (model.density(on_rays(1.3 * r, np.eye(3))).reshape(-1, 3) > 0).all(axis=1)
-        r = r[filled] if filled.any() else r
+        on_axes = model.density(on_rays(_EDGE_MARGIN * r, np.eye(3))).reshape(-1, 3)
+        filled = (on_axes > 0).all(axis=1)
+        if filled.any():
+            r = r[filled]
     return model.axis_ratios(r, accuracy)
 
 
-def _in_plane(model: BaseModel, points: Array, accuracy: float | None) -> tuple[Array, ...]:
-    """Return ρ, the in-plane 2×2 dispersion tensor, its two σ (minor first) and its major axis's angle."""
+class _Ellipses(NamedTuple):
+    """The density and the velocity ellipse at points of the principal planes."""
+
+    density: Array
+    variances: Array  # (..., 2): σ² along x, and across it in the plane
+    minor: Array  # σ along the ellipse's minor axis
+    major: Array  # σ along its major axis
+    angle: Array  # of the major axis from x, in degrees
+
+
+def _ellipses(model: BaseModel, points: Array, accuracy: float | None) -> _Ellipses:
+    """Cut the velocity ellipsoids at `points` (plane, ..., 3) by their planes."""
     moments = model.moments(points.reshape(-1, 3), accuracy)
-    full = moments.dispersion_tensor.values.reshape(*points.shape, 3)
-    tensor = np.array([full[0][..., :2, :2], full[1][..., ::2, ::2]])
+    in_xy, in_xz = moments.dispersion_tensor.values.reshape(*points.shape, 3)
+    tensor = np.array([in_xy[..., :2, :2], in_xz[..., ::2, ::2]])
+    sigmas = np.sqrt(abs(np.linalg.eigvalsh(tensor)))
     angle = 0.5 * np.arctan2(2 * tensor[..., 0, 1], tensor[..., 0, 0] - tensor[..., 1, 1])
-    density = moments.density.values.reshape(points.shape[:-1])
-    return density, tensor, np.sqrt(abs(np.linalg.eigvalsh(tensor))), np.degrees(angle)
+    return _Ellipses(
+        density=moments.density.values.reshape(points.shape[:-1]),
+        variances=np.diagonal(tensor, axis1=-2, axis2=-1),
+        minor=sigmas[..., 0],
+        major=sigmas[..., 1],
+        angle=np.degrees(angle),
+    )
 
 
 def plane_maps(
@@ -56,24 +92,27 @@ def plane_maps(
 ) -> xr.Dataset:
     """Tabulate the density, dispersions and velocity ellipses in both principal planes."""
     points, coords = plane_grid(model.scale_radius, radii, angles)
-    density, tensor, _, major = _in_plane(model, points, accuracy)
-    tilt = abs((major - coords["angle"][1] + 90) % 180 - 90)
-    extents = model.scale_radius * np.array([5.0, 1.0])
-    steps = extents[:, None] * (np.arange(7) + 0.5) / 7
-    _, _, sigma, angle = _in_plane(model, in_planes(steps[:, :, None], steps[:, None, :]), accuracy)
-    polar, cells = "plane radius angle", "plane extent column row"
-    diagonal = np.diagonal(tensor, axis1=-2, axis2=-1)
+    on_polar = _ellipses(model, points, accuracy)
+    _, radial_angle, _ = coords["angle"]
+    tilt = abs((on_polar.angle - radial_angle + 90) % 180 - 90)
+
+    extents = model.scale_radius * _ELLIPSE_EXTENTS
+    middles = extents[:, None] * (np.arange(_ELLIPSES) + 0.5) / _ELLIPSES
+    on_cells = _ellipses(model, in_planes(middles[:, :, None], middles[:, None, :]), accuracy)
+
+    polar = "plane radius angle"
+    cells = "plane extent column row"
     return xr.Dataset(
         {
-            "density": variable(polar, density, "density"),
+            "density": variable(polar, on_polar.density, "density"),
             "dispersion": variable(
-                f"{polar} axis", diagonal, "energy", "sigma^2 along x, and across it"
+                f"{polar} axis", on_polar.variances, "energy", "sigma^2 along x, and across it"
             ),
             "tilt": variable(polar, tilt, "angle", "major axis from the radial direction"),
-            "ellipse_minor": variable(cells, sigma[..., 0], "velocity"),
-            "ellipse_major": variable(cells, sigma[..., 1], "velocity"),
-            "ellipse_angle": variable(cells, angle, "angle"),
-            "ellipse_position": variable("extent column", steps, "length"),
+            "ellipse_minor": variable(cells, on_cells.minor, "velocity"),
+            "ellipse_major": variable(cells, on_cells.major, "velocity"),
+            "ellipse_angle": variable(cells, on_cells.angle, "angle"),
+            "ellipse_position": variable("extent column", middles, "length"),
         },
         coords=coords | {"extent": variable("extent", extents, "length")},
         attrs=model.marks,
@@ -82,9 +121,9 @@ def plane_maps(
 
 def ray_profile(model: BaseModel, radii: int = 30, accuracy: float | None = None) -> xr.Dataset:
     """Tabulate the density of each orbit family, and β, along the paper's ray."""
-    r = model.scale_radius * np.geomspace(0.05, 50, radii)
-    # Family boundaries are steps in the integrand, so their shares need more nodes.
-    ray = model.moments(np.outer(r, RAY), min(2 * (accuracy or model.accuracy), 16))
+    r = model.scale_radius * np.geomspace(*_RAY_SPAN, radii)
+    accuracy = raised_accuracy(accuracy or model.accuracy, _RAY_REFINEMENT)
+    ray = model.moments(np.outer(r, RAY), accuracy)
     return xr.Dataset(
         {
             "ray_density": variable("r", ray.density, "density"),
@@ -101,24 +140,21 @@ def shell_profile(model: BaseModel, r: Array, angles: int = 4) -> xr.Dataset:
     rays, weights = octant(angles)
     moments = model.moments(on_rays(r, rays))
     mass = moments.density.values.reshape(len(r), -1) * weights
-    total = np.maximum(mass.sum(axis=1), 1e-300)
+    total = np.maximum(mass.sum(axis=1), TINY)
 
     def mean(values: Array) -> Array:
         return np.sum(mass * values.reshape(mass.shape), axis=1) / total
 
-    radial, whole = (
-        mean(moments.sigma_r.values**2),
-        mean(np.einsum("nii->n", moments.second_moment.values)),
-    )
-    shares = weights @ moments.family_density.values.reshape(len(r), len(rays), -1) / total[:, None]
-    beta = 1 - (whole - radial) / np.maximum(2 * radial, 1e-300)
+    radial = mean(moments.sigma_r.values**2)
+    tangential = mean(np.einsum("nii->n", moments.second_moment.values)) - radial
+    beta = np.where(radial > 0, 1 - tangential / np.maximum(2 * radial, TINY), 0)
+    family_density = moments.family_density.values.reshape(len(r), len(rays), -1)
+    shares = weights @ family_density / total[:, None]
     return xr.Dataset(
         {
             "density": variable("r", mass.sum(axis=1), "density"),
             "sigma_r": variable("r", np.sqrt(radial), "velocity"),
-            "anisotropy": variable(
-                "r", np.where(radial > 0, beta, 0), note="with any streaming counted"
-            ),
+            "anisotropy": variable("r", beta, note="with any streaming counted"),
             "family_share": variable("r family", shares),
         },
         coords={"r": variable("r", r, "length"), "family": moments.family},

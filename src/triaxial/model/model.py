@@ -18,9 +18,18 @@ from triaxial.model import any_finder, calibration, moments
 from triaxial.model.base import BaseModel
 from triaxial.model.gravity import Gravity
 from triaxial.model.quadrature import VelocityRule
-from triaxial.model.streaming import Streaming
+from triaxial.model.streaming import Rotation, Streaming
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array, positive
+
+#: The radii over a model's extent at which the shape of its potential is looked at.
+_SHAPE_RADII = 30
+#: A potential whose axes differ by less than this is a sphere, to within rounding.
+_SPHERICAL = 1e-8
+#: One whose axes differ by more than that, but less than this, has no well-defined axes.
+_NEARLY_ROUND = 1e-3
+#: Two axes that differ by less than this count as equal, so that every orbit circles the third.
+_EQUAL_AXES = 1e-6
 
 
 class Model(BaseModel):
@@ -57,7 +66,7 @@ class Model(BaseModel):
         df: DistributionFunction | Callable[..., Any],
         finder: Finder,
         accuracy: float = 1.0,
-        rotation: tuple[Any, Any] = (0.0, 0.0),
+        rotation: tuple[Rotation, Rotation] = (0.0, 0.0),
         history: xr.Dataset | None = None,
         *,
         scale_radius: float | None = None,
@@ -69,15 +78,17 @@ class Model(BaseModel):
                 "finder must be an action finder such as StaeckelFudge(potential), not "
                 f"{type(finder).__name__}"
             )
-        self.df, self.finder, self.history, self.residual = as_df(df), finder, history, residual
-        self.accuracy = VelocityRule(accuracy).accuracy
+        self.df = as_df(df)
+        self.finder = finder
+        self.history = history
+        self.residual = residual
+        self.accuracy = VelocityRule(accuracy).accuracy  # the rule checks its range
         self.rotation = Streaming.of(rotation, self.df)
         self.gravity = gravity or Gravity(external=(finder.potential,))
-        self.scale_radius = (
-            self.df.nominal_radius
-            if scale_radius is None
-            else positive(scale_radius, "scale_radius")
-        )
+        if scale_radius is None:
+            self.scale_radius = self.df.nominal_radius
+        else:
+            self.scale_radius = positive(scale_radius, "scale_radius")
 
     def __repr__(self) -> str:
         return f"Model({self.df!r}, {self._state()})"
@@ -87,7 +98,7 @@ class Model(BaseModel):
         """The model itself, as the one component."""
         return {"": self}
 
-    def rotating(self, short_axis: Any = 0.0, long_axis: Any = 0.0) -> Model:
+    def rotating(self, short_axis: Rotation = 0.0, long_axis: Rotation = 0.0) -> Model:
         """Return this model with streaming: f is multiplied by 1 ± k for tubes of either sense.
 
         Boxes do not stream. The density and the second moments are unchanged.
@@ -132,30 +143,33 @@ class Model(BaseModel):
         return self._sums(points, accuracy).families.sum(axis=1)
 
     def _sums(self, points: Array, accuracy: float) -> moments.Sums:
-        integrate: Any = moments.sums if isinstance(self.finder, StaeckelFudge) else any_finder.sums
         out = moments.Sums.empty(len(points))
         for rows, rule in self.calibration.groups(points, accuracy):
-            found = integrate(self.df, self.finder, points[rows], rule, self.rotation)
-            for total, part in zip(out, found, strict=True):
-                total[rows] = part
+            if isinstance(self.finder, StaeckelFudge):
+                found = moments.sums(self.df, self.finder, points[rows], rule, self.rotation)
+            else:
+                found = any_finder.sums(self.df, self.finder, points[rows], rule, self.rotation)
+            out.put(rows, found)
         return out
 
 
 def _warn_of_missing_tubes(model: Model) -> None:
     """Say so if the shape of the potential leaves no tubes to carry the rotation asked for."""
-    depths = model.potential.axis_depths(np.geomspace(*model.extent, 30))
-    xy, yz = abs(np.diff(depths, axis=1)).max(axis=0)
-    if 1e-8 < abs(depths).max() < 1e-3:
+    depths = model.potential.axis_depths(np.geomspace(*model.extent, _SHAPE_RADII))
+    x_from_y, y_from_z = abs(np.diff(depths, axis=1)).max(axis=0)
+    symmetric_about_z = x_from_y < _EQUAL_AXES
+    symmetric_about_x = y_from_z < _EQUAL_AXES
+    if _SPHERICAL < abs(depths).max() < _NEARLY_ROUND:
         message = (
             "the potential is so nearly round that its axes are ill-defined: for rotation about z, "
             "relax with symmetry='spherical'"
         )
-    elif model.rotation.long_axis and xy < 1e-6:
+    elif model.rotation.long_axis and symmetric_about_z:
         message = (
             "long_axis has no effect: the potential is symmetric about z, so every orbit is a tube "
             "about z. Use short_axis, and turn the model or the view"
         )
-    elif model.rotation.short_axis and yz < 1e-6 <= xy:
+    elif model.rotation.short_axis and symmetric_about_x and not symmetric_about_z:
         message = (
             "short_axis has no effect: the potential is symmetric about x, so every orbit is a "
             "tube about x. Use long_axis"

@@ -1,7 +1,9 @@
 """Velocity moments of f(J) by the fixed rule, for the Stäckel fudge.
 
-At each speed the second moments are diagonal in the ellipsoidal frame. Tubes stream along μ
-(short-axis) or ν (long-axis), in proportion to the model's rotation.
+1. Find the actions, and so f, on each shell: every direction at one speed and one point.
+2. Sum over each shell's directions, in the ellipsoidal frame. There the second moments are
+   diagonal, and tubes stream along μ (short-axis) or ν (long-axis) as the model's rotation says.
+3. Turn the sums to x, y and z, since each shell has a frame of its own, and add up each point's.
 """
 
 from collections.abc import Callable
@@ -19,6 +21,19 @@ from triaxial.model.streaming import Streaming
 from triaxial.support.arrays import Array
 from triaxial.support.threads import in_chunks
 
+#: Points in a chunk at an accuracy of 1. More would save calls, and take more working memory.
+_CHUNK = 160
+#: A short list of points is halved, to feed two threads, but not into chunks smaller than this.
+_SMALLEST_HALF = 8
+#: A shell is empty if its mass is below this share of that of the point's fullest shell.
+_EMPTY_SHELL = 1e-8
+#: The search for the top speed has at most this many passes, since each costs as much as a density.
+_TOP_SPEED_PASSES = 4
+#: A pass that lowers the top speed below this share of itself saw few filled shells, and is repeated.
+_POORLY_RESOLVED = 0.6
+#: A margin on the top speed, since stars may go faster in directions between the rule's.
+_TOP_SPEED_MARGIN = 1.05
+
 
 class Sums(NamedTuple):
     """Integrals of f over velocity at N points."""
@@ -32,6 +47,12 @@ class Sums(NamedTuple):
         """Make room for `count` points."""
         return cls(np.empty((count, 4)), np.empty((count, 3)), np.empty((count, 3, 3)))
 
+    def put(self, rows: Array | slice, values: "Sums") -> None:
+        """Fill in some of the points."""
+        self.families[rows] = values.families
+        self.momentum[rows] = values.momentum
+        self.second[rows] = values.second
+
 
 def f_on(df: DistributionFunction, shells: Shells) -> Array:
     """Return f with shape (shell, direction)."""
@@ -41,21 +62,29 @@ def f_on(df: DistributionFunction, shells: Shells) -> Array:
 
 def _top_speeds(df: DistributionFunction, finder: StaeckelFudge, points: Array) -> Array:
     """Return the speed above which a truncated or exponential f has no stars at each point."""
-    top, rows = np.sqrt(-2 * finder.potential.depth(points)), np.arange(len(points))
-    for _ in range(4):
-        shells = shells_at(finder, points[rows], VelocityRule(), top=top[rows])
-        mass = f_on(df, shells).max(axis=1) * shells.weight
-        live = mass > 1e-8 * np.repeat(np.maximum.reduceat(mass, shells.starts), shells.counts)
-        # The first dead node beyond the last live one, unless the very last node lives.
-        last = np.maximum.reduceat(np.where(live, np.arange(len(live)), -1), shells.starts)
-        dead = np.maximum(last + 1, shells.starts)
-        inside = dead < shells.starts + shells.counts
-        lower = np.where(inside, shells.speed[np.minimum(dead, len(live) - 1)], top[rows])
-        again = lower < 0.6 * top[rows]
-        top[rows] = np.minimum(1.05 * lower, top[rows])
-        if not len(rows := rows[again]):
+    top = np.sqrt(-2 * finder.potential.depth(points))
+    rows = np.arange(len(points))
+    for _ in range(_TOP_SPEED_PASSES):
+        previous = top[rows]
+        shells = shells_at(finder, points[rows], VelocityRule(), top=previous)
+        lowered = _first_empty_speeds(df, shells, otherwise=previous)
+        top[rows] = np.minimum(_TOP_SPEED_MARGIN * lowered, previous)
+        rows = rows[lowered < _POORLY_RESOLVED * previous]
+        if len(rows) == 0:
             break
     return top
+
+
+def _first_empty_speeds(df: DistributionFunction, shells: Shells, otherwise: Array) -> Array:
+    """Return the speed of the shell after each point's last filled one, if there is such a shell."""
+    mass = f_on(df, shells).max(axis=1) * shells.weight
+    fullest = np.maximum.reduceat(mass, shells.starts)
+    filled = mass > _EMPTY_SHELL * np.repeat(fullest, shells.counts)
+    index_if_filled = np.where(filled, np.arange(len(filled)), -1)
+    last_filled = np.maximum.reduceat(index_if_filled, shells.starts)
+    first_empty = np.maximum(last_filled + 1, shells.starts)
+    exists = first_empty < shells.starts + shells.counts
+    return np.where(exists, shells.speed.take(first_empty, mode="clip"), otherwise)
 
 
 def over_shells(
@@ -73,9 +102,9 @@ def over_shells(
         top = _top_speeds(df, finder, points[part]) if df.mass_profile.truncated else None
         reduce(part, shells_at(finder, points[part], rule, core, top))
 
-    in_chunks(
-        work, len(points), max(1, min(round(160 / rule.accuracy**3), max(len(points) // 2, 8)))
-    )
+    affordable = round(_CHUNK / rule.accuracy**3)
+    half = max(len(points) // 2, _SMALLEST_HALF)
+    in_chunks(work, len(points), size=max(1, min(affordable, half)))
 
 
 def density(
@@ -85,8 +114,8 @@ def density(
     out = np.empty(len(points))
 
     def reduce(part: slice, shells: Shells) -> None:
-        per_shell = shells.weight * np.einsum("sd,d->s", f_on(df, shells), rule.directions[1])
-        out[part] = np.add.reduceat(per_shell, shells.starts)
+        over_directions = np.einsum("sd,d->s", f_on(df, shells), rule.directions.solid_angle)
+        out[part] = np.add.reduceat(shells.weight * over_directions, shells.starts)
 
     over_shells(df, finder, points, rule, reduce)
     return out
@@ -102,27 +131,37 @@ def sums(
     """Return the density of each family, and the first and second moments, at `points`."""
     out = Sums.empty(len(points))
 
-    def columns(shells: Shells, f: Array) -> Array:
-        table = np.empty((len(f), kernel.COLUMNS))
-        kernel.shell_sums(f, shells.families, *rule.directions, table)
-        return table * shells.weight[:, None]
-
     def reduce(part: slice, shells: Shells) -> None:
-        f = f_on(df, shells)
-        table, speed, axes = columns(shells, f), shells.speed[:, None], shells.axes
-        if streaming.constant:
-            odd = table[:, kernel.STREAMING] * np.array(streaming)
-        else:
-            bias = streaming.bias(np.moveaxis(shells.actions, 0, -1) * TO_DF, shells.families)
-            odd = columns(shells, f * bias)[:, kernel.STREAMING]
-        diagonal = table[:, kernel.SQUARES] * speed**2
-        per_shell = (
-            table[:, kernel.FAMILIES],
-            np.einsum("sk,ski->si", odd * speed, axes[:, 1:]),
-            (diagonal[:, :, None] * axes).transpose(0, 2, 1) @ axes,
-        )
-        for total, values in zip(out, per_shell, strict=True):
-            total[part] = np.add.reduceat(values, shells.starts)
+        out.put(part, _sum_shells(f_on(df, shells), shells, rule, streaming))
 
     over_shells(df, finder, points, rule, reduce)
     return out
+
+
+def _sum_shells(f: Array, shells: Shells, rule: VelocityRule, streaming: Streaming) -> Sums:
+    """Integrate f (shell, direction) over the shells of each point."""
+    table = _sum_directions(f, shells, rule)
+    if streaming.constant:
+        odd = table[:, kernel.STREAMING] * np.array(streaming)
+    else:
+        bias = streaming.bias(shells.for_df, shells.families)
+        odd = _sum_directions(f * bias, shells, rule)[:, kernel.STREAMING]
+
+    speed = shells.speed[:, None]
+    mu_and_nu = shells.axes[:, 1:]
+    momentum = np.einsum("sk,ski->si", odd * speed, mu_and_nu)
+    diagonal = table[:, kernel.SQUARES] * speed**2
+    second = (diagonal[:, :, None] * shells.axes).transpose(0, 2, 1) @ shells.axes
+    return Sums(
+        families=np.add.reduceat(table[:, kernel.FAMILIES], shells.starts),
+        momentum=np.add.reduceat(momentum, shells.starts),
+        second=np.add.reduceat(second, shells.starts),
+    )
+
+
+def _sum_directions(f: Array, shells: Shells, rule: VelocityRule) -> Array:
+    """Return the kernel's columns for each shell, times the shell's v² dv."""
+    cosines, solid_angle = rule.directions
+    table = np.empty((len(f), kernel.COLUMNS))
+    kernel.shell_sums(f, shells.families, cosines, solid_angle, table)
+    return table * shells.weight[:, None]

@@ -1,7 +1,13 @@
 """The fixed rule for integrals over velocity.
 
-Velocities are a speed and a direction in the frame of the ellipsoidal coordinates. The actions
-depend on the squared components alone, so one octant of directions is enough.
+A velocity is a speed and a direction in the frame of the ellipsoidal coordinates (λ, μ, ν).
+
+1. Speeds are v = v₀ sinh(U t), at Gauss-Jacobi nodes in t. They are evenly spaced below v₀, which
+   is near the circular speed, and spread out logarithmically from there to the escape speed.
+2. Directions lie on rings about the λ axis, packed towards it, where a radial model has most of its
+   stars. The actions depend on the squared components alone, so one octant is enough.
+3. One speed at one point is a shell. All its directions share their foci and coordinate lines, so
+   the fudge finds their actions together.
 """
 
 from dataclasses import dataclass
@@ -12,45 +18,117 @@ import numpy as np
 from scipy.special import roots_jacobi
 
 from triaxial.actions.fudge import StaeckelFudge
+from triaxial.actions.result import TO_DF
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array, gauss, within
 
-_PACKING = 2.2
-_HELD = 0.3  # a change of span that is worth one node
+#: A floor that keeps a divisor or a logarithm finite, and changes no other number.
+TINY = 1e-300
+#: The range of `accuracy`. The cost of an integral goes as its cube.
+MIN_ACCURACY, MAX_ACCURACY = 0.25, 16
+
+#: Rings of directions at an accuracy of 1. With the azimuths, they trade error against time.
+_RINGS = 8
+#: Pairs of azimuths on each ring. They come in pairs since neighbours are shifted opposite ways.
+_AZIMUTH_PAIRS = 4
+#: Rings are cosh(this) times closer near λ than across it. More would starve tangential models.
+_RING_PACKING = 2.2
+
+#: A point has about `_SPEEDS` + `_SPEEDS_PER_SPAN` U speeds, so more where v₀ is far below escape.
+_SPEEDS, _SPEEDS_PER_SPAN = 9, 3.5
+#: A change of the span U that is worth one node.
+_SPAN_OF_A_NODE = 0.3
+#: The pull of nodes towards the escape speed, where radial models have structure that sinh starves.
+_ESCAPE_PACKING = 0.4
+#: v₀ over the circular speed. In a cusp f varies on that scale.
+_SCALE_OVER_CIRCULAR = 1.5
+#: The least v₀ over the escape speed, which bounds the number of speeds at the very centre.
+_LEAST_SCALE = 1e-5
+
+#: Nodes in an action integral at an accuracy of 1. It converges fast, so they grow as √accuracy.
+_ACTION_NODES = 8
+#: The fewest nodes in an action integral: the least that the fudge takes, and for `fine_actions`.
+_FEWEST_ACTION_NODES, _FINE_ACTION_NODES = 6, 20
+#: The factor on those nodes in an `exact` rule, which spends time to remove the actions' error.
+_EXACT_NODE_FACTOR = 4
+
+
+def raised_accuracy(accuracy: float, factor: float) -> float:
+    """Return `factor` times an accuracy, or the highest that a rule allows."""
+    return min(factor * accuracy, MAX_ACCURACY)
+
+
+def local_axes(points: Array) -> Array:
+    """Return r̂, θ̂ and φ̂ at each point, with shape (N, 3, 3)."""
+    x, y, z = points.T
+    theta = np.arctan2(np.hypot(x, y), z)
+    phi = np.arctan2(y, x)
+    sin_theta, cos_theta = np.sin(theta), np.cos(theta)
+    sin_phi, cos_phi = np.sin(phi), np.cos(phi)
+    r_hat = [sin_theta * cos_phi, sin_theta * sin_phi, cos_theta]
+    theta_hat = [cos_theta * cos_phi, cos_theta * sin_phi, -sin_theta]
+    phi_hat = [-sin_phi, cos_phi, 0 * sin_phi]
+    return np.array([r_hat, theta_hat, phi_hat]).transpose(2, 0, 1)
 
 
 def polar_angle(t: Array) -> tuple[Array, Array]:
     """Map [0, 1] to the angle from the λ direction, packed towards it; also return the Jacobian."""
-    scale = 0.5 * np.pi / np.sinh(_PACKING)
-    return scale * np.sinh(_PACKING * t), scale * _PACKING * np.cosh(_PACKING * t)
+    scale = 0.5 * np.pi / np.sinh(_RING_PACKING)
+    theta = scale * np.sinh(_RING_PACKING * t)
+    jacobian = scale * _RING_PACKING * np.cosh(_RING_PACKING * t)
+    return theta, jacobian
 
 
 @cache
 def _speed_nodes(count: int) -> Array:
-    """Return nodes on [0, 1] and their weights, for an integrand that vanishes as t² at 0.
+    """Return nodes on [0, 1] and their weights, for an integrand that vanishes as t² at 0."""
+    x, jacobi_weights = roots_jacobi(count, 0, 2)
+    t = 0.5 * (1 + x)
+    weights = 0.5 * jacobi_weights / (1 + x) ** 2
+    packed = t + _ESCAPE_PACKING * t * (1 - t)
+    jacobian = 1 + _ESCAPE_PACKING - 2 * _ESCAPE_PACKING * t
+    return np.array([packed, weights * jacobian])
 
-    Radial models have structure near the escape speed, which the sinh map alone would starve.
-    """
-    x, weights = roots_jacobi(count, 0, 2)
-    t, weights = 0.5 * (1 + x), 0.5 * weights / (1 + x) ** 2
-    return np.array([t + 0.4 * t * (1 - t), weights * (1.4 - 0.8 * t)])
+
+class SpeedMap(NamedTuple):
+    """The map v = v₀ sinh(U t) at each of some points, from [0, 1] to all its speeds."""
+
+    scale: Array  # v₀
+    span: Array  # U
 
 
-def speed_scales(
+def speed_map(
     potential: Multipole, points: Array, core: float = 0.0, top: Array | None = None
-) -> tuple[Array, Array]:
-    """Return v₀ and U of the map v = v₀ sinh(U t), from [0, 1] to speeds up to `top` or escape.
+) -> SpeedMap:
+    """Return the map to speeds up to `top`, or by default up to the escape speed.
 
     v₀ is near the circular speed. In a cusp f varies on that scale, far below the escape speed.
     Inside a `core` radius it does not, and v₀ is held. That keeps the rule's error the same across
     the core, where the density varies so little that any change of it would distort the contours.
     """
-    escape = np.sqrt(-2 * potential.depth(points)) if top is None else top
-    r = np.maximum(np.linalg.norm(points, axis=1), 1e-300)
-    circular = potential.rough_circular_speed(np.array([r, np.maximum(r, core)])).max(axis=0)
-    scale = np.maximum(1.5 * circular, 1e-5 * escape)
-    return scale, np.arcsinh(escape / scale)
+    if top is None:
+        top = np.sqrt(-2 * potential.depth(points))
+    r = np.maximum(np.linalg.norm(points, axis=1), TINY)
+    own_and_held = np.array([r, np.maximum(r, core)])
+    circular = potential.rough_circular_speed(own_and_held).max(axis=0)
+    scale = np.maximum(_SCALE_OVER_CIRCULAR * circular, _LEAST_SCALE * top)
+    return SpeedMap(scale=scale, span=np.arcsinh(top / scale))
+
+
+class Directions(NamedTuple):
+    """The directions of a rule, in one octant."""
+
+    cosines: Array  # (3, direction): along λ, μ and ν
+    solid_angle: Array  # (direction,): weights that sum to 4π
+
+
+class Speeds(NamedTuple):
+    """The speeds of a rule at some points, one point after another."""
+
+    counts: Array  # (point,): how many speeds each has
+    speed: Array  # (shell,)
+    weight: Array  # (shell,): v² dv
 
 
 @dataclass(frozen=True)
@@ -68,44 +146,69 @@ class VelocityRule:
     extra_rings: int = 0
 
     def __post_init__(self) -> None:
-        within(self.accuracy, "accuracy", 0.25, 16)
+        within(self.accuracy, "accuracy", MIN_ACCURACY, MAX_ACCURACY)
 
     @property
     def action_nodes(self) -> int:
         """Nodes in each action integral."""
-        return max(20 if self.fine_actions else 6, round(8 * np.sqrt(self.accuracy)))
+        fewest = _FINE_ACTION_NODES if self.fine_actions else _FEWEST_ACTION_NODES
+        return max(fewest, round(_ACTION_NODES * np.sqrt(self.accuracy)))
 
     @cached_property
-    def directions(self) -> tuple[Array, Array]:
-        """Direction cosines (3, D) along λ, μ and ν, and weights that sum to 4π."""
-        azimuths = 2 * round(4 * self.accuracy)
-        step = max(LANES // np.gcd(LANES, azimuths), 2)  # fill the vector lanes
-        t, weights = gauss(int(step * (np.ceil(8 * self.accuracy / step) + self.extra_rings)))
-        theta, rate = polar_angle(t[:, None])
+    def directions(self) -> Directions:
+        """The directions that every shell shares."""
+        azimuths = 2 * round(_AZIMUTH_PAIRS * self.accuracy)
+        rings = self._ring_count(azimuths)
+        t, ring_weights = gauss(rings)
+        theta, jacobian = polar_angle(t[:, None])
+
         # f is even and periodic in azimuth, which suits equal steps. It has a kink between the
         # tube families, at much the same azimuth on every ring, so alternate rings are staggered.
-        ring, k = np.ogrid[: len(t), :azimuths]
-        psi = (k + np.where((ring + k) % 2, 0.25, 0.75)) * (0.5 * np.pi / azimuths)
+        ring, step = np.ogrid[:rings, :azimuths]
+        stagger = np.where((ring + step) % 2, 0.25, 0.75)
+        psi = (step + stagger) * (0.5 * np.pi / azimuths)
+
         cosines = np.broadcast_arrays(
             np.cos(theta), np.sin(theta) * np.cos(psi), np.sin(theta) * np.sin(psi)
         )
-        weight = np.repeat(weights[:, None] * rate * np.sin(theta), azimuths)
-        return np.reshape(cosines, (3, -1)), weight * (4 * np.pi / weight.sum())
+        weight = np.repeat(ring_weights[:, None] * jacobian * np.sin(theta), azimuths)
+        solid_angle = weight * (4 * np.pi / weight.sum())
+        return Directions(np.reshape(cosines, (3, -1)), solid_angle)
+
+    def _ring_count(self, azimuths: int) -> int:
+        """Round the number of rings up to an even one whose directions fill the vector lanes."""
+        multiple = max(LANES // np.gcd(LANES, azimuths), 2)
+        groups = np.ceil(_RINGS * self.accuracy / multiple) + self.extra_rings
+        return int(multiple * groups)
 
     def speeds(
         self, potential: Multipole, points: Array, core: float = 0.0, top: Array | None = None
-    ) -> tuple[Array, Array, Array]:
-        """Return how many speeds each point has; then all speeds, and their weights v² dv."""
-        scale, span = speed_scales(potential, points, core, top)
-        nominal, inside = span, np.linalg.norm(points, axis=1) < core
-        if top is None and inside.any():  # one more node would be a step in a core's level density
-            held = speed_scales(potential, np.array([[0.0, core, 0.0]]), core)[1]
-            nominal = np.where(inside & (abs(span - held) < _HELD), held, span)
-        counts = np.ceil(self.accuracy * (9 + 3.5 * nominal)).astype(int) - 1
-        t, weights = np.concatenate([*map(_speed_nodes, counts.tolist())], axis=1)
-        scale, span = np.repeat(scale, counts), np.repeat(span, counts)
+    ) -> Speeds:
+        """Return the speeds at `points`. For `core` and `top`, see `speed_map`."""
+        scale, span = speed_map(potential, points, core, top)
+        counted_span = _held_in_core(span, potential, points, core) if top is None else span
+        wanted = self.accuracy * (_SPEEDS + _SPEEDS_PER_SPAN * counted_span)
+        counts = np.ceil(wanted).astype(int) - 1  # knowing the factor v² saves the rule a node
+
+        t, weights = np.concatenate([_speed_nodes(count) for count in counts.tolist()], axis=1)
+        scale = np.repeat(scale, counts)
+        span = np.repeat(span, counts)
         speed = scale * np.sinh(span * t)
-        return counts, speed, weights * scale * span * np.cosh(span * t) * speed**2
+        weight = weights * scale * span * np.cosh(span * t) * speed**2
+        return Speeds(counts, speed, weight)
+
+
+def _held_in_core(span: Array, potential: Multipole, points: Array, core: float) -> Array:
+    """Give the points in a core the span at its edge, so that all have the same number of speeds.
+
+    One more node would be a step in the core's nearly level density.
+    """
+    inside = np.linalg.norm(points, axis=1) < core
+    if not inside.any():
+        return span
+    at_edge = speed_map(potential, np.array([[0.0, core, 0.0]]), core).span
+    similar = abs(span - at_edge) < _SPAN_OF_A_NODE
+    return np.where(inside & similar, at_edge, span)
 
 
 class Shells(NamedTuple):
@@ -119,6 +222,11 @@ class Shells(NamedTuple):
     families: Array  # (shell, direction)
     axes: Array  # (shell, 3, 3): the unit vectors along λ, μ and ν
 
+    @property
+    def for_df(self) -> Array:
+        """(J_r, J_φ, J_θ), with shape (shell, direction, 3)."""
+        return np.moveaxis(self.actions, 0, -1) * TO_DF
+
 
 def shells_at(
     finder: StaeckelFudge,
@@ -129,15 +237,32 @@ def shells_at(
 ) -> Shells:
     """Find the actions at every node of the rule."""
     counts, speed, weight = rule.speeds(finder.potential, points, core, top)
-    rows, cosines = np.column_stack([np.repeat(points, counts, axis=0), speed]), rule.directions[0]
-    actions, families, axes = finder.on_shells(rows, cosines**2, rule.action_nodes)
+    positions = np.repeat(points, counts, axis=0)
+    actions, families, axes = finder.on_shells(
+        np.column_stack([positions, speed]), rule.directions.cosines**2, rule.action_nodes
+    )
+    shells = Shells(
+        counts=counts,
+        starts=np.cumsum(counts) - counts,
+        speed=speed,
+        weight=weight,
+        actions=actions,
+        families=families,
+        axes=axes,
+    )
     if rule.exact:
-        velocity = speed[:, None, None] * (cosines.T @ axes)
-        stars = np.concatenate(np.broadcast_arrays(rows[:, None, :3], velocity), axis=-1)
-        found = finder.with_nodes(4 * rule.action_nodes)(stars.reshape(-1, 6))
-        bound = found.converged  # rounding can unbind the fastest nodes
-        actions.reshape(3, -1)[:, bound], families.reshape(-1)[bound] = (
-            found.J[bound].T,
-            found.family[bound],
-        )
-    return Shells(counts, np.cumsum(counts) - counts, speed, weight, actions, families, axes)
+        _redo_star_by_star(shells, positions, finder, rule)
+    return shells
+
+
+def _redo_star_by_star(
+    shells: Shells, positions: Array, finder: StaeckelFudge, rule: VelocityRule
+) -> None:
+    """Overwrite the actions and families with those found in the potential itself, not in a fit."""
+    velocity = shells.speed[:, None, None] * (rule.directions.cosines.T @ shells.axes)
+    stars = np.concatenate(np.broadcast_arrays(positions[:, None], velocity), axis=-1)
+    fine_finder = finder.with_nodes(_EXACT_NODE_FACTOR * rule.action_nodes)
+    found = fine_finder(stars.reshape(-1, 6))
+    bound = found.converged  # rounding can unbind the fastest nodes
+    shells.actions.reshape(3, -1)[:, bound] = found.J[bound].T
+    shells.families.reshape(-1)[bound] = found.family[bound]

@@ -1,9 +1,12 @@
 """Particles drawn from f(J) by rejection in six dimensions.
 
-Phase space is cut into cells, and each has a ceiling estimated from f at its corners. Trial points
-are a Poisson process under the ceilings, and those under f are kept. Where f is seen to pierce a
-ceiling, the ceiling is raised and the new layer gets its own trial points at the same intensity.
-Only a peak that no corner and no trial sees is clipped.
+1. Cut phase space into cells, and estimate a ceiling for each from f at its corners.
+2. Scatter trial points under the ceilings as a Poisson process, and keep those that lie under f.
+3. Where f is seen to pierce a ceiling, raise it, and give the new layer its own trial points at the
+   same intensity. Only a peak that no corner and no trial sees is clipped.
+4. Repeat until there are enough stars, and choose the number asked for.
+5. Reflect each star into a random octant, and choose its sense of motion.
+
 Every random number comes from one generator on one thread.
 
 The coordinates are ln r, cos θ and φ in one octant; then the mapped speed, the mapped angle from
@@ -15,17 +18,39 @@ from scipy.ndimage import maximum_filter
 
 from triaxial.actions.result import Finder
 from triaxial.df.base import DistributionFunction
-from triaxial.model.any_finder import local_axes
 from triaxial.model.base import BaseModel
 from triaxial.model.extent import radius_holding
-from triaxial.model.quadrature import polar_angle, speed_scales
+from triaxial.model.quadrature import local_axes, polar_angle, speed_map
 from triaxial.model.streaming import Streaming
 from triaxial.support.arrays import Array, whole
 from triaxial.support.threads import in_chunks
 
-_LEFT_OUT = 1e-6  # the share of the mass beyond each end of the radial range
+#: The share of the mass beyond each end of the radial range.
+_LEFT_OUT = 1e-6
+#: A further factor at each end, since eccentric orbits reach in and out beyond the circular one.
+_RADIAL_MARGIN = 5
+#: The width of a cell in ln r. Smaller cells waste fewer trials, but have more corners to evaluate.
+_LOG_RADIUS_STEP = 0.6
+#: Cells along cos θ, φ, the speed and the two angles of the velocity, with the same trade.
+_OTHER_CELLS = (3, 1, 9, 6, 8)
+#: Corners stay this far inside the unit cube, on whose faces the mass can vanish.
+_INSET = 1e-3
+#: A ceiling over the highest of its cell's corners. More wastes trials, and less is pierced often.
 _HEADROOM = 1.2
+#: A share of the mean ceiling that is added to all, to find stars in cells whose corners are empty.
+_LEAST_CEILING = 0.01
+#: The first pass is a pilot that aims at this share of the stars, and measures the true yield.
+_PILOT_SHARE = 0.3
+#: A pass aims at this many standard deviations and stars more than it needs, so seldom falls short.
+_SPARE_SIGMAS, _SPARE_STARS = 3, 10
+#: A pierced ceiling goes this factor above the highest f seen, which is below the cell's true peak.
+_PIERCED_HEADROOM = 1.5
+#: If pierced cells hold over this share of the trials, every ceiling is lifted by the factor.
+_MANY_PIERCED, _GENERAL_LIFT = 0.1, 2.0
+#: Trial points held at once, which bounds the working memory. It also orders the random draws.
 _BATCH = 1 << 19
+#: Trial points that a thread takes at a time.
+_CHUNK = 4096
 
 
 class Pool:
@@ -57,69 +82,79 @@ class _Space:
     """The unit cube of coordinates, and the mass per unit of its volume."""
 
     def __init__(self, df: DistributionFunction, finder: Finder, r_max: float) -> None:
-        self.df, self.finder = df, finder
-        low, high = (radius_holding(df, finder.potential, q) for q in (_LEFT_OUT, 1 - _LEFT_OUT))
-        self.log_low, self.log_span = np.log(low / 5), np.log(min(5 * high, r_max) / (low / 5))
-        self.cells = (int(np.ceil(self.log_span / 0.6)), 3, 1, 9, 6, 8)
+        self.df = df
+        self.finder = finder
+        low = radius_holding(df, finder.potential, _LEFT_OUT) / _RADIAL_MARGIN
+        high = _RADIAL_MARGIN * radius_holding(df, finder.potential, 1 - _LEFT_OUT)
+        self.log_low = np.log(low)
+        self.log_span = np.log(min(high, r_max) / low)
+        radial_cells = int(np.ceil(self.log_span / _LOG_RADIUS_STEP))
+        self.cells = (radial_cells, *_OTHER_CELLS)
 
     def evaluate(self, u: Array) -> tuple[Array, Array]:
         """Return the stars at coordinates (6, N), and a number proportional to their mass."""
-        stars, mass = np.empty((u.shape[1], 6)), np.empty(u.shape[1])
+        count = u.shape[1]
+        stars = np.empty((count, 6))
+        mass = np.empty(count)
 
         def work(part: slice) -> None:
-            stars[part], volume = self._stars(*u[:, part])
+            stars[part], volume = self._stars(u[:, part])
             mass[part] = volume * self.df(self.finder(stars[part]))
 
-        in_chunks(work, len(mass), 4096)
+        in_chunks(work, count, _CHUNK)
         return stars, mass
 
-    def _stars(
-        self,
-        radius: Array,
-        height: Array,
-        azimuth: Array,
-        speed_share: Array,
-        polar: Array,
-        turn: Array,
-    ) -> tuple[Array, Array]:
-        r, ring = np.exp(self.log_low + self.log_span * radius), np.sqrt(1 - height**2)
-        x = np.column_stack(
-            [
-                r * ring * np.cos(0.5 * np.pi * azimuth),
-                r * ring * np.sin(0.5 * np.pi * azimuth),
-                r * height,
-            ]
-        )
-        scale, span = speed_scales(self.finder.potential, x)
-        speed, (theta, rate) = scale * np.sinh(span * speed_share), polar_angle(polar)
-        across = np.sin(theta)
-        local = np.array(
-            [np.cos(theta), across * np.cos(2 * np.pi * turn), across * np.sin(2 * np.pi * turn)]
-        )
-        v = np.einsum("kn,nki->ni", speed * local, local_axes(x))
-        return np.hstack([x, v]), r**3 * speed**2 * np.hypot(scale, speed) * span * across * rate
+    def _stars(self, u: Array) -> tuple[Array, Array]:
+        """Return the stars at coordinates (6, N), and d³x d³v / d⁶u up to a constant factor."""
+        u_radius, cos_theta, u_phi, u_speed, u_polar, u_psi = u
+        r = np.exp(self.log_low + self.log_span * u_radius)
+        cylindrical = r * np.sqrt(1 - cos_theta**2)
+        phi = 0.5 * np.pi * u_phi
+        x = np.column_stack([cylindrical * np.cos(phi), cylindrical * np.sin(phi), r * cos_theta])
+
+        scale, span = speed_map(self.finder.potential, x)
+        speed = scale * np.sinh(span * u_speed)
+        polar, jacobian = polar_angle(u_polar)
+        psi = 2 * np.pi * u_psi
+        across = np.sin(polar)
+        cosines = np.array([np.cos(polar), across * np.cos(psi), across * np.sin(psi)])
+        v = np.einsum("kn,nki->ni", speed * cosines, local_axes(x))
+
+        # The speed's own Jacobian is U √(v₀² + v²).
+        volume = r**3 * speed**2 * np.hypot(scale, speed) * span * across * jacobian
+        return np.hstack([x, v]), volume
+
+    def random_points(self, cell: Array, rng: np.random.Generator) -> Array:
+        """Return the coordinates (6, N) of a random point in each `cell`, given by its flat index."""
+        corner = np.unravel_index(cell, self.cells)
+        return (corner + rng.random((6, len(cell)))) / np.array(self.cells)[:, None]
 
     def ceilings(self) -> tuple[Array, float]:
         """Return each cell's ceiling, and a rough total of f over the cells."""
-        corners = np.meshgrid(
-            *(np.linspace(1e-3, 1 - 1e-3, n + 1) for n in self.cells), indexing="ij"
-        )
-        mass = self.evaluate(np.reshape(corners, (6, -1)))[1].reshape(corners[0].shape)
-        highest = maximum_filter(mass, size=2, origin=-1)[(slice(-1),) * 6]
-        # The floor finds stars in cells whose corners are all empty.
-        return (_HEADROOM * highest + 0.01 * highest.mean()).ravel(), mass.mean() * highest.size
+        borders = [np.linspace(_INSET, 1 - _INSET, count + 1) for count in self.cells]
+        corners = np.meshgrid(*borders, indexing="ij")
+        _, mass = self.evaluate(np.reshape(corners, (6, -1)))
+        mass = mass.reshape(corners[0].shape)
+        # Each cell is known by its lowest corner, so the last corner along each axis has no cell.
+        lowest_corners = tuple(slice(count) for count in self.cells)
+        highest = maximum_filter(mass, size=2, origin=-1)[lowest_corners]
+        ceiling = _HEADROOM * highest + _LEAST_CEILING * highest.mean()
+        return ceiling.ravel(), mass.mean() * highest.size
 
 
 def sample(model: BaseModel, n: int, seed: int | None = None) -> tuple[Array, Array]:
     """Draw `n` particles of equal mass from all of a model's components, in random order."""
-    n, pool, rng = whole(n, "n", 0, 10**9), Pool(), np.random.default_rng(seed)
+    n = whole(n, "n", 0, 10**9)
+    rng = np.random.default_rng(seed)
     parts = list(model.parts.values())
-    counts = rng.multinomial(n, [p.mass / model.mass for p in parts]) if len(parts) > 1 else [n]
+    several = len(parts) > 1
+    counts = rng.multinomial(n, [part.mass / model.mass for part in parts]) if several else [n]
+    pool = Pool()
     for part, count in zip(parts, counts, strict=True):
         if count:
             draw(part.df, part.finder, part.rotation, count, rng, pool)
-    if len(parts) > 1 and n:
-        pool.choose(0, n, rng)
+    if several and n:
+        pool.choose(0, n, rng)  # mixes the components
     return pool.stars, np.full(n, model.mass / max(n, 1))
 
 
@@ -137,25 +172,33 @@ def draw(
     ceiling, total = space.ceilings()
     if not total > 0:
         raise ValueError("the distribution function is zero at every point tried in this potential")
-    first, intensity, count = len(pool), 0.0, 0
+    first = len(pool)
+    count = 0
+    intensity = 0.0  # the trials so far, per unit of height under a cell's ceiling
     while count < n:
-        # The first pass is a pilot, which measures the true yield.
-        more = (n + 3 * np.sqrt(n) + 10 - count) * (
-            intensity / count if count else 0.3 / total + intensity
-        )
-        floor, layer = np.zeros_like(ceiling), more
-        intensity += more
-        while (ceiling > floor).any():
-            highest = _fill(space, floor, ceiling, layer, rng, pool)
-            pierced = highest > ceiling
-            # If many ceilings are too low, so are those of cells with too few trials to show it.
-            lift = 2.0 if ceiling[pierced].sum() > 0.1 * ceiling.sum() else 1.0
-            floor, layer = ceiling, intensity
-            ceiling = np.where(pierced, np.maximum(1.5 * highest, lift * ceiling), lift * ceiling)
+        wanted = n + _SPARE_SIGMAS * np.sqrt(n) + _SPARE_STARS - count
+        intensity_per_star = intensity / count if count else _PILOT_SHARE / total + intensity
+        added = wanted * intensity_per_star
+        intensity += added
+        highest = _fill(space, np.zeros_like(ceiling), ceiling, added, rng, pool)
+        while (highest > ceiling).any():
+            # The new layer has had no trials yet, so it gets those of all the passes so far.
+            floor = ceiling
+            ceiling = _raised(ceiling, highest)
+            highest = _fill(space, floor, ceiling, intensity, rng, pool)
         count = len(pool) - first
     pool.choose(first, n, rng)
     for start in range(first, first + n, _BATCH):
         _orient(pool.stars[start : start + _BATCH], finder, rotation, rng)
+
+
+def _raised(ceiling: Array, highest: Array) -> Array:
+    """Return new ceilings, which clear the `highest` f seen in each cell."""
+    pierced = highest > ceiling
+    # If many ceilings are too low, so are those of cells with too few trials to show it.
+    if ceiling[pierced].sum() > _MANY_PIERCED * ceiling.sum():
+        ceiling = _GENERAL_LIFT * ceiling
+    return np.where(pierced, np.maximum(_PIERCED_HEADROOM * highest, ceiling), ceiling)
 
 
 def _fill(
@@ -167,26 +210,26 @@ def _fill(
     pool: Pool,
 ) -> Array:
     """Try points between `floor` and `ceiling`; return the largest f seen in each cell."""
-    ends = np.cumsum(rng.poisson(intensity * (ceiling - floor)))
+    thickness = ceiling - floor
+    ends = np.cumsum(rng.poisson(intensity * thickness))  # trials are numbered cell by cell
     highest = np.zeros_like(ceiling)
     for start in range(0, ends[-1], _BATCH):
-        cell = np.repeat(
-            np.arange(len(ends)), np.diff(np.clip(ends, start, start + _BATCH), prepend=start)
-        )
-        u = (np.unravel_index(cell, space.cells) + rng.random((6, len(cell)))) / np.array(
-            space.cells
-        )[:, None]
-        stars, mass = space.evaluate(u)
-        pool.add(stars[floor[cell] + (ceiling - floor)[cell] * rng.random(len(cell)) < mass])
+        in_batch = np.diff(np.clip(ends, start, start + _BATCH), prepend=start)
+        cell = np.repeat(np.arange(len(ends)), in_batch)
+        stars, mass = space.evaluate(space.random_points(cell, rng))
+        height = floor[cell] + thickness[cell] * rng.random(len(cell))
+        pool.add(stars[height < mass])
         np.maximum.at(highest, cell, mass)
     return highest
 
 
 def _orient(stars: Array, finder: Finder, rotation: Streaming, rng: np.random.Generator) -> None:
     """Reflect stars into random octants, and choose each one's sense of motion."""
-    stars *= np.tile(rng.choice([-1.0, 1.0], (len(stars), 3)), 2)
+    signs = rng.choice([-1.0, 1.0], (len(stars), 3))
+    stars *= np.tile(signs, 2)
     bias: Array | float = 0.0
     if any(rotation):
         found = finder(stars)
         bias = rotation.bias(found.for_df, found.family) * found.circulation
-    stars[:, 3:] *= np.where(rng.uniform(-1, 1, len(stars)) < bias, 1.0, -1.0)[:, None]
+    keeps_sense = rng.uniform(-1, 1, len(stars)) < bias  # with a probability of (1 + bias) / 2
+    stars[:, 3:] *= np.where(keeps_sense, 1.0, -1.0)[:, None]

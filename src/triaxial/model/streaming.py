@@ -3,9 +3,9 @@
 A user's k(J) is tabulated at once. The model then holds no code, and can be saved.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.ndimage import map_coordinates
@@ -16,7 +16,18 @@ from triaxial.df.coordinates import from_coordinates, to_coordinates
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.support.arrays import Array, plain, within
 
+#: Nodes in ln S, a and b. Most go to ln S, which spans many decades. More would enlarge saved files.
 _NODES = (641, 33, 33)
+#: The table runs between these quantiles of the mass in S. The few stars beyond take its end values.
+_QUANTILES = (1e-7, 1 - 1e-5)
+#: The nodes stay this far inside the ends of each coordinate, so that no action is exactly 0.
+_INSET = 1e-9
+#: A user's |k| may pass 1 by this much, which is rounding.
+_ROUNDING = 1e-12
+#: Along a coordinate in which k varies by less than this, the table keeps only one node.
+_CONSTANT = 1e-9
+#: The number of random actions at which the table is checked, and the mean error that brings a warning.
+_PROBES, _WARNING_ERROR = 4000, 0.03
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,25 +47,30 @@ class Bias:
         nodes: tuple[int, ...] = _NODES,
     ) -> "Bias":
         """Tabulate k(J) over the actions that `df` fills, and check the table between its nodes."""
-        low, high = np.log(
-            [df.mass_profile.quantile(q) * df.scale_action for q in (1e-7, 1 - 1e-5)]
-        )
+        low, high = np.log([df.mass_profile.quantile(q) * df.scale_action for q in _QUANTILES])
 
-        def evaluate(unit: Array) -> Array:
-            J = from_coordinates(low + (high - low) * unit[0], unit[1], unit[2])
+        def actions(unit: Array) -> Array:
+            """Return the actions (3, N) at points (3, N) of the unit cube."""
+            size, a, b = unit
+            return from_coordinates(low + (high - low) * size, a, b)
+
+        def evaluate(J: Array) -> Array:
             k = plain(function(*J) if takes_three(function) else function(J.T), name)
-            if k.shape != J.shape[1:] or not np.all(abs(k) <= 1 + 1e-12):
+            if k.shape != J.shape[1:] or not np.all(abs(k) <= 1 + _ROUNDING):
                 raise ValueError(f"{name} must give one number from -1 to 1 for each star")
             return np.clip(k, -1, 1)
 
-        grid = np.meshgrid(*(np.linspace(1e-9, 1 - 1e-9, n) for n in nodes), indexing="ij")
-        values = evaluate(np.reshape(grid, (3, -1))).reshape(nodes)
+        axes = [np.linspace(_INSET, 1 - _INSET, count) for count in nodes]
+        grid = np.reshape(np.meshgrid(*axes, indexing="ij"), (3, -1))
+        values = evaluate(actions(grid)).reshape(nodes)
         for axis in range(3):
-            if np.ptp(values, axis=axis).max() < 1e-9:
+            if np.ptp(values, axis=axis).max() < _CONSTANT:
                 values = values.take([0], axis)
-        table, unit = cls(low, high, values), np.random.default_rng(0).random((3, 4000))
-        probes = from_coordinates(low + (high - low) * unit[0], unit[1], unit[2]).T
-        if (error := abs(table(probes) - evaluate(unit)).mean()) > 0.03:
+        table = cls(low, high, values)
+
+        probes = actions(np.random.default_rng(0).random((3, _PROBES)))
+        error = abs(table(probes.T) - evaluate(probes)).mean()
+        if error > _WARNING_ERROR:
             warn(
                 f"{name} varies too fast to tabulate: its mean error is {error:.2f}",
                 ResolutionWarning,
@@ -64,12 +80,27 @@ class Bias:
     def __call__(self, J: Array) -> Array:
         """Return k at actions (..., 3)."""
         log_sum, a, b = to_coordinates(*np.moveaxis(np.nan_to_num(J), -1, 0))
-        unit = (log_sum - self.low) / (self.high - self.low), a, b
-        place = [np.atleast_1d(u) * (n - 1) for u, n in zip(unit, self.values.shape, strict=True)]
+        size = (log_sum - self.low) / (self.high - self.low)
+        place = [
+            np.atleast_1d(unit) * (count - 1)
+            for unit, count in zip((size, a, b), self.values.shape, strict=True)
+        ]
         return map_coordinates(self.values, place, order=1, mode="nearest").reshape(J.shape[:-1])
 
     def __repr__(self) -> str:
         return f"k(J) from {self.values.min():.2g} to {self.values.max():.2g}"
+
+
+#: What a user may give for k: a number, a function of the actions, or another model's table.
+Rotation: TypeAlias = float | Callable[..., Any] | Bias
+
+
+def _checked(k: Rotation, df: DistributionFunction, name: str) -> float | Bias:
+    if isinstance(k, Bias):
+        return k
+    if callable(k):
+        return Bias.tabulate(k, df, name)
+    return within(k, name, -1, 1)
 
 
 class Streaming(NamedTuple):
@@ -79,18 +110,10 @@ class Streaming(NamedTuple):
     long_axis: float | Bias
 
     @classmethod
-    def of(cls, given: Any, df: DistributionFunction) -> "Streaming":
+    def of(cls, given: Iterable[Rotation], df: DistributionFunction) -> "Streaming":
         """Check a pair of numbers or functions."""
-        return cls(
-            *(
-                k
-                if isinstance(k, Bias)
-                else Bias.tabulate(k, df, name)
-                if callable(k)
-                else within(k, name, -1, 1)
-                for k, name in zip(given, cls._fields, strict=True)
-            )
-        )
+        checked = [_checked(k, df, name) for k, name in zip(given, cls._fields, strict=True)]
+        return cls(*checked)
 
     @property
     def constant(self) -> bool:
@@ -100,7 +123,8 @@ class Streaming(NamedTuple):
     def bias(self, J: Array, family: Array) -> Array:
         """Return k for stars with actions (..., 3) = (J_r, J_φ, J_θ); 0 for boxes."""
         out = np.zeros(np.shape(family))
-        tubes = (family == Family.SHORT_AXIS_TUBE, family > Family.SHORT_AXIS_TUBE)
-        for k, chosen in zip(self, tubes, strict=True):
-            out[chosen] = k(J[chosen]) if isinstance(k, Bias) else k
+        about_z = family == Family.SHORT_AXIS_TUBE
+        about_x = family >= Family.INNER_LONG_AXIS_TUBE
+        for k, tubes in ((self.short_axis, about_z), (self.long_axis, about_x)):
+            out[tubes] = k(J[tubes]) if isinstance(k, Bias) else k
         return out
