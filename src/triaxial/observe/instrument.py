@@ -2,21 +2,68 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import ndtr
 
-from triaxial.observe.pixels import cell_nodes
+from triaxial.observe.pixels import cell_nodes, grid_points
 from triaxial.observe.sight import SkyGrid, folded
 from triaxial.support.arrays import Array, plain, positive, whole, within
 from triaxial.units import quantity
 
 ARCSEC = np.pi / 648_000
-_PSF_REACH = 4  # σ
-_MOST_CELLS = 600  # along a side of the grid on which the PSF is applied
+#: Light is gathered from this many σ beyond the pixels. A Gaussian has 3e-5 of its weight further out.
+_PSF_REACH = 4
+#: Cells to the narrowest σ of the PSF, so that the light is nearly even across each.
+_CELLS_PER_SIGMA = 2
+#: A σ below this share of a pixel gets no smaller cells, since it moves little light between pixels.
+_NARROWEST_SIGMA = 0.5
+#: The most cells along a side of the grid on which the PSF is applied, which bounds time and memory.
+_MOST_CELLS = 600
+#: The least variance of a Gaussian in pixels², so that no seeing is the limit of a very narrow one.
+_LEAST_VARIANCE = 1e-12
+#: Cells at the centre are divided down to this share of a pixel, so that a cusp keeps its light.
+_SMALLEST_CELL = 1e-4
+#: Images that are blurred at once, which bounds the working memory.
+_IMAGES_AT_ONCE = 32
+#: A pixel blurs about as much as a Gaussian whose σ is its width over this.
+_PIXEL_OVER_SIGMA = 3
+#: The field's `span` reaches this many σ beyond its pixels, from where most stray light comes.
+_SPAN_REACH = 2
+
+
+class _Cells(NamedTuple):
+    """The cells along x or y in which light is gathered, and where the PSF sends it."""
+
+    middles: Array
+    width: float
+    spread: Array  # (Gaussian, pixel, cell): the share of a cell's light that reaches a pixel
+
+
+def _checked_bins(bins: Any) -> Array:
+    if np.ndim(bins) == 0:
+        side = whole(bins, "bins", 1, 2000)
+        return np.arange(side**2).reshape(side, side)
+    numbers = np.array(bins, int)
+    is_whole_image = numbers.ndim == 2 and np.array_equal(numbers, bins)
+    if not is_whole_image or numbers.min() < -1 or numbers.max() < 0:
+        raise ValueError("bins must be a 2-D array of bin numbers from 0, with -1 for none")
+    return numbers
+
+
+def _checked_psf(psf: Any) -> Array:
+    """Return rows of (σ, weight), whose weights sum to 1."""
+    if np.ndim(psf) == 0:
+        psf = [(psf, 1.0)]
+    rows = plain(psf, "psf").copy()
+    are_pairs = rows.shape[1:] == (2,)
+    if not (are_pairs and np.all(np.isfinite(rows) & (rows >= 0)) and rows[:, 1].any()):
+        raise ValueError("psf must be one σ, or a list of pairs (σ, weight), none of them negative")
+    rows[:, 1] /= rows[:, 1].sum()
+    return rows
 
 
 class Instrument:
@@ -53,43 +100,24 @@ class Instrument:
         distance: Any = None,
         corner: ArrayLike | None = None,
     ) -> None:
-        self.pixel_size = np.array(
-            [
-                positive(size, "pixel_size")
-                for size in np.broadcast_to(plain(pixel_size, "pixel_size"), 2)
-            ]
-        )
-        if np.ndim(bins) == 0:
-            bins = np.arange(whole(bins, "bins", 1, 2000) ** 2).reshape(int(bins), -1)  # type: ignore[arg-type]
-        self.bins = np.array(bins, int)
-        if (
-            self.bins.ndim != 2
-            or not np.array_equal(self.bins, bins)
-            or self.bins.min() < -1
-            or self.bins.max() < 0
-        ):
-            raise ValueError("bins must be a 2-D array of bin numbers from 0, with -1 for none")
-        self.psf = plain([(psf, 1.0)] if np.ndim(psf) == 0 else psf, "psf").copy()
-        if self.psf.shape[1:] != (2,) or not (
-            np.all(np.isfinite(self.psf) & (self.psf >= 0)) and self.psf[:, 1].any()
-        ):
-            raise ValueError(
-                "psf must be one σ, or a list of pairs (σ, weight), none of them negative"
-            )
-        self.psf[:, 1] /= self.psf[:, 1].sum()
+        sizes = np.broadcast_to(plain(pixel_size, "pixel_size"), 2)
+        self.pixel_size = np.array([positive(size, "pixel_size") for size in sizes])
+        self.bins = _checked_bins(bins)
+        self.psf = _checked_psf(psf)
         self.position_angle = within(position_angle, "position_angle", -360, 360)
         self.distance = None if distance is None else quantity(distance, "Mpc", "distance")
-        self.corner = (
-            -0.5 * self.pixel_size * self.bins.shape[::-1]
-            if corner is None
-            else plain(corner, "corner")
-        )
+        if corner is None:
+            ny, nx = self.bins.shape
+            self.corner = -0.5 * self.pixel_size * (nx, ny)
+        else:
+            self.corner = plain(corner, "corner")
 
     def __len__(self) -> int:
         return int(self.bins.max()) + 1
 
     def __repr__(self) -> str:
-        (ny, nx), sigmas = self.bins.shape, ", ".join(f"{sigma:.2g}″" for sigma in self.psf[:, 0])
+        ny, nx = self.bins.shape
+        sigmas = ", ".join(f"{sigma:.2g}″" for sigma in self._sigmas)
         pixels = f"{nx} × {ny} pixels of {self.pixel_size[0]:.3g}″"
         return f"Instrument({len(self):,} bins on {pixels}, PSF σ {sigmas}, PA {self.position_angle:g}°)"
 
@@ -104,34 +132,35 @@ class Instrument:
         counts = self.bins.shape[::-1]
         return [self.corner[i] + self.pixel_size[i] * np.arange(counts[i] + 1) for i in range(2)]
 
+    @property
+    def _sigmas(self) -> Array:
+        return self.psf[:, 0]
+
     @cached_property
     def _members(self) -> sparse.csr_array:
+        """The matrix (bin, pixel) that has a 1 where the pixel belongs to the bin."""
         pixels = np.flatnonzero(self.bins >= 0)
-        return sparse.csr_array(
-            (np.ones(len(pixels)), (self.bins.flat[pixels], pixels)), (len(self), self.bins.size)
-        )
+        places = (self.bins.flat[pixels], pixels)
+        return sparse.csr_array((np.ones(len(pixels)), places), shape=(len(self), self.bins.size))
 
     @cached_property
     def _pixel_centres(self) -> Array:
-        return np.stack(np.meshgrid(*(0.5 * (e[1:] + e[:-1]) for e in self.edges)), -1).reshape(
-            -1, 2
-        )
+        middles = [0.5 * (edges[1:] + edges[:-1]) for edges in self.edges]
+        return grid_points(*middles)
 
     @property
     def centres(self) -> Array:
         """The mean x and y of each bin's pixels."""
-        return (
-            self._members @ self._pixel_centres / np.maximum(self._members.sum(axis=1), 1)[:, None]
-        )
+        pixel_counts = np.maximum(self._members.sum(axis=1), 1)
+        return self._members @ self._pixel_centres / pixel_counts[:, None]
 
     @property
     def span(self) -> tuple[float, float]:
         """The smallest scale that is resolved, and the farthest radius from which light arrives."""
-        farthest = (
-            np.hypot(*self._pixel_centres[self.bins.ravel() >= 0].T).max() + self.pixel_size.max()
-        )
-        finest = np.hypot(self.psf[:, 0].min(), self.pixel_size.min() / 3)
-        return float(finest), float(farthest + 2 * self.psf[:, 0].max())
+        finest = np.hypot(self._sigmas.min(), self.pixel_size.min() / _PIXEL_OVER_SIGMA)
+        used = self._pixel_centres[self.bins.ravel() >= 0]
+        last_pixel = np.hypot(*used.T).max() + self.pixel_size.max()
+        return float(finest), float(last_pixel + _SPAN_REACH * self._sigmas.max())
 
     def to_galaxy(self, xy: Array) -> Array:
         """Turn points (N, 2) to axes whose x lies along the position angle."""
@@ -144,38 +173,60 @@ class Instrument:
         `grid` and `surface`(points) are in the axes of `to_galaxy`. The light is gathered in small
         cells, which the PSF then spreads over the pixels.
         """
-        sigmas, cells, spreads = self.psf[:, 0], [], []
-        size = self.pixel_size.min()
-        parts = np.ceil(2 * size / max(sigmas[sigmas > 0].min(initial=np.inf), size / 2)) or 1
-        for edges, pixel in zip(self.edges, self.pixel_size, strict=True):
-            pad = np.ceil(_PSF_REACH * sigmas.max() / pixel)
-            each = max(min(parts, _MOST_CELLS // (len(edges) + 2 * pad)), 1)
-            middles = edges[0] + pixel * (
-                (np.arange((len(edges) - 1 + 2 * pad) * each) + 0.5) / each - pad
-            )
-            # Gathering the light at a cell's middle blurs it a little, which the PSF need not repeat.
-            widths = np.sqrt(np.maximum(sigmas**2 - (pixel / each) ** 2 / 12, 1e-12 * pixel**2))
-            spreads.append(
-                np.diff(ndtr((edges[:, None] - middles) / widths[:, None, None]), axis=1)
-            )
-            cells.append((middles, pixel / each))
-        (x, dx), (y, dy) = cells
-        points, owner, area = cell_nodes(
-            np.stack(np.meshgrid(x, y), -1).reshape(-1, 2), np.array([dx, dy]), 1e-4 * size
+        x, y = self._cells(axis=0), self._cells(axis=1)
+        gathered = self._gather(grid, surface, x, y)
+        blocks = [
+            self._blur_and_bin(gathered[:, first : first + _IMAGES_AT_ONCE], x, y)
+            for first in range(0, gathered.shape[1], _IMAGES_AT_ONCE)
+        ]
+        matrix = np.hstack(blocks)
+        light = matrix.sum(axis=1)
+        return folded(matrix / np.where(light > 0, light, np.inf)[:, None]), light
+
+    def _cells_per_pixel(self) -> float:
+        """Return how many cells the PSF needs along the side of a pixel."""
+        sigmas = self._sigmas[self._sigmas > 0]
+        if len(sigmas) == 0:
+            return 1
+        pixel = self.pixel_size.min()
+        return np.ceil(_CELLS_PER_SIGMA * pixel / max(sigmas.min(), _NARROWEST_SIGMA * pixel))
+
+    def _cells(self, axis: int) -> _Cells:
+        """Divide the pixels along x (0) or y (1), and a margin for the PSF, into cells."""
+        edges = self.edges[axis]
+        pixel = self.pixel_size[axis]
+        margin = np.ceil(_PSF_REACH * self._sigmas.max() / pixel)  # in pixels
+        affordable = _MOST_CELLS // (len(edges) + 2 * margin)
+        per_pixel = max(min(self._cells_per_pixel(), affordable), 1)
+        count = (len(edges) - 1 + 2 * margin) * per_pixel
+        middles = edges[0] + pixel * ((np.arange(count) + 0.5) / per_pixel - margin)
+        width = pixel / per_pixel
+
+        # Gathering the light at a cell's middle blurs it a little, which the PSF need not repeat.
+        variances = np.maximum(self._sigmas**2 - width**2 / 12, _LEAST_VARIANCE * pixel**2)
+        below_edge = ndtr((edges[:, None] - middles) / np.sqrt(variances)[:, None, None])
+        return _Cells(middles, width, spread=np.diff(below_edge, axis=1))
+
+    def _gather(
+        self, grid: SkyGrid, surface: Callable[[Array], Array], x: _Cells, y: _Cells
+    ) -> sparse.csc_array:
+        """Return the light of each cell (a row), shared among the nodes of `grid` (the columns)."""
+        middles = grid_points(x.middles, y.middles)
+        smallest = _SMALLEST_CELL * self.pixel_size.min()
+        nodes = cell_nodes(middles, np.array([x.width, y.width]), smallest)
+        points = self.to_galaxy(nodes.points)
+        light = surface(points) * nodes.share * x.width * y.width
+        places = (nodes.cell, np.arange(len(points)))
+        to_cells = sparse.csr_array((light, places), shape=(len(middles), len(points)))
+        return (to_cells @ grid.interpolation(points)).tocsc()
+
+    def _blur_and_bin(self, gathered: sparse.csc_array, x: _Cells, y: _Cells) -> Array:
+        """Take images, each a column over the cells, through the PSF and into the bins."""
+        images = gathered.T.toarray().reshape(-1, len(y.middles), len(x.middles))
+        weights = self.psf[:, 1]
+        # A Gaussian blurs along x and along y separately.
+        blurred = sum(
+            weight * (along_y @ images @ along_x.T)
+            for weight, along_x, along_y in zip(weights, x.spread, y.spread, strict=True)
         )
-        points = self.to_galaxy(points)
-        light = sparse.csr_array(
-            (surface(points) * area * dx * dy, (owner, np.arange(len(owner)))),
-            (len(x) * len(y), len(owner)),
-        )
-        gathered, out = (light @ grid.interpolation(points)).tocsc(), []
-        for first in range(0, gathered.shape[1], 32):
-            images = gathered[:, first : first + 32].T.toarray().reshape(-1, len(y), len(x))
-            seen = sum(
-                w * (along_y @ images @ along_x.T)
-                for w, along_x, along_y in zip(self.psf[:, 1], *spreads, strict=True)
-            )
-            out.append(self._members @ np.reshape(seen, (len(images), -1)).T)
-        matrix = np.hstack(out)
-        total = matrix.sum(axis=1)
-        return folded(matrix / np.where(total > 0, total, np.inf)[:, None]), total
+        return self._members @ np.reshape(blurred, (len(images), -1)).T

@@ -2,161 +2,258 @@
 
 The radial coordinate is ξ = ln r - ln(1 - r/R), where R is the edge of the model in that direction,
 or infinity. A density goes as a power of r at the centre and of R - r at an edge, so ln ρ is
-straight in ξ at both ends. The table is compared with the model between its nodes, and refined.
+straight in ξ at both ends.
+
+1. Find the edge on each ray of one octant, and compute the moments at nodes evenly spaced in ξ.
+2. Unfold the octant until θ and φ both run to 2π. Splines in both angles are then periodic.
+3. Compare the table's density with the model's between the nodes, and if need be try a finer grid.
 """
 
-from functools import cache
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import xarray as xr
 from scipy import ndimage
 
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model.base import BaseModel
+from triaxial.observe.sight import IMAGES, unfolded_sphere
 from triaxial.support.arrays import Array, direction, log_grid
 
-_GRIDS = ((6, 8), (9, 12), (14, 18))  # radii to a decade, and angles to a quadrant
-_ALLOWED = 0.02  # the error of the density at 95% of the points checked
-_PAD = 5
-_RIM = 0.99  # the share of the way to an edge at which the table ends
 Span: TypeAlias = tuple[float, float]
 EVERYWHERE = (0.0, np.inf)
-_tables: WeakKeyDictionary[BaseModel, dict[tuple[float, Span], "Intrinsic"]] = WeakKeyDictionary()
 
+#: Radii to a decade and angles to a quadrant, tried in turn. Each costs over three times the last.
+_RESOLUTIONS = ((6, 8), (9, 12), (14, 18))
+#: The error allowed in the density, and the share of the checked points that must be within it.
+#: The rest are let off, since the fudge is discontinuous at some places.
+_ALLOWED, _SHARE_WITHIN = 0.02, 0.95
+#: The number of points checked. Each costs a density.
+_CHECKS = 120
+#: They stay these factors inside the two ends of the model's extent, where little of the light is.
+_CHECK_INNER_MARGIN, _CHECK_OUTER_MARGIN = 10, 3
+#: They also stay within this share of the way to an edge, at which relative errors are unbounded.
+_CHECK_RIM = 0.9
+#: Their angles run up to this, which is a quadrant.
+_CHECK_ANGLE = 1.57
+#: A point whose ρ r³ is below this share of the largest is too faint for its error to count.
+_TOO_FAINT = 1e-9
 
-@cache
-def _sphere(count: int) -> tuple[Array, Any]:
-    """Return directions for θ and φ both running to 2π, and the index of each in the first octant."""
-    angles = (np.arange(4 * count) + 0.5) * np.pi / (2 * count)
-    folded = np.tile(np.r_[:count, count - 1 : -1 : -1], 2)
-    return direction(angles[:, None], angles), (Ellipsis, *np.ix_(folded, folded))
+#: Nodes added at each end in ξ, over which the effect of a spline's end dies away.
+_PAD = 5
+#: The share of the way to an edge at which the table ends, since ξ is infinite at the edge itself.
+_RIM = 0.99
+#: Where a model is hollow, ρ is this share of the least other: too faint to see, too mild to ring.
+_HOLLOW = 1e-3
+
+#: An edge is where ρ r³ falls below this share of its peak, so an exponential tail has one too.
+_EMPTY = 1e-25
+#: Radii to a decade at which that peak is looked for. Only its order of magnitude matters.
+_PEAK_PER_DECADE = 3
+#: An edge is sought out to this factor beyond the extent, which an exponential tail can pass.
+_EDGE_REACH = 100
+#: Bisections in ln r, which place an edge well within the table's `_RIM`.
+_BISECTIONS = 16
 
 
 def _edges(model: BaseModel, rays: Array, accuracy: float) -> Array:
     """Return the radius on each ray at which the density ends; infinity if it never does."""
     if not all(df.mass_profile.truncated for df in model.dfs):
         return np.full(len(rays), np.inf)
-    low, high = np.full(len(rays), model.extent[0]), np.full(len(rays), 100 * model.extent[1])
-    r = log_grid(*model.extent, 3)
-    floor = 1e-25 * np.max(model.density(np.outer(r, rays[0]), accuracy) * r**3)
-    for _ in range(16):
+    inner, outer = model.extent
+    r = log_grid(inner, outer, _PEAK_PER_DECADE)
+    floor = _EMPTY * np.max(model.density(np.outer(r, rays[0]), accuracy) * r**3)
+    low = np.full(len(rays), inner)
+    high = np.full(len(rays), _EDGE_REACH * outer)
+    for _ in range(_BISECTIONS):
         middle = np.sqrt(low * high)
         filled = model.density(middle[:, None] * rays, min(accuracy, 1)) * middle**3 > floor
-        low, high = np.where(filled, middle, low), np.where(filled, high, middle)
+        low = np.where(filled, middle, low)
+        high = np.where(filled, high, middle)
     return low
 
 
-class Intrinsic:
-    """ln ρ, v̄ and <v_i v_j>, each with leading dimensions (ξ, θ, φ).
+class Grid:
+    """Nodes in (ξ, θ, φ). Only those that are needed for the radii within `span` are kept.
 
-    Only the nodes that are needed for the radii within `span` are kept.
+    Attributes
+    ----------
+    stretched : array
+        e^ξ of the nodes, which is their radius if the model has no edge.
+    edge : float
+        The radius of the farthest part of the edge, or infinity.
+    points : array (N, 3)
+        The nodes in the first octant.
+    signs : array (θ, φ, 3)
+        The signs of x, y and z in each direction of the unfolded grid.
     """
 
     def __init__(
-        self, model: BaseModel, accuracy: float, per_decade: int, count: int, span: Span
+        self, model: BaseModel, accuracy: float, per_decade: int, angles: int, span: Span
     ) -> None:
-        directions, unfold = _sphere(count)
-        rays, signs = directions[:count, :count].reshape(-1, 3), np.sign(directions)
+        self._angles = angles
+        directions, fold = unfolded_sphere(angles)
+        self._unfolding = (Ellipsis, *np.ix_(fold, fold))
+        self.signs = np.sign(directions)
+
+        rays = directions[:angles, :angles].reshape(-1, 3)
         edges = _edges(model, rays, accuracy)
-        self.count, self.edge = count, float(edges.max())
-        self._inverse_edge = ndimage.spline_filter(
-            (1 / edges).reshape(count, count)[unfold], mode="grid-wrap"
-        )
-        outer = model.extent[1] if self.edge == np.inf else edges.min() * _RIM / (1 - _RIM)
-        stretched = log_grid(model.extent[0], outer, per_decade)  # e^ξ
-        first, last = np.searchsorted(
-            stretched, [span[0], span[1] if self.edge == np.inf else np.inf]
-        )
-        self.stretched = stretched[
-            max(min(first - 1, last - 2 * _PAD), 0) : max(last + 1, 2 * _PAD)
-        ]
-        shape = (len(self.stretched), count, count)
-        points = ((1 / (1 / self.stretched[:, None] + 1 / edges))[..., None] * rays).reshape(-1, 3)
+        self.edge = float(edges.max())
+        inverse_edges = (1 / edges).reshape(angles, angles)[self._unfolding]
+        self._inverse_edge = ndimage.spline_filter(inverse_edges, mode="grid-wrap")
 
-        def spread(values: Any) -> Array:
-            grid = np.moveaxis(np.reshape(values.values, (*shape, -1)), -1, 0)[unfold]
-            return np.moveaxis(grid, 0, -1).reshape(-1, 4 * count, 4 * count, *values.shape[1:])
+        inner, outer = model.extent
+        low, high = span
+        if self.edge < np.inf:
+            outer = edges.min() * _RIM / (1 - _RIM)
+            high = np.inf  # a radius has no one ξ, so every outer node is kept
+        self.stretched = _covering(log_grid(inner, outer, per_decade), low, high)
+        radii = 1 / (1 / self.stretched[:, None] + 1 / edges)
+        self.points = (radii[..., None] * rays).reshape(-1, 3)
 
-        moments = model.moments(points, accuracy)
-        density = spread(moments.density)
-        # Where a model is hollow, the floor is too faint to see and too mild to ring.
-        floor = 1e-3 * np.min(density, where=density > 0, initial=np.inf)
-        self.log_density = np.log(np.maximum(density, floor))
-        self.second = spread(moments.second_moment) * signs[..., :, None] * signs[..., None, :]
-        self.mean = np.zeros((*density.shape, 3))
-        if model.rotates:
-            # Streaming is odd under x → -x, but has no one parity under a single reflection.
-            for flip in ([1, 1, 1], [-1, 1, 1], [1, -1, 1], [-1, -1, 1]):
-                mean = spread(model.moments(points * flip, accuracy).mean_velocity)
-                self.mean += mean * (signs @ flip / 3).astype(int)[..., None]
+    def unfold(self, values: Array) -> Array:
+        """Copy values (N, ...) at the `points` to the whole grid; the shape is (ξ, θ, φ, ...)."""
+        octant = values.reshape(len(self.stretched), self._angles, self._angles, -1)
+        components_first = np.moveaxis(octant, -1, 0)
+        whole = np.moveaxis(components_first[self._unfolding], 0, -1)
+        return whole.reshape(*whole.shape[:3], *values.shape[1:])
 
     def locate(self, points: Array) -> tuple[Array, Array]:
-        """Return which `points` (N, 3) lie inside the edge, and their places (3, n) in the table."""
+        """Return which `points` (N, 3) lie inside the edge, and their places (3, n) in the grid."""
         x, y, z = points.T
-        angles = np.array([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
-        angles = angles * (2 * self.count / np.pi) - 0.5
-        inverse = 1 / np.linalg.norm(points, axis=1)
+        theta = np.arctan2(np.hypot(x, y), z)
+        phi = np.arctan2(y, x)
+        angular = np.array([theta, phi]) * (2 * self._angles / np.pi) - 0.5
+        inverse = 1 / np.linalg.norm(points, axis=1)  # e^-ξ = 1/r - 1/R
         if self.edge < np.inf:
-            inverse -= ndimage.map_coordinates(
-                self._inverse_edge, angles, prefilter=False, mode="grid-wrap"
-            )
-        inside, first = inverse > 0, self.stretched[0]
-        radial = -np.log(inverse[inside] * first) / np.log(self.stretched[1] / first)
-        return inside, np.vstack([radial, angles[:, inside]])
-
-    @staticmethod
-    def interpolator(table: Array, power_law: bool = False) -> Any:
-        """Return a function of places that interpolates a scalar table.
-
-        Beyond the grid it is held constant or, for the logarithm of a `power_law`, continued.
-        """
-        slopes = np.diff(table.mean(axis=(1, 2))) * power_law
-        # Straight extensions keep the spline's mirrored ends away from the data.
-        padded = np.pad(table, ((_PAD, _PAD), (0, 0), (0, 0)), "reflect", reflect_type="odd")
-        for axis, mode in enumerate(("mirror", "grid-wrap", "grid-wrap")):
-            padded = ndimage.spline_filter1d(padded, axis=axis, mode=mode)
-
-        def interpolate(place: Array) -> Array:
-            held = np.clip(place[0], 0, len(table) - 1)
-            inside = ndimage.map_coordinates(
-                padded, [held + _PAD, place[1], place[2]], prefilter=False, mode="grid-wrap"
-            )
-            return inside + (place[0] - held) * np.where(place[0] < 0, slopes[0], slopes[-1])
-
-        return interpolate
-
-    def error(self, model: BaseModel, accuracy: float) -> float:
-        """Return the error of the density that 95% of some random points stay within."""
-        rng = np.random.default_rng(0)
-        ends = 10 * model.extent[0], min(model.extent[1] / 3, 0.9 * self.edge)
-        low, high = np.log(np.clip(ends, *self.stretched[[0, -1]]))
-        points = np.exp(rng.uniform(low, high, (120, 1))) * direction(
-            *rng.uniform(0, 1.57, (2, 120))
-        )
-        inside, place = self.locate(points)
-        true = model.density(points[inside], accuracy)
-        found = np.exp(self.interpolator(self.log_density, True)(place))
-        mass = true * np.linalg.norm(points[inside], axis=1) ** 3
-        seen = mass > 1e-9 * mass.max()
-        return float(np.quantile(abs(found[seen] / true[seen] - 1), 0.95))
+            inverse -= _periodic_spline(self._inverse_edge, angular)
+        inside = inverse > 0
+        first, second = self.stretched[:2]
+        radial = -np.log(inverse[inside] * first) / np.log(second / first)
+        return inside, np.vstack([radial, angular[:, inside]])
 
 
-def intrinsic(model: BaseModel, accuracy: float, span: Span = EVERYWHERE) -> Intrinsic:
-    """Return the model's table, which is kept for as long as the model is."""
+def _covering(nodes: Array, low: float, high: float) -> Array:
+    """Keep the `nodes` that bracket `low` to `high`, and enough of them for a padded spline."""
+    fewest = 2 * _PAD
+    first, last = np.searchsorted(nodes, [low, high])
+    start = max(min(first - 1, last - fewest), 0)
+    stop = max(last + 1, fewest)
+    return nodes[start:stop]
+
+
+def _periodic_spline(coefficients: Array, place: Array | list[Array]) -> Array:
+    return ndimage.map_coordinates(coefficients, place, prefilter=False, mode="grid-wrap")
+
+
+def interpolator(values: Array, power_law: bool = False) -> Callable[[Array], Array]:
+    """Return a function of places in a grid that interpolates `values` (ξ, θ, φ).
+
+    Beyond the grid they are held constant or, for the logarithm of a `power_law`, continued.
+    """
+    inner_slope = outer_slope = 0.0
+    if power_law:
+        inner_slope, outer_slope = np.diff(values.mean(axis=(1, 2)))[[0, -1]]
+    # Straight extensions keep the spline's mirrored ends away from the data.
+    coefficients = np.pad(values, ((_PAD, _PAD), (0, 0), (0, 0)), "reflect", reflect_type="odd")
+    for axis, mode in enumerate(("mirror", "grid-wrap", "grid-wrap")):
+        coefficients = ndimage.spline_filter1d(coefficients, axis=axis, mode=mode)
+
+    def interpolate(place: Array) -> Array:
+        radial, theta, phi = place
+        held = np.clip(radial, 0, len(values) - 1)
+        within = _periodic_spline(coefficients, [held + _PAD, theta, phi])
+        return within + (radial - held) * np.where(radial < 0, inner_slope, outer_slope)
+
+    return interpolate
+
+
+class Velocities(NamedTuple):
+    """The velocity moments on a grid."""
+
+    mean: Array  # (ξ, θ, φ, 3): v̄
+    second: Array  # (ξ, θ, φ, 3, 3): <v_i v_j>
+
+
+class Table(NamedTuple):
+    """A model's ln ρ on a grid, and its velocity moments if they were asked for."""
+
+    grid: Grid
+    log_density: Array  # (ξ, θ, φ)
+    velocities: Velocities | None
+
+
+_tables: WeakKeyDictionary[BaseModel, dict[tuple[float, Span, bool], Table]] = WeakKeyDictionary()
+
+
+def intrinsic(
+    model: BaseModel, accuracy: float, span: Span = EVERYWHERE, velocities: bool = True
+) -> Table:
+    """Return the model's table for the radii within `span`. It is kept for as long as the model is."""
     known = _tables.setdefault(model, {})
-    if (accuracy, span) not in known:
-        # A coarse velocity rule is noisy, which no finer table would mend.
-        allowed = _ALLOWED / min(accuracy, 1) ** 3
-        for grid in _GRIDS:
-            table = Intrinsic(model, accuracy, *grid, span)
-            if (error := table.error(model, accuracy)) < allowed:
-                break
-        else:
-            warn(
-                f"the table of the model's density is off by {error:.1%} between its nodes, and the "
-                "projection may be too: the model is very flat, or its density is noisy",
-                ResolutionWarning,
-            )
-        known[accuracy, span] = table
-    return known[accuracy, span]
+    key = (accuracy, span, velocities)
+    if key not in known:
+        known[key] = _tabulate(model, accuracy, span, velocities)
+    return known[key]
+
+
+def _tabulate(model: BaseModel, accuracy: float, span: Span, velocities: bool) -> Table:
+    # A coarse velocity rule is noisy, which no finer table would mend.
+    allowed = _ALLOWED / min(accuracy, 1) ** 3
+    for per_decade, angles in _RESOLUTIONS:
+        grid = Grid(model, accuracy, per_decade, angles, span)
+        moments = model.moments(grid.points, accuracy)
+        log_density = _logarithm(grid.unfold(moments.density.values))
+        error = _density_error(model, accuracy, grid, log_density)
+        if error < allowed:
+            break
+    else:
+        warn(
+            f"the table of the model's density is off by {error:.1%} between its nodes, and the "
+            "projection may be too: the model is very flat, or its density is noisy",
+            ResolutionWarning,
+        )
+    if not velocities:
+        return Table(grid, log_density, velocities=None)
+    return Table(grid, log_density, _velocities(model, accuracy, grid, moments))
+
+
+def _logarithm(density: Array) -> Array:
+    floor = _HOLLOW * np.min(density, where=density > 0, initial=np.inf)
+    return np.log(np.maximum(density, floor))
+
+
+def _velocities(model: BaseModel, accuracy: float, grid: Grid, moments: xr.Dataset) -> Velocities:
+    """Carry the `moments` in the first octant over to the whole grid."""
+    signs = grid.signs
+    second = grid.unfold(moments.second_moment.values) * signs[..., :, None] * signs[..., None, :]
+    mean = np.zeros(second.shape[:-1])
+    if model.rotates:
+        # Streaming is odd under x → -x, but has no one parity under a single reflection. So it is
+        # found in four octants, and each gives its opposite too.
+        for image in IMAGES:
+            in_image = model.moments(grid.points * image, accuracy).mean_velocity.values
+            parity = (signs @ image / 3).astype(int)  # 1 in the image, -1 opposite it, else 0
+            mean += grid.unfold(in_image) * parity[..., None]
+    return Velocities(mean, second)
+
+
+def _density_error(model: BaseModel, accuracy: float, grid: Grid, log_density: Array) -> float:
+    """Return the relative error of a table that most of some random points stay within."""
+    inner, outer = model.extent
+    inner = _CHECK_INNER_MARGIN * inner
+    outer = min(outer / _CHECK_OUTER_MARGIN, _CHECK_RIM * grid.edge)
+    low, high = np.log(np.clip([inner, outer], grid.stretched[0], grid.stretched[-1]))
+    rng = np.random.default_rng(0)
+    radii = np.exp(rng.uniform(low, high, (_CHECKS, 1)))
+    theta, phi = rng.uniform(0, _CHECK_ANGLE, (2, _CHECKS))
+    points = radii * direction(theta, phi)
+
+    inside, place = grid.locate(points)
+    true = model.density(points[inside], accuracy)
+    found = np.exp(interpolator(log_density, power_law=True)(place))
+    mass = true * np.linalg.norm(points[inside], axis=1) ** 3
+    counted = mass > _TOO_FAINT * mass.max()
+    return float(np.quantile(abs(found[counted] / true[counted] - 1), _SHARE_WITHIN))

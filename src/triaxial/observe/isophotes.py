@@ -1,4 +1,11 @@
-"""Ellipses fitted to the contours of a projection (§4.1 of the paper)."""
+"""Ellipses fitted to the contours of a projection (§4.1 of the paper).
+
+1. Fit an ellipse to the contour at the mean level of each ring of the polar image.
+2. Interpolate between those for the levels whose ellipses have the sizes asked for.
+3. Fit the contours at those levels, and measure how they turn and how they depart from ellipses.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,29 +18,56 @@ from triaxial.support.datasets import is_physical, variable
 
 #: An isophote less flattened than this is round within the noise of a model, and has no angle.
 ROUND = 3e-3
+#: The default semi-major axes in scale radii: the window over which the twist is measured.
+_DEFAULT_SIZES = np.linspace(0.1, 1, 19)
+#: Empty parts of an image count as this share of its faintest light, so that ln Σ is finite.
+_EMPTY = 0.1
+#: A twist is given only if more than this share of the isophotes have an angle.
+_SHARE_WITH_ANGLES = 0.5
+
+
+class _Ellipses(NamedTuple):
+    """The ellipses of some contours. All are NaN for a contour that does not close."""
+
+    a: Array
+    axis_ratio: Array  # b/a
+    angle: Array  # of the major axis, in radians
+    a4: Array  # over a
 
 
 def _log_column(image: xr.Dataset) -> Array:
     column = image.polar_surface_density.values
-    return np.log(np.maximum(column, 0.1 * column[column > 0].min()))
+    return np.log(np.maximum(column, _EMPTY * column[column > 0].min()))
 
 
-def _fit(image: xr.Dataset, levels: Array) -> Array:
-    """Return a, b/a, the major axis's angle and a4/a for contours of ln Σ."""
+def _fit(image: xr.Dataset, levels: Array) -> _Ellipses:
+    """Fit the contours at some `levels` of ln Σ."""
     azimuth = np.radians(image.azimuth.values)
-    reach = contour_radii(np.log(image.radius.values), _log_column(image), levels)
-    xx, yy, xy = fit_conic(reach * np.cos(azimuth), reach * np.sin(azimuth), tilted=True)
-    mean, half = 0.5 * (xx + yy), 0.5 * np.hypot(xx - yy, xy)
+    radius = contour_radii(np.log(image.radius.values), _log_column(image), levels)
+    xx, yy, xy = fit_conic(radius * np.cos(azimuth), radius * np.sin(azimuth), tilted=True)
+    # The eigenvalues of the quadratic form are 1/a² and 1/b².
+    mean = 0.5 * (xx + yy)
+    half_difference = 0.5 * np.hypot(xx - yy, xy)
     with np.errstate(invalid="ignore"):
-        a, b, angle = (mean - half) ** -0.5, (mean + half) ** -0.5, 0.5 * np.arctan2(-xy, yy - xx)
-        # In the frame where the ellipse is a unit circle, a4/a is the cos 4t term of the radius.
-        turned = reach * np.exp(1j * (azimuth - angle[:, None]))
-        point = turned.real / a[:, None] + 1j * turned.imag / b[:, None]
-        t = np.unwrap(np.angle(point), axis=1)
-    ends = np.hstack([t[:, -1:] - 2 * np.pi, t, t[:, :1] + 2 * np.pi])
-    weight = (ends[:, 2:] - ends[:, :-2]) / (2 * np.pi)
-    residual = abs(point) - 0.5 * np.sum(weight * abs(point), axis=1, keepdims=True)
-    return np.array([a, b / a, angle, np.sum(weight * residual * np.cos(4 * t), axis=1)])
+        a = (mean - half_difference) ** -0.5
+        b = (mean + half_difference) ** -0.5
+        angle = 0.5 * np.arctan2(-xy, yy - xx)
+        aligned = radius * np.exp(1j * (azimuth - angle[:, None]))
+        a4 = _fourth_harmonic(aligned.real / a[:, None] + 1j * aligned.imag / b[:, None])
+    return _Ellipses(a=a, axis_ratio=b / a, angle=angle, a4=a4)
+
+
+def _fourth_harmonic(contours: Array) -> Array:
+    """Return the cos 4t term of the radius of each row of points x + i y.
+
+    In the frame where a contour's ellipse is the unit circle, that is a4/a.
+    """
+    radius = abs(contours)
+    t = np.unwrap(np.angle(contours), axis=1)
+    wrapped = np.hstack([t[:, -1:] - 2 * np.pi, t, t[:, :1] + 2 * np.pi])
+    weight = (wrapped[:, 2:] - wrapped[:, :-2]) / (2 * np.pi)  # dt/π, by the trapezium rule
+    mean_radius = 0.5 * np.sum(weight * radius, axis=1, keepdims=True)
+    return np.sum(weight * (radius - mean_radius) * np.cos(4 * t), axis=1)
 
 
 def fit_isophotes(image: xr.Dataset, a: ArrayLike | None = None) -> xr.Dataset:
@@ -64,52 +98,80 @@ def fit_isophotes(image: xr.Dataset, a: ArrayLike | None = None) -> xr.Dataset:
     """
     if "polar_surface_density" not in getattr(image, "data_vars", ()):
         raise TypeError("fit_isophotes needs the Dataset that triaxial.project returns")
-    if is_physical(image) and (hasattr(a, "unit") or hasattr(a, "dims")):
-        a = a.to_value("kpc") if hasattr(a, "unit") else a.values  # type: ignore[attr-defined, union-attr]
-    wanted = as_radii(
-        np.linspace(0.1, 1, 19) * image.attrs["scale_radius"] if a is None else a, "a"
-    )
-    trial = _log_column(image).mean(axis=1)[(image.polar_surface_density.values > 0).all(axis=1)]
-    sizes = _fit(image, trial)[0]
-    closed = np.isfinite(sizes)
-    closed[closed] = (
-        sizes[closed] > np.maximum.accumulate(np.append(0, sizes[closed][:-1]))[: closed.sum()]
-    )
-    if closed.sum() < 2 or wanted.min() < sizes[closed][0] or wanted.max() > sizes[closed][-1]:
-        span = f"{sizes[closed][0]:.3g} to {sizes[closed][-1]:.3g}" if closed.any() else "none"
-        raise ValueError(
-            f"the isophotes asked for lie outside the closed ones of this image (a = {span}): "
-            "change its extent"
-        )
-    levels = CubicSpline(np.log(sizes[closed]), trial[closed])(np.log(wanted))
-    _, ratio, angle, a4 = _fit(image, levels)
-    flattened = 1 - ratio > ROUND
-    angle[flattened], angle[~flattened] = (
-        np.degrees(np.unwrap(angle[flattened], period=np.pi)),
-        np.nan,
-    )
+    sizes = _semi_major_axes(image, a)
+    levels = _levels_with_sizes(image, sizes)
+    ellipses = _fit(image, levels)
+    ellipticity = 1 - ellipses.axis_ratio
+    flattened = ellipticity > ROUND
+    angle = np.full(len(sizes), np.nan)
+    angle[flattened] = np.degrees(np.unwrap(ellipses.angle[flattened], period=np.pi))
+
     out = {
         "surface_density": variable("a", np.exp(levels), "surface_density"),
-        "ellipticity": variable("a", 1 - ratio),
+        "ellipticity": variable("a", ellipticity),
         "position_angle": variable("a", angle, "angle"),
-        "a4": variable("a", a4),
+        "a4": variable("a", ellipses.a4),
         "is_round": variable("a", ~flattened),
     }
-    if np.ptp(wanted) > 0:
-        enough = flattened.mean() > 0.5 and np.ptp(wanted[flattened]) > 0
-        twist = np.polyfit(wanted[flattened], angle[flattened], 1)[0] if enough else np.nan
+    if np.ptp(sizes) > 0:
+        twist = _twist(sizes, angle, flattened)
         out["twist"] = variable("", twist, "twist")
         out["twist_per_scale_radius"] = variable("", twist * image.attrs["scale_radius"], "angle")
     if "polar_velocity" in image and image.polar_velocity.any():
-        rings = CubicSpline(np.log(image.radius), image.polar_velocity)(
-            np.log(wanted * np.sqrt(ratio))
-        )
-        receding = np.degrees(np.angle(rings @ np.exp(1j * np.radians(image.azimuth.values))))
+        receding = _kinematic_angle(image, radii=sizes * np.sqrt(ellipses.axis_ratio))
         out["kinematic_angle"] = variable("a", receding, "angle")
         out["misalignment"] = variable("a", abs((receding - angle + 90) % 180 - 90), "angle")
-    fits = xr.Dataset(out, coords={"a": variable("a", wanted, "length")}, attrs=image.attrs)
+
+    fits = xr.Dataset(out, coords={"a": variable("a", sizes, "length")}, attrs=image.attrs)
     if is_physical(image):
         labels = {"a": "kpc", "twist": "deg / kpc", "surface_density": image.surface_density.units}
         for name in labels.keys() & fits.variables.keys():
             fits[name].attrs.update(units=labels[name], physical=1)
     return fits
+
+
+def _semi_major_axes(image: xr.Dataset, a: Any) -> Array:
+    """Check the sizes asked for, and return them as plain numbers in the image's unit of length."""
+    if a is None:
+        a = _DEFAULT_SIZES * image.attrs["scale_radius"]
+    elif is_physical(image) and hasattr(a, "unit"):
+        a = a.to_value("kpc")
+    elif is_physical(image) and hasattr(a, "dims"):
+        a = a.values
+    return as_radii(a, "a")
+
+
+def _levels_with_sizes(image: xr.Dataset, wanted: Array) -> Array:
+    """Return the ln Σ of the isophotes whose semi-major axes are `wanted`."""
+    filled_rings = (image.polar_surface_density.values > 0).all(axis=1)
+    levels = _log_column(image).mean(axis=1)[filled_rings]
+    sizes = _fit(image, levels).a
+    closed = np.isfinite(sizes)
+    levels, sizes = levels[closed], sizes[closed]
+    # The spline needs sizes that rise, so each must pass all those before it.
+    largest_before = np.maximum.accumulate(np.append(0, sizes))[:-1]
+    rising = sizes > largest_before
+    levels, sizes = levels[rising], sizes[rising]
+
+    if len(sizes) < 2 or wanted.min() < sizes[0] or wanted.max() > sizes[-1]:
+        span = f"{sizes[0]:.3g} to {sizes[-1]:.3g}" if len(sizes) else "none"
+        raise ValueError(
+            f"the isophotes asked for lie outside the closed ones of this image (a = {span}): "
+            "change its extent"
+        )
+    return CubicSpline(np.log(sizes), levels)(np.log(wanted))
+
+
+def _twist(sizes: Array, angle: Array, flattened: Array) -> float:
+    """Return the slope of a straight line through the angles, or NaN if too few isophotes have one."""
+    if flattened.mean() <= _SHARE_WITH_ANGLES or np.ptp(sizes[flattened]) == 0:
+        return np.nan
+    slope, _ = np.polyfit(sizes[flattened], angle[flattened], 1)
+    return slope
+
+
+def _kinematic_angle(image: xr.Dataset, radii: Array) -> Array:
+    """Return the azimuth of the receding side, from the first harmonic of the velocity on circles."""
+    on_circles = CubicSpline(np.log(image.radius), image.polar_velocity)(np.log(radii))
+    first_harmonic = on_circles @ np.exp(1j * np.radians(image.azimuth.values))
+    return np.degrees(np.angle(first_harmonic))

@@ -1,4 +1,13 @@
-"""Line profiles of a model: the distribution of line-of-sight velocities, and V, σ, h3 and h4."""
+"""Line profiles of a model: the distribution of line-of-sight velocities, and V, σ, h3 and h4.
+
+A profile is handled as its Fourier transform, or spectrum, in which every step is linear.
+
+1. Project the model's moments, and choose frequencies that suit its widest and narrowest profiles.
+2. Find the spectrum per unit mass on a coarse grid in space, by the fixed rule over velocity.
+3. Average those spectra along lines of sight, weighted by the light, on a polar grid on the sky.
+4. Interpolate to the points asked for, or take the sky through an instrument to its bins.
+5. Fit a Gauss-Hermite series to each spectrum, and transform it back to a profile.
+"""
 
 from typing import Any
 
@@ -6,56 +15,51 @@ import numpy as np
 import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.actions.result import TO_DF
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.kernels import spectra as kernel
 from triaxial.model import moments
 from triaxial.model.base import BaseModel
-from triaxial.model.quadrature import Shells, VelocityRule
+from triaxial.model.model import Model
+from triaxial.model.quadrature import Shells, VelocityRule, raised_accuracy
 from triaxial.observe import hermite
+from triaxial.observe.emission import model_source
 from triaxial.observe.instrument import ARCSEC, Instrument
-from triaxial.observe.projection import polar_sky, sky_axes, viewing_angles
-from triaxial.observe.sight import SkyGrid, SpaceGrid, phases
+from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases
+from triaxial.observe.sky import Sky, observe, sky_axes, viewing_angles
 from triaxial.support.arrays import Array, as_rows, log_grid
 from triaxial.support.datasets import variable
 from triaxial.support.threads import by_blocks, serial_blas
+from triaxial.units import Units
 
+#: Azimuths over half the sky, angles to a quadrant of space, and radii to a decade in both. A spectrum
+#: per unit mass changes slowly and each costs a velocity integral, so they are few.
 _AZIMUTHS, _ANGLES, _PER_DECADE = 16, 7, 6
+#: The sky's grid runs this factor past the radii asked for: over a step, which a cubic needs.
+_GRID_MARGIN = 1.6
+#: The grid in space runs to these multiples of the field and of the half-mass radius, whichever is
+#: further. Little light comes from beyond, and it takes the last spectrum.
+_DEPTH_OVER_FIELD, _DEPTH_OVER_HALF_MASS = 10, 3
+#: Spectra are needed from this factor inside an instrument's resolution, for its central pixels.
+_INSIDE_RESOLUTION = 4
+#: Points nearer the centre than this multiple of the extent's inner end do not widen the grids.
+_INNERMOST = 3
+#: The light at the very centre, which may be infinite, is read at this share of the inner radius.
+_CENTRAL_OFFSET = 1e-6
+#: The factor on a model's accuracy, since a spectrum oscillates with velocity and a moment does not.
+_REFINEMENT = 1.5
 
-
-def _local_spectra(
-    model: BaseModel, points: Array, towards: Array, k: Array, accuracy: float
-) -> Array:
-    """Return the spectra per unit mass, with shape (real or imaginary, point and image, frequency)."""
-    finder, out = model.finder, np.zeros((len(points), 4, 2, len(k)))
-    if not isinstance(finder, StaeckelFudge):
-        raise TypeError(
-            "line profiles need a model whose finder is StaeckelFudge or SphericalActions"
-        )
-
-    def add(part: Any, rows: Array, rule: VelocityRule) -> None:
-        def reduce(chunk: slice, shells: Shells) -> None:
-            even = moments.f_on(part.df, shells) * np.outer(shells.weight, rule.directions[1])
-            odd = 0 * even
-            if part.rotates:
-                odd = even * part.rotation.bias(
-                    np.moveaxis(shells.actions, 0, -1) * TO_DF, shells.families
-                )
-            angles, one = phases(shells, towards, k[1]), np.empty(out.shape[1:])
-            for row, first, count in zip(rows[chunk], shells.starts, shells.counts, strict=True):
-                own = slice(first, first + count)
-                kernel.spectra(
-                    even[own], odd[own], shells.families[own], rule.directions[0], angles[own], one
-                )
-                out[row] += one
-
-        moments.over_shells(part.df, finder, points[rows], rule, reduce)
-
-    for part in model.parts.values():
-        for rows, rule in part.calibration.groups(points, accuracy):
-            add(part, np.arange(len(points))[rows], rule)
-    out[out[:, 0, 0, 0] == 0, :, 0] = 1  # just beyond an edge, whatever is there is at rest
-    return np.moveaxis(out / out[:, :, :1, :1], 2, 0).reshape(2, -1, len(k))
+#: Parts of the sky below this share of the brightest have no say in the frequencies.
+_DARK = 1e-9
+#: The least σ² as a share of a typical <v²>, so that rounding cannot make it 0 or negative.
+_LEAST_VARIANCE = 1e-12
+#: The range of velocities in units of the widest σ. A profile's wings beyond it would wrap round.
+_PERIOD_IN_SIGMAS = 10
+#: The frequencies resolve a σ this factor below the least true one, as a peaked profile needs.
+_NARROWER = 1.5
+#: A profile is unresolved if its σ times the highest frequency is below this.
+_RESOLVED_K_SIGMA = 4
+#: Profiles that are fitted at once, which bounds the working memory.
+_FITS_AT_ONCE = 2048
 
 
 @serial_blas()
@@ -64,7 +68,7 @@ def line_profiles(
     theta: float,
     phi: float,
     where: Any,
-    units: Any = None,
+    units: Units | None = None,
     accuracy: float | None = None,
 ) -> xr.Dataset:
     """Return the line-of-sight velocity distributions of a model, and their Gauss-Hermite fits.
@@ -97,81 +101,35 @@ def line_profiles(
     if not isinstance(model, BaseModel):
         raise TypeError(f"line profiles need a Model or a Composite, not {type(model).__name__}")
     theta, phi = viewing_angles(theta, phi)
-    if isinstance(where, Instrument):
-        if units is None or where.distance is None:
-            raise ValueError(
-                "to observe a model, give its units, and give the instrument a distance"
-            )
-        length = float(units.to_model(where.distance * ARCSEC))
-        inner, outer = where.span[0] * length / 4, where.span[1] * length
-    else:
-        sky, length = as_rows(where, 2, "where", finite=True)[0], 1.0
-        radius = np.hypot(*sky.T)
-        inner = (
-            max(radius.min(initial=np.inf), 3 * model.extent[0]) if len(sky) else model.scale_radius
-        )
-        outer = max(radius.max(initial=0), inner)
-    grid, axes = (
-        SkyGrid(log_grid(inner / 1.6, 1.6 * outer, _PER_DECADE), _AZIMUTHS),
-        sky_axes(theta, phi),
-    )
-    seen = polar_sky(model, axes, outer)
-    column, first, second = seen.surface(grid.points)
-    lit = column > 1e-9 * column.max()
-    mean = first[lit] / column[lit]
-    sigma = np.sqrt(
-        np.maximum(second[lit] / column[lit] - mean**2, 1e-12 * second.max() / column.max())
-    )
-    if not lit.any():
-        raise ValueError("the model has no light at any of these places")
-    period = 10 * sigma.max() + 2 * abs(mean).max()
-    k = hermite.frequencies(period, sigma.min() / 1.5, kernel.MAX_FREQUENCIES)
+    axes = sky_axes(theta, phi)
+    places = _Bins(where, units) if isinstance(where, Instrument) else _Points(where, model)
+    if accuracy is None:
+        accuracy = raised_accuracy(model.accuracy, _REFINEMENT)
 
-    space = SpaceGrid(
-        log_grid(
-            grid.radii[0],
-            min(max(10 * outer, 3 * model.radius_holding(0.5)), seen.far),
-            _PER_DECADE,
-        ),
-        _ANGLES,
+    radii = log_grid(places.inner / _GRID_MARGIN, _GRID_MARGIN * places.outer, _PER_DECADE)
+    grid = SkyGrid(radii, _AZIMUTHS)
+    sky = observe(model_source(model, towards=axes[2]), axes, extent=places.outer)
+    period, k = _period_and_frequencies(sky, grid)
+
+    depth = max(_DEPTH_OVER_FIELD * places.outer, _DEPTH_OVER_HALF_MASS * model.radius_holding(0.5))
+    space = SpaceGrid(log_grid(radii[0], min(depth, sky.far), _PER_DECADE), _ANGLES)
+    in_space = _local_spectra(model, space.points, towards=axes[2], k=k, accuracy=accuracy)
+    on_sky = space.projection(sky.density, axes, grid.points, sky.far) @ in_space
+    spectra, light = places.spectra_and_light(sky, grid, on_sky)
+
+    velocity, sigma, h3, h4 = by_blocks(
+        lambda rows: list(hermite.fit(k, rows)), spectra, _FITS_AT_ONCE
     )
-    local = _local_spectra(
-        model,
-        space.points,
-        axes[2],
-        k,
-        min(1.5 * model.accuracy, 16) if accuracy is None else accuracy,
-    )
-    on_sky = space.projection(seen.density, axes, grid.points, seen.far) @ local
-    if isinstance(where, Instrument):
-        matrix, light = where.matrix(
-            SkyGrid(grid.radii / length, _AZIMUTHS), lambda xy: seen.surface(xy * length)[0]
-        )
-        (real, imaginary), light = matrix @ on_sky, light * length**2
-        spectra, kind = real + 1j * imaginary, "mass"
-    else:
-        both = np.vstack([on_sky[0] + 1j * on_sky[1], on_sky[0] - 1j * on_sky[1]])
-        light, kind = (
-            seen.surface(sky + 1e-6 * inner * (radius == 0)[:, None])[0],
-            "surface_density",
-        )
-        spectra = grid.interpolation(sky) @ both * (light > 0)[:, None]
-    fitted = np.array(by_blocks(lambda rows: list(hermite.fit(k, rows)), spectra, 2048))
-    if (narrow := (light > 0) & (fitted[1] * k[-1] < 4)).any():
-        warn(
-            f"{narrow.sum()} line profiles are too narrow beside the widest to be resolved: "
-            "ask for them apart",
-            ResolutionWarning,
-        )
+    _warn_if_unresolved(sigma[light > 0], k)
     v = period * np.linspace(-0.5, 0.5, 2 * len(k) + 1)
     data = xr.Dataset(
         {
             "losvd": variable("bin v", hermite.profiles(k, spectra, v), "per_velocity"),
-            "light": variable("bin", light, kind),
-            "velocity": variable("bin", fitted[0], "velocity"),
-            "sigma": variable("bin", fitted[1], "velocity"),
-            "h3": variable("bin", fitted[2]),
-            "h4": variable("bin", fitted[3]),
+            "light": variable("bin", light, places.kind_of_light),
+            "velocity": variable("bin", velocity, "velocity"),
+            "sigma": variable("bin", sigma, "velocity"),
+            "h3": variable("bin", h3),
+            "h4": variable("bin", h4),
         },
         coords={"v": variable("v", v, "velocity")},
         attrs={"theta": theta, "phi": phi} | model.marks,
@@ -179,15 +137,117 @@ def line_profiles(
     return units.convert(data) if units else data
 
 
-def hermite_maps(
-    model: BaseModel, theta: float, phi: float, centres: Array, accuracy: float | None
-) -> dict[str, Any]:
-    """Return the Gauss-Hermite maps of `project`, at the centres of its pixels."""
-    sky = np.stack(np.meshgrid(centres, centres), -1).reshape(-1, 2)
-    sky[~sky.any(axis=1), 0] = 0.3 * (centres[1] - centres[0])  # a typical radius within that pixel
-    lines = line_profiles(model, theta, phi, sky, accuracy=accuracy)
-    names = {"velocity": "hermite_velocity", "sigma": "hermite_sigma", "h3": "h3", "h4": "h4"}
-    return {
-        new: (("y", "x"), lines[old].values.reshape(len(centres), -1), lines[old].attrs)
-        for old, new in names.items()
-    }
+class _Points:
+    """Points on the sky, whose spectra come from the radii `inner` to `outer`."""
+
+    kind_of_light = "surface_density"
+
+    def __init__(self, where: Any, model: BaseModel) -> None:
+        self.points, _ = as_rows(where, 2, "where", finite=True)
+        self.radius = np.hypot(*self.points.T)
+        if len(self.points):
+            self.inner = max(self.radius.min(), _INNERMOST * model.extent[0])
+        else:
+            self.inner = model.scale_radius
+        self.outer = max(self.radius.max(initial=0), self.inner)
+
+    def spectra_and_light(self, sky: Sky, grid: SkyGrid, on_sky: Array) -> tuple[Array, Array]:
+        """Interpolate the real and imaginary parts `on_sky`, which belong to the nodes of `grid`."""
+        offset = np.where(self.radius == 0, _CENTRAL_OFFSET * self.inner, 0)
+        light = sky.surface_density(self.points + offset[:, None])
+        real, imaginary = on_sky
+        with_opposites = np.vstack([real + 1j * imaginary, real - 1j * imaginary])
+        spectra = grid.interpolation(self.points) @ with_opposites
+        return spectra * (light > 0)[:, None], light
+
+
+class _Bins:
+    """An instrument's bins, whose spectra come from the radii `inner` to `outer`."""
+
+    kind_of_light = "mass"
+
+    def __init__(self, instrument: Instrument, units: Units | None) -> None:
+        if units is None or instrument.distance is None:
+            raise ValueError(
+                "to observe a model, give its units, and give the instrument a distance"
+            )
+        self.instrument = instrument
+        self.arcsec = float(units.to_model(instrument.distance * ARCSEC))  # in model units
+        finest, farthest = instrument.span
+        self.inner = finest * self.arcsec / _INSIDE_RESOLUTION
+        self.outer = farthest * self.arcsec
+
+    def spectra_and_light(self, sky: Sky, grid: SkyGrid, on_sky: Array) -> tuple[Array, Array]:
+        """Blur and bin the real and imaginary parts `on_sky`, which belong to the nodes of `grid`."""
+        in_arcsec = SkyGrid(grid.radii / self.arcsec, grid.azimuths)
+        to_bins, light = self.instrument.matrix(
+            in_arcsec, lambda points: sky.surface_density(points * self.arcsec)
+        )
+        real, imaginary = to_bins @ on_sky
+        return real + 1j * imaginary, light * self.arcsec**2
+
+
+def _period_and_frequencies(sky: Sky, grid: SkyGrid) -> tuple[float, Array]:
+    """Return a range of velocities that holds every profile, and frequencies that resolve them."""
+    column, first, second = sky.surface(grid.points)
+    lit = column > _DARK * column.max()
+    if not lit.any():
+        raise ValueError("the model has no light at any of these places")
+    mean = first[lit] / column[lit]
+    variance = second[lit] / column[lit] - mean**2
+    sigma = np.sqrt(np.maximum(variance, _LEAST_VARIANCE * second.max() / column.max()))
+    period = _PERIOD_IN_SIGMAS * sigma.max() + 2 * abs(mean).max()
+    return period, hermite.frequencies(period, sigma.min() / _NARROWER, kernel.MAX_FREQUENCIES)
+
+
+def _local_spectra(
+    model: BaseModel, points: Array, towards: Array, k: Array, accuracy: float
+) -> Array:
+    """Return the spectra per unit mass, with shape (real or imaginary, point and image, frequency)."""
+    finder = model.finder
+    if not isinstance(finder, StaeckelFudge):
+        raise TypeError(
+            "line profiles need a model whose finder is StaeckelFudge or SphericalActions"
+        )
+    spectra = np.zeros((len(points), len(IMAGES), 2, len(k)))
+    for part in model.parts.values():
+        for rows, rule in part.calibration.groups(points, accuracy):
+            spectra[rows] += _component_spectra(part, finder, points[rows], rule, towards, k)
+
+    # The real part at k = 0 is the density. Just beyond an edge, whatever is there is at rest.
+    empty = spectra[:, 0, 0, 0] == 0
+    spectra[empty, :, 0] = 1
+    per_mass = spectra / spectra[:, :, :1, :1]
+    return np.moveaxis(per_mass, 2, 0).reshape(2, -1, len(k))
+
+
+def _component_spectra(
+    part: Model, finder: StaeckelFudge, points: Array, rule: VelocityRule, towards: Array, k: Array
+) -> Array:
+    """Return one component's spectra, with shape (point, image, real or imaginary, frequency)."""
+    cosines, solid_angle = rule.directions
+    out = np.empty((len(points), len(IMAGES), 2, len(k)))
+
+    def reduce(chunk: slice, shells: Shells) -> None:
+        even = moments.f_on(part.df, shells) * np.outer(shells.weight, solid_angle)
+        bias = part.rotation.bias(shells.for_df, shells.families) if part.rotates else 0
+        odd = even * bias
+        angles = phases(shells, towards, k[1])
+        for spectrum, first, count in zip(out[chunk], shells.starts, shells.counts, strict=True):
+            own = slice(first, first + count)
+            kernel.spectra(
+                even[own], odd[own], shells.families[own], cosines, angles[own], spectrum
+            )
+
+    moments.over_shells(part.df, finder, points, rule, reduce)
+    return out
+
+
+def _warn_if_unresolved(sigma: Array, k: Array) -> None:
+    unresolved = np.count_nonzero(sigma * k[-1] < _RESOLVED_K_SIGMA)
+    if unresolved:
+        warn(
+            f"{unresolved} line profiles are too narrow beside the widest to be resolved: "
+            "ask for them apart",
+            ResolutionWarning,
+        )

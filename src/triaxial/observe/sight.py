@@ -12,28 +12,48 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from triaxial.model.quadrature import Shells
+from triaxial.model.quadrature import TINY, Shells
 from triaxial.potential.fields import Field
 from triaxial.support.arrays import Array, direction, on_rays
 
 #: The four images of a point of the first octant that have z > 0.
 IMAGES = np.array([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [-1, -1, 1]])
+#: Nodes along each line of sight. They only weight a slowly varying spectrum, so none are added.
+_DEPTH_NODES = 97
+#: A line reaches at least this factor beyond its own radius, so one outside the model has a length.
+_LEAST_REACH = 1.01
+#: Nodes with less than this share of their line's light are left out, to save time and memory.
+_NEGLIGIBLE_LIGHT = 1e-7
+
+
+def polar_points(radii: Array, azimuths: Array) -> Array:
+    """Return every radius at every azimuth as points (N, 2), with the azimuth varying fastest."""
+    unit_vectors = np.stack([np.cos(azimuths), np.sin(azimuths)], axis=-1)
+    return (radii[:, None, None] * unit_vectors).reshape(-1, 2)
+
+
+def unfolded_sphere(count: int) -> tuple[Array, Array]:
+    """Return directions (θ, φ, 3) at the middles of `count` cells to a quadrant, to 2π in both angles.
+
+    Also return, for each step of either angle, the step in the first quadrant that it mirrors.
+    """
+    angles = (np.arange(4 * count) + 0.5) * np.pi / (2 * count)
+    up = np.arange(count)
+    down = up[::-1]
+    return direction(angles[:, None], angles), np.concatenate([up, down, up, down])
 
 
 def cubic(place: Array) -> tuple[Array, Array]:
     """Return the four nearest whole numbers to each `place`, and their Lagrange weights."""
     first = np.floor(place)
-    t = (place - first)[..., None]
-    weights = np.concatenate(
-        [
-            -t * (t - 1) * (t - 2),
-            3 * (t * t - 1) * (t - 2),
-            -3 * t * (t + 1) * (t - 2),
-            t * (t * t - 1),
-        ],
-        -1,
-    )
-    return first.astype(int)[..., None] + np.arange(-1, 3), weights / 6
+    t = place - first
+    sixths = [
+        -t * (t - 1) * (t - 2),
+        3 * (t * t - 1) * (t - 2),
+        -3 * t * (t + 1) * (t - 2),
+        t * (t * t - 1),
+    ]
+    return first.astype(int)[..., None] + np.arange(-1, 3), np.stack(sixths, axis=-1) / 6
 
 
 def _radial_weights(r: Array, radii: Array) -> tuple[Array, Array]:
@@ -53,23 +73,21 @@ class SkyGrid:
     @cached_property
     def points(self) -> Array:
         """The nodes (N, 2)."""
-        angle = np.pi * np.arange(self.azimuths) / self.azimuths
-        return (self.radii[:, None, None] * np.stack([np.cos(angle), np.sin(angle)], -1)).reshape(
-            -1, 2
-        )
+        return polar_points(self.radii, np.pi * np.arange(self.azimuths) / self.azimuths)
 
     def interpolation(self, sky: Array) -> sparse.csr_array:
         """Return the matrix from the nodes, and then their opposites, to `sky` points (N, 2)."""
-        rows, along = _radial_weights(np.hypot(*sky.T), self.radii)
-        columns, around = cubic(np.arctan2(sky[:, 1], sky[:, 0]) * self.azimuths / np.pi)
-        half, columns = np.divmod(columns % (2 * self.azimuths), self.azimuths)
-        nodes = rows[:, :, None] * self.azimuths + (columns + half * len(self.points))[:, None, :]
-        entries = (
-            (along[:, :, None] * around[:, None, :]).ravel(),
-            nodes.ravel(),
-            16 * np.arange(len(sky) + 1),
+        x, y = sky.T
+        rings, ring_weights = _radial_weights(np.hypot(x, y), self.radii)
+        steps, step_weights = cubic(np.arctan2(y, x) * self.azimuths / np.pi)
+        half_turn, steps = np.divmod(steps % (2 * self.azimuths), self.azimuths)
+        in_first_ring = steps + half_turn * len(self.points)
+        columns = rings[:, :, None] * self.azimuths + in_first_ring[:, None, :]
+        weights = ring_weights[:, :, None] * step_weights[:, None, :]
+        row_starts = 4 * 4 * np.arange(len(sky) + 1)
+        return sparse.csr_array(
+            (weights.ravel(), columns.ravel(), row_starts), shape=(len(sky), 2 * len(self.points))
         )
-        return sparse.csr_array(entries, (len(sky), 2 * len(self.points)))
 
 
 def folded(matrix: Array) -> Array:
@@ -88,42 +106,64 @@ class SpaceGrid:
     @cached_property
     def points(self) -> Array:
         """The nodes (N, 3)."""
-        middles = (np.arange(self.angles) + 0.5) * np.pi / (2 * self.angles)
-        return on_rays(self.radii, direction(middles[:, None], middles).reshape(-1, 3))
+        directions, _ = unfolded_sphere(self.angles)
+        return on_rays(self.radii, directions[: self.angles, : self.angles].reshape(-1, 3))
 
     def projection(self, density: Field, axes: Array, sky: Array, far: float) -> Array:
         """Return the pair of maps from (node, image) to `sky` points, as means weighted by the light."""
-        radius, n = np.hypot(*sky.T), self.angles
-        u = np.arccosh(np.maximum(far / radius, 1.01))[:, None] * np.linspace(-1, 1, 97)
-        x = (sky @ axes[:2])[:, None] + (radius[:, None] * np.sinh(u))[..., None] * axes[2]
-        light = density(x.reshape(-1, 3)).reshape(u.shape) * np.cosh(u)
-        light /= np.maximum(light.sum(axis=1, keepdims=True), 1e-300)
-        line, depth = np.nonzero(light > 1e-7)
-        x, light = x[line, depth], light[line, depth]
-        rows, along = _radial_weights(np.linalg.norm(x, axis=1), self.radii)
-        angles = np.arctan2(np.hypot(x[:, 0], x[:, 1]), x[:, 2]), np.arctan2(x[:, 1], x[:, 0])
-        (i, down), (j, around) = (cubic(angle * 2 * n / np.pi - 0.5) for angle in angles)
-        node, size = (
-            self._nodes[i[:, :, None] % (4 * n), j[:, None, :] % (4 * n)],
-            4 * len(self.points),
-        )
-        index = (line[:, None] * 2 * size + rows * 4 * n * n)[:, :, None, None] + node[:, None]
-        weight = np.einsum("pr,pi,pj->prij", along * light[:, None], down, around)
-        return folded(
-            np.bincount(index.ravel(), weight.ravel(), 2 * size * len(sky)).reshape(len(sky), -1)
+        line, points, light = _light_along_lines(density, axes, sky, far)
+
+        # Each point of a line takes from 4 × 4 × 4 nodes.
+        x, y, z = points.T
+        shells, radial_weights = _radial_weights(np.linalg.norm(points, axis=1), self.radii)
+        thetas, theta_weights = self._angular_weights(np.arctan2(np.hypot(x, y), z))
+        phis, phi_weights = self._angular_weights(np.arctan2(y, x))
+        weight = np.einsum(
+            "pr,pi,pj->prij", radial_weights * light[:, None], theta_weights, phi_weights
         )
 
+        # The matrix has a row for each line, and a column for each (node, image) and its opposite.
+        columns_per_shell = len(IMAGES) * self.angles**2
+        width = 2 * len(IMAGES) * len(self.points)
+        shell_starts = line[:, None] * width + shells * columns_per_shell
+        in_first_shell = self._columns[thetas[:, :, None], phis[:, None, :]]
+        entry = shell_starts[:, :, None, None] + in_first_shell[:, None]
+        matrix = np.bincount(entry.ravel(), weight.ravel(), minlength=len(sky) * width)
+        return folded(matrix.reshape(len(sky), -1))
+
+    def _angular_weights(self, angle: Array) -> tuple[Array, Array]:
+        """Return the four nearest steps of the unfolded sphere to each `angle`, and their weights."""
+        steps, weights = cubic(angle * 2 * self.angles / np.pi - 0.5)
+        return steps % (4 * self.angles), weights
+
     @cached_property
-    def _nodes(self) -> Array:
+    def _columns(self) -> Array:
         """For θ and φ both running to 2π, the column of each direction at the first radius."""
-        n = self.angles
-        middles = (np.arange(4 * n) + 0.5) * np.pi / (2 * n)
-        signs, fold = (
-            np.sign(direction(middles[:, None], middles)),
-            np.tile(np.r_[:n, n - 1 : -1 : -1], 2),
-        )
-        image = (signs[..., 0] * signs[..., 2] < 0) + 2 * (signs[..., 1] * signs[..., 2] < 0)
-        return 4 * (fold[:, None] * n + fold) + image + (signs[..., 2] < 0) * 4 * len(self.points)
+        directions, fold = unfolded_sphere(self.angles)
+        node = fold[:, None] * self.angles + fold
+        x, y, z = np.moveaxis(np.sign(directions), -1, 0)
+        # A direction with z < 0 is the opposite of one of the images.
+        image = np.where(x * z < 0, 1, 0) + np.where(y * z < 0, 2, 0)
+        opposite = np.where(z < 0, len(IMAGES) * len(self.points), 0)
+        return len(IMAGES) * node + image + opposite
+
+
+def _light_along_lines(
+    density: Field, axes: Array, sky: Array, far: float
+) -> tuple[Array, Array, Array]:
+    """Sample the lines through `sky` points, evenly in u for a depth of R sinh u.
+
+    Returns each sample's line, its position and its share of that line's light.
+    """
+    radius = np.hypot(*sky.T)
+    u_max = np.arccosh(np.maximum(far / radius, _LEAST_REACH))
+    u = u_max[:, None] * np.linspace(-1, 1, _DEPTH_NODES)
+    depth = radius[:, None] * np.sinh(u)
+    points = (sky @ axes[:2])[:, None] + depth[..., None] * axes[2]
+    light = density(points.reshape(-1, 3)).reshape(u.shape) * np.cosh(u)
+    light /= np.maximum(light.sum(axis=1, keepdims=True), TINY)
+    line, node = np.nonzero(light > _NEGLIGIBLE_LIGHT)
+    return line, points[line, node], light[line, node]
 
 
 def phases(shells: Shells, towards: Array, step: float) -> Array:
@@ -132,7 +172,6 @@ def phases(shells: Shells, towards: Array, step: float) -> Array:
     In a mirror image a tube's sense is reversed once for each reflection of an axis that it crosses.
     """
     x, y, z = IMAGES.T
-    along = (
-        np.einsum("ski,mi->smk", shells.axes, -IMAGES * towards) * np.array([x * x, x * y, y * z]).T
-    )
+    senses = np.column_stack([np.ones_like(x), x * y, y * z])  # (image, axis): along λ, μ and ν
+    along = np.einsum("ski,mi->smk", shells.axes, -IMAGES * towards) * senses
     return np.ascontiguousarray(along * (step * shells.speed)[:, None, None])
