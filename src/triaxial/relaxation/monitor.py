@@ -1,6 +1,11 @@
-"""Watching a relaxation: how much each step changes, when to stop, and whether to trust the end."""
+"""Watching a relaxation: how much each step changes, when to stop, and whether to trust the end.
 
-from typing import Any
+Changes are measured in a potential's *profile*. That has a row for each radius of the grid, with the
+logarithm of the mean radial force and the relative lengths of an equipotential's x, y and z axes.
+Each row is weighted by how much its radius counts.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,8 +18,9 @@ from triaxial.errors import (
     warn,
 )
 from triaxial.potential.density_grid import total_mass
+from triaxial.potential.harmonics import on_octant
 from triaxial.potential.multipole import Multipole
-from triaxial.relaxation import history
+from triaxial.relaxation.history import Record, tabulate
 from triaxial.relaxation.problem import Problem
 from triaxial.support.arrays import Array
 
@@ -22,59 +28,79 @@ from triaxial.support.arrays import Array
 _PATIENCE = 20
 #: The fudge's own error puts a few per cent of excess mass in a density. More than this is a failure.
 _MASS_ERROR = 0.1
-_CHANGES = ("potential_change", "force_change", "shape_change")
+
+
+def bar_gauge(profile: Array) -> Array:
+    """Return the vector whose product with a flattened profile is the strength of a bar like this one's.
+
+    That strength is the mean of x - y over the radii, weighted by x - y in this `profile`.
+    """
+    elongation = profile[:, 1] - profile[:, 2]
+    gauge = np.outer(elongation, [0, 1, -1, 0]).ravel()
+    return gauge / max(abs(gauge).sum() / 2, 1e-300)
+
+
+class _OnGrid(NamedTuple):
+    """A potential, evaluated on the density grid."""
+
+    depth: Array  # Φ less the escape energy, as (radius, direction)
+    axes: Array  # the relative lengths of an equipotential's axes, as (radius, 3)
+    profile: Array
 
 
 class Monitor:
     """The record of the iterations so far."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._settings = problem, problem.settings
-        self.records: list[dict[str, Any]] = []
+        self._problem = problem
+        self._settings = problem.settings
+        self.records: list[Record] = []
 
-    def profile(self, potential: Multipole) -> Array:
-        """Return, at each radius, the weighted log of the radial force and the three axes."""
-        r = self._problem.grid.radii
-        columns = [2 * np.log(potential.circular_speed(r)), potential.axis_depths(r)]
-        return np.column_stack(columns) * self._problem.weight(r)[:, None]
+    def record(self, tried: Multipole, log_density: Array, own: Multipole) -> tuple[Array, Array]:
+        """Measure the plain step from `tried` to the potential of `own`; return both profiles.
 
-    def record(self, old: Multipole, log_density: Array, own: Multipole) -> tuple[Array, Array]:
-        """Measure the plain step from `old` to the potential of `own`; return both profiles."""
-        grid, new = self._problem.grid, self._problem.with_fixed(own)
-        before, after = self.profile(old), self.profile(new)
-        axes, depth = 1 + new.axis_depths(grid.radii), new.on_spheres(grid.radii, grid.directions)
-        self.records.append(
-            {
-                "potential_change": abs(
-                    depth / old.on_spheres(grid.radii, grid.directions) - 1
-                ).max(),
-                "force_change": abs(after - before)[:, 0].max(),
-                "shape_change": abs(after - before)[:, 1:].max(),
-                "potential": depth + new.escape_energy,
-                "potential_b": axes[:, 1] / axes[:, 0],
-                "potential_c": axes[:, 2] / axes[:, 0],
-                "mass": total_mass(own),
-                "density": np.exp(log_density),
-                "distance": np.inf,
-                "step": 1.0,
-            }
+        The record's `distance` and `step` are left for the caller to fill in.
+        """
+        generated = self._problem.with_fixed(own)
+        before = self._on_grid(tried)
+        after = self._on_grid(generated)
+        change = abs(after.profile - before.profile)
+        a, b, c = after.axes.T
+        record = Record(
+            potential_change=abs(after.depth / before.depth - 1).max(),
+            force_change=change[:, 0].max(),
+            shape_change=change[:, 1:].max(),
+            distance=np.inf,
+            step=1.0,
+            mass=total_mass(own),
+            density=np.exp(log_density),
+            potential=after.depth + generated.escape_energy,
+            potential_b=b / a,
+            potential_c=c / a,
         )
-        return before, after
+        self.records.append(record)
+        return before.profile, after.profile
+
+    def _on_grid(self, potential: Multipole) -> _OnGrid:
+        grid = self._problem.grid
+        r = grid.radii
+        coefficients, _ = potential.radial(r)
+        depth = coefficients @ on_octant(potential.l_max, grid.angles).T
+
+        axis_depths = potential.axis_depths(r)
+        log_force = 2 * np.log(potential.circular_speed(r))
+        profile = np.column_stack([log_force, axis_depths]) * self._problem.weight(r)[:, None]
+        return _OnGrid(depth=depth, axes=1 + axis_depths, profile=profile)
 
     @property
-    def last(self) -> dict[str, Any]:
+    def last(self) -> Record:
         """The latest record."""
         return self.records[-1]
 
     @property
-    def change(self) -> float:
-        """The largest change of the latest plain step."""
-        return max(self.last[name] for name in _CHANGES)
-
-    @property
     def converged(self) -> bool:
         """Whether the latest iteration is within the tolerance of the end."""
-        return self.last["distance"] < self._settings.tolerance
+        return bool(self.last.distance < self._settings.tolerance)
 
     @property
     def finished(self) -> bool:
@@ -84,36 +110,36 @@ class Monitor:
         done = self.converged and count >= self._settings.min_iterations
         return done or stuck or count == self._settings.max_iterations
 
-    def _out_of_order(self, record: dict[str, Any]) -> bool:
-        b, c = record["potential_b"], record["potential_c"]
-        return self._problem.has_axes and bool(np.maximum(b - 1, c - b).max() > OUT_OF_ORDER)
+    def _out_of_order(self, record: Record) -> bool:
+        return self._problem.has_axes and bool(record.disorder.max() > OUT_OF_ORDER)
 
     def conclude(self) -> xr.Dataset:
         """Return the history, and say so if the result cannot be trusted."""
-        problem, last, grid = self._problem, self.last, self._problem.grid
-        start = problem.start(grid.points)
-        table = history.tabulate(self.records, grid, start, self._settings, self.converged)
+        problem = self._problem
+        last = self.last
+        start = problem.start(problem.grid.points)
+        history = tabulate(self.records, problem.grid, start, self._settings, self.converged)
         if self._out_of_order(last):
-            b, c = last["potential_b"], last["potential_c"]
-            i = np.maximum(b - 1, c - b).argmax()
+            worst = last.disorder.argmax()
             raise AxisOrderError(
-                f"the axes changed order: at r = {grid.radii[i]:.3g} the potential has b/a = "
-                f"{b[i]:.3f} and c/a = {c[i]:.3f}. A distribution function that tells J_phi from "
-                "J_theta needs x ≥ y ≥ z. The iterations are in this error's `history`",
-                table,
+                f"the axes changed order: at r = {problem.grid.radii[worst]:.3g} the potential has "
+                f"b/a = {last.potential_b[worst]:.3f} and c/a = {last.potential_c[worst]:.3f}. "
+                "A distribution function that tells J_phi from J_theta needs x ≥ y ≥ z. "
+                "The iterations are in this error's `history`",
+                history,
             )
         if not self.converged:
             warn(
                 f"the relaxation did not converge in {len(self.records)} iterations: it is an "
-                f"estimated {last['distance']:.1e} from its end, and the tolerance is "
+                f"estimated {last.distance:.1e} from its end, and the tolerance is "
                 f"{self._settings.tolerance:.1e}. See the model's `history`",
                 ConvergenceWarning,
             )
-        excess = last["mass"] / sum(df.mass for df in problem.dfs) - 1
+        excess = last.mass / sum(df.mass for df in problem.dfs) - 1
         if abs(excess) > _MASS_ERROR:
             warn(
                 "the mass in the density differs from that of the distribution function by "
                 f"{excess:+.0%}: the grid or the fudge fails for this model",
                 ResolutionWarning,
             )
-        return table
+        return history
