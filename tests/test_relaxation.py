@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -6,6 +8,7 @@ from truths import random_points, table
 import triaxial as tx
 from triaxial.model.equilibrium import virial_ratios
 from triaxial.potential import formulas
+from triaxial.relaxation.iteration import _Keywords
 from triaxial.relaxation.problem import Problem
 
 QUICK = {"accuracy": 0.5, "l_max": 4, "tolerance": 2e-3}
@@ -15,7 +18,8 @@ QUICK = {"accuracy": 0.5, "l_max": 4, "tolerance": 2e-3}
 def test_spherical_models_against_agama(d1):
     rows = table("spherical_models")
     _, r, density, potential, beta = rows[rows[:, 0] == d1].T
-    model, x = tx.relax(tx.WilliamsEvans(d1=d1), symmetry="spherical"), np.outer(r, [0.6, 0, 0.8])
+    model = tx.relax(tx.WilliamsEvans(d1=d1), symmetry="spherical")
+    x = np.outer(r, [0.6, 0, 0.8])
     assert_allclose(model.density(x), density, rtol=5e-3)
     assert_allclose(model.potential(x), potential, rtol=2e-3)
     assert_allclose(model.moments(x).anisotropy, beta, atol=5e-3)
@@ -45,19 +49,16 @@ def test_weh_from_two_starts(weh):
 
 
 def test_the_model_scales_with_its_mass_and_radius():
-    unit, scaled = (
-        tx.relax(tx.WilliamsEvans(d1=0.5, mass=m, scale_radius=r), **QUICK)
-        for m, r in ((1, 1), (3e10, 1e-3))
-    )
+    unit = tx.relax(tx.WilliamsEvans(d1=0.5), **QUICK)
+    scaled = tx.relax(tx.WilliamsEvans(d1=0.5, mass=3e10, scale_radius=1e-3), **QUICK)
     x = random_points(10, low=0.1, high=10)
     assert_allclose(scaled.density(1e-3 * x), 3e19 * unit.density(x), rtol=3e-3)
 
 
 def test_a_users_function_relaxes_like_the_built_in_one():
     own = tx.relax(lambda jr, jphi, jtheta: (1 + jr + 1.2 * (jphi + jtheta)) ** -5, "spherical")
-    assert own.density([1, 0, 0]) == pytest.approx(
-        tx.relax(tx.SandersBinney(1.2, 1.2), "spherical").density([1, 0, 0])
-    )
+    built_in = tx.relax(tx.SandersBinney(1.2, 1.2), "spherical")
+    assert own.density([1, 0, 0]) == pytest.approx(built_in.density([1, 0, 0]))
 
 
 def test_a_truncated_function_keeps_its_mass():
@@ -87,7 +88,8 @@ def test_a_bar_along_y_is_turned_to_x(weh):
 
 def test_long_steps_do_not_keep_a_weak_bar_swinging():
     df = tx.WilliamsEvans(d0=1.7, qz=0.72)
-    plain, fast = (tx.relax(df, accelerate=on).history for on in (False, True))
+    plain = tx.relax(df, accelerate=False).history
+    fast = tx.relax(df).history
     assert plain.potential_b[5:].max() > 1.002  # the bar does swing to y
     assert fast.sizes["iteration"] < 1.3 * plain.sizes["iteration"]
     assert_allclose(fast.potential_b[-1], plain.potential_b[-1], atol=1e-3)
@@ -117,13 +119,11 @@ def test_the_papers_foci_deform_a_sphere():
 
 
 def test_an_interrupted_relaxation_resumes_with_the_same_numbers(tmp_path, monkeypatch):
-    df, path, calls, density = (
-        tx.WilliamsEvans(d1=0.5),
-        tmp_path / "state.npz",
-        [],
-        Problem.density,
-    )
+    df = tx.WilliamsEvans(d1=0.5)
+    path = tmp_path / "state.npz"
     whole = tx.relax(df, **QUICK)
+    density = Problem.density
+    calls = []
 
     def interrupted(*arguments):
         calls.append(1)
@@ -138,9 +138,8 @@ def test_an_interrupted_relaxation_resumes_with_the_same_numbers(tmp_path, monke
     assert len(calls) == whole.history.sizes["iteration"] + 1
     assert resumed.history.identical(whole.history)
     other = tx.WilliamsEvans(d1=0.6)
-    assert tx.relax(other, checkpoint=path, **QUICK).history.identical(
-        tx.relax(other, **QUICK).history
-    )
+    afresh = tx.relax(other, **QUICK)
+    assert tx.relax(other, checkpoint=path, **QUICK).history.identical(afresh.history)
 
 
 def test_progress_is_shown_on_request(capsys):
@@ -181,3 +180,9 @@ def test_stars_halo_and_black_hole_are_each_in_equilibrium():
 def test_bad_settings_are_refused_by_name(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         tx.relax(tx.WilliamsEvans(), **options)
+
+
+def test_type_checkers_know_every_keyword():
+    parameters = inspect.signature(tx.relax).parameters.values()
+    keywords = {p.name: p.annotation for p in parameters if p.kind is p.KEYWORD_ONLY}
+    assert keywords == _Keywords.__annotations__

@@ -1,8 +1,19 @@
-"""Adiabatic relaxation to self-consistency (§2.3 of the paper)."""
+"""Adiabatic relaxation to self-consistency (§2.3 of the paper).
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, replace
-from typing import Any
+f(J) is held fixed, and from a first guess at the potential these steps are repeated.
+
+1. Φ → J: find the foci of the potential, and so an action finder.
+2. J → ρ: integrate f over velocities at each point of a grid.
+3. ρ → Φ: solve Poisson's equation.
+4. Stop if the fixed point is near enough, or else choose the next potential; see `control`.
+
+Only the second is slow, so a checkpoint keeps only the densities. A resumed run replays them, and so
+ends with the numbers of an uninterrupted one.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
 import xarray as xr
 from tqdm import tqdm
@@ -14,13 +25,20 @@ from triaxial.model.composite import Composite, by_name
 from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
 from triaxial.potential.multipole import Multipole
-from triaxial.relaxation.checkpoint import Checkpoint
 from triaxial.relaxation.control import Control
 from triaxial.relaxation.problem import Problem
 from triaxial.relaxation.settings import Settings
+from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike
+from triaxial.support.checkpoint import Checkpoint
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
+
+#: A black hole of more than this many times the stars' mass was probably given in solar masses.
+_HEAVIEST_BLACK_HOLE = 100
+
+_OneDF: TypeAlias = DistributionFunction | Callable[..., Any]
+_SeveralDFs: TypeAlias = Sequence[_OneDF] | Mapping[str, _OneDF]
 
 
 @serial_blas()
@@ -31,30 +49,72 @@ def iterate(
     checkpoint: PathLike | None = None,
 ) -> tuple[Multipole, xr.Dataset]:
     """Repeat Φ → J → ρ → Φ until it no longer changes; return the stars' potential and the history."""
-    grid, control, saved = (
-        problem.grid,
-        Control(problem),
-        Checkpoint(checkpoint, problem, start_foci),
-    )
-    potential, foci = problem.start, start_foci
+    grid = problem.grid
+    control = Control(problem)
+    saved = Checkpoint(checkpoint, __name__, _inputs(problem, start_foci))
+    densities = list(saved.load().get("densities", []))
+    potential = problem.start
+    foci = start_foci
     hidden = None if progress is None else not progress
-    with tqdm(desc="relaxing", unit=" iterations", disable=hidden) as bar:
+    with tqdm(desc="relaxing", unit=" iterations", disable=hidden) as progress_bar:
         while True:
-            if (density := saved.replay()) is None:
-                finder = problem.finder(potential, foci, control.steered)  # Φ → J
-                density = saved.add(problem.density(finder, grid.points))  # J → ρ
-            own = grid.potential(log_density := grid.log(density))  # ρ → Φ
+            iteration = len(control.monitor.records)
+            if iteration == len(densities):  # the checkpoint does not have this one
+                finder = problem.finder(potential, foci, steered=control.steered)  # Φ → J
+                densities.append(problem.density(finder, grid.points))  # J → ρ
+                saved.save(densities=densities)
+            log_density = grid.log(densities[iteration])
+            own = grid.potential(log_density)  # ρ → Φ
+
             finished = control.judge(potential, log_density, own)
-            bar.set_postfix_str(f"{control.monitor.last['distance']:.1e} to go", refresh=False)
-            bar.update()
+            distance = control.monitor.last.distance
+            progress_bar.set_postfix_str(f"{distance:.1e} to go", refresh=False)
+            progress_bar.update()
             if finished:
                 return own, control.monitor.conclude()
-            potential, foci = control.next_potential(), None
+            potential = control.next_potential()
+            foci = None
 
 
+def _inputs(problem: Problem, start_foci: Foci | None) -> Iterator[Array | str]:
+    """Yield all that a checkpoint must share with the run that resumes from it."""
+    yield from problem.fingerprint()
+    if start_foci is not None:
+        yield start_foci.delta1_squared
+        yield start_foci.delta2_squared
+
+
+class _Keywords(TypedDict, total=False):
+    """The keywords of `relax`, for type checkers and editors."""
+
+    start: Any
+    start_foci: Foci | None
+    external: Any
+    black_hole: float
+    scale_radius: float | None
+    progress: bool | None
+    checkpoint: PathLike | None
+    foci: str
+    l_max: int
+    accuracy: float
+    r_min: float | None
+    r_max: float | None
+    n_radii: int | None
+    n_angles: int | None
+    tolerance: float
+    stop: str
+    min_iterations: int
+    max_iterations: int
+    accelerate: bool
+
+
+@overload
+def relax(df: _OneDF, symmetry: str = ..., **keywords: Unpack[_Keywords]) -> Model: ...
+@overload
+def relax(df: _SeveralDFs, symmetry: str = ..., **keywords: Unpack[_Keywords]) -> Composite: ...
 @serial_blas()
 def relax(
-    df: DistributionFunction | Callable[..., Any] | Sequence[Any] | Mapping[str, Any],
+    df: _OneDF | _SeveralDFs,
     symmetry: str = "triaxial",
     *,
     start: Any = None,
@@ -77,7 +137,7 @@ def relax(
     max_iterations: int = Settings.max_iterations,
     accelerate: bool = Settings.accelerate,
     **misspelt: Any,
-) -> Any:
+) -> Model | Composite:
     """Find the potential that a distribution function generates.
 
     Parameters
@@ -137,27 +197,51 @@ def relax(
     >>> tx.relax(tx.WilliamsEvans(), "spherical")
     Model(WilliamsEvans(), converged)
     """
-    given = dict(locals())
-    require_known(misspelt, [name for name in given if name != "misspelt"])
-    settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
+    require_known(misspelt, [name for name in locals() if name != "misspelt"])
+    settings = Settings(
+        symmetry=symmetry,
+        foci=foci,
+        l_max=l_max,
+        accuracy=accuracy,
+        r_min=r_min,
+        r_max=r_max,
+        n_radii=n_radii,
+        n_angles=n_angles,
+        tolerance=tolerance,
+        stop=stop,
+        min_iterations=min_iterations,
+        max_iterations=max_iterations,
+        accelerate=accelerate,
+    )
     named, several = by_name(df, "distribution function")
     dfs = {name: as_df(part) for name, part in named.items()}
     surroundings = Gravity.around(external, black_hole)
-    if surroundings.black_hole > 100 * (mass := sum(part.mass for part in dfs.values())):
-        warn(
-            f"the black hole has {surroundings.black_hole / mass:.3g} times the mass of the stars: "
-            "black_hole is in model units, not in solar masses",
-            ResolutionWarning,
-        )
+    _check_units(surroundings.black_hole, stellar_mass=sum(part.mass for part in dfs.values()))
+
     problem = Problem(list(dfs.values()), settings, surroundings, start, scale_radius)
     own, history = iterate(problem, start_foci, progress, checkpoint)
-    finder = problem.finder(problem.with_fixed(own).checked(), everywhere=True)
-    shared: Any = {
-        "scale_radius": problem.scale_radius,
-        "gravity": replace(problem.surroundings, own=own),
-    }
+
+    potential = problem.with_fixed(own).checked()
+    finder = problem.finder(potential, everywhere=True)
+    gravity = replace(problem.surroundings, own=own)
     models = {
-        name: Model(part, finder, settings.accuracy, history=history, **shared)
+        name: Model(
+            part,
+            finder,
+            accuracy=settings.accuracy,
+            history=history,
+            scale_radius=problem.scale_radius,
+            gravity=gravity,
+        )
         for name, part in dfs.items()
     }
     return Composite(models) if several else models["0"]
+
+
+def _check_units(black_hole: float, stellar_mass: float) -> None:
+    if black_hole > _HEAVIEST_BLACK_HOLE * stellar_mass:
+        warn(
+            f"the black hole has {black_hole / stellar_mass:.3g} times the mass of the stars: "
+            "black_hole is in model units, not in solar masses",
+            ResolutionWarning,
+        )

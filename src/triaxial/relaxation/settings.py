@@ -1,5 +1,6 @@
 """The numerical choices of a relaxation."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from triaxial.actions.foci import RULES
@@ -26,28 +27,29 @@ class Settings:
     accelerate: bool = True
 
     def __post_init__(self) -> None:
-        for name, allowed in (
-            ("symmetry", ("triaxial", "spherical")),
-            ("foci", RULES),
-            ("stop", ("shape", "potential")),
-        ):
-            if getattr(self, name) not in allowed:
-                raise ValueError(
-                    f"{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}"
-                )
+        _require_choice(self.symmetry, "symmetry", ("triaxial", "spherical"))
+        _require_choice(self.foci, "foci", RULES)
+        _require_choice(self.stop, "stop", ("shape", "potential"))
         checked = {
             "l_max": checked_l_max(self.l_max),
             "accuracy": within(self.accuracy, "accuracy", 0.25, 16),
             "tolerance": within(self.tolerance, "tolerance", 0, 1),
             "max_iterations": whole(self.max_iterations, "max_iterations", 1, 10_000),
             "min_iterations": whole(self.min_iterations, "min_iterations", 0, self.max_iterations),
-            "r_min": None if self.r_min is None else positive(self.r_min, "r_min"),
-            "r_max": None if self.r_max is None else positive(self.r_max, "r_max"),
-            "n_radii": None if self.n_radii is None else whole(self.n_radii, "n_radii", 8, 1000),
-            "n_angles": None
-            if self.n_angles is None
-            else whole(self.n_angles, "n_angles", self.l_max // 2 + 1, 64),
             "accelerate": bool(self.accelerate),
         }
+        if self.r_min is not None:
+            checked["r_min"] = positive(self.r_min, "r_min")
+        if self.r_max is not None:
+            checked["r_max"] = positive(self.r_max, "r_max")
+        if self.n_radii is not None:
+            checked["n_radii"] = whole(self.n_radii, "n_radii", 8, 1000)
+        if self.n_angles is not None:
+            checked["n_angles"] = whole(self.n_angles, "n_angles", self.l_max // 2 + 1, 64)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+
+def _require_choice(value: str, name: str, allowed: Collection[str]) -> None:
+    if value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
