@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import triaxial as tx
+from triaxial.relaxation.bars import bar_growth_in
 from triaxial.relaxation.stepper import Stepper
 
 
@@ -20,7 +21,8 @@ def test_default_relaxation_on_both_sides_of_the_threshold(d1, b, within):
 
 def test_growth_factor_is_the_rate_at_which_a_free_bar_decays():
     df = tx.WilliamsEvans(d1=0.3)
-    bar = 1 - tx.relax(df, accelerate=False).history.potential_b.sel(r=3, method="nearest").values
+    history = tx.relax(df, accelerate=False).history
+    bar = 1 - history.potential_b.sel(r=3, method="nearest").values
     step = np.argmax(bar < 3e-3)
     assert tx.bar_growth(df).growth == pytest.approx(bar[step + 1] / bar[step], abs=0.05)
 
@@ -35,11 +37,27 @@ def test_a_very_weak_bar_settles_and_grows_more_slowly():
 
 @pytest.mark.parametrize(("growth", "ends_small"), [(0.97, True), (1.03, False)])
 def test_acceleration_never_settles_on_an_unstable_point(growth, ends_small):
-    stepper, x = Stepper(accelerate=True), np.array([[1e-3, 0.1]])
+    stepper = Stepper(accelerate=True)
+    bar = np.array([1.0, 0])
+    x = np.array([1e-3, 0.1])
     for _ in range(40):
-        change = x * [growth - 1, -0.6]
-        x = x + stepper.propose(x.ravel(), change.ravel(), x, change, np.array([1.0, 0]))[0]
-    assert abs(x[0, 0]) < 1e-4 if ends_small else x[0, 0] > 1e-2
+        residual = x * [growth - 1, -0.6]
+        x = x + stepper.propose(x, residual, x, residual, bar).step
+    if ends_small:
+        assert abs(x[0]) < 1e-4
+    else:
+        assert x[0] > 1e-2
+
+
+def test_a_relaxed_sphere_can_be_reused_but_only_with_its_own_settings():
+    df = tx.WilliamsEvans(d1=0.2)
+    settings = {"accuracy": 0.5, "l_max": 4}
+    sphere = tx.relax(df, "spherical", **settings)
+    assert bar_growth_in(sphere, **settings).identical(tx.bar_growth(df, **settings))
+    with pytest.raises(ValueError, match="same settings"):
+        bar_growth_in(sphere)
+    with pytest.raises(ValueError, match="alone"):
+        bar_growth_in(tx.relax(df, "spherical", black_hole=1e-3, **settings), **settings)
 
 
 def test_a_flattened_df_has_no_sphere_to_perturb():

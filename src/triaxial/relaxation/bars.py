@@ -1,16 +1,18 @@
 """Whether a spherical equilibrium grows a bar under relaxation (§4.2 of the paper).
 
-The sphere's density is given a small bar along x. One plain relaxation step maps the bar to
-another, and repeating this at fixed amplitude leaves the leading mode. The sphere is unstable if
-that mode's growth factor exceeds 1.
+1. Relax the model while it is held spherical.
+2. Give its density a small bar along x.
+3. Take one plain relaxation step, which maps the bar to another. Their ratio estimates the growth.
+4. Scale the new bar back to the first one's amplitude, and repeat. This is a power iteration, so it
+   leaves the leading mode. The sphere is unstable if that mode's growth factor exceeds 1.
 
 The factor depends on the amplitude ε, since a bar traps a share of orbits as boxes: it rises as √ε,
 peaks near ε = 0.003 in the models of §4.2, and then falls as the bar saturates. At the peak it tells
 whether any bar can last.
 """
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -20,8 +22,9 @@ from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import ConvergenceWarning, warn
+from triaxial.model.model import Model
 from triaxial.potential.multipole import Multipole
-from triaxial.relaxation.iteration import iterate
+from triaxial.relaxation.iteration import relax
 from triaxial.relaxation.problem import Problem
 from triaxial.relaxation.settings import Settings
 from triaxial.support.arrays import Array, on_rays, within
@@ -29,19 +32,26 @@ from triaxial.support.datasets import variable
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
 
+#: The 1 - b/a at which the growth factor peaks.
 AMPLITUDE = 3e-3
-_SETTLED = (
-    1e-3  # the scatter of three estimates, well below the 1% by which the quadrature moves them
-)
-_DAMPING = 0.4  # enough to hold the outskirts, whose response changes sign at each step
+#: The first bar rises out to this many scale radii, and is level beyond. Any smooth bar would serve.
+_SEED_RADIUS = 10
+#: Δ₁² over the innermost radius squared: enough to lay the coordinates along x, too little to trap boxes.
+_VANISHING_FOCUS = 1e-12
+#: The scatter allowed in the estimates, well below the 1% by which the quadrature moves them.
+_SETTLED = 1e-3
+#: The share of the old bar that a step keeps: enough to hold the outskirts, whose response alternates.
+_DAMPING = 0.4
+#: While the estimates swing, the damping rises by this factor a step. More than is needed slows them.
+_DAMPING_RISE = 1.5
+#: It rises no further than this, so that the bar still moves towards the leading mode.
+_MOST_DAMPING = 1.5
+#: A swing is slow to stop if it keeps more than this share of its size after a full cycle.
+_SLOW_SWING = 0.5
+#: The first estimates still show the seed, so so many are never counted as settled.
+_TRANSIENT = 2
+#: The search is given up after so many steps, each of which costs a density.
 _MAX_STEPS = 40
-
-
-def _swinging(estimates: list[float]) -> bool:
-    """Tell whether the last estimates go up and down by turns, and are slow to stop."""
-    steps = np.diff(estimates[-4:])
-    alternate = len(steps) == 3 and np.all(steps[1:] * steps[:-1] < 0)
-    return bool(alternate and abs(steps[2]) > 0.5 * abs(steps[0]))
 
 
 @serial_blas()
@@ -72,75 +82,168 @@ def bar_growth(
     True
     """
     require_known(settings, ["amplitude", *Settings.__dataclass_fields__])
-    df, chosen = as_df(df), Settings(**settings)
+    df = as_df(df)
+    held = replace(Settings(**settings), symmetry="spherical")
+    _check(df, amplitude)
+    sphere = relax(df, progress=False, **asdict(held))
+    return bar_growth_in(sphere, amplitude, **settings)
+
+
+@serial_blas()
+def bar_growth_in(sphere: Model, amplitude: float = AMPLITUDE, **settings: Any) -> xr.Dataset:
+    """Do as `bar_growth` does, given the `sphere` from `relax(df, "spherical", **settings)`.
+
+    A `symmetry` among the `settings` is ignored.
+    """
+    chosen = Settings(**settings)
+    _check(sphere.df, amplitude)
+    if not _relaxed_alone(sphere, replace(chosen, symmetry="spherical")):
+        raise ValueError("the sphere must have been relaxed alone, and with these same settings")
+
+    bars = _Bars(sphere, chosen)
+    mode = _leading_mode(bars, amplitude)
+    if not mode.settled:
+        warn(f"the growth factor was still changing after {_MAX_STEPS} steps", ConvergenceWarning)
+    return xr.Dataset(
+        {
+            "growth": variable("", mode.estimates[-1]),
+            "converged": variable("", mode.settled and sphere.converged),
+            "mode": variable("r", mode.elongation / abs(mode.elongation).max()),
+            "estimate": variable("step", mode.estimates),
+        },
+        coords={"r": variable("r", bars.radii, "length")},
+    )
+
+
+def _check(df: DistributionFunction, amplitude: float) -> None:
     within(amplitude, "amplitude", 1e-6, 0.1)
     if not df.depends_on_total_l:
         raise ValueError(
             "this distribution function tells J_phi from J_theta, so it has no "
             "spherical equilibrium"
         )
-    held = Problem([df], replace(chosen, symmetry="spherical"))
-    sphere, history = iterate(held)
-    free = Problem([df], replace(chosen, symmetry="triaxial"))
-    grid, base = free.grid, np.log(history.density.values[-1])
 
-    # A bar is symmetric about x, so it is a Legendre series, and a few rays in one plane fix it.
-    orders = np.arange(2, max(chosen.l_max, 2) + 1, 2)
-    cosines, weights = (
-        part[len(orders) + 1 :] for part in np.polynomial.legendre.leggauss(2 * len(orders) + 2)
-    )
-    side = np.sqrt(0.5 * (1 - cosines**2))
-    points = on_rays(grid.radii, np.column_stack([cosines, side, side]))
-    to_series = weights[:, None] * (2 * orders + 1) * eval_legendre(orders, cosines[:, None])
-    to_grid = eval_legendre(orders[:, None], grid.directions[:, 0])
 
-    def barred(series: Array) -> Multipole:
-        return grid.potential(base + series @ to_grid)
+def _relaxed_alone(model: Model, settings: Settings) -> bool:
+    """Tell whether a model was relaxed with these `settings`, and with no fixed potentials."""
+    if model.history is None or model.external or model.black_hole:
+        return False
+    return all(model.history.attrs.get(name) == value for name, value in asdict(settings).items())
 
-    def elongation(potential: Multipole) -> Array:
-        depths = potential.axis_depths(grid.radii)
+
+class _Bars:
+    """Small bars in a sphere, and what one plain step makes of them.
+
+    A bar is a change of ln ρ that is symmetric about x. So it is a Legendre series in the angle from
+    that axis, held as (radius, order), and a few rays in one plane fix it.
+    """
+
+    def __init__(self, sphere: Model, settings: Settings) -> None:
+        assert sphere.history is not None
+        assert sphere.own_potential is not None
+        self._sphere = sphere.own_potential
+        self._log_density = np.log(sphere.history.density.values[-1])
+        self._problem = Problem([sphere.df], replace(settings, symmetry="triaxial"))
+        self._problem.rough = False
+        self._problem.calibrate(self._sphere)
+        grid = self._problem.grid
+        self.radii = grid.radii
+
+        self._orders = np.arange(2, max(settings.l_max, 2) + 1, 2)
+        rays, self._to_series = _legendre_rays(self._orders)
+        self._points = on_rays(self.radii, rays)
+        self._to_grid = eval_legendre(self._orders[:, None], grid.directions[:, 0])
+
+        # The response to no bar, in a bar's coordinates, is the quadrature's own error.
+        foci = Foci.fixed(-_VANISHING_FOCUS * self.radii[0] ** 2, 0.0, 0.0)
+        self._quadrature_error = self._series(StaeckelFudge(self._sphere, foci))
+
+    def seed(self, amplitude: float) -> Array:
+        """Return a quadrupole from which to start."""
+        r = self.radii
+        bar = np.zeros((len(r), len(self._orders)))
+        bar[:, 0] = amplitude * r / (r + _SEED_RADIUS * self._sphere.scale)
+        return bar
+
+    def potential(self, bar: Array) -> Multipole:
+        """Return the potential of the sphere with a `bar`."""
+        return self._problem.grid.potential(self._log_density + bar @ self._to_grid)
+
+    def elongation(self, potential: Multipole) -> Array:
+        """Return 1 - b/a of a `potential` at each radius, to first order."""
+        depths = potential.axis_depths(self.radii)
         return depths[:, 0] - depths[:, 1]
 
-    def response(finder: StaeckelFudge) -> Array:
-        return grid.log(free.density(finder, points)) @ to_series
+    def response(self, potential: Multipole) -> Array:
+        """Return the bar that the stars make in a `potential`."""
+        return self._series(self._problem.finder(potential)) - self._quadrature_error
 
-    free.rough = False
-    free.calibrate(sphere)
-    # The response to no bar, in a bar's coordinates, is the quadrature's own error.
-    noise = response(StaeckelFudge(sphere, Foci.fixed(-1e-12 * grid.radii[0] ** 2, 0.0, 0.0)))
-    mode = np.zeros((len(grid.radii), len(orders)))
-    mode[:, 0] = amplitude * grid.radii / (grid.radii + 10 * sphere.scale)
-    kept = elongation(barred(mode))
+    def _series(self, finder: StaeckelFudge) -> Array:
+        density = self._problem.density(finder, self._points)
+        return self._problem.grid.log(density) @ self._to_series
+
+
+def _legendre_rays(orders: Array) -> tuple[Array, Array]:
+    """Return rays in the plane y = z, and the matrix from values on them to a series of even `orders`."""
+    count = len(orders) + 1
+    cosines, weights = np.polynomial.legendre.leggauss(2 * count)
+    cosines, weights = cosines[count:], weights[count:]  # an even function needs only x > 0
+    side = np.sqrt(0.5 * (1 - cosines**2))
+    rays = np.column_stack([cosines, side, side])
+    to_series = weights[:, None] * (2 * orders + 1) * eval_legendre(orders, cosines[:, None])
+    return rays, to_series
+
+
+class _Mode(NamedTuple):
+    """The end of the power iteration."""
+
+    elongation: Array
+    estimates: list[float]  # of the growth factor, at each step
+    settled: bool
+
+
+def _leading_mode(bars: _Bars, amplitude: float) -> _Mode:
+    """Repeat the plain step at a fixed `amplitude`, until the growth factor settles."""
+    bar = bars.seed(amplitude)
+    elongation = bars.elongation(bars.potential(bar))
     estimates: list[float] = []
     damping = _DAMPING
     for _ in range(_MAX_STEPS):
-        mode *= amplitude / abs(kept).max()
-        before = elongation(potential := barred(mode))
-        grown = response(free.finder(potential)) - noise
-        shape = elongation(barred(grown))
-        estimates.append(float(shape @ before / (before @ before)))
-        allowed = _SETTLED * estimates[-1] * (1 + _DAMPING) / (1 + damping)
-        # A node may flick to and fro for ever. Six steps show as much drift as three undamped ones.
-        steady = len(estimates) > 8 and np.ptp(estimates[-6:]) < _SETTLED * estimates[-1]
-        if converged := steady or (len(estimates) > 4 and np.ptp(estimates[-3:]) < allowed):
-            break
+        bar *= amplitude / abs(elongation).max()
+        potential = bars.potential(bar)
+        response = bars.response(potential)
+
+        before = bars.elongation(potential)
+        after = bars.elongation(bars.potential(response))
+        growth = float(after @ before / (before @ before))
+        estimates.append(growth)
+        if _settled(estimates, damping):
+            return _Mode(after, estimates, settled=True)
+
         # Keeping some of the old bar damps modes of the outskirts that change sign at each step. It
         # leaves the leading mode as it is, but slows the approach, so more is kept only if needed.
         if _swinging(estimates):
-            damping = min(1.5 * damping, 1.5)
-        share = damping * abs(estimates[-1])
-        mode, kept = grown + share * mode, shape + share * before
-    else:
-        warn(
-            f"the growth factor was still changing after {_MAX_STEPS} steps",
-            ConvergenceWarning,
-        )
-    return xr.Dataset(
-        {
-            "growth": variable("", estimates[-1]),
-            "converged": variable("", converged and history.converged == 1),
-            "mode": variable("r", shape / abs(shape).max()),
-            "estimate": variable("step", estimates),
-        },
-        coords={"r": variable("r", grid.radii, "length")},
-    )
+            damping = min(_DAMPING_RISE * damping, _MOST_DAMPING)
+        kept = damping * abs(growth)
+        bar = response + kept * bar
+        elongation = after + kept * before
+    return _Mode(after, estimates, settled=False)
+
+
+def _settled(estimates: list[float], damping: float) -> bool:
+    """Tell whether the estimates have stopped moving, or only jitter."""
+    # Damping shortens the steps, so the scatter allowed in three of them shrinks with it.
+    allowed = _SETTLED * estimates[-1] * (1 + _DAMPING) / (1 + damping)
+    still = len(estimates) >= _TRANSIENT + 3 and np.ptp(estimates[-3:]) < allowed
+    # A node may flick to and fro for ever. Six steps show as much drift as three undamped ones.
+    steady = len(estimates) > _TRANSIENT + 6 and np.ptp(estimates[-6:]) < _SETTLED * estimates[-1]
+    return bool(still or steady)
+
+
+def _swinging(estimates: list[float]) -> bool:
+    """Tell whether the last estimates go up and down by turns, and are slow to stop."""
+    if len(estimates) < 4:
+        return False
+    first, second, third = np.diff(estimates[-4:])
+    alternate = first * second < 0 and second * third < 0
+    return bool(alternate and abs(third) > _SLOW_SWING * abs(first))
