@@ -1,5 +1,7 @@
 """Models ordered by their density."""
 
+import inspect
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,7 @@ from scipy.integrate import quad
 from truths import random_points
 
 import triaxial as tx
+from triaxial.matching.match import _Keywords
 from triaxial.profiles import NFW, Dehnen, Plummer
 
 X = random_points(200, low=0.05, high=20)
@@ -33,12 +36,11 @@ def test_density_shape_and_mass(dehnen):
 
 @pytest.mark.parametrize("beta", [0, 0.3])
 def test_hernquist_against_the_jeans_equation(beta):
-    r, sphere = np.array([0.1, 1, 5]), Dehnen(1)
-    moments = tx.match(sphere, anisotropy=beta).moments(np.outer(r, [0.6, 0.64, 0.48]))
+    r = np.array([0.1, 1, 5])
+    moments = tx.match(Dehnen(1), anisotropy=beta).moments(np.outer(r, [0.6, 0.64, 0.48]))
     pressure = [quad(lambda s: s ** (2 * beta - 1) / (1 + s) ** 5, a, np.inf)[0] for a in r]
-    assert_allclose(
-        moments.sigma_r, np.sqrt(pressure * r ** (1 - 2 * beta) * (1 + r) ** 3), rtol=0.01
-    )
+    sigma_r = np.sqrt(pressure * r ** (1 - 2 * beta) * (1 + r) ** 3)
+    assert_allclose(moments.sigma_r, sigma_r, rtol=0.01)
     assert_allclose(moments.anisotropy, beta, atol=0.03)
 
 
@@ -60,7 +62,8 @@ def test_other_units_give_the_same_model():
 def test_it_is_saved_without_code(dehnen, tmp_path):
     model = dehnen.rotating(lambda J: np.tanh(J.sum(axis=1) - 0.3))
     model.save(tmp_path / "m.nc")
-    loaded, points = tx.load(tmp_path / "m.nc"), [[0.03, 0, 0.001], [5, 0, 0.001]]
+    loaded = tx.load(tmp_path / "m.nc")
+    points = [[0.03, 0, 0.001], [5, 0, 0.001]]
     assert loaded.moments(points).equals(model.moments(points))
     assert loaded.residual.median_error == dehnen.residual.median_error
     inner, outer = loaded.moments(points).mean_velocity.values[:, 1]
@@ -76,3 +79,9 @@ def test_a_core_cannot_be_radial():
 def test_axes_out_of_order_are_refused():
     with pytest.raises(tx.AxisOrderError):
         tx.match(lambda x: Dehnen(1, b=0.8, c=0.6)(x[:, [1, 0, 2]]))
+
+
+def test_type_checkers_know_every_keyword():
+    parameters = inspect.signature(tx.match).parameters.values()
+    keywords = {p.name: p.annotation for p in parameters if p.kind is p.KEYWORD_ONLY}
+    assert keywords == _Keywords.__annotations__

@@ -3,44 +3,68 @@
 1. The density, with any fixed parts, gives the potential, and so the actions at every velocity node.
 2. Write f = f₀(J) Σ w_k B_k(J). The density at a point is then a row of a matrix times w, and so is
    the difference between the radial and the tangential pressure.
-3. Find the w ≥ 0 that best gives the density, has the anisotropy wanted, and is smooth.
+3. Find the w ≥ 0 that best gives the density, has the anisotropy wanted, and is smooth; see
+   `inversion`.
 4. Measure the result at other points, with another velocity rule.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
-from triaxial.df.spline import SplineDF
 from triaxial.errors import OUT_OF_ORDER, AxisOrderError
-from triaxial.matching import basis, drift, residual, response, solver
-from triaxial.matching.basis import Target
-from triaxial.model.calibration import calibrate
+from triaxial.matching import inversion, residual
+from triaxial.matching.target import Target
 from triaxial.model.composite import Composite, by_name
 from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
 from triaxial.potential import fields
+from triaxial.potential.fields import Field
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import Array, log_grid, on_rays, plain, positive, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
 
-#: At a resolution of 1: knots to a decade of radius, splines in circularity and in inclination,
-#: fitted radii for each knot, and steps of the fitted directions from pole to equator.
-_KNOTS, _ACROSS, _RADII, _STEPS = 5, (9, 8), 1.5, 6
-#: Each group of rows adds its mean square to the sum that is minimised, times the square of its
-#: weight. The relative error of the density has the weight 1, so that it comes first.
-_ANISOTROPY, _MASS, _AVERAGED_SHAPE, _ROUGHNESS = 0.05, 0.6, 0.6, 0.02
+#: Radii to a decade at which the order of the axes is checked. Shapes change slowly with radius.
+_CHECKED_PER_DECADE = 4
+#: A density's axes are checked between these shares of its mass, since few stars lie outside them.
+_CHECKED_SHARES = 0.01, 0.95
+#: A density differs between its axes by its slope times their own difference, so its limit is wider.
+_DENSITY_OUT_OF_ORDER = 4 * OUT_OF_ORDER
+#: A potential whose axes differ by less than this is a sphere but for rounding, and has exact actions.
+_ROUND = 1e-9
+
+_SeveralDensities: TypeAlias = Sequence[Field] | Mapping[str, Field]
 
 
+class _Keywords(TypedDict, total=False):
+    """The keywords of `match`, for type checkers and editors."""
+
+    external: Any
+    black_hole: float
+    potential: Any
+    scale_radius: float | None
+    l_max: int | None
+    resolution: float
+    smoothing: float
+    accuracy: float
+    foci: str
+
+
+@overload
+def match(density: Field, anisotropy: Any = ..., **keywords: Unpack[_Keywords]) -> Model: ...
+@overload
+def match(
+    density: _SeveralDensities, anisotropy: Any = ..., **keywords: Unpack[_Keywords]
+) -> Composite: ...
 @serial_blas()
 def match(
-    density: Any,
+    density: Field | _SeveralDensities,
     anisotropy: Any = 0.0,
     *,
     external: Any = (),
@@ -53,7 +77,7 @@ def match(
     accuracy: float = 1.0,
     foci: str = "blended",
     **misspelt: Any,
-) -> Any:
+) -> Model | Composite:
     """Find a smooth f(J) ≥ 0 that gives a density in that density's own potential.
 
     Parameters
@@ -108,25 +132,33 @@ def match(
     """
     require_known(misspelt, [name for name in locals() if name != "misspelt"])
     named, several = by_name(density, "density")
-    options = (
-        within(resolution, "resolution", 0.4, 2),
-        positive(smoothing, "smoothing"),
-        within(accuracy, "accuracy", 0.25, 16),
-    )
-    wishes = anisotropy if isinstance(anisotropy, dict) else dict.fromkeys(named, anisotropy)
-    require_known(wishes, named, "component")
-    wanted = {name: _as_function(wishes.get(name, 0.0)) for name in named}
+    resolution = within(resolution, "resolution", 0.4, 2)
+    smoothing = positive(smoothing, "smoothing")
+    accuracy = within(accuracy, "accuracy", 0.25, residual.HIGHEST_ACCURACY)
+    if not isinstance(anisotropy, dict):
+        anisotropy = dict.fromkeys(named, anisotropy)
+    require_known(anisotropy, named, "component")
+    wanted = {name: _as_function(anisotropy.get(name, 0.0)) for name in named}
+
     targets = {name: Target.of(part) for name, part in named.items()}
     gravity = gravity_of(targets, external, black_hole, potential, l_max)
     finder = finder_for(gravity.total, list(targets.values()), foci)
-    scale = (
-        min(target.scale for target in targets.values()) if scale_radius is None else scale_radius
-    )
+    if scale_radius is None:
+        scale_radius = min(target.scale for target in targets.values())
+
     models = {}
     for name, target in targets.items():
-        df = _solve(target, finder, wanted[name], *options)
-        models[name] = model = Model(df, finder, accuracy, scale_radius=scale, gravity=gravity)
+        df = inversion.solve(
+            target,
+            finder,
+            wanted[name],
+            resolution=resolution,
+            smoothing=smoothing,
+            accuracy=accuracy,
+        )
+        model = Model(df, finder, accuracy, scale_radius=scale_radius, gravity=gravity)
         model.residual = residual.measure(model, target, wanted[name], name if several else "")
+        models[name] = model
     return Composite(models) if several else models["0"]
 
 
@@ -142,13 +174,16 @@ def gravity_of(
     if potential is not None:
         return replace(gravity, external=(as_multipole(potential), *gravity.external))
     for name, target in targets.items():
-        _require_ordered_density(target, "the density" + f" {name!r}" * (len(targets) > 1))
-    order = sorted(targets.values(), key=lambda target: target.scale)
-    own = [Multipole.from_density(target.density, l_max) for target in order]
+        subject = f"the density {name!r}" if len(targets) > 1 else "the density"
+        _require_ordered_density(target, subject)
+    smallest_first = sorted(targets.values(), key=lambda target: target.scale)
+    own = [Multipole.from_density(target.density, l_max) for target in smallest_first]
     return replace(gravity, own=reduce(operator.add, own))
 
 
 def _as_function(anisotropy: Any) -> Callable[[Array], Array]:
+    """Return β as a function of radius that checks its own values."""
+
     def wanted(r: Array) -> Array:
         beta = plain(anisotropy(r) if callable(anisotropy) else anisotropy, "anisotropy")
         if beta.shape not in ((), r.shape) or not np.all(np.isfinite(beta) & (beta < 1)):
@@ -157,97 +192,34 @@ def _as_function(anisotropy: Any) -> Callable[[Array], Array]:
             )
         return np.broadcast_to(beta, r.shape)
 
-    wanted(np.ones(2))
+    wanted(np.ones(2))  # refuses a bad value before any slow work
     return wanted
 
 
 def _refuse_disorder(excess: Array, r: Array, limit: float, what: str) -> None:
     """Raise an error if y is longer than x, or z than y; `excess` is (radius, 2)."""
     if excess.max() > limit:
-        i, k = np.unravel_index(excess.argmax(), excess.shape)
+        where, pair = np.unravel_index(excess.argmax(), excess.shape)
+        earlier, later = "xyz"[pair], "xyz"[pair + 1]
         raise AxisOrderError(
-            f"the axes must be in the order x ≥ y ≥ z, so that 1 ≥ b ≥ c, but at r = {r[i]:.3g} "
-            f"{what} is longer along {'yz'[k]} than along {'xy'[k]}. Exchange those axes"
+            f"the axes must be in the order x ≥ y ≥ z, so that 1 ≥ b ≥ c, but at r = {r[where]:.3g} "
+            f"{what} is longer along {later} than along {earlier}. Exchange those axes"
         )
 
 
 def _require_ordered_density(target: Target, what: str) -> None:
-    low, high = target.radius_holding(np.array([0.01, 0.95]))
-    r = log_grid(low, high, 4)
+    low, high = target.radius_holding(np.array(_CHECKED_SHARES))
+    r = log_grid(low, high, _CHECKED_PER_DECADE)
     on_axes = fields.checked(target.density, on_rays(r, np.eye(3)), "density").reshape(-1, 3)
-    _refuse_disorder(
-        np.diff(on_axes) / on_axes.max(axis=1, keepdims=True), r, 4 * OUT_OF_ORDER, what
-    )
+    excess = np.diff(on_axes) / on_axes.max(axis=1, keepdims=True)
+    _refuse_disorder(excess, r, _DENSITY_OUT_OF_ORDER, what)
 
 
 def finder_for(potential: Multipole, targets: list[Target], foci: str = "blended") -> StaeckelFudge:
     """Return the action finder of a potential, once its axes are known to be in order."""
-    r = np.concatenate([log_grid(*target.span, 4) for target in targets])
+    r = np.concatenate([log_grid(*target.span, _CHECKED_PER_DECADE) for target in targets])
     depths = potential.axis_depths(r)
     _refuse_disorder(np.diff(depths), r, OUT_OF_ORDER, "the potential")
-    return (
-        SphericalActions(potential) if abs(depths).max() < 1e-9 else StaeckelFudge(potential, foci)
-    )
-
-
-def _solve(
-    target: Target,
-    finder: StaeckelFudge,
-    wanted: Callable[[Array], Array],
-    resolution: float,
-    smoothing: float,
-    accuracy: float,
-) -> SplineDF:
-    """Find the weights for one density."""
-    is_round = target.spherical and isinstance(finder, SphericalActions)
-    across = [round(2 + (count - 2) * resolution) for count in _ACROSS]
-    df = basis.reference(
-        target,
-        finder.potential,
-        _KNOTS * resolution,
-        (across[0], 3 if is_round else across[1]),
-        target.span,
-    )
-    rays, areas = response.lattice(max(round(_STEPS * resolution), 3))
-    if is_round:
-        rays, areas, accuracy = np.full((1, 3), 3**-0.5), np.ones(1), min(2 * accuracy, 16)
-    r = basis.fitted_radii(target, target.span, round(_RADII * len(df.weights)))
-    points, beta = on_rays(r, rays), np.repeat(wanted(r), len(rays))
-    density, excess = response.respond(df, finder, points, beta, accuracy, calibrate(df, finder))
-    true, masses = fields.checked(target.density, points, "density"), df.integrals() / df.integral
-
-    scale = np.hypot(true, np.repeat(residual.floor(target, r), len(rays)))
-    pressure = np.exp(
-        np.interp(np.log(r), np.log(target.radii), np.log(target.pressure(finder.potential)))
-    )
-    on_spheres = np.einsum("a,rak->rk", areas, excess.reshape(len(r), len(rays), -1))
-    groups = [
-        (1.0, density / scale[:, None], true / scale),
-        (_ANISOTROPY, on_spheres / (2 * pressure[:, None]), np.zeros(len(r))),
-        (_MASS, masses[None], np.ones(1)),
-    ]
-    if not isinstance(finder, SphericalActions):
-        volumes = np.outer(4 * np.pi * r**3 * np.gradient(np.log(r)), areas).ravel()
-        held = points, density * volumes[:, None], true * volumes
-        groups.append((_AVERAGED_SHAPE, *drift.averaged_shape(df, target, finder, *held)))
-    design = np.vstack([weight * rows / np.sqrt(len(rows)) for weight, rows, _ in groups])
-    goal = np.concatenate([weight * aim / np.sqrt(len(aim)) for weight, _, aim in groups])
-    shape = df.weights.shape
-    if is_round:  # no axis is special, so the weights do not depend on the inclination
-        shape, design = (*shape[:2], 1), design.reshape(len(design), -1, 3).sum(axis=-1)
-
-    # The second pass measures roughness against the first one's weights, which may span decades.
-    (normal, right), weights = solver.normal_equations(design, goal), None
-    strength = (_ROUGHNESS * smoothing * resolution**2) ** 2 / len(right)
-    for gap in (3e-6, 1e-7):
-        penalty = basis.roughness(shape, None if weights is None else weights + 0.3)
-        weights = solver.nonnegative(
-            normal + strength * penalty.toarray(),
-            right,
-            gap,
-            np.ones(len(right)) if weights is None else weights + 0.03,
-        )
-    found = df.replace(
-        weights=np.broadcast_to(np.asarray(weights).reshape(shape), df.weights.shape)
-    )
-    return found.with_mass(target.mass * masses @ found.weights.ravel())
+    if abs(depths).max() < _ROUND:
+        return SphericalActions(potential)
+    return StaeckelFudge(potential, foci)

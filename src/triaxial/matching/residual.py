@@ -6,59 +6,73 @@ import numpy as np
 import xarray as xr
 
 from triaxial.errors import ResolutionWarning, warn
-from triaxial.matching.basis import Target
+from triaxial.matching.target import Target
 from triaxial.model.maps import shell_profile
 from triaxial.model.model import Model
 from triaxial.potential import fields
 from triaxial.support.arrays import Array, direction, log_grid
 from triaxial.support.datasets import AXES, variable
 
+#: The highest `accuracy` that a velocity rule takes.
+HIGHEST_ACCURACY = 16
+#: The check's velocity rule is this much finer than the fit's, so that it has other errors.
+_REFINEMENT = 1.5
+#: The points tried. Each costs a velocity integral, and a twentieth of them is still a dozen.
 _POINTS = 240
+#: So many of them lie on the axes and in the planes of symmetry, where a fit can hide a ridge.
+_SPECIAL_POINTS = _POINTS // 4
+#: They reach these factors in and out from the half-mass radius, which is a little less than the span.
+_INWARDS, _OUTWARDS = 100, 12
+#: They stay this factor outside the span's inner end, where the fit has points on one side only.
+_INNER_MARGIN = 2
+#: The radii to a decade, and the angles, at which β is measured. It varies slowly, so few will do.
+_RADII_PER_DECADE, _ANGLES = 4, 3
 #: The density counts as met if half of the points are within the first error, and 95% within the second.
-MET = 0.02, 0.05
+_MEDIAN_MET, _MOST_MET = 0.02, 0.05
+#: The anisotropy counts as met within this. That is loose, since the density comes first.
 _ANISOTROPY_MET = 0.1
+#: Where ρ r³ is below this share of its peak, there is no mass to speak of.
+_NEGLIGIBLE = 1e-4
 
 
 def floor(target: Target, r: Array) -> Array:
     """Return the density below which errors are no longer relative, since it holds no mass to speak of."""
-    half = target.radius_holding(0.5)
-    return 1e-4 * np.max(target.mean * target.radii**3) / r**3 * np.minimum(r / half, 1) ** 4
+    # A centre has little mass but must still be matched, so the floor falls away towards it.
+    taper = np.minimum(r / target.radius_holding(0.5), 1) ** 4
+    return _NEGLIGIBLE * target.shells.max() / r**3 * taper
 
 
 def measure(
     model: Model, target: Target, wanted: Callable[[Array], Array], name: str
 ) -> xr.Dataset:
     """Compare the model with its target, and warn of whatever was not met."""
-    rng, half = np.random.default_rng(0), float(target.radius_holding(0.5))
-    low, high = max(2 * target.span[0], half / 100), min(target.span[1], 12 * half)
-    x = direction(np.arccos(rng.random(_POINTS)), rng.uniform(0, np.pi / 2, _POINTS))
-    x[: _POINTS // 4] *= np.resize(np.vstack([np.eye(3), 1 - np.eye(3)]), (_POINTS // 4, 3))
-    radius = low * (high / low) ** rng.random(_POINTS)
-    x *= (radius / np.linalg.norm(x, axis=1))[:, None]
+    subject = f"the density of {name!r}" if name else "the density"
+    low, high = _checked_range(target)
+
+    x, radius = _random_points(low, high)
     true = fields.checked(target.density, x, "density")
-    found = model.density(x, min(1.5 * model.accuracy, 16))
+    found = model.density(x, min(_REFINEMENT * model.accuracy, HIGHEST_ACCURACY))
     error = (found - true) / np.hypot(true, floor(target, radius))
-    r = log_grid(low, high, 4)
-    beta, aim = shell_profile(model, r, 3).anisotropy.values, wanted(r)
+
+    r = log_grid(low, high, _RADII_PER_DECADE)
+    beta = shell_profile(model, r, _ANGLES).anisotropy.values
+    wanted_beta = wanted(r)
+
     median, most = np.quantile(abs(error), [0.5, 0.95])
-    met, subject = median < MET[0] and most < MET[1], f" of {name!r}" if name else ""
+    met = median < _MEDIAN_MET and most < _MOST_MET
     if not met:
-        poor, worst = radius[abs(error) > min(MET[1], most)], abs(error).argmax()
+        poor = radius[abs(error) > min(_MOST_MET, most)]
+        worst = abs(error).argmax()
         warn(
-            f"no smooth f(J) ≥ 0 was found for the density{subject}: it is off by {median:.1%} at half "
+            f"no smooth f(J) ≥ 0 was found for {subject}: it is off by {median:.1%} at half "
             f"of the points tried, and by over {most:.1%} at a twentieth. The errors lie between r = "
             f"{poor.min():.3g} and {poor.max():.3g}, and reach {error[worst]:+.0%} at "
             f"{np.array2string(x[worst], precision=3)}. See the model's `residual`",
             ResolutionWarning,
         )
-    if aim.any() and (missed := abs(beta - aim) > _ANISOTROPY_MET).any():
-        i = abs(beta - aim).argmax()
-        warn(
-            f"no smooth f(J) ≥ 0 was found with both the density{subject} and its anisotropy between "
-            f"r = {r[missed][0]:.3g} and {r[missed][-1]:.3g}: at r = {r[i]:.3g}, β is {beta[i]:.2f} "
-            f"where {aim[i]:.2f} was asked for",
-            ResolutionWarning,
-        )
+    if wanted_beta.any():  # 0 asks only to be as near isotropic as the shape allows
+        _check_anisotropy(r, beta, wanted_beta, subject)
+
     return xr.Dataset(
         {
             "density_error": variable("point", error, note="model over target, less 1"),
@@ -66,7 +80,7 @@ def measure(
             "error_95": variable("", most, note="95% of the points have a smaller error"),
             "mass_error": variable("", model.mass / target.mass - 1),
             "anisotropy": variable("r", beta, note="reached, and averaged over spheres"),
-            "wanted_anisotropy": variable("r", aim),
+            "wanted_anisotropy": variable("r", wanted_beta),
         },
         coords={
             "position": variable("point i", x, "length"),
@@ -75,3 +89,36 @@ def measure(
         },
         attrs={"converged": int(met)},
     )
+
+
+def _checked_range(target: Target) -> tuple[float, float]:
+    low, high = target.span
+    half = float(target.radius_holding(0.5))
+    return max(_INNER_MARGIN * low, half / _INWARDS), min(high, _OUTWARDS * half)
+
+
+def _random_points(low: float, high: float) -> tuple[Array, Array]:
+    """Return points in one octant, evenly spread in ln r, and their radii."""
+    rng = np.random.default_rng(0)
+    theta = np.arccos(rng.random(_POINTS))
+    phi = rng.uniform(0, np.pi / 2, _POINTS)
+    radius = low * (high / low) ** rng.random(_POINTS)
+
+    x = direction(theta, phi)
+    onto_axes_and_planes = np.vstack([np.eye(3), 1 - np.eye(3)])
+    x[:_SPECIAL_POINTS] *= np.resize(onto_axes_and_planes, (_SPECIAL_POINTS, 3))
+    x *= (radius / np.linalg.norm(x, axis=1))[:, None]
+    return x, radius
+
+
+def _check_anisotropy(r: Array, beta: Array, wanted: Array, subject: str) -> None:
+    error = abs(beta - wanted)
+    missed = r[error > _ANISOTROPY_MET]
+    if len(missed):
+        worst = error.argmax()
+        warn(
+            f"no smooth f(J) ≥ 0 was found with both {subject} and its anisotropy between "
+            f"r = {missed[0]:.3g} and {missed[-1]:.3g}: at r = {r[worst]:.3g}, β is "
+            f"{beta[worst]:.2f} where {wanted[worst]:.2f} was asked for",
+            ResolutionWarning,
+        )

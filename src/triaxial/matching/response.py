@@ -1,5 +1,7 @@
 """The response matrix: the density, and the anisotropy, that each term of a basis gives."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
@@ -10,20 +12,33 @@ from triaxial.model.calibration import Calibration
 from triaxial.model.quadrature import Shells, VelocityRule
 from triaxial.support.arrays import Array, direction
 
+#: Steps in azimuth for each step of the same length in θ. Fewer directions make a fit cheaper.
+_AZIMUTHAL_STEPS = 0.85
+
+
+class Response(NamedTuple):
+    """What each term of a basis gives at each point, as (point, term)."""
+
+    density: Array
+    excess_pressure: Array  # ρ [2 (1 - β) σ_r² - σ_t²], which vanishes if the anisotropy is β
+
 
 def lattice(count: int) -> tuple[Array, Array]:
     """Return directions over one octant, with its axes and planes among them, and their areas.
 
-    With only the middles of cells, a fit can hide a ridge along an axis.
+    There are `count` steps from pole to equator. With only the middles of cells, a fit can hide a
+    ridge along an axis.
     """
-    rays, areas, step = [], [], np.pi / (2 * count)
+    step = np.pi / (2 * count)
+    rays, areas = [], []
     for theta in step * np.arange(count + 1):
-        across = int(np.ceil(0.85 * count * np.sin(theta)))
-        share = np.ones(across + 1)
-        share[[0, -1]] = 0.5
-        band = np.cos(max(theta - step / 2, 0)) - np.cos(min(theta + step / 2, np.pi / 2))
-        rays.append(direction(theta, np.linspace(0, np.pi / 2, across + 1)))
-        areas.append(band * share / share.sum())
+        steps = int(np.ceil(_AZIMUTHAL_STEPS * count * np.sin(theta)))
+        rays.append(direction(theta, np.linspace(0, np.pi / 2, steps + 1)))
+        top, bottom = max(theta - step / 2, 0), min(theta + step / 2, np.pi / 2)
+        band = np.cos(top) - np.cos(bottom)
+        trapezoid = np.ones(steps + 1)
+        trapezoid[[0, -1]] = 0.5
+        areas.append(band * trapezoid / trapezoid.sum())
     return np.vstack(rays), np.concatenate(areas)
 
 
@@ -39,29 +54,38 @@ def respond(
     beta: Array,
     accuracy: float,
     calibration: Calibration,
-) -> Array:
-    """Return ρ, and ρ [2 (1 - β) σ_r² - σ_t²], for each term at each point: (2, point, term)."""
-    out, outward = (
-        np.empty((2, len(points), df.weights.size)),
-        points / np.linalg.norm(points, axis=1)[:, None],
-    )
+) -> Response:
+    """Integrate each term of `df` over velocities at each point, whose wanted anisotropy is `beta`."""
+    out = np.empty((2, len(points), df.weights.size))
+    outward = points / np.linalg.norm(points, axis=1)[:, None]
 
     def fill(rows: Array, rule: VelocityRule) -> None:
-        cosines, solid_angle = rule.directions
-
-        def reduce(part: slice, shells: Shells) -> None:
+        def integrate(part: slice, shells: Shells) -> None:
             chosen = rows[part]
-            owner = np.repeat(np.arange(len(chosen)), shells.counts)
-            radial = np.einsum("ski,si->sk", shells.axes, outward[chosen][owner]) ** 2
-            excess = ((3 - 2 * beta[chosen][owner, None]) * radial - 1) * shells.speed[:, None] ** 2
-            values = np.empty((2, *shells.families.shape))
-            np.outer(df.amplitude * shells.weight, solid_angle, out=values[0])
-            np.multiply(values[0], np.einsum("sk,kd->sd", excess, cosines**2), out=values[1])
-            sums = df.responses(scaled_actions(df, shells), values, owner, len(chosen))
+            owner = np.repeat(np.arange(len(chosen)), shells.counts)  # the point of each shell
+            weights = _node_weights(df, shells, rule, outward[chosen][owner], beta[chosen][owner])
+            sums = df.responses(scaled_actions(df, shells), weights, owner, len(chosen))
             out[:, chosen] = sums.transpose(2, 0, 1)
 
-        moments.over_shells(df, finder, points[rows], rule, reduce)
+        moments.over_shells(df, finder, points[rows], rule, integrate)
 
     for rows, rule in calibration.groups(points, accuracy):
         fill(np.arange(len(points))[rows], rule)
-    return out
+    return Response(density=out[0], excess_pressure=out[1])
+
+
+def _node_weights(
+    df: SplineDF, shells: Shells, rule: VelocityRule, outward: Array, beta: Array
+) -> Array:
+    """Return what multiplies f in the density and in the excess pressure: (2, shell, direction)."""
+    cosines, solid_angle = rule.directions
+    # The excess is (3 - 2β) v_r² - v². A node stands for its mirror images too, so cross terms
+    # cancel, and the excess is a sum over the three axes of the shell's own frame.
+    radial_share = np.einsum("ski,si->sk", shells.axes, outward) ** 2
+    along_axes = ((3 - 2 * beta[:, None]) * radial_share - 1) * shells.speed[:, None] ** 2
+    excess = np.einsum("sk,kd->sd", along_axes, cosines**2)
+
+    weights = np.empty((2, *shells.families.shape))
+    np.outer(df.amplitude * shells.weight, solid_angle, out=weights[0])
+    np.multiply(weights[0], excess, out=weights[1])
+    return weights

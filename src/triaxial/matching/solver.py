@@ -4,9 +4,19 @@ SciPy's `nnls` frees one weight at a time, and takes no bounds on sums of weight
 An interior-point method needs a dozen Cholesky factorisations whatever their
 number, and its answer changes smoothly with the problem. This is Mehrotra's (1992), with
 Gondzio's (1996) corrections.
+
+To minimise ½ x·N x - b·x with weights w = B x ≥ 0, each weight gets a Lagrange multiplier z ≥ 0. At
+the minimum N x - b = Bᵀz, and every product w z is zero. Once the first condition holds, the sum of
+the products (the duality gap) bounds how far the minimum still is. Each iteration keeps w and z
+positive, and shrinks their products together.
+
+1. Factorise the matrix of Newton's method for those conditions.
+2. Predict: take the Newton step towards products of zero, and see how far they would fall.
+3. Centre: aim at equal products, which are the smaller the better the prediction went.
+4. Correct: change that aim for the products that cut the step short, while the step gets longer.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,13 +25,24 @@ from scipy.linalg.blas import dsymv, dsyrk
 
 from triaxial.support.arrays import Array
 
+#: Several times the dozen steps that a problem needs.
 _MOST_STEPS = 60
-_CORRECTIONS = 3  # of one step; each costs a fifteenth of a factorisation
-
-
-def _longest(values: Array, step: Array) -> float:
-    """Return the share of `step` that keeps `values` positive, at most 1."""
-    return 1 / max(1.0, float(np.max(-step / values)) / 0.995)
+#: The corrections of one step. Each costs a fifteenth of a factorisation.
+_CORRECTIONS = 3
+#: A step goes at most this share of the way to a bound, so that w and z stay positive.
+_TO_BOUNDARY = 0.995
+#: The duality gap starts at no less than so many times the one asked for, to be well inside the bounds.
+_FIRST_GAP = 100
+#: No step aims below this share of the gap asked for, which would only make the matrix ill-conditioned.
+_LEAST_GAP = 0.1
+#: The gap is trusted once the error in N x - b = Bᵀz is down to this share of its first size.
+_FEASIBLE = 1e-3
+#: A step of this length has too little to gain from a correction.
+_LONG_ENOUGH = 0.9
+#: A correction tries for a step longer by this factor and this increment. A bolder one fails more often.
+_STRETCH, _INCREMENT = 1.5, 0.1
+#: Products within these multiples of their mean are central enough, and are not corrected.
+_SMALLEST_PRODUCT, _LARGEST_PRODUCT = 0.1, 10
 
 
 def normal_equations(design: Array, goal: Array) -> tuple[Array, Array]:
@@ -32,49 +53,123 @@ def normal_equations(design: Array, goal: Array) -> tuple[Array, Array]:
     """
     upper = dsyrk(1.0, design.T)
     whole = upper + upper.T
-    whole.flat[:: len(whole) + 1] /= 2
+    whole[np.diag_indices_from(whole)] /= 2
     return np.ascontiguousarray(whole), np.einsum("nk,n->k", design, goal)
 
 
-def nonnegative(normal: Array, right: Array, gap: float, start: Array, bounds: Any = None) -> Array:
+class _Point(NamedTuple):
+    """The unknowns, the weights and their multipliers; or a step in all three."""
+
+    x: Array
+    w: Array
+    z: Array
+
+    def moved(self, step: "_Point", length: float) -> "_Point":
+        return _Point(self.x + length * step.x, self.w + length * step.w, self.z + length * step.z)
+
+
+def nonnegative(
+    normal: Array, right: Array, gap: float, start: Array, bounds: sparse.csr_array | None = None
+) -> Array:
     """Minimise ½ x·`normal`·x - `right`·x, to within `gap`, from a `start` at which all weights are positive.
 
     The weights are x itself or, given a sparse matrix, `bounds` @ x.
     """
-    bounds = sparse.eye_array(len(right), format="csr") if bounds is None else bounds
-    x, w, matrix = start, bounds @ start, np.empty_like(normal)
-    pressing = bounds @ (dsymv(1.0, normal.T, x) - right) / abs(bounds).sum(axis=0).max()
-    slack, infeasible = np.maximum(pressing, 0) + 100 * gap / (len(w) * w), 1.0
+    if bounds is None:
+        bounds = sparse.eye_array(len(right), format="csr")
+    newton = _Newton(normal, right, bounds)
+    point = _first_point(newton.gradient(start), start, bounds, gap)
+    infeasibility = 1.0
     for _ in range(_MOST_STEPS):
-        if w @ slack < gap and infeasible < 1e-3:
-            return x
-        matrix[...], barrier = normal, (bounds.T @ sparse.diags_array(slack / w) @ bounds).tocoo()
-        matrix[barrier.coords] += barrier.data
-        factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-        downhill = right - dsymv(1.0, normal.T, x)
-        dw = bounds @ cho_solve(factor, downhill, check_finite=False)
-        ds = -slack * (1 + dw / w)
-        reached = (w + _longest(w, dw) * dw) @ (slack + _longest(slack, ds) * ds)
-        aim = (max((reached / (w @ slack)) ** 3 * (w @ slack), 0.1 * gap) / len(w) - dw * ds) / w
-        length = 0.0
-        for _ in range(_CORRECTIONS + 1):
-            tried = cho_solve(factor, downhill + bounds.T @ aim, check_finite=False)
-            moved = bounds @ tried
-            eased = aim - slack * (1 + moved / w)
-            if (reach := min(_longest(w, moved), _longest(slack, eased))) <= length:
-                break
-            dx, dw, ds, length = tried, moved, eased, reach
-            if length > 0.9:
-                break
-            # Aim to even out the products that would cut short a somewhat longer step.
-            longer = min(1.5 * length + 0.1, 1)
-            products = (w + longer * dw) * (slack + longer * ds)
-            middle = max(products.mean(), 0.1 * gap / len(w))
-            aim = (
-                aim
-                + np.maximum(np.clip(products, 0.1 * middle, 10 * middle) - products, -10 * middle)
-                / w
-            )
-        x, w, slack = x + length * dx, w + length * dw, slack + length * ds
-        infeasible *= 1 - length
+        if point.w @ point.z < gap and infeasibility < _FEASIBLE:
+            return point.x
+        newton.factorise(point)
+        prediction = newton.step(aim=np.zeros_like(point.w))
+        aim = _centred_aim(point, prediction, gap)
+        step, length = _corrected_step(newton, point, aim, gap)
+        point = point.moved(step, length)
+        infeasibility *= 1 - length
     raise RuntimeError(f"the solver for the weights did not converge in {_MOST_STEPS} steps")
+
+
+class _Newton:
+    """Newton's method for the conditions at the minimum, with w and z eliminated."""
+
+    def __init__(self, normal: Array, right: Array, bounds: sparse.csr_array) -> None:
+        self._normal = normal
+        self._right = right
+        self._bounds = bounds
+        self._matrix = np.empty_like(normal)  # large, so every factorisation reuses it
+
+    def gradient(self, x: Array) -> Array:
+        """Return N x - b."""
+        return dsymv(1.0, self._normal.T, x) - self._right
+
+    def factorise(self, point: _Point) -> None:
+        """Factorise N + Bᵀ (z/w) B, for steps from this `point`."""
+        barrier = (self._bounds.T @ sparse.diags_array(point.z / point.w) @ self._bounds).tocoo()
+        self._matrix[...] = self._normal
+        self._matrix[barrier.coords] += barrier.data
+        self._factor = cho_factor(self._matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        self._point = point
+        self._gradient = self.gradient(point.x)
+
+    def step(self, aim: Array) -> _Point:
+        """Return the step after which, to first order, the products are `aim` times the present w."""
+        dx = cho_solve(self._factor, self._bounds.T @ aim - self._gradient, check_finite=False)
+        dw = self._bounds @ dx
+        dz = aim - self._point.z * (1 + dw / self._point.w)
+        return _Point(dx, dw, dz)
+
+
+def _first_point(gradient: Array, x: Array, bounds: sparse.csr_array, gap: float) -> _Point:
+    """Give `x` multipliers that are positive, and that roughly balance the `gradient` there."""
+    w = bounds @ x
+    balancing = bounds @ gradient / abs(bounds).sum(axis=0).max()
+    z = np.maximum(balancing, 0) + _FIRST_GAP * gap / (len(w) * w)
+    return _Point(x, w, z)
+
+
+def _centred_aim(point: _Point, prediction: _Point, gap: float) -> Array:
+    """Return Mehrotra's aim: equal products, less the second-order term that Newton's step omits."""
+    w = point.w + _longest(point.w, prediction.w) * prediction.w
+    z = point.z + _longest(point.z, prediction.z) * prediction.z
+    present_gap = point.w @ point.z
+    centring = (w @ z / present_gap) ** 3
+    product = max(centring * present_gap, _LEAST_GAP * gap) / len(w)
+    return (product - prediction.w * prediction.z) / point.w
+
+
+def _corrected_step(newton: _Newton, point: _Point, aim: Array, gap: float) -> tuple[_Point, float]:
+    """Return the step towards `aim` after Gondzio's corrections, and the share of it to take."""
+    step = newton.step(aim)
+    length = _allowed_length(point, step)
+    for _ in range(_CORRECTIONS):
+        if length > _LONG_ENOUGH:
+            break
+        aim = aim + _correction(point, step, length, gap)
+        trial = newton.step(aim)
+        trial_length = _allowed_length(point, trial)
+        if trial_length <= length:
+            break
+        step, length = trial, trial_length
+    return step, length
+
+
+def _correction(point: _Point, step: _Point, length: float, gap: float) -> Array:
+    """Return the change of aim that evens out the products that would cut short a longer step."""
+    further = point.moved(step, min(_STRETCH * length + _INCREMENT, 1))
+    products = further.w * further.z
+    mean = max(products.mean(), _LEAST_GAP * gap / len(products))
+    low, high = _SMALLEST_PRODUCT * mean, _LARGEST_PRODUCT * mean
+    change = np.clip(products, low, high) - products
+    return np.maximum(change, -high) / point.w
+
+
+def _allowed_length(point: _Point, step: _Point) -> float:
+    return min(_longest(point.w, step.w), _longest(point.z, step.z))
+
+
+def _longest(values: Array, step: Array) -> float:
+    """Return the share of `step` that keeps `values` positive, at most 1."""
+    return 1 / max(1.0, float(np.max(-step / values)) / _TO_BOUNDARY)

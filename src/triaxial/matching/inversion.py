@@ -1,0 +1,184 @@
+"""The weights of the splines that give one density, by least squares.
+
+1. Choose the basis, and the points at which to fit.
+2. Find the density and the anisotropy that each term of the basis gives at each point.
+3. Write what is wanted as groups of linear conditions on the weights: the density, the anisotropy,
+   the mass and, unless the actions are exact, the orbit-averaged shape.
+4. Find the weights ≥ 0 that best meet them all, with a penalty on roughness.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from triaxial.actions.fudge import SphericalActions, StaeckelFudge
+from triaxial.df.spline import SplineDF
+from triaxial.matching import basis, drift, residual, response, solver
+from triaxial.matching.target import Target
+from triaxial.model.calibration import calibrate
+from triaxial.potential import fields
+from triaxial.support.arrays import Array, on_rays
+
+# These four hold at a resolution of 1. More of each follows finer structure, and takes longer.
+#: Knots to a decade of radius.
+_KNOTS_PER_DECADE = 5
+#: Splines in circularity and in inclination.
+_CIRCULARITIES, _INCLINATIONS = 9, 8
+#: Fitted radii for each spline in size. There are more radii, so that a fit cannot swing between them.
+_RADII_PER_SPLINE = 1.5
+#: Steps of the fitted directions from pole to equator.
+_POLAR_STEPS = 6
+#: With fewer steps, hardly a direction would lie off the planes of symmetry.
+_FEWEST_POLAR_STEPS = 3
+#: The fewest quadratic splines that span a coordinate. A round model needs no more in inclination.
+_FEWEST_SPLINES = 3
+#: A round model is fitted along one ray, so it can afford a velocity rule so many times as fine.
+_ROUND_REFINEMENT = 2
+
+#: Each group of conditions adds its mean square to the sum that is minimised, times the square of its
+#: importance. The relative error of the density has the largest, so that it comes first.
+_DENSITY, _ANISOTROPY, _MASS, _AVERAGED_SHAPE, _ROUGHNESS = 1.0, 0.05, 0.6, 0.6, 0.02
+#: How near its minimum each pass brings that sum. The first only finds the sizes of the weights.
+_FIRST_GAP, _SECOND_GAP = 3e-6, 1e-7
+#: Added to the weights against which roughness is measured, so that those near zero can still move.
+_LEAST_SCALE = 0.3
+#: Added to the weights from which the second pass starts, since the solver must start inside its bounds.
+_OFF_BOUNDS = 0.03
+
+
+class _Points(NamedTuple):
+    """Where the density is fitted: at each radius along each ray."""
+
+    radii: Array
+    rays: Array
+    areas: Array  # the share of the sphere that each ray stands for
+
+    @property
+    def positions(self) -> Array:
+        return on_rays(self.radii, self.rays)
+
+    @property
+    def volumes(self) -> Array:
+        shells = 4 * np.pi * self.radii**3 * np.gradient(np.log(self.radii))
+        return np.outer(shells, self.areas).ravel()
+
+    def from_radii(self, values: Array) -> Array:
+        """Give each point the value of its radius."""
+        return np.repeat(values, len(self.rays))
+
+
+class _Conditions(NamedTuple):
+    """A group of conditions `rows` @ weights ≈ `goal`."""
+
+    rows: Array
+    goal: Array
+    importance: float
+
+
+def solve(
+    target: Target,
+    finder: StaeckelFudge,
+    anisotropy: Callable[[Array], Array],
+    *,
+    resolution: float,
+    smoothing: float,
+    accuracy: float,
+) -> SplineDF:
+    """Return the distribution function that matches one density. The options are those of `match`."""
+    exact_actions = isinstance(finder, SphericalActions)
+    is_round = target.spherical and exact_actions
+    if is_round:
+        accuracy = min(_ROUND_REFINEMENT * accuracy, residual.HIGHEST_ACCURACY)
+    df = _basis(target, finder, resolution, is_round)
+    points = _fitted_points(target, df, resolution, is_round)
+
+    beta = points.from_radii(anisotropy(points.radii))
+    terms = response.respond(df, finder, points.positions, beta, accuracy, calibrate(df, finder))
+    mass_shares = df.integrals() / df.integral
+    true = fields.checked(target.density, points.positions, "density")
+
+    conditions = [
+        _on_density(terms.density, true, target, points),
+        _on_anisotropy(terms.excess_pressure, target, finder, points),
+        _Conditions(rows=mass_shares[None], goal=np.ones(1), importance=_MASS),
+    ]
+    if not exact_actions:
+        masses = terms.density * points.volumes[:, None]
+        rows, goal = drift.averaged_shape(
+            df, target, finder, points.positions, masses, true=true * points.volumes
+        )
+        conditions.append(_Conditions(rows, goal, _AVERAGED_SHAPE))
+
+    design, goal = _stacked(conditions)
+    shape = df.weights.shape
+    if is_round:  # no axis is special, so the weights do not depend on the inclination
+        design = design.reshape(len(design), -1, _FEWEST_SPLINES).sum(axis=-1)
+        shape = (*shape[:2], 1)
+    weights = _smooth_weights(design, goal, shape, _ROUGHNESS * smoothing * resolution**2)
+
+    found = df.replace(weights=np.broadcast_to(weights, df.weights.shape))
+    return found.with_mass(target.mass * mass_shares @ found.weights.ravel())
+
+
+def _basis(target: Target, finder: StaeckelFudge, resolution: float, is_round: bool) -> SplineDF:
+    def scaled(splines: int) -> int:
+        """Scale the intervals, which are 2 fewer than the splines."""
+        return round(2 + (splines - 2) * resolution)
+
+    inclinations = _FEWEST_SPLINES if is_round else scaled(_INCLINATIONS)
+    return basis.reference(
+        target,
+        finder.potential,
+        per_decade=_KNOTS_PER_DECADE * resolution,
+        across=(scaled(_CIRCULARITIES), inclinations),
+        span=target.span,
+    )
+
+
+def _fitted_points(target: Target, df: SplineDF, resolution: float, is_round: bool) -> _Points:
+    radii = basis.fitted_radii(target, target.span, round(_RADII_PER_SPLINE * len(df.weights)))
+    if is_round:
+        return _Points(radii, rays=np.full((1, 3), 3**-0.5), areas=np.ones(1))
+    rays, areas = response.lattice(max(round(_POLAR_STEPS * resolution), _FEWEST_POLAR_STEPS))
+    return _Points(radii, rays, areas)
+
+
+def _on_density(density: Array, true: Array, target: Target, points: _Points) -> _Conditions:
+    """Ask that the relative error of the density vanish at each point."""
+    scale = np.hypot(true, points.from_radii(residual.floor(target, points.radii)))
+    return _Conditions(rows=density / scale[:, None], goal=true / scale, importance=_DENSITY)
+
+
+def _on_anisotropy(
+    excess_pressure: Array, target: Target, finder: StaeckelFudge, points: _Points
+) -> _Conditions:
+    """Ask that the excess of radial pressure vanish on each sphere. A row is about the error of β."""
+    r = points.radii
+    log_pressure = np.log(target.pressure(finder.potential))
+    pressure = np.exp(np.interp(np.log(r), np.log(target.radii), log_pressure))
+    by_ray = excess_pressure.reshape(len(r), len(points.rays), -1)
+    on_spheres = np.einsum("a,rak->rk", points.areas, by_ray)
+    rows = on_spheres / (2 * pressure[:, None])
+    return _Conditions(rows, goal=np.zeros(len(r)), importance=_ANISOTROPY)
+
+
+def _stacked(conditions: list[_Conditions]) -> tuple[Array, Array]:
+    """Return the design matrix and the goal of all the groups together."""
+    design = [group.importance * group.rows / np.sqrt(len(group.goal)) for group in conditions]
+    goal = [group.importance * group.goal / np.sqrt(len(group.goal)) for group in conditions]
+    return np.vstack(design), np.concatenate(goal)
+
+
+def _smooth_weights(design: Array, goal: Array, shape: tuple[int, ...], importance: float) -> Array:
+    """Return the weights ≥ 0 that best meet the `goal`, with a penalty of this `importance` on roughness."""
+    normal, right = solver.normal_equations(design, goal)
+    strength = importance**2 / len(right)
+
+    penalty = strength * basis.roughness(shape).toarray()
+    first = solver.nonnegative(normal + penalty, right, _FIRST_GAP, start=np.ones(len(right)))
+
+    # The second pass measures roughness against the first one's weights, which may span decades.
+    penalty = strength * basis.roughness(shape, scale=first + _LEAST_SCALE).toarray()
+    second = solver.nonnegative(normal + penalty, right, _SECOND_GAP, start=first + _OFF_BOUNDS)
+    return second.reshape(shape)
