@@ -2,12 +2,15 @@
 
 Particles come in pairs, (x, v) and (-x, -v). That puts the centre of mass at the cusp and makes the
 momentum zero, with no shift that would move the cusp. A model's f is the same for both of a pair,
-even if it rotates.
+even if it rotates. For each component:
+
+1. Draw half of the particles from f, inside the outer radius (`_draw`).
+2. If asked, let them move for a while in the model's fixed potential (`_mixed`).
+3. Give each its opposite (`_paired`).
+4. Scale their masses to that of the model's density inside the outer radius.
 """
 
-import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -15,14 +18,24 @@ from triaxial.df.base import DistributionFunction
 from triaxial.model import sampling
 from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
+from triaxial.nbody.gadget_types import BLACK_HOLE_TYPE, choose_types
 from triaxial.nbody.particles import BLACK_HOLE, Particles
+from triaxial.potential.multipole import Multipole
 from triaxial.potential.orbits import follow_for
 from triaxial.support.arrays import Array, positive, whole, within
 from triaxial.support.names import require_known
 
-_KEPT = 0.999  # the share of each component's mass inside the default outer radius
-_NEARLY_CENTRAL = 1e-9  # an unpaired particle is not put exactly where a black hole may be
-_FARTHEST = 300  # half-mass radii; much beyond this, Gadget-2 cannot divide its domain
+#: The share of each component's mass inside the default outer radius. The rest lies very far out.
+_KEPT_SHARE = 0.999
+#: In half-mass radii. Much beyond this, Gadget-2 cannot divide its domain.
+_FARTHEST = 300
+#: An outer radius that holds less than this share of a component is taken for a mistake.
+_LEAST_SHARE = 1e-4
+#: `refine` acts on orbits that come within about this many half-mass radii, and so on the centre.
+_REFINED_RADIUS = 0.1
+#: An unpaired particle is scaled by this, and so is not put exactly where a black hole may be.
+_NEARLY_CENTRAL = 1e-9
+_MOST_PARTICLES = 10**9
 
 
 def initial_conditions(
@@ -76,88 +89,115 @@ def initial_conditions(
     parts = {name or "stars": part for name, part in model.parts.items()}
     if BLACK_HOLE in parts:
         raise ValueError(f"the component name {BLACK_HOLE!r} is kept for the central point")
-    refine, mix = within(refine, "refine", 1, 1e4), within(mix, "mix", 0)
-    counts, kinds = _counts(parts, n), _types(list(parts), types or {})
-    halves = [part.radius_holding(0.5) for part in parts.values()]
-    default = min(
-        max(part.radius_holding(_KEPT) for part in parts.values()), _FARTHEST * max(halves)
-    )
-    r_max = default if r_max is None else positive(r_max, "r_max")
-    rng, blocks, left_out = np.random.default_rng(seed), [], {}
-    for (name, part), half in zip(parts.items(), halves, strict=True):
-        inside = min(float(part.enclosed_mass(r_max)), part.mass_in_density)
-        if inside < 1e-4 * part.mass:
+    refine = within(refine, "refine", 1, 1e4)
+    mix = within(mix, "mix", 0)
+    counts = _counts(parts, n)
+    gadget_types = choose_types(list(parts), types or {})
+    r_max = _default_r_max(list(parts.values())) if r_max is None else positive(r_max, "r_max")
+
+    rng = np.random.default_rng(seed)
+    coordinates = {}
+    masses = {}
+    left_out = {}
+    for name, part in parts.items():
+        mass_inside = min(float(part.enclosed_mass(r_max)), part.mass_in_density)
+        if mass_inside < _LEAST_SHARE * part.mass:
             raise ValueError(f"r_max = {r_max:g} holds next to none of the mass of {name!r}")
-        stars, weight = _draw(part, (counts[name] + 1) // 2, r_max, refine, half, rng)
+        half_mass_radius = part.radius_holding(0.5)
+        pairs = (counts[name] + 1) // 2
+        stars, weight = _draw(
+            part, pairs, rng, r_max=r_max, refine=refine, half_mass_radius=half_mass_radius
+        )
         if mix:
-            moved = follow_for(
-                model.potential, stars, mix * half / model.potential.circular_speed(half)
-            )
-            stars = np.where(
-                np.linalg.norm(moved[:, :3], axis=1, keepdims=True) < r_max, moved, stars
-            )
-        xv, weight = _paired(stars, weight, counts[name])
-        blocks.append((xv, weight * inside / weight.sum(), np.full(len(xv), name)))
-        left_out[name] = part.mass_in_density - inside
+            duration = mix * half_mass_radius / model.potential.circular_speed(half_mass_radius)
+            stars = _mixed(stars, model.potential, duration, r_max)
+        coordinates[name], weight = _paired(stars, weight, counts[name])
+        masses[name] = weight * mass_inside / weight.sum()
+        left_out[name] = part.mass_in_density - mass_inside
     if model.black_hole:
-        blocks.append((np.zeros((1, 6)), np.array([model.black_hole]), np.array([BLACK_HOLE])))
-        kinds[BLACK_HOLE] = 5
-    xv, mass, component = (np.concatenate(column) for column in zip(*blocks, strict=True))
-    return Particles(xv, mass, component, kinds, left_out, model.external, model.converged)
+        coordinates[BLACK_HOLE] = np.zeros((1, 6))
+        masses[BLACK_HOLE] = np.array([model.black_hole])
+        gadget_types[BLACK_HOLE] = BLACK_HOLE_TYPE
+    return Particles(
+        xv=np.concatenate(list(coordinates.values())),
+        mass=np.concatenate(list(masses.values())),
+        component=np.concatenate([np.full(len(mass), name) for name, mass in masses.items()]),
+        types=gadget_types,
+        left_out=left_out,
+        external=model.external,
+        converged=model.converged,
+    )
 
 
-def _counts(parts: dict[str, Model], n: Any) -> dict[str, int]:
+def _counts(parts: dict[str, Model], n: int | Mapping[str, int]) -> dict[str, int]:
+    """Return the number of particles of each component."""
     if isinstance(n, Mapping):
         require_known(n, parts, "component")
-        if missing := [name for name in parts if name not in n]:
+        missing = [name for name in parts if name not in n]
+        if missing:
             raise ValueError(f"n has no count for {', '.join(missing)}")
-        return {name: whole(n[name], f"n[{name!r}]", 1, 10**9) for name in parts}
-    spare = whole(n, "n", len(parts), 10**9) - len(parts)
-    masses = np.cumsum([part.mass for part in parts.values()])
-    shares = np.diff(np.round(spare * masses / masses[-1]), prepend=0)
+        return {name: whole(n[name], f"n[{name!r}]", 1, _MOST_PARTICLES) for name in parts}
+    # Each has one, and the rest go by mass. Rounding the running sum keeps the total exact.
+    spare = whole(n, "n", len(parts), _MOST_PARTICLES) - len(parts)
+    running_mass = np.cumsum([part.mass for part in parts.values()])
+    shares = np.diff(np.round(spare * running_mass / running_mass[-1]), prepend=0)
     return {name: 1 + int(share) for name, share in zip(parts, shares, strict=True)}
 
 
-def _types(names: list[str], given: Mapping[str, int]) -> dict[str, int]:
-    require_known(given, names, "component")
-    kinds = {name: whole(kind, f"types[{name!r}]", 1, 4) for name, kind in given.items()}
-    dark = [
-        name
-        for name in names
-        if len(names) == 1 or re.search(r"halo|dark|(?<![a-z])dm(?![a-z])", name.lower())
-    ]
-    for name in (name for name in dict.fromkeys([*dark, *names]) if name not in kinds):
-        wishes = (1, 2, 3, 4) if name in dark else (4, 2, 3, 1)
-        kinds[name] = next((kind for kind in wishes if kind not in kinds.values()), wishes[0])
-    return {name: kinds[name] for name in names}
+def _default_r_max(parts: list[Model]) -> float:
+    holding_nearly_all = max(part.radius_holding(_KEPT_SHARE) for part in parts)
+    half_mass_radius = max(part.radius_holding(0.5) for part in parts)
+    return min(holding_nearly_all, _FARTHEST * half_mass_radius)
 
 
 def _draw(
-    part: Model, n: int, r_max: float, refine: float, half: float, rng: np.random.Generator
+    part: Model,
+    n: int,
+    rng: np.random.Generator,
+    *,
+    r_max: float,
+    refine: float,
+    half_mass_radius: float,
 ) -> tuple[Array, Array]:
     """Return stars and their relative masses, which depend on the actions alone and so stay mixed."""
-    pool, df = sampling.Pool(), part.df
-    pivot = (
-        0.1 * half * np.sqrt(-2 * part.potential.depth([0.1 * half, 0, 0]))
-    )  # grazes a tenth of `half`
 
-    def crowding(J: Array) -> Array:
-        return 1 + (refine - 1) / (1 + ((J[:, 1] + J[:, 2]) / pivot) ** 2)
+    def sample(df: DistributionFunction) -> Array:
+        pool = sampling.Pool()
+        sampling.draw(df, part.finder, part.rotation, n, rng, pool, r_max)
+        return pool.stars
 
-    if refine > 1:
-        unit = df.scale_action
-        df = DistributionFunction(
-            lambda J: part.df(J * unit) * crowding(J * unit), df.mass, df.scale_radius
-        )
-    sampling.draw(df, part.finder, part.rotation, n, rng, pool, r_max)
-    return pool.stars, 1 / crowding(part.finder(pool.stars).for_df) if refine > 1 else np.ones(n)
+    if refine == 1:
+        return sample(part.df), np.ones(n)
+
+    # A star that grazes this radius at the escape speed has the pivot's angular momentum.
+    radius = _REFINED_RADIUS * half_mass_radius
+    pivot = radius * np.sqrt(-2 * part.potential.depth([radius, 0, 0]))
+    unit = part.df.scale_action
+
+    def oversampling(J: Array) -> Array:
+        angular_momentum = J[:, 1] + J[:, 2]
+        return 1 + (refine - 1) / (1 + (angular_momentum / pivot) ** 2)
+
+    def oversampled(J: Array) -> Array:
+        return part.df(J * unit) * oversampling(J * unit)
+
+    stars = sample(DistributionFunction(oversampled, part.df.mass, part.df.scale_radius))
+    return stars, 1 / oversampling(part.finder(stars).for_df)
+
+
+def _mixed(stars: Array, potential: Multipole, duration: float, r_max: float) -> Array:
+    """Move stars along their orbits. One that would end beyond `r_max` stays where it was."""
+    moved = follow_for(potential, stars, duration)
+    inside = np.linalg.norm(moved[:, :3], axis=1, keepdims=True) < r_max
+    return np.where(inside, moved, stars)
 
 
 def _paired(stars: Array, weight: Array, n: int) -> tuple[Array, Array]:
     """Give each star its opposite. If `n` is odd, the innermost has none, and is put at rest at 0."""
     if n % 2:
-        order = np.roll(np.arange(len(stars)), -1 - np.linalg.norm(stars[:, :3], axis=1).argmin())
-        stars, weight = stars[order], weight[order]
+        innermost = np.linalg.norm(stars[:, :3], axis=1).argmin()
+        innermost_last = np.roll(np.arange(len(stars)), -1 - innermost)
+        stars, weight = stars[innermost_last], weight[innermost_last]
     xv = np.stack([stars, -stars], axis=1).reshape(-1, 6)[:n]
     if n % 2:
         xv[-1] *= _NEARLY_CENTRAL
