@@ -9,17 +9,41 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from triaxial.kernels.ellipsoids import central_offset
 from triaxial.nbody.field import Expansion
 from triaxial.nbody.rounds import Level, Rounds
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array
 
-_SORTING = 0.7  # the cost of sorting a particle into its level, in steps
+#: The cost of sorting a particle into its level, in steps. It weighs against short long steps.
+_SORTING_COST = 0.7
+#: Steps are chosen for external potentials as they are at this share of the softening, or further
+#: out. The frequency at the very centre of a cusp has no bound.
+_INNERMOST = 0.3
+
+
+def _particle_steps(levels: list[Level]) -> int:
+    """Count the steps of single particles in one long step."""
+    return sum(level.members * 2**k for k, level in enumerate(levels))
+
+
+def _fixed_curves(expansion: Expansion, external: Sequence[Multipole], black_hole: float) -> Array:
+    """Return the fixed parts' share of `Leapfrog.curves`."""
+    core = expansion.grid.core
+    softened = np.hypot(expansion.radii, core)
+    curves = black_hole * np.array([-1 / softened, softened**-3])
+    r = np.maximum(expansion.radii, _INNERMOST * core)
+    for part in external:
+        values, slopes = part.radial(r)
+        curves += [values[:, 0], slopes[:, 0] / r**2]
+    return curves
 
 
 class Leapfrog(Rounds):
-    """Particles about a centre, in their own field, that of a black hole and `external` ones."""
+    """Particles about a centre, in their own field, that of a black hole and `external` ones.
+
+    `accuracy` is the longest step allowed, in units of a particle's dynamical time. The attribute
+    `steps` counts the steps that single particles have taken.
+    """
 
     def __init__(
         self,
@@ -31,81 +55,83 @@ class Leapfrog(Rounds):
         accuracy: float,
     ) -> None:
         super().__init__(xv, mass, expansion, black_hole)
-        self.external, self.black_hole, self.accuracy = external, black_hole, accuracy
-        self.steps = 0  # of single particles
-        r = expansion.radii
-        softened = np.hypot(r, expansion.grid.core)
-        self._fixed_curves = black_hole * np.array([-1 / softened, softened**-3])
-        for part in external:
-            at = np.maximum(r, 0.3 * expansion.grid.core)
-            values, slopes = (column[:, 0] for column in part.radial(at))
-            self._fixed_curves += [values, slopes / at**2]
+        self.external = external
+        self.black_hole = black_hole
+        self.accuracy = accuracy
+        self.steps = 0
+        self._fixed_curves = _fixed_curves(expansion, external, black_hole)
 
     def fixed_potential(self) -> Array:
         """Return the potential of the fixed parts at each particle."""
         x = self.xv[:, :3]
-        hole = -self.black_hole / np.sqrt(np.einsum("ni,ni->n", x, x) + self.expansion.grid.core**2)
-        return sum((part.depth(x) for part in self.external), hole)
+        softened = np.sqrt(np.einsum("ni,ni->n", x, x) + self.expansion.grid.core**2)
+        potential = -self.black_hole / softened
+        for part in self.external:
+            potential += part.depth(x)
+        return potential
 
     def kick(self, level: Level, step: float, field: Array) -> None:
         """Close a step in the whole potential."""
         super().kick(level, step, field)
         for part in self.external:
-            more = part.acceleration(self.xv[level.rows, :3])
-            self.pull[level.rows, :3] += more
-            self.xv[level.rows, 3:] += 0.5 * step * more
+            acceleration = part.acceleration(self.xv[level.rows, :3])
+            self.pull[level.rows, :3] += acceleration
+            self.xv[level.rows, 3:] += 0.5 * step * acceleration
 
     def curves(self) -> Array:
         """Return the spherical average of the whole potential, and the squared circular frequency."""
         return self.expansion.curves(self._field) + self._fixed_curves
 
-    def _cost(self) -> int:
-        return sum(level.members << k for k, level in enumerate(self._levels))
-
     def cheapest(self, step: float) -> float:
         """Halve a long `step` for as long as that saves work.
 
         A star keeps the short steps of its pericentre for the whole of a long step, so radial orbits
-        gain from being sorted more often.
+        gain from being sorted more often. Each trial sorts the particles, and the order in which
+        that leaves them decides how later sums are rounded.
         """
-        least, parts = np.inf, 1
+        least_cost = np.inf
+        parts = 1
         while True:
-            self._levels = self.sort(self.curves(), step / parts, self.accuracy)
-            cost = parts * (self._cost() + _SORTING * len(self.xv))
-            if cost >= least:
+            levels = self.sort(self.curves(), step / parts, self.accuracy)
+            cost = parts * (_particle_steps(levels) + _SORTING_COST * len(self.xv))
+            if cost >= least_cost:
                 return 2 * step / parts
-            least, parts = cost, 2 * parts
+            least_cost = cost
+            parts *= 2
 
     def run(self, step: float = 0.0, count: int = 0) -> None:
         """Find the forces from the positions alone, and take `count` long steps."""
         with self.helped():
+            # A step of no length moves nothing, but finds the field and the forces.
             self._field = self.drift(self.everyone, 0.0)
             self.kick(self.everyone, 0.0, self._field)
             for _ in range(count):
-                self._levels = self.sort(self.curves(), step, self.accuracy)
-                # The coarsest level's field is what the others leave of the whole.
-                finer = [self.drift(level, 0.0) for level in self._levels[1:]]
-                self._fields = [self._field - sum(finer), *finer]
-                self._field = self._advance(0, step, 0.0, 0.0)
-                self.steps += self._cost()
+                self._long_step(step)
 
-    def _advance(self, level: int, step: float, first: Array | float, last: Array | float) -> Array:
-        """Step one level and all finer ones, between two fields of the coarser levels.
+    def _long_step(self, step: float) -> None:
+        self._levels = self.sort(self.curves(), step, self.accuracy)
+        # The coarsest level's field is what the others leave of the whole.
+        finer = [self.drift(level, 0.0) for level in self._levels[1:]]
+        self._level_fields = [self._field - sum(finer), *finer]
+        self._field = self._advance(0, step, coarser_begin=0.0, coarser_end=0.0)
+        self.steps += _particle_steps(self._levels)
+
+    def _advance(
+        self, k: int, step: float, coarser_begin: Array | float, coarser_end: Array | float
+    ) -> Array:
+        """Step level `k` and all finer ones, given the coarser levels' field at both ends.
 
         Returns the whole field at the end.
         """
-        chosen, begin = self._levels[level], first + self._fields[level]
-        if chosen.members:
-            self._fields[level] = self.drift(chosen, step)
-        end = last + self._fields[level]
-        if level + 1 < len(self._levels):
+        level = self._levels[k]
+        begin = coarser_begin + self._level_fields[k]
+        if level.members:
+            self._level_fields[k] = self.drift(level, step)
+        end = coarser_end + self._level_fields[k]
+        if k + 1 < len(self._levels):
             middle = 0.5 * (begin + end)
-            self._advance(level + 1, step / 2, begin, middle)
-            end = self._advance(level + 1, step / 2, middle, end)
-        if chosen.members:
-            self.kick(chosen, step, end)
+            self._advance(k + 1, step / 2, begin, middle)
+            end = self._advance(k + 1, step / 2, middle, end)
+        if level.members:
+            self.kick(level, step, end)
         return end
-
-    def offset(self, radius: float) -> Array:
-        """Return how far the mass within about `radius` lies from the centre."""
-        return np.array(central_offset(self._shared.xv[self._side], self.mass, radius))

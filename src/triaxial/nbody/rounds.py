@@ -1,4 +1,9 @@
-"""Particles in the memory that threads share, and the rounds of work that they do on them."""
+"""Particles in the memory that threads share, and the rounds of work that they do on them.
+
+A round does one thing, such as a drift or a kick, to some consecutive particles. They are cut into
+batches, which the threads claim one at a time. Batches do not depend on the number of threads, so
+neither do results.
+"""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from triaxial.kernels import crew, nbody
+from triaxial.kernels.ellipsoids import central_offset
 from triaxial.kernels.levels import CELL_KEYS, DEEPEST, KEYS
 from triaxial.kernels.particle_field import BATCH, workspace
 from triaxial.kernels.simd import LANES
@@ -16,23 +22,35 @@ from triaxial.nbody.field import Expansion
 from triaxial.support import threads
 from triaxial.support.arrays import Array
 
-_SPLIT, _SMALLEST = 8, 512  # a level has so many batches, unless they would be smaller than this
+#: A level is cut into at least so many batches, so that several threads can share it evenly.
+_FEWEST_BATCHES = 8
+#: But it is cut less if they would be smaller than this, since each batch has a fixed cost.
+_SMALLEST_BATCH = 512
+
+
+def _divide_up(count: int, size: int) -> int:
+    return -(-count // size)
 
 
 class Level(NamedTuple):
     """Consecutive particles, in batches that do not depend on the number of threads."""
 
     rows: slice
-    size: int
+    batch_size: int
     batches: slice
 
     @classmethod
     def of(cls, first: int, end: int, first_batch: int = 0) -> "Level":
         """Divide the particles from `first` to `end` evenly."""
         count = end - first
-        parts = max(-(-count // BATCH), min(_SPLIT, count // _SMALLEST), 1)
-        size = max(-(-count // (parts + parts % 2 * (parts > 1))), 1)
-        return cls(slice(first, end), size, slice(first_batch, first_batch - (-count // size)))
+        needed = _divide_up(count, BATCH)
+        wanted = min(_FEWEST_BATCHES, count // _SMALLEST_BATCH)
+        parts = max(needed, wanted, 1)
+        if parts > 1:
+            parts += parts % 2  # two threads share an even number equally
+        size = max(_divide_up(count, parts), 1)
+        end_batch = first_batch + _divide_up(count, size)
+        return cls(rows=slice(first, end), batch_size=size, batches=slice(first_batch, end_batch))
 
     @property
     def members(self) -> int:
@@ -44,11 +62,14 @@ class Rounds:
     """The particles, in an order that sorting changes; `ids` tells which is which."""
 
     def __init__(self, xv: Array, mass: Array, expansion: Expansion, black_hole: float) -> None:
-        n, grid = len(xv), expansion.grid
-        batches = n // BATCH + (_SPLIT + 2) * (DEEPEST + 1)
-        self.expansion, self.everyone, self._side = expansion, Level.of(0, n), 0
-        self._count, row = n, n + LANES
-        self._own = workspace(grid)
+        n = len(xv)
+        grid = expansion.grid
+        self.expansion = expansion
+        self.everyone = Level.of(0, n)
+        self._side = 0  # there are two copies of the particles, and a sort moves them across
+        self._workspace = workspace(grid)
+        row = n + LANES  # the kernels read whole vectors, and so past the last particle
+        batches = n // BATCH + (_FEWEST_BATCHES + 2) * (DEEPEST + 1)  # a bound, over all levels
         self._shared = nbody.Shared(
             board=np.zeros(crew.BOARD, np.int64),
             order=np.zeros(6, np.int64),
@@ -66,33 +87,47 @@ class Rounds:
             moments=np.empty((batches, grid.cells, 3, (grid.order + 1) ** 2), np.float32),
             table=np.empty(expansion.table_shape, np.float32),
         )
-        self.xv[:], self.mass[:], self.ids[:] = xv, mass, np.arange(n)
+        self.xv[:] = xv
+        self.mass[:] = mass
+        self.ids[:] = np.arange(n)
 
     @property
     def xv(self) -> Array:
         """Positions and velocities."""
-        return self._shared.xv[self._side, :, : self._count].T
+        return self._shared.xv[self._side, :, self.everyone.rows].T
 
     @property
     def pull(self) -> Array:
         """The acceleration, and the particles' own potential."""
-        return self._shared.pull[self._side, :, : self._count].T
+        return self._shared.pull[self._side, :, self.everyone.rows].T
 
     @property
     def mass(self) -> Array:
         """The masses."""
-        return self._shared.mass[self._side, : self._count]
+        return self._shared.mass[self._side, self.everyone.rows]
 
     @property
     def ids(self) -> Array:
         """Each particle's first place."""
         return self._shared.ids[self._side]
 
+    def restore(self, xv: Array, ids: Array) -> None:
+        """Take up the coordinates and the order that these same particles had at another time."""
+        mass_by_id = self.mass[np.argsort(self.ids)]
+        self.mass[:] = mass_by_id[ids]
+        self.xv[:] = xv
+        self.ids[:] = ids
+
+    def offset(self, radius: float) -> Array:
+        """Return how far the mass within about `radius` lies from the centre."""
+        return np.array(central_offset(self._shared.xv[self._side], self.mass, radius))
+
     @contextmanager
     def helped(self) -> Iterator[None]:
         """Keep the other threads at hand, if there are enough particles to occupy them."""
         helpers = min(threads.available(), len(self.xv) // BATCH) - 1
-        grid, board = self.expansion.grid, self._shared.board
+        grid = self.expansion.grid
+        board = self._shared.board
         board[crew.DISMISSED] = 0
         with ThreadPoolExecutor(max(helpers, 1)) as pool:
             try:
@@ -103,11 +138,13 @@ class Rounds:
                 board[crew.DISMISSED] = 1
 
     def _run(self, kind: int, level: Level, step: float) -> None:
-        shared, rows, batches = self._shared, level.rows, level.batches
-        shared.order[:] = kind, self._side, rows.start, rows.stop, level.size, batches.start
+        """Lead one round of a `kind`. `nbody.Shared` says where each instruction goes."""
+        shared = self._shared
+        rows, batches = level.rows, level.batches
+        shared.order[:] = kind, self._side, rows.start, rows.stop, level.batch_size, batches.start
         shared.numbers[0] = step
         if level.members:
-            nbody.work(self.expansion.grid, shared, self._own, batches.stop - batches.start)
+            nbody.work(self.expansion.grid, shared, self._workspace, batches.stop - batches.start)
 
     def drift(self, level: Level, step: float) -> Array:
         """Open a step for some particles, and return their field at its end."""
@@ -122,13 +159,23 @@ class Rounds:
 
     def sort(self, curves: Array, step: float, allowed: float) -> list[Level]:
         """Sort by how often `step` must be halved, then by radius, and return the levels."""
-        shared, ends = self._shared, np.zeros(KEYS, np.uint32)
-        shared.curves[:], shared.numbers[1] = curves, allowed
+        shared = self._shared
+        shared.curves[:] = curves
+        shared.numbers[1] = allowed
+        # This is a counting sort: count the keys, find where each one begins, and move.
         self._run(nbody.CHOOSE, self.everyone, step)
-        nbody.destinations(shared.counts[self.everyone.batches], ends)
+        key_ends = np.zeros(KEYS, np.uint32)
+        nbody.destinations(shared.counts[self.everyone.batches], key_ends)
         self._run(nbody.MOVE, self.everyone, step)
-        self._side, levels = 1 - self._side, list[Level]()
-        for first, end in pairwise([0, *ends[CELL_KEYS - 1 :: CELL_KEYS].tolist()]):
-            if first < len(self.xv):
-                levels.append(Level.of(first, end, levels[-1].batches.stop if levels else 0))
+        self._side = 1 - self._side
+
+        level_ends = key_ends[CELL_KEYS - 1 :: CELL_KEYS].tolist()
+        levels = []
+        first_batch = 0
+        for first, end in pairwise([0, *level_ends]):
+            if first == self.everyone.members:  # all finer levels are empty
+                break
+            level = Level.of(first, end, first_batch)
+            levels.append(level)
+            first_batch = level.batches.stop
         return levels
