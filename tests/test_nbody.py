@@ -7,10 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import triaxial as tx
-from triaxial.nbody import evolution
 from triaxial.nbody.field import Expansion
 from triaxial.nbody.leapfrog import Leapfrog
-from triaxial.study.stability.growth import growth_rate
+from triaxial.support import checkpoint
 
 HALF_MASS_TIME = 5.305  # r/v_c of Hernquist's sphere at r = 1 + √2
 
@@ -106,8 +105,11 @@ def test_threads_give_the_same_bits(galaxy):
 
 
 def test_a_stopped_run_resumes_with_the_same_numbers(galaxy, tmp_path, monkeypatch):
-    stars, times = tx.initial_conditions(galaxy, 1000, 1), [0, 1, 2, 3]
-    whole, calls, replacing = tx.evolve(stars, times, l_max=2), [], evolution.replacing
+    stars = tx.initial_conditions(galaxy, 1000, 1)
+    times = [0, 1, 2, 3]
+    whole = tx.evolve(stars, times, l_max=2)
+    calls = []
+    replacing = checkpoint.replacing
 
     def stop_at_the_third(path):
         calls.append(path)
@@ -115,12 +117,13 @@ def test_a_stopped_run_resumes_with_the_same_numbers(galaxy, tmp_path, monkeypat
             raise KeyboardInterrupt
         return replacing(path)
 
-    monkeypatch.setattr(evolution, "replacing", stop_at_the_third)
+    monkeypatch.setattr(checkpoint, "replacing", stop_at_the_third)
     with pytest.raises(KeyboardInterrupt):
         tx.evolve(stars, times, l_max=2, checkpoint=tmp_path / "c.npz")
     resumed = tx.evolve(stars, times, l_max=2, checkpoint=tmp_path / "c.npz")
     assert len(calls) < 3 + len(times)
-    assert_allclose(resumed.final.xv, whole.final.xv, rtol=1e-9)
+    assert np.array_equal(resumed.final.xv, whole.final.xv)
+    assert resumed.history.identical(whole.history)
 
 
 @pytest.mark.parametrize("rate", [0, 0.1])

@@ -1,50 +1,35 @@
-"""Following particles in their own gravity."""
+"""Following particles in their own gravity.
 
-import hashlib
-import zipfile
+1. The particles are centred, and their softening and longest time step are chosen (`system`).
+2. The time up to each output is cut into equal long steps, and those into stretches of a few.
+3. In each stretch the centre is moved once, and the particles take their steps (`leapfrog`) in the
+   field of their own expansion (`field`).
+4. At each output they are measured (`history`), and the run is saved (`resuming`).
+"""
+
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from triaxial.errors import ConvergenceWarning, warn
 from triaxial.kernels.particle_field import MAX_ORDER
 from triaxial.model.gravity import Gravity
-from triaxial.nbody import measures
-from triaxial.nbody.field import Expansion
-from triaxial.nbody.leapfrog import Leapfrog
+from triaxial.nbody import resuming
+from triaxial.nbody.history import ENTRIES, History
 from triaxial.nbody.particles import BLACK_HOLE, Particles, as_particles
-from triaxial.support import sources
-from triaxial.support.arrays import Array, plain, positive, whole, within
-from triaxial.support.atomic import PathLike, replacing
-from triaxial.support.datasets import AXES, variable
+from triaxial.nbody.system import STRETCH, System
+from triaxial.support.arrays import Array, plain, whole, within
+from triaxial.support.atomic import PathLike
+from triaxial.support.checkpoint import Checkpoint
 from triaxial.support.threads import serial_blas
 
-_FEWEST = 100
-_CORE = 0.005, 100  # the share of the mass, and the fewest particles, inside the default softening
-_CENTRAL = 0.1  # the share of the mass whose position the centre follows
-_STRETCH = 4  # long steps between two moves of the centre
-_PURSUIT = 0.2  # of each move, the share that also goes into the centre's velocity
-_SAVED_EVERY = 1e9  # particle steps, or about a minute; a checkpoint is also written at each output
-_ENERGY_ERROR = 0.01
-_ENTRIES = {
-    "energy": ("", "total_energy"),
-    "kinetic_energy": ("", "total_energy"),
-    "angular_momentum": ("i", "angular_momentum"),
-    "centre": ("i", "length"),
-    "radius": ("share", "length"),
-    "radius_error": ("share", "length"),
-    "a": ("share", "length"),
-    **dict.fromkeys(("b", "c", "b_error", "c_error"), ("share", "number")),
-    "axes": ("share axis i", "number"),
-    "axis_error": ("share", "angle"),
-    "quadrupole": ("share i j", "number"),
-    "quadrupole_error": ("share i j", "number"),
-}
+#: With fewer particles than this, an expansion of their field would be little but noise.
+_FEWEST_PARTICLES = 100
+#: Particle steps, or about a minute's work, after which a run is saved even between outputs.
+_SAVED_EVERY = 1e9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,18 +50,19 @@ class Run:
     history: xr.Dataset
 
     def __getattr__(self, name: str) -> Any:
-        if name in _ENTRIES or name in ("time", "share", "energy_error", "dynamical_time"):
+        if name in ENTRIES or name in ("time", "share", "energy_error", "dynamical_time"):
             return self.history[name]
         raise AttributeError(f"a run has no {name!r}; see its history")
 
     def __repr__(self) -> str:
-        end, error = float(self.time[-1]), float(self.energy_error)
+        end = float(self.time[-1])
+        error = float(self.energy_error)
         return f"Run({len(self.final):,} particles to t = {end:g}, energy error {error:.1e})"
 
 
 @serial_blas()
 def evolve(
-    particles: Any,
+    particles: Particles | tuple[ArrayLike, ArrayLike],
     times: ArrayLike,
     *,
     l_max: int = 6,
@@ -134,249 +120,104 @@ def evolve(
     [1. 1. 1.]
     """
     given = as_particles(particles)
-    outputs, shares = (
-        np.array(plain(times, "times"), ndmin=1),
-        np.array(plain(shares, "shares"), ndmin=1),
-    )
-    if outputs.ndim != 1 or not (
-        len(outputs)
-        and np.isfinite(outputs).all()
-        and outputs[0] >= 0
-        and np.all(np.diff(outputs) > 0)
-    ):
-        raise ValueError("times must be one or more finite numbers that increase from 0 or later")
-    if shares.ndim != 1 or not (
-        len(shares) and shares[0] > 0 and shares[-1] < 1 and np.all(np.diff(shares) > 0)
-    ):
-        raise ValueError("shares must increase, and lie between 0 and 1")
+    times = _checked_times(times)
+    shares = _checked_shares(shares)
     live = given.component != BLACK_HOLE
-    if live.sum() < _FEWEST:
-        raise ValueError(f"a field cannot be expanded from fewer than {_FEWEST} particles")
-    hole = given.mass[~live].sum() if black_hole is None else black_hole
-    fixed = Gravity.around(given.external if external is None else external, hole)
-    options = whole(l_max, "l_max", 0, MAX_ORDER), within(step, "step", 1e-3, 1)
-    system = _System(given.xv[live], given.mass[live], fixed, softening, shares, *options)
-    saved = _Checkpoint(
-        checkpoint, system, [outputs, shares, np.array([*options, fixed.black_hole])]
+    if live.sum() < _FEWEST_PARTICLES:
+        raise ValueError(
+            f"a field cannot be expanded from fewer than {_FEWEST_PARTICLES} particles"
+        )
+    if black_hole is None:
+        black_hole = given.mass[~live].sum()
+    if external is None:
+        external = given.external
+    fixed = Gravity.around(external, black_hole)
+    l_max = whole(l_max, "l_max", 0, MAX_ORDER)
+    step = within(step, "step", 1e-3, 1)
+
+    system = System(
+        given.xv[live], given.mass[live], fixed, softening=softening, l_max=l_max, step=step
+    )
+    history = History(system, shares)
+    settings = np.array([l_max, step, fixed.black_hole])
+    inputs = [*resuming.fingerprint(system), times, shares, settings]
+    plan = _stretches(times, system.longest_step)
+    _follow(system, history, plan, Checkpoint(checkpoint, __name__, inputs), progress)
+
+    xv = given.xv.copy()
+    rows = np.flatnonzero(live)[system.leapfrog.ids]
+    xv[rows] = system.leapfrog.xv + system.frame
+    return Run(
+        final=replace(given, xv=xv, external=fixed.external),
+        history=history.dataset(times, model_converged=given.converged),
     )
 
-    # Each stretch starts from the positions alone, so a run can resume at any of them.
-    counts = np.ceil(np.diff(outputs, prepend=0) / system.longest).astype(int)
-    plan = [
-        (
-            span / max(count, 1),
-            min(_STRETCH, count - first),
-            time if first + _STRETCH >= count else None,
-        )
-        for time, span, count in zip(outputs, np.diff(outputs, prepend=0), counts, strict=True)
-        for first in range(0, max(count, 1), _STRETCH)
-    ]
-    hidden, done = None if progress is None else not progress, saved.restore()
+
+def _increases(values: Array) -> bool:
+    """Tell whether `values` is a row of one or more finite numbers that increase."""
+    if values.ndim != 1 or not len(values):
+        return False
+    return bool(np.isfinite(values).all() and np.all(np.diff(values) > 0))
+
+
+def _checked_times(given: ArrayLike) -> Array:
+    times = np.array(plain(given, "times"), ndmin=1)
+    if not (_increases(times) and times[0] >= 0):
+        raise ValueError("times must be one or more finite numbers that increase from 0 or later")
+    return times
+
+
+def _checked_shares(given: ArrayLike) -> Array:
+    shares = np.array(plain(given, "shares"), ndmin=1)
+    if not (_increases(shares) and shares[0] > 0 and shares[-1] < 1):
+        raise ValueError("shares must increase, and lie between 0 and 1")
+    return shares
+
+
+class _Stretch(NamedTuple):
+    """The long steps between two moves of the centre."""
+
+    step: float
+    steps: int
+    ends_at_output: bool
+
+
+def _stretches(times: Array, longest_step: float) -> list[_Stretch]:
+    """Cut the time up to each output into equal steps, and group them."""
+    plan = []
+    for interval in np.diff(times, prepend=0):
+        count = int(np.ceil(interval / longest_step))
+        if count == 0:  # an output at t = 0
+            plan.append(_Stretch(step=0.0, steps=0, ends_at_output=True))
+        for left in range(count, 0, -STRETCH):
+            steps = min(STRETCH, left)
+            plan.append(_Stretch(interval / count, steps, ends_at_output=steps == left))
+    return plan
+
+
+def _follow(
+    system: System,
+    history: History,
+    plan: list[_Stretch],
+    checkpoint: Checkpoint,
+    progress: bool | None,
+) -> None:
+    """Go through those stretches of the `plan` that the `checkpoint` does not hold already."""
+    done = resuming.restore(checkpoint, system, history)
+    saved_steps = system.leapfrog.steps
     with tqdm(
-        total=counts.sum(),
-        initial=sum(p[1] for p in plan[:done]),
+        total=sum(stretch.steps for stretch in plan),
+        initial=sum(stretch.steps for stretch in plan[:done]),
         desc="evolving",
         unit=" steps",
-        disable=hidden,
+        disable=None if progress is None else not progress,
     ) as bar:
-        for number, (length, count, time) in enumerate(plan[done:], start=done + 1):
-            system.advance(length, count)
-            if time is not None:
-                system.measure()
-            saved.update(number, force=time is not None)
-            bar.update(count)
-    xv = given.xv.copy()
-    xv[np.flatnonzero(live)[system.leapfrog.ids]] = system.leapfrog.xv + system.frame
-    return Run(
-        replace(given, xv=xv, external=fixed.external), system.history(outputs, given.converged)
-    )
-
-
-class _System:
-    """The particles about their moving centre, and what has been measured of them."""
-
-    def __init__(
-        self,
-        xv: Array,
-        mass: Array,
-        fixed: Gravity,
-        softening: float | None,
-        shares: Array,
-        l_max: int,
-        step: float,
-    ) -> None:
-        self.free, self.shares = not (fixed.external or fixed.black_hole), shares
-        self.group = measures.groups_of(xv)
-        #: The position and velocity of the centre.
-        self.frame = np.r_[np.median(xv[:, :3], axis=0), mass @ xv[:, 3:] / mass.sum()] * self.free
-        xv -= self.frame
-        self._rest = self.frame[3:].copy()  # the velocity of the centre of mass
-        r = np.linalg.norm(xv[:, :3], axis=1)
-        order = np.argsort(r)
-        r, inside = r[order], np.cumsum(mass[order]) / mass.sum()
-        share = min(_CORE[0], fixed.black_hole / mass.sum() / 4 or 1)
-        default = max(np.interp(share, inside, r), r[min(_CORE[1], len(r) // 10)])
-        core = default if softening is None else positive(softening, "softening")
-        if not core > 0:
-            raise ValueError("a tenth of the particles lie exactly at the centre")
-        self.central, half = np.interp([_CENTRAL, 0.5], inside, r)
-        if self.free:  # a cusp that moves away from the expansion's centre feels a false drag
-            inner = order[r <= half]
-            self.frame[3:] += (motion := mass[inner] @ xv[inner, 3:] / mass[inner].sum())
-            xv[:, 3:] -= motion
-        expansion = Expansion(core, 30 * r[-1], l_max, mass.sum())
-        self.leapfrog = Leapfrog(xv, mass, expansion, fixed.external, fixed.black_hole, step)
-        for _ in range(10 * self.free):
-            self._move_centre(1.0)
-        self.leapfrog.run()
-        #: r/v_c at the half-mass radius.
-        self.dynamical_time = float(
-            np.interp(half, expansion.radii, self.leapfrog.curves()[1]) ** -0.5
-        )
-        self.longest = self.leapfrog.cheapest(step * self.dynamical_time)
-        self.first_energy = self._energies().sum()
-        self.records: dict[str, list[Any]] = {name: [] for name in (*_ENTRIES, "shape")}
-
-    def _move_centre(self, share: float, rate: float = 0.0) -> None:
-        shift = np.outer([share, share * rate], self.leapfrog.offset(self.central)).ravel()
-        self.leapfrog.xv[:] -= shift
-        self.frame += shift
-
-    def advance(self, length: float, count: int) -> None:
-        """Take `count` long steps."""
-        if self.free and count:
-            self._move_centre(count / _STRETCH, _PURSUIT / (_STRETCH * self.longest))
-        self.leapfrog.run(length, count)
-        self.frame[:3] += self.frame[3:] * length * count
-
-    def _velocities(self) -> Array:
-        return self.leapfrog.xv[:, 3:] + (self.frame[3:] - self._rest)
-
-    def _energies(self) -> Array:
-        """Return the kinetic energy about the centre of mass, and the potential energy."""
-        state, v = self.leapfrog, self._velocities()
-        potential = 0.5 * state.pull[:, 3] + (0 if self.free else state.fixed_potential())
-        return np.array(
-            [
-                0.5 * np.einsum("n,ni,ni->", state.mass, v, v),
-                np.einsum("n,n->", state.mass, potential),
-            ]
-        )
-
-    def measure(self) -> None:
-        """Add the present state to the records."""
-        xv, mass = self.leapfrog.xv, self.leapfrog.mass
-        group = self.group[self.leapfrog.ids]
-        x, (kinetic, potential) = np.ascontiguousarray(xv[:, :3]), self._energies()
-        radii, errors = measures.lagrangian_radii(x, mass, group, self.shares)
-        starts = (
-            self.records["shape"][-1]
-            if self.records["shape"]
-            else [r * r * np.eye(3) for r in radii]
-        )
-        grouped = measures.Grouped.of(x, mass, group)
-        shapes = [
-            measures.ellipsoid(grouped, *pair) for pair in zip(self.shares, starts, strict=True)
-        ]
-        moments = np.einsum("ni,nj->ij", x * mass[:, None], self._velocities())
-        found = {name: [shape[name] for shape in shapes] for name in shapes[0]} | {
-            "energy": kinetic + potential,
-            "kinetic_energy": kinetic,
-            "angular_momentum": (moments - moments.T)[[1, 2, 0], [2, 0, 1]],
-            "centre": self.frame[:3].copy(),
-            "radius": radii,
-            "radius_error": errors,
-        }
-        found["quadrupole"], found["quadrupole_error"] = measures.quadrupoles(x, mass, group, radii)
-        for name, value in found.items():
-            self.records[name].append(np.array(value))
-
-    def history(self, times: Array, converged: bool) -> xr.Dataset:
-        """Label the records, and warn if the energy was not kept."""
-        data = {
-            name: variable(f"time {dims}", self.records[name], kind)
-            for name, (dims, kind) in _ENTRIES.items()
-        }
-        scale = max(abs(self.first_energy), 0.5 * max(self.records["kinetic_energy"]))
-        error = abs(np.array(self.records["energy"]) - self.first_energy).max() / scale
-        if not error < _ENERGY_ERROR:
-            warn(
-                f"the energy changed by {error:.1%}: lower the step, or raise the softening. The "
-                "expansion also fails if the particles have more than one centre",
-                ConvergenceWarning,
-            )
-        grid = self.leapfrog.expansion.grid
-        return xr.Dataset(
-            data
-            | {
-                "energy_error": variable("", error, note="largest relative change"),
-                "dynamical_time": variable(
-                    "", self.dynamical_time, "time", "r/v_c at the first half-mass radius"
-                ),
-                "softening": variable("", grid.core, "length"),
-            },
-            coords={
-                "time": variable("time", times, "time"),
-                "share": variable("share", self.shares),
-                "axis": ["long", "middle", "short"],
-                "i": AXES,
-                "j": AXES,
-            },
-            attrs={
-                "converged": int(converged and error < _ENERGY_ERROR),
-                "l_max": grid.order,
-                "particles": len(self.group),
-                "particle_steps": self.leapfrog.steps,
-            },
-        )
-
-
-class _Checkpoint:
-    """The state of a run in a file. That of other particles, settings or code is ignored."""
-
-    def __init__(self, path: PathLike | None, system: _System, settings: list[Array]) -> None:
-        self._path, self._system, self._last = None if path is None else Path(path), system, 0
-        if self._path:
-            state = system.leapfrog
-            digest = hashlib.sha256(sources.digest(__name__).encode())
-            for array in (state.xv, state.mass, state.pull, *settings):
-                digest.update(np.ascontiguousarray(array).data)
-            self._key = digest.hexdigest()
-
-    def restore(self) -> int:
-        """Put the system in its saved state, and return the number of stretches done."""
-        if not (self._path and self._path.exists()):
-            return 0
-        system = self._system
-        try:
-            with self._path.open("rb") as file, np.load(file) as saved:
-                if saved["key"] != self._key:
-                    return 0
-                state, system.frame = system.leapfrog, saved["frame"]
-                state.mass[:] = state.mass[np.argsort(state.ids)][saved["ids"]]
-                state.xv[:], state.ids[:] = saved["xv"], saved["ids"]
-                system.records = {name: list(saved[f"record_{name}"]) for name in system.records}
-                system.leapfrog.steps = self._last = int(saved["steps"])
-                return int(saved["done"])
-        except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
-            raise ValueError(
-                f"{self._path} is not a checkpoint: delete it, or name another file"
-            ) from None
-
-    def update(self, done: int, force: bool) -> None:
-        """Save the state, if `force` or if much work has been done since the last time."""
-        system, steps = self._system, self._system.leapfrog.steps
-        if self._path and (force or steps - self._last > _SAVED_EVERY):
-            records: Any = {f"record_{name}": values for name, values in system.records.items()}
-            with replacing(self._path) as partial, partial.open("wb") as file:
-                np.savez(
-                    file,
-                    key=self._key,
-                    xv=system.leapfrog.xv,
-                    ids=system.leapfrog.ids,
-                    frame=system.frame,
-                    steps=steps,
-                    done=done,
-                    **records,
-                )
-            self._last = steps
+        for stretch in plan[done:]:
+            system.advance(stretch.step, stretch.steps)
+            done += 1
+            if stretch.ends_at_output:
+                history.measure()
+            if stretch.ends_at_output or system.leapfrog.steps - saved_steps > _SAVED_EVERY:
+                resuming.save(checkpoint, system, history, done)
+                saved_steps = system.leapfrog.steps
+            bar.update(stretch.steps)

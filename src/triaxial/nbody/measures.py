@@ -5,7 +5,8 @@ second moments of that mass. Errors come from repeating each measurement on sepa
 particles. Axes are sorted by length, so noise alone puts the ratios of a sphere a little below 1.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,47 +14,93 @@ from triaxial.kernels.ellipsoids import inertia
 from triaxial.kernels.simd import LANES
 from triaxial.support.arrays import Array
 
+#: The groups whose scatter gives the errors. More give a steadier error, but each is then smaller.
 GROUPS = 8
+#: The indices i and j of the six entries of a symmetric matrix, and the way back to the matrix.
 _PAIRS = (np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2]))
 _MATRIX = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+#: Keeps a logarithm or a quotient finite, for a particle at the centre or an empty group.
+_TINY = 1e-300
+
+#: Bins in ln r. A histogram this fine stands in for a sort, which is slower.
 _BINS = 4096
+#: The bins span these quantiles of ln r, so that a few outliers do not widen them.
+_SPANNED = (0.001, 0.9995)
+#: They reach this much further in ln r on each side, since the quantiles are only rough.
+_MARGIN = 0.5
+#: About so many particles are enough to find that span.
+_SPAN_SAMPLE = 4000
+
+#: `inertia` also weighs an ellipsoid whose squared axes are larger by this factor.
+_WIDER = 1.21
+#: Bounds on d ln M / d ln a², which is noisy. The upper one is that of a uniform density.
+_MASS_SLOPES = (0.05, 1.5)
+#: The most that ln a² changes in one iteration, since the slope holds only nearby.
+_LARGEST_GROWTH = 1
+#: An empty ellipsoid counts as holding this share of the mass wanted, so that it grows.
+_LEAST_HELD = 1e-9
+#: A little of the old shape keeps an ellipsoid of very few particles from collapsing.
+_OLD_SHAPE = 1e-3
+#: An ellipsoid of N particles has settled once its matrix changes by less than this over √N. There
+#: is no point in settling it to far below its own noise.
+_SHAPE_TOLERANCE = 0.3
+#: Its ln a² must also change by less than this, which is 1% in its size.
+_GROWTH_TOLERANCE = 0.02
+#: Particles that cross the surface can keep an ellipsoid from ever settling.
+_MOST_ITERATIONS = 60
+#: `aligned_ratios` stops once the squared ratios change by less than this, which is below their noise.
+_ALIGNED_TOLERANCE = 3e-4
+#: It too may never settle.
+_ALIGNED_ITERATIONS = 40
 
 
 def groups_of(xv: Array) -> Array:
     """Split particles at random, but keep mirror images together, since they are not independent."""
-    digits = np.frexp(np.linalg.norm(xv[:, :3], axis=1))[0] * 2**24
-    return (digits % GROUPS).astype(np.int8)
+    # Late binary digits of the radius are as good as random, and mirror images share them.
+    mantissa, _ = np.frexp(np.linalg.norm(xv[:, :3], axis=1))
+    return (mantissa * 2**24 % GROUPS).astype(np.int8)
 
 
-def _with_error(whole: Array, each: Array) -> tuple[Array, Array]:
-    return whole, np.std(each, axis=0, ddof=1) / np.sqrt(GROUPS)
+def _standard_error(by_group: Array) -> Array:
+    """Return the sampling error of a measurement of all particles, from those of the groups."""
+    return np.std(by_group, axis=0, ddof=1) / np.sqrt(GROUPS)
+
+
+def _enclosed(shell: Array, shells: int, group: Array, weights: Array) -> Array:
+    """Sum the `weights` of each group out to each shell. The result has shape (shell, group)."""
+    sums = np.bincount(shell * GROUPS + group, weights, minlength=shells * GROUPS)
+    return sums.reshape(shells, GROUPS).cumsum(axis=0)
 
 
 def lagrangian_radii(x: Array, mass: Array, group: Array, shares: Array) -> tuple[Array, Array]:
     """Return the radii of the spheres that hold `shares` of the mass, and their errors."""
-    log_r = 0.5 * np.log(np.einsum("ni,ni->n", x, x) + 1e-300)
-    low, high = np.quantile(log_r[:: max(len(x) // 4000, 1)], [0.001, 0.9995]) + [-0.5, 0.5]
-    cell = np.clip((log_r - low) * (_BINS / (high - low)), 0, _BINS - 1).astype(int)
-    inside = (
-        np.bincount(cell * GROUPS + group, mass, _BINS * GROUPS).reshape(_BINS, -1).cumsum(axis=0)
-    )
-    edges = np.linspace(low, high, _BINS + 1)[1:]
-    radii = np.exp([np.interp(shares * m[-1], m, edges) for m in (inside.sum(axis=1), *inside.T)])
-    return _with_error(radii[0], radii[1:])
+    log_r = 0.5 * np.log(np.einsum("ni,ni->n", x, x) + _TINY)
+    stride = max(len(x) // _SPAN_SAMPLE, 1)
+    low, high = np.quantile(log_r[::stride], _SPANNED) + [-_MARGIN, _MARGIN]
+    shell = np.clip((log_r - low) * (_BINS / (high - low)), 0, _BINS - 1).astype(int)
+    enclosed = _enclosed(shell, _BINS, group, mass)
+    outer_edges = np.linspace(low, high, _BINS + 1)[1:]
+
+    def radii_of(profile: Array) -> Array:
+        return np.exp(np.interp(shares * profile[-1], profile, outer_edges))
+
+    by_group = np.array([radii_of(profile) for profile in enclosed.T])
+    return radii_of(enclosed.sum(axis=1)), _standard_error(by_group)
 
 
 class Grouped(NamedTuple):
     """Particles laid out by group, as the kernel reads them."""
 
-    rows: Array
-    starts: Array
+    rows: Array  # x, y, z and the mass
+    starts: Array  # the first column of each group, and the end of the last
     masses: Array  # of the groups
 
     @classmethod
     def of(cls, x: Array, mass: Array, group: Array) -> "Grouped":
         """Lay out the particles, and pad each group with massless ones."""
         members = [np.flatnonzero(group == g) for g in range(GROUPS)]
-        starts = np.cumsum([0, *(-(-len(m) // LANES) * LANES for m in members)])
+        padded_sizes = [LANES * math.ceil(len(chosen) / LANES) for chosen in members]
+        starts = np.cumsum([0, *padded_sizes])
         rows = np.zeros((4, starts[-1]))
         for start, chosen in zip(starts, members, strict=False):
             for row, values in zip(rows, (*x.T, mass), strict=True):
@@ -65,59 +112,99 @@ class Grouped(NamedTuple):
         return Grouped(self.rows, self.starts[[0, -1]], self.masses.sum(keepdims=True))
 
 
+class Ellipsoid(NamedTuple):
+    """An ellipsoid that holds some share of the mass."""
+
+    shape: Array  # the matrix whose eigenvalues are the squared semi-axes
+    a: float  # the semi-major axis
+    b: float  # b/a
+    c: float  # c/a
+    b_error: float
+    c_error: float
+    axes: Array  # unit vectors, as rows: long, middle and short
+    axis_error: float  # of the direction of the long axis, in degrees
+
+
+class _Contents(NamedTuple):
+    """What lies inside each group's ellipsoid."""
+
+    moments: Array  # (group, 3, 3)
+    mass: Array
+    wider_mass: Array  # inside an ellipsoid that is `_WIDER`
+
+    @classmethod
+    def of(cls, stars: Grouped, shapes: Array) -> "_Contents":
+        # Each entry off the diagonal comes twice in the quadratic form.
+        metric = np.linalg.inv(shapes)[:, *_PAIRS] * [1, 1, 1, 2, 2, 2]
+        sums = np.zeros((len(shapes), 8))
+        inertia(stars.rows, stars.starts, np.ascontiguousarray(metric), sums)
+        return cls(moments=sums[:, _MATRIX], mass=sums[:, 6], wider_mass=sums[:, 7])
+
+
+def _growth(held: Array, wider: Array, wanted: Array) -> Array:
+    """Return Newton's step in ln a² from the mass `held` towards the mass `wanted`."""
+    slope = np.log(np.maximum(wider, held) / held) / np.log(_WIDER)
+    step = np.log((wanted + _TINY) / held) / np.clip(slope, *_MASS_SLOPES)
+    return np.clip(step, -_LARGEST_GROWTH, _LARGEST_GROWTH)
+
+
+def _size(shapes: Array) -> Array:
+    """Return the squared radius of the sphere with the volume of each ellipsoid."""
+    return np.linalg.det(shapes) ** (1 / 3)
+
+
 def _iterate(stars: Grouped, share: float, shapes: Array) -> Array:
     """Refine each group's ellipsoid, given as the matrix whose eigenvalues are its squared axes."""
     wanted = share * stars.masses
-    # There is no point in settling an ellipsoid to far below its own noise.
-    enough = 0.1 / np.sqrt(share * stars.starts[-1] / len(shapes))
-    for _ in range(60):
-        sums = np.zeros((len(shapes), 8))
-        inertia(
-            stars.rows,
-            stars.starts,
-            np.ascontiguousarray(np.linalg.inv(shapes)[:, *_PAIRS] * [1, 1, 1, 2, 2, 2]),
-            sums,
-        )
-        held = np.maximum(sums[:, 6], 1e-9 * wanted + 1e-300)
-        slope = np.clip(np.log(np.maximum(sums[:, 7], held) / held) / np.log(1.21), 0.05, 1.5)
-        growth = np.clip(np.log((wanted + 1e-300) / held) / slope, -1, 1)
-        # A little of the old shape keeps an ellipsoid of very few particles from collapsing.
-        size = np.linalg.det(shapes) ** (1 / 3)
-        moments = (
-            sums[:, _MATRIX] / (held * size)[:, None, None] + 1e-3 * shapes / size[:, None, None]
-        )
-        new = moments * (size * np.exp(growth) / np.linalg.det(moments) ** (1 / 3))[:, None, None]
-        change, shapes = abs(new - shapes).max(axis=(1, 2)) / size, new
-        if np.median(change) < enough * 3 and np.median(abs(growth)) < 0.02:
+    particles_inside = share * stars.starts[-1] / len(shapes)
+    tolerance = _SHAPE_TOLERANCE / np.sqrt(particles_inside)
+    for _ in range(_MOST_ITERATIONS):
+        contents = _Contents.of(stars, shapes)
+        held = np.maximum(contents.mass, _LEAST_HELD * wanted + _TINY)
+        growth = _growth(held, contents.wider_mass, wanted)
+        size = _size(shapes)
+        # The second moments give the new form, and the mass held gives the new size.
+        form = contents.moments / (held * size)[:, None, None]
+        form = form + _OLD_SHAPE * shapes / size[:, None, None]
+        new_shapes = form * (size * np.exp(growth) / _size(form))[:, None, None]
+        change = abs(new_shapes - shapes).max(axis=(1, 2)) / size
+        shapes = new_shapes
+        if np.median(change) < tolerance and np.median(abs(growth)) < _GROWTH_TOLERANCE:
             break
     return shapes
 
 
-def ellipsoid(stars: Grouped, share: float, start: Array) -> dict[str, Any]:
+def _principal_axes(shape: Array) -> tuple[Array, Array]:
+    """Return the squared semi-axes from the longest down, and their directions as columns."""
+    squares, axes = np.linalg.eigh(shape)
+    squares, axes = squares[::-1], axes[:, ::-1]
+    largest_components = axes[abs(axes).argmax(axis=0), range(3)]
+    return squares, axes * np.sign(largest_components)
+
+
+def ellipsoid(stars: Grouped, share: float, start: Array) -> Ellipsoid:
     """Measure the ellipsoid that holds a `share` of the mass, starting from the matrix `start`."""
     (shape,) = _iterate(stars.merged(), share, start[None])
-    each = _iterate(stars, share, np.tile(shape, (GROUPS, 1, 1)))
-    squares, axes = (part[..., ::-1] for part in np.linalg.eigh(shape))
-    axes = axes * np.sign(axes[abs(axes).argmax(axis=0), range(3)])
-    turned = axes.T @ each @ axes
-    lengths = np.sqrt(np.einsum("gii->gi", turned))
-    ratios, errors = _with_error(np.sqrt(squares[1:] / squares[0]), lengths[:, 1:] / lengths[:, :1])
+    squares, axes = _principal_axes(shape)
+    b, c = np.sqrt(squares[1:] / squares[0])
+
+    # Each group's ellipsoid is seen along the axes of the whole.
+    by_group = _iterate(stars, share, np.tile(shape, (GROUPS, 1, 1)))
+    aligned = axes.T @ by_group @ axes
+    lengths = np.sqrt(np.einsum("gii->gi", aligned))
+    b_error, c_error = _standard_error(lengths[:, 1:] / lengths[:, :1])
     # To first order an off-diagonal term turns the long axis by itself over the gap between axes.
-    turns = (
-        np.std(turned[:, 0, 1:], axis=0, ddof=1)
-        / np.sqrt(GROUPS)
-        / (squares[0] - squares[1:] + 1e-300)
+    tilts = _standard_error(aligned[:, 0, 1:]) / (squares[0] - squares[1:] + _TINY)
+    return Ellipsoid(
+        shape=shape,
+        a=np.sqrt(squares[0]),
+        b=b,
+        c=c,
+        b_error=b_error,
+        c_error=c_error,
+        axes=axes.T,
+        axis_error=min(np.degrees(np.linalg.norm(tilts)), 90.0),
     )
-    return {
-        "shape": shape,
-        "a": np.sqrt(squares[0]),
-        "b": ratios[0],
-        "c": ratios[1],
-        "b_error": errors[0],
-        "c_error": errors[1],
-        "axes": axes.T,
-        "axis_error": min(np.degrees(np.linalg.norm(turns)), 90.0),
-    }
 
 
 def quadrupoles(x: Array, mass: Array, group: Array, radii: Array) -> tuple[Array, Array]:
@@ -125,26 +212,30 @@ def quadrupoles(x: Array, mass: Array, group: Array, radii: Array) -> tuple[Arra
 
     Unlike an axis ratio it is linear in the density, and so is the measure of a weak bar.
     """
-    r2 = np.einsum("ni,ni->n", x, x) + 1e-300
-    cell, size = np.searchsorted(radii**2, r2) * GROUPS + group, (len(radii) + 1) * GROUPS
-    weights = [mass, *(x[:, i] * x[:, j] * (mass / r2) for i, j in zip(*_PAIRS, strict=True))]
-    sums = (
-        np.array([np.bincount(cell, w, size) for w in weights])
-        .reshape(7, -1, GROUPS)
-        .cumsum(axis=1)[:, :-1]
-    )
-    whole, each = sums[1:].sum(axis=2) / sums[0].sum(axis=1), sums[1:] / np.maximum(sums[0], 1e-300)
-    value, error = _with_error(whole.T, each.T)
-    return value[:, _MATRIX] - np.eye(3) / 3, error[:, _MATRIX]
+    r2 = np.einsum("ni,ni->n", x, x) + _TINY
+    shell = np.searchsorted(radii**2, r2)
+
+    def inside_radii(weights: Array) -> Array:
+        return _enclosed(shell, len(radii) + 1, group, weights)[:-1]
+
+    masses = inside_radii(mass)  # (radius, group)
+    products = (x[:, i] * x[:, j] * (mass / r2) for i, j in zip(*_PAIRS, strict=True))
+    moments = np.array([inside_radii(product) for product in products])  # (pair, radius, group)
+    mean = (moments.sum(axis=2) / masses.sum(axis=1)).T
+    by_group = (moments / np.maximum(masses, _TINY)).T
+    return mean[:, _MATRIX] - np.eye(3) / 3, _standard_error(by_group)[:, _MATRIX]
 
 
 def aligned_ratios(x: Array, share: float) -> Array:
     """Return b/a and c/a of the ellipsoid, aligned with the axes, that holds `share` of equal masses."""
-    squares, axes = x**2, np.ones(3)
-    for _ in range(40):
-        size = squares @ (1 / axes)
-        moments = (size <= np.quantile(size, share)) @ squares
-        previous, axes = axes, moments / moments[0]
-        if abs(axes - previous).max() < 3e-4:
+    squares = x**2
+    squared_ratios = np.ones(3)
+    for _ in range(_ALIGNED_ITERATIONS):
+        size = squares @ (1 / squared_ratios)
+        inside = size <= np.quantile(size, share)
+        moments = inside @ squares
+        previous = squared_ratios
+        squared_ratios = moments / moments[0]
+        if abs(squared_ratios - previous).max() < _ALIGNED_TOLERANCE:
             break
-    return np.sqrt(axes[1:])
+    return np.sqrt(squared_ratios[1:])

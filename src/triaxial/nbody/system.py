@@ -1,0 +1,174 @@
+"""A live galaxy, seen from the centre of its expansion.
+
+A black hole or an external potential holds that centre at the origin. A free galaxy may drift, and
+a cusp that moves away from the centre feels a false drag, so the centre pursues it:
+
+1. It starts at the median position, with the mean velocity of the inner half of the mass.
+2. It is moved several times to the mean position of the innermost mass, which finds the cusp.
+3. Before each stretch of the run it is moved there again, and its velocity is corrected too.
+4. During a stretch it moves uniformly, so its frame is inertial.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from triaxial.model.gravity import Gravity
+from triaxial.nbody.field import Expansion
+from triaxial.nbody.leapfrog import Leapfrog
+from triaxial.nbody.measures import groups_of
+from triaxial.support.arrays import Array, positive
+
+#: Long steps between two moves of the centre. Each move costs a fresh evaluation of all forces.
+STRETCH = 4
+#: The share of the mass inside the default softening. Less resolves more, but with more noise.
+_CORE_SHARE = 0.005
+#: The default softening holds at most this share of a black hole's mass, to resolve its influence.
+_CORE_SHARE_OF_HOLE = 0.25
+#: Yet it holds at least so many particles, or a tenth of them, since fewer give a noisy field.
+_CORE_PARTICLES = 100
+#: The expansion reaches so many times further than any particle starts, to leave room for orbits.
+_REACH = 30
+#: The share of the mass whose position the centre follows. Less is nearer the cusp, but noisier.
+_CENTRAL_SHARE = 0.1
+#: Moves of the centre before the run. Each covers only a part of the way to the cusp.
+_FIRST_MOVES = 10
+#: The share of each move that also goes into the centre's velocity. More lags less, but is noisier.
+_VELOCITY_GAIN = 0.2
+
+
+class _MassProfile(NamedTuple):
+    """The particles in order of radius."""
+
+    order: Array
+    radii: Array
+    shares: Array  # of the mass, within each radius
+
+    @classmethod
+    def of(cls, x: Array, mass: Array) -> "_MassProfile":
+        r = np.linalg.norm(x, axis=1)
+        order = np.argsort(r)
+        return cls(order, r[order], np.cumsum(mass[order]) / mass.sum())
+
+    def radius_holding(self, share: float) -> float:
+        return float(np.interp(share, self.shares, self.radii))
+
+
+def _default_softening(profile: _MassProfile, hole_share: float) -> float:
+    """Choose the softening, given the black hole's mass as a share of the particles'."""
+    share = _CORE_SHARE
+    if hole_share:
+        share = min(share, _CORE_SHARE_OF_HOLE * hole_share)
+    fewest = min(_CORE_PARTICLES, len(profile.radii) // 10)
+    softening = max(profile.radius_holding(share), profile.radii[fewest])
+    if not softening > 0:
+        raise ValueError("a tenth of the particles lie exactly at the centre")
+    return softening
+
+
+def _mean_velocity(xv: Array, mass: Array, rows: Array | slice = slice(None)) -> Array:
+    return mass[rows] @ xv[rows, 3:] / mass[rows].sum()
+
+
+class System:
+    """Particles about their moving centre. The array `xv` is overwritten.
+
+    Attributes
+    ----------
+    leapfrog : Leapfrog
+        The particles, with coordinates relative to the centre.
+    frame : array (6,)
+        The position and velocity of the centre.
+    softening : float
+    dynamical_time : float
+        r/v_c at the first half-mass radius.
+    longest_step : float
+    """
+
+    def __init__(
+        self,
+        xv: Array,
+        mass: Array,
+        fixed: Gravity,
+        *,
+        softening: float | None,
+        l_max: int,
+        step: float,
+    ) -> None:
+        self._free = not (fixed.external or fixed.black_hole)
+        self._groups = groups_of(xv)
+        self.frame = np.r_[np.median(xv[:, :3], axis=0), _mean_velocity(xv, mass)]
+        if not self._free:
+            self.frame *= 0
+        xv -= self.frame
+        self._rest_velocity = self.frame[3:].copy()
+
+        profile = _MassProfile.of(xv[:, :3], mass)
+        half_mass_radius = profile.radius_holding(0.5)
+        self._central_radius = profile.radius_holding(_CENTRAL_SHARE)
+        if softening is None:
+            self.softening = _default_softening(profile, fixed.black_hole / mass.sum())
+        else:
+            self.softening = positive(softening, "softening")
+        if self._free:
+            inner = profile.order[profile.radii <= half_mass_radius]
+            inner_velocity = _mean_velocity(xv, mass, inner)
+            self.frame[3:] += inner_velocity
+            xv[:, 3:] -= inner_velocity
+
+        expansion = Expansion(
+            core=self.softening, reach=_REACH * profile.radii[-1], order=l_max, mass=mass.sum()
+        )
+        self.leapfrog = Leapfrog(
+            xv, mass, expansion, external=fixed.external, black_hole=fixed.black_hole, accuracy=step
+        )
+        if self._free:
+            for _ in range(_FIRST_MOVES):
+                self._move_centre(1.0)
+        self.leapfrog.run()
+
+        _, squared_frequency = self.leapfrog.curves()
+        at_half_mass = np.interp(half_mass_radius, expansion.radii, squared_frequency)
+        self.dynamical_time = float(at_half_mass**-0.5)
+        self.longest_step = self.leapfrog.cheapest(step * self.dynamical_time)
+
+    def _move_centre(self, share: float, rate: float = 0.0) -> None:
+        """Move by a `share` of the way to the cusp, and add `rate` times that to the velocity."""
+        offset = self.leapfrog.offset(self._central_radius)
+        shift = np.r_[share * offset, share * rate * offset]
+        self.leapfrog.xv[:] -= shift
+        self.frame += shift
+
+    def advance(self, step: float, count: int) -> None:
+        """Take `count` long steps, which are at most one stretch."""
+        if self._free and count:
+            rate = _VELOCITY_GAIN / (STRETCH * self.longest_step)
+            self._move_centre(count / STRETCH, rate)
+        self.leapfrog.run(step, count)
+        self.frame[:3] += self.frame[3:] * step * count
+
+    def groups(self) -> Array:
+        """Return each particle's group for sampling errors, which it keeps throughout the run."""
+        return self._groups[self.leapfrog.ids]
+
+    def velocities(self) -> Array:
+        """Return the velocities about the centre of mass; with fixed parts, about the origin."""
+        return self.leapfrog.xv[:, 3:] + (self.frame[3:] - self._rest_velocity)
+
+    def kinetic_energy(self) -> float:
+        """Return the kinetic energy of `velocities`."""
+        v = self.velocities()
+        return 0.5 * np.einsum("n,ni,ni->", self.leapfrog.mass, v, v)
+
+    def potential_energy(self) -> float:
+        """Return the energy of the particles in their own potential and in the fixed ones."""
+        potential = 0.5 * self.leapfrog.pull[:, 3]  # each pair is counted once
+        if not self._free:
+            potential += self.leapfrog.fixed_potential()
+        return np.einsum("n,n->", self.leapfrog.mass, potential)
+
+    def angular_momentum(self) -> Array:
+        """Return the angular momentum of `velocities` about the centre."""
+        x = np.ascontiguousarray(self.leapfrog.xv[:, :3])
+        moments = np.einsum("ni,nj->ij", x * self.leapfrog.mass[:, None], self.velocities())
+        return (moments - moments.T)[[1, 2, 0], [2, 0, 1]]
