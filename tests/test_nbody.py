@@ -45,6 +45,48 @@ def test_a_set_is_centred_labelled_and_carries_its_mass(galaxy, options, tmp_pat
     assert len(set(ids)) == 7002
 
 
+def test_a_users_own_particles_are_all_written_and_can_be_evolved(tmp_path):
+    xv = np.random.default_rng(0).normal(size=(2001, 6)) * [1, 1, 1, 0.3, 0.3, 0.3]
+    xv[-1] = 0
+    component = ["disc"] * 500 + ["halo"] * 1500 + ["black_hole"]
+    stars = tx.Particles(xv.tolist(), 5e-4, component, external=tx.profiles.Plummer())
+    tx.write_gadget(tmp_path / "s.hdf5", stars)
+    with h5py.File(tmp_path / "s.hdf5") as file:
+        assert list(file["Header"].attrs["NumPart_Total"]) == [0, 1500, 0, 0, 500, 1]
+        assert file.attrs["needs_external_potential"]
+    final = tx.evolve(stars, [0.5], l_max=2).final
+    assert final.component.tolist() == component
+    assert final.types == stars.types
+    with pytest.raises(ValueError, match="centre the particles"):
+        tx.evolve(tx.Particles(xv + 1, 5e-4, component), [0.5], l_max=2)
+
+
+@pytest.mark.parametrize("dtype", [bytes, object])
+def test_components_may_be_named_by_any_kind_of_text(dtype):
+    stars = tx.Particles(np.ones((2, 6)), 1, np.array(["stars", "dm"], dtype))
+    assert stars.component.tolist() == ["stars", "dm"]
+    assert stars.types == {"stars": 4, "dm": 1}
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ({"xv": np.ones((3, 3))}, "xv must have shape"),
+        ({"xv": np.full((3, 6), np.nan)}, "xv must be finite"),
+        ({"mass": [1, 2]}, "mass must be"),
+        ({"mass": 0}, "mass must be"),
+        ({"component": ["stars", "halo"]}, "component must be"),
+        ({"component": [1, 1, 4]}, "component must be"),
+        ({"types": {"strs": 4}}, "no entry for the component 'stars'"),
+        ({"types": {"stars": 6}}, "from 1 to 5"),
+        ({"left_out": {"stars": -1}}, "left_out"),
+    ],
+)
+def test_unsound_particles_are_refused(fault, message):
+    with pytest.raises(ValueError, match=message):
+        tx.Particles(**{"xv": np.ones((3, 6)), "mass": 1} | fault)
+
+
 def test_a_composite_with_a_black_hole_conserves_energy(galaxy):
     history = tx.evolve(tx.initial_conditions(galaxy, 4000, 1), [0, 10], l_max=2).history
     assert abs(history.energy_error).max() < 2e-3

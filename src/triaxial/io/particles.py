@@ -27,8 +27,8 @@ def _gathered(xv: Any, mass: Any, units: Units | None) -> tuple[Particles, Units
 
 
 def _record(stars: Particles, factor: float) -> dict[str, Any]:
-    """Return what a file must say of particles that came from a model."""
-    if not stars.left_out:
+    """Return what a file must say of particles that are more than coordinates and masses."""
+    if stars.converged and not (stars.left_out or stars.external):
         return {}
     return {
         "converged": int(stars.converged),

@@ -138,6 +138,8 @@ def evolve(
     system = System(
         given.xv[live], given.mass[live], fixed, softening=softening, l_max=l_max, step=step
     )
+    if fixed.black_hole:
+        _require_central(given.xv[~live, :3], system.softening)
     history = History(system, shares)
     settings = np.array([l_max, step, fixed.black_hole])
     inputs = [*resuming.fingerprint(system), times, shares, settings]
@@ -172,6 +174,16 @@ def _checked_shares(given: ArrayLike) -> Array:
     if not (_increases(shares) and shares[0] > 0 and shares[-1] < 1):
         raise ValueError("shares must increase, and lie between 0 and 1")
     return shares
+
+
+def _require_central(holes: Array, softening: float) -> None:
+    """Refuse a black hole's particle that lies resolvably far from where its mass will act."""
+    distance = np.linalg.norm(holes, axis=1).max(initial=0)
+    if distance > softening:
+        raise ValueError(
+            f"a black hole is held at the origin, but its particle lies {distance:.3g} from there: "
+            "centre the particles on it"
+        )
 
 
 class _Stretch(NamedTuple):

@@ -1,63 +1,137 @@
 """A labelled set of particles."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from triaxial.model.gravity import Gravity
+from triaxial.nbody.gadget_types import BLACK_HOLE_TYPE, choose_types
 from triaxial.potential.multipole import Multipole
-from triaxial.support.arrays import Array, as_rows, plain
+from triaxial.support.arrays import Array, as_rows, plain, whole, within
 
 BLACK_HOLE = "black_hole"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Particles:
     """What `initial_conditions` returns, and what `evolve` takes and gives.
 
-    Attributes
+    Each argument is also an attribute. Arrays of doubles are shared with the caller, not copied.
+
+    Parameters
     ----------
-    xv, mass, component : arrays (N, 6), (N,), (N,)
-        Coordinates, masses and the name of each particle's component. A black hole is the one
-        particle of the component "black_hole".
-    types : dict
-        The Gadget particle type of each component.
-    left_out : dict
+    xv : array (N, 6)
+        Positions and velocities, in model units.
+    mass : float, or array (N,)
+    component : str, or array of str (N,)
+        The name of each particle's component. A black hole is the one particle of the component
+        "black_hole", and `evolve` needs it at the origin.
+    types : dict, optional
+        The Gadget particle type, from 1 to 5, of every component. By default they are chosen as in
+        `initial_conditions`, and a black hole has type 5.
+    left_out : dict, optional
         The mass of each component that lay beyond the outer radius.
-    external : tuple of Multipole
+    external : potential or list of potentials, optional
         Fixed potentials that the particles need, which no particle file can hold.
     converged : bool
-        That of the model.
+        That of the model from which the particles came.
+
+    Examples
+    --------
+    >>> xv = np.random.default_rng(1).normal(size=(5, 6))
+    >>> particles = tx.Particles(xv, 0.2, component=["stars"] * 2 + ["halo"] * 3)
+    >>> particles
+    Particles(stars: 2, halo: 3; mass 1, left out 0)
+    >>> particles.types
+    {'stars': 4, 'halo': 1}
     """
 
     xv: Array
     mass: Array
     component: Array
-    types: dict[str, int] = field(default_factory=lambda: {"stars": 1})
-    left_out: dict[str, float] = field(default_factory=dict)
-    external: tuple[Multipole, ...] = ()
-    converged: bool = True
+    types: dict[str, int]
+    left_out: dict[str, float]
+    external: tuple[Multipole, ...]
+    converged: bool
+
+    def __init__(
+        self,
+        xv: ArrayLike,
+        mass: ArrayLike,
+        component: ArrayLike = "stars",
+        types: Mapping[str, int] | None = None,
+        left_out: Mapping[str, float] | None = None,
+        external: Any = None,
+        converged: bool = True,
+    ) -> None:
+        rows, _ = as_rows(xv, 6, "xv", finite=True)
+        labels = _checked_labels(component, len(rows))
+        left_out = dict(left_out or {})
+        for name, value in left_out.items():
+            within(value, f"left_out[{name!r}]", 0)
+        checked = {
+            "xv": rows,
+            "mass": _checked_masses(mass, len(rows)),
+            "component": labels if labels.ndim else np.broadcast_to(labels, len(rows)),
+            "types": _default_types(labels) if types is None else _checked_types(types, labels),
+            "left_out": left_out,
+            "external": Gravity.around(external, black_hole=0.0).external,
+            "converged": bool(converged),
+        }
+        for name, attribute in checked.items():
+            object.__setattr__(self, name, attribute)  # the way to fill a frozen dataclass
 
     def __len__(self) -> int:
         return len(self.mass)
 
     def __repr__(self) -> str:
         parts = ", ".join(f"{name}: {np.sum(self.component == name):,}" for name in self.types)
-        return f"Particles({parts}; mass {self.mass.sum():.4g}, left out {sum(self.left_out.values()):.2g})"
+        left_out = sum(self.left_out.values())
+        return f"Particles({parts}; mass {self.mass.sum():.4g}, left out {left_out:.2g})"
+
+
+def _checked_masses(mass: ArrayLike, count: int) -> Array:
+    masses = plain(mass, "mass")
+    if masses.shape not in ((), (count,)) or not np.all(np.isfinite(masses) & (masses > 0)):
+        raise ValueError(f"mass must be one positive number or {count} of them")
+    return masses if masses.ndim else np.broadcast_to(masses, count)
+
+
+def _checked_labels(component: ArrayLike, count: int) -> Array:
+    """Return one name or `count` of them as text. HDF5 gives bytes, and pandas gives objects."""
+    labels = np.asarray(component)
+    if labels.shape not in ((), (count,)) or (labels.size and labels.dtype.kind not in "USOT"):
+        raise ValueError(f"component must be one name or {count} of them")
+    return labels if labels.dtype.kind == "U" else np.array(labels.tolist(), str)
+
+
+def _default_types(labels: Array) -> dict[str, int]:
+    names = list(dict.fromkeys(labels.ravel().tolist()))
+    types = choose_types([name for name in names if name != BLACK_HOLE], given={})
+    if BLACK_HOLE in names:
+        types[BLACK_HOLE] = BLACK_HOLE_TYPE
+    return types
+
+
+def _checked_types(types: Mapping[str, int], labels: Array) -> dict[str, int]:
+    """Insist on a type for every particle, since a file would otherwise leave some out."""
+    if not isinstance(types, Mapping):
+        raise TypeError(f"types must be a dict by component, not {type(types).__name__}")
+    untyped = labels[~np.isin(labels, list(types))]
+    if len(untyped):
+        raise ValueError(f"types has no entry for the component {str(untyped[0])!r}")
+    return {name: whole(kind, f"types[{name!r}]", 1, 5) for name, kind in types.items()}
 
 
 def as_particles(given: Any, mass: ArrayLike | None = None) -> Particles:
     """Accept `Particles`, a pair (xv, mass), or the two apart."""
     if isinstance(given, Particles):
         return given
-    if mass is None:
-        if not (isinstance(given, tuple | list) and len(given) == 2):
-            raise TypeError("give the particles from initial_conditions, or both xv and mass")
-        given, mass = given
-    stars, masses = as_rows(given, 6, "xv", finite=True)[0], plain(mass, "mass")
-    if masses.shape not in ((), (len(stars),)) or not np.all(np.isfinite(masses) & (masses > 0)):
-        raise ValueError(f"mass must be one positive number or {len(stars)} of them")
-    return Particles(
-        stars, np.broadcast_to(masses, len(stars)), np.broadcast_to("stars", len(stars))
-    )
+    if mass is not None:
+        return Particles(given, mass)
+    if not (isinstance(given, tuple | list) and len(given) == 2):
+        raise TypeError("give the particles from initial_conditions, or both xv and mass")
+    return Particles(xv=given[0], mass=given[1])
