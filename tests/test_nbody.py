@@ -87,6 +87,17 @@ def test_unsound_particles_are_refused(fault, message):
         tx.Particles(**{"xv": np.ones((3, 6)), "mass": 1} | fault)
 
 
+def test_a_run_has_converged_if_its_model_had_and_it_kept_its_energy():
+    xv = np.random.default_rng(0).normal(size=(2000, 6)) * [1, 1, 1, 0.3, 0.3, 0.3]
+    assert tx.evolve((xv, 5e-4), [1], l_max=2).converged is True
+    assert tx.evolve(tx.Particles(xv, 5e-4, converged=False), [1], l_max=2).converged is False
+    xv[:, 3:] = 0  # a cold collapse, which long steps cannot follow
+    with pytest.warns(tx.ConvergenceWarning, match="energy changed"):
+        run = tx.evolve((xv, 5e-4), [10], l_max=2, step=1, softening=0.005)
+    assert run.converged is False
+    assert run.final.converged
+
+
 def test_a_composite_with_a_black_hole_conserves_energy(galaxy):
     history = tx.evolve(tx.initial_conditions(galaxy, 4000, 1), [0, 10], l_max=2).history
     assert abs(history.energy_error).max() < 2e-3

@@ -36,18 +36,38 @@ _SAVED_EVERY = 1e9
 class Run:
     """What `evolve` returns. A variable of the `history` can be read as an attribute, as in `run.b`.
 
-    Attributes
+    Parameters
     ----------
     final : Particles
+        At the last time, in the order in which they were given.
     history : xarray.Dataset
         Against `time`: `energy`, `kinetic_energy`, `angular_momentum` and the `centre`. Also against
         the `share` of the mass: the Lagrangian `radius`; the ellipsoid's semi-major axis `a`, its
         axis ratios `b` and `c`, and its `axes` (long, middle and short); and the `quadrupole`. Each
         of those has an `_error` from sampling; `axis_error` is that of the long axis, in degrees.
+
+    Attributes
+    ----------
+    converged : bool
+        True only if the model from which the particles came had converged, and the run also kept
+        its energy to 1%. The history has it as an attribute of 0 or 1. `final.converged` is the
+        model's flag alone.
+
+    Examples
+    --------
+    >>> xv = np.random.default_rng(1).normal(size=(2000, 6)) * [1, 1, 1, 0.3, 0.3, 0.3]
+    >>> run = tx.evolve((xv, 1 / 2000), [0, 1], l_max=2)
+    >>> print(run.converged, run.b.dims, len(run.final))
+    True ('time', 'share') 2000
     """
 
     final: Particles
     history: xr.Dataset
+
+    @property
+    def converged(self) -> bool:
+        """Whether the model had converged and the run kept its energy."""
+        return bool(self.history.attrs["converged"])
 
     def __getattr__(self, name: str) -> Any:
         if name in ENTRIES or name in ("time", "share", "energy_error", "dynamical_time"):
