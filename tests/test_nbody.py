@@ -103,15 +103,28 @@ def test_a_composite_with_a_black_hole_conserves_energy(galaxy):
     assert abs(history.energy_error).max() < 2e-3
 
 
+def quiet_hernquist_sphere(n):
+    """Take every tenth star, in order of energy, of a sample ten times as large.
+
+    In a plain sample a chance excess of tightly bound stars deepens the potential and draws the
+    others in. That doubles the scatter of the inner radii over that of a quantile.
+    """
+    xv, _ = galpy_sphere("isotropicHernquistdf", 10 * n)
+    energy = 0.5 * np.sum(xv[:, 3:] ** 2, axis=1) - 1 / (1 + np.linalg.norm(xv[:, :3], axis=1))
+    return xv[np.argsort(energy)[5::10]], 1 / n
+
+
 @pytest.mark.filterwarnings("ignore:::galpy")
 def test_an_isotropic_sphere_is_steady():
+    n = 20_000
     times = np.linspace(0, 10 * HALF_MASS_TIME, 4)
-    history = tx.evolve(galpy_sphere("isotropicHernquistdf", 20_000), times, l_max=4).history
-    root = np.sqrt(history.share.values)
+    history = tx.evolve(quiet_hernquist_sphere(n), times, l_max=4).history
     assert abs(history.energy_error).max() < 1e-3
-    noise = np.sqrt((1 - root**2) / 20_000) / (
-        2 * (1 - root) ** 2
-    )  # of a quantile of M = r²/(1+r)²
+    # The mass within r is M = r²/(1+r)². A quantile's error is √(M (1 - M)/n) over dM/dr.
+    root = np.sqrt(history.share.values)
+    analytic = root / (1 - root)
+    noise = np.sqrt((1 - root**2) / n) / (2 * (1 - root) ** 2)
+    assert np.all(abs(history.radius - analytic) < 4 * noise)
     assert np.all(abs(history.radius - history.radius[0]) < 3 * np.sqrt(2) * noise)
     assert history.c.sel(share=0.5).min() > 0.92
 
