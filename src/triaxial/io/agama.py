@@ -4,8 +4,15 @@ import numpy as np
 
 from triaxial.potential.harmonics import orders
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike, replacing
 from triaxial.units import Units
+
+#: Agama's splines need the potential to rise by more than rounding from one radius to the next. So a
+#: radius is left out where dΦ/d ln r is below this share of |Φ|.
+_LEAST_RISE = 1e-9
+#: Every second radius is written, which halves the file at some cost in accuracy.
+_STRIDE = 2
 
 
 def write_agama(
@@ -20,23 +27,42 @@ def write_agama(
     --------
     >>> tx.write_agama("plummer.ini", tx.profiles.Plummer(c=0.8))
     """
-    note = "" if converged and getattr(potential, "converged", True) else "# NOT CONVERGED\n"
+    converged = converged and getattr(potential, "converged", True)
     potential = as_multipole(potential)
-    length, energy = (units.length.value, units.velocity.value**2) if units else (1.0, 1.0)
-    radial, l_max = potential.radial, potential.l_max
-    # Agama's splines need the potential to rise by more than rounding from one radius to the next.
-    rows = np.flatnonzero(radial.slopes[:, 0] > -1e-9 * radial.values[:, 0])[::2]
-    radii, (n, m) = radial.radii[rows, None] * length, orders(l_max).T
-    columns = "\t".join(f"l={i},m={j}" for i in range(l_max + 1) for j in range(-i, i + 1))
-    blocks = []
-    for title, values in (("#Phi", radial.values[rows]), ("#dPhi/dr", radial.slopes[rows] / radii)):
-        table = np.zeros((len(rows), (l_max + 1) ** 2))
-        table[:, n * (n + 1) + m] = values * energy
-        lines = ("\t".join(f"{value:.17g}" for value in row) for row in np.hstack([radii, table]))
-        blocks.append("\n".join([title, f"#radius\t{columns}", *lines, ""]))
-    head = (
-        f"[Potential]\ntype=Multipole\ngridSizeR={len(rows)}\nlmax={l_max}\n"
-        "symmetry=Triaxial\nCoefficients\n"
-    )
+    length_unit = units.length.value if units else 1.0
+    energy_unit = units.velocity.value**2 if units else 1.0
+    radial = potential.radial
+    rising = radial.slopes[:, 0] > -_LEAST_RISE * radial.values[:, 0]
+    rows = np.flatnonzero(rising)[::_STRIDE]
+    radii = radial.radii[rows, None] * length_unit
+    phi = radial.values[rows] * energy_unit
+    dphi_dr = radial.slopes[rows] / radii * energy_unit
+
+    lines = [] if converged else ["# NOT CONVERGED"]
+    lines += [
+        "[Potential]",
+        "type=Multipole",
+        f"gridSizeR={len(rows)}",
+        f"lmax={potential.l_max}",
+        "symmetry=Triaxial",
+        "Coefficients",
+        "#Phi",
+        *_table(radii, phi, potential.l_max),
+        "",
+        "#dPhi/dr",
+        *_table(radii, dphi_dr, potential.l_max),
+    ]
     with replacing(path) as partial:
-        partial.write_text(note + head + "\n".join(blocks), encoding="ascii")
+        partial.write_text("\n".join(lines) + "\n", encoding="ascii")
+
+
+def _table(radii: Array, coefficients: Array, l_max: int) -> list[str]:
+    """Return the lines of a table with a column for every (l, m), even those that symmetry forbids."""
+    names = [f"l={n},m={m}" for n in range(l_max + 1) for m in range(-n, n + 1)]
+    table = np.zeros((len(radii), len(names)))
+    n, m = orders(l_max).T
+    table[:, n * (n + 1) + m] = coefficients
+    lines = ["\t".join(["#radius", *names])]
+    for row in np.hstack([radii, table]):
+        lines.append("\t".join(f"{value:.17g}" for value in row))
+    return lines

@@ -12,7 +12,11 @@ from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import Array
 from triaxial.units import Units
 
-_STEP = 2e-3  # of the differences that give second derivatives, as a share of the radius
+#: The step of the differences that give second derivatives, as a share of the radius or in radians.
+#: A longer one has a larger truncation error, and a shorter one more rounding.
+_STEP = 2e-3
+#: The places of the cylindrical coordinates, and of the forces along them.
+_R, _Z, _PHI = range(3)
 
 
 def _cartesian(R: Array, z: Array, phi: Any) -> Array:
@@ -20,20 +24,59 @@ def _cartesian(R: Array, z: Array, phi: Any) -> Array:
     return np.stack([R * np.cos(phi), R * np.sin(phi), z], axis=-1)
 
 
-def _pull(potential: Multipole, x: Array) -> Array:
+def _acceleration(potential: Multipole, x: Array) -> Array:
     return potential.acceleration(x.reshape(-1, 3)).reshape(x.shape)
 
 
 def _forces(potential: Multipole, R: Array, z: Array, phi: Any) -> tuple[Array, Array, Array]:
     """Return the forces along R and z, and the torque about z."""
-    ax, ay, az = np.moveaxis(_pull(potential, _cartesian(R, z, phi)), -1, 0)
+    acceleration = _acceleration(potential, _cartesian(R, z, phi))
+    ax, ay, az = np.moveaxis(acceleration, -1, 0)
     cos, sin = (1.0, 0.0) if phi is None else (np.cos(phi), np.sin(phi))
     return ax * cos + ay * sin, az, R * (ay * cos - ax * sin)
 
 
 def _difference(function: Callable[[Array], Array], step: Any) -> Array:
+    """Return the derivative of `function` at 0, by central differences of the fourth order."""
     h = np.asarray(step)
     return (8 * (function(h) - function(-h)) - function(2 * h) + function(-2 * h)) / (12 * h)
+
+
+def _density(potential: Multipole, x: Array) -> Array:
+    """Return the density from the divergence of the acceleration, by Poisson's equation."""
+    step = _STEP * np.linalg.norm(x, axis=-1)
+
+    def derivative_along(axis: Array) -> Array:
+        return _difference(lambda h: _acceleration(potential, x + h[..., None] * axis) @ axis, step)
+
+    divergence = sum(derivative_along(axis) for axis in np.eye(3))
+    return np.negative(divergence) / (4 * np.pi)
+
+
+def _force_method(component: int) -> Callable[..., Array]:
+    """Make the method by which galpy asks for one of `_forces`."""
+
+    def force(self: Any, R: Array, z: Array, phi: Any = None, t: float = 0.0) -> Array:
+        return _forces(self._multipole, R, z, phi)[component]
+
+    return force
+
+
+def _second_derivative_method(first: int, second: int) -> Callable[..., Array]:
+    """Make the method by which galpy asks for the derivative of Φ by two coordinates."""
+
+    def derivative(self: Any, R: Array, z: Array, phi: Any = None, t: float = 0.0) -> Array:
+        place = np.array(np.broadcast_arrays(R, z, 0.0 if phi is None else phi), float)
+        step = _STEP if second == _PHI else _STEP * np.hypot(R, z)
+        direction = np.eye(3)[second]
+
+        def force_at(h: Array) -> Array:
+            moved = [value + h * share for value, share in zip(place, direction, strict=True)]
+            return _forces(self._multipole, *moved)[first]
+
+        return -_difference(force_at, step)
+
+    return derivative
 
 
 @cache
@@ -52,42 +95,19 @@ def _galpy_class() -> type:
             return self._multipole(x.reshape(-1, 3)).reshape(x.shape[:-1])[()]
 
         def _dens(self, R: Array, z: Array, phi: Any = None, t: float = 0.0) -> Array:
-            x = _cartesian(R, z, phi)
-            step = _STEP * np.linalg.norm(x, axis=-1)
-            divergence = sum(
-                _difference(lambda h, e=e: _pull(self._multipole, x + h[..., None] * e) @ e, step)  # type: ignore[misc]
-                for e in np.eye(3)
-            )
-            return np.negative(divergence) / (4 * np.pi)
+            return _density(self._multipole, _cartesian(R, z, phi))
 
-    def force(k: int) -> Any:
-        return lambda self, R, z, phi=None, t=0.0: _forces(self._multipole, R, z, phi)[k]
+        _Rforce = _force_method(_R)
+        _zforce = _force_method(_Z)
+        _phitorque = _force_method(_PHI)
+        _R2deriv = _second_derivative_method(_R, _R)
+        _z2deriv = _second_derivative_method(_Z, _Z)
+        _phi2deriv = _second_derivative_method(_PHI, _PHI)
+        _Rzderiv = _second_derivative_method(_R, _Z)
+        _Rphideriv = _second_derivative_method(_R, _PHI)
+        _phizderiv = _second_derivative_method(_Z, _PHI)
 
-    def second(k: int, along: int) -> Any:
-        def derivative(self: Any, R: Array, z: Array, phi: Any = None, t: float = 0.0) -> Array:
-            where = np.array(np.broadcast_arrays(R, z, 0.0 if phi is None else phi), float)
-            step = _STEP * (np.hypot(R, z) if along < 2 else 1.0)
-
-            def moved(h: Array) -> Array:
-                place = [value + h * (i == along) for i, value in enumerate(where)]
-                return _forces(self._multipole, *place)[k]
-
-            return -_difference(moved, step)
-
-        return derivative
-
-    for k, name in enumerate(("_Rforce", "_zforce", "_phitorque")):
-        setattr(TriaxialMultipole, name, force(k))
-    pairs = {
-        "R2": (0, 0),
-        "z2": (1, 1),
-        "phi2": (2, 2),
-        "Rz": (0, 1),
-        "Rphi": (0, 2),
-        "phiz": (1, 2),
-    }
-    for name, pair in pairs.items():
-        setattr(TriaxialMultipole, f"_{name}deriv", second(*pair))
+    # Pickle looks for the class under this name in the module, where `__getattr__` supplies it.
     TriaxialMultipole.__qualname__ = "TriaxialMultipole"
     return TriaxialMultipole
 

@@ -11,7 +11,10 @@ from triaxial import __version__
 from triaxial.errors import FormatError
 from triaxial.support.atomic import PathLike, replacing
 
+#: It rises with each change of the format. Every earlier version must still be read.
 FORMAT_VERSION = 2
+#: How an HDF5 file begins, and so a NetCDF-4 file.
+_SIGNATURE = b"\x89HDF"
 _DEPENDENCIES = (
     "numpy",
     "scipy",
@@ -37,15 +40,14 @@ def provenance() -> dict[str, str | int]:
 
 def write(data: xr.Dataset, path: PathLike, kind: str = "result") -> None:
     """Write atomically. Checksums let a reader tell a damaged file from a sound one."""
-    checked = {
+    checksums = {
         name: {"fletcher32": True}
-        for name, v in data.variables.items()
-        if v.dtype.kind == "f" and v.ndim and v.size
+        for name, array in data.variables.items()
+        if array.dtype.kind == "f" and array.ndim and array.size
     }
+    stamped = data.drop_encoding().assign_attrs(provenance(), kind=kind)
     with replacing(path) as partial:
-        data.drop_encoding().assign_attrs(provenance(), kind=kind).to_netcdf(
-            partial, engine="netcdf4", encoding=checked
-        )
+        stamped.to_netcdf(partial, engine="netcdf4", encoding=checksums)
 
 
 def read(path: PathLike) -> xr.Dataset:
@@ -56,18 +58,14 @@ def read(path: PathLike) -> xr.Dataset:
             content, engine="netcdf4", decode_times=False, decode_timedelta=False
         )
     except (OSError, ValueError, RuntimeError, AttributeError, KeyError) as error:
-        cause = (
-            "is cut short or damaged"
-            if content[:4] in b"\x89HDF"
-            else "is not a NetCDF file of triaxial"
-        )
-        raise FormatError(f"{path} {cause}") from error
+        if content[:4] in _SIGNATURE:  # also if the file ends before the signature does
+            raise FormatError(f"{path} is cut short or damaged") from error
+        raise FormatError(f"{path} is not a NetCDF file of triaxial") from error
     if data.attrs.get("format") != "triaxial" or not {"format_version", "kind"} <= set(data.attrs):
         raise FormatError(f"{path} is a foreign NetCDF file: triaxial did not write it")
     if data.attrs["format_version"] > FORMAT_VERSION:
         raise FormatError(
             f"{path} has the newer format version {data.attrs['format_version']}, "
-            "and this triaxial "
-            f"reads up to {FORMAT_VERSION}: upgrade triaxial"
+            f"and this triaxial reads up to {FORMAT_VERSION}: upgrade triaxial"
         )
     return data

@@ -1,7 +1,7 @@
 """Particle files: NetCDF, and Gadget HDF5."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,25 +14,43 @@ from triaxial.support.atomic import PathLike, replacing
 from triaxial.support.datasets import AXES, variable
 from triaxial.units import Units
 
-_KPC, _KM_PER_S, _GRAVITY, _SUN = 3.0856775814913674e21, 1e5, 6.6743e-8, 1.988409870698051e33  # cgs
-_GADGET_MASS = 1e10  # solar masses
+#: Units and constants in cgs, as astropy has them. They are here so that only h5py is needed.
+_KPC = 3.0856775814913674e21
+_KM_PER_S = 1e5
+_SUN = 1.988409870698051e33
+_GRAVITY = 6.6743e-8
+#: Gadget's usual unit of mass, in solar masses.
+_GADGET_MASS = 1e10
+_GADGET_TYPES = 6
+#: Switches for the physics of gas, which readers look for in the header. All are off.
 _FLAGS = ("Entropy_ICs", "Sfr", "Cooling", "StellarAge", "Metals", "Feedback")
+
+
+class _Scales(NamedTuple):
+    """A number for each of the three kinds of quantity in a snapshot."""
+
+    length: float
+    velocity: float
+    mass: float
 
 
 def _gathered(xv: Any, mass: Any, units: Units | None) -> tuple[Particles, Units | None]:
     """Accept (particles, units) as well as (xv, mass, units), and masses that are already physical."""
     if isinstance(mass, Units):
         mass, units = None, mass
-    return as_particles(xv, units.masses(mass) if units and mass is not None else mass), units
+    if units and mass is not None:
+        mass = units.masses(mass)
+    return as_particles(xv, mass), units
 
 
-def _record(stars: Particles, factor: float) -> dict[str, Any]:
+def _record(stars: Particles, mass_factor: float) -> dict[str, Any]:
     """Return what a file must say of particles that are more than coordinates and masses."""
     if stars.converged and not (stars.left_out or stars.external):
         return {}
+    left_out = {name: mass * mass_factor for name, mass in stars.left_out.items()}
     return {
         "converged": int(stars.converged),
-        "mass_left_out": json.dumps({name: mass * factor for name, mass in stars.left_out.items()}),
+        "mass_left_out": json.dumps(left_out),
         "particle_types": json.dumps(stars.types),
         "needs_external_potential": int(bool(stars.external)),
     }
@@ -69,7 +87,9 @@ def write_particles(
         attrs=_record(stars, units.mass.value if units else 1) | attributes,
     )
     if isinstance(xv, Particles):
-        number = sum(np.int8(k) * (stars.component == name) for k, name in enumerate(stars.types))
+        number = np.zeros(len(stars), np.int8)
+        for k, name in enumerate(stars.types):
+            number[stars.component == name] = k
         data["component"] = variable("particle", number)
         data.attrs["component_names"] = json.dumps(list(stars.types))
     netcdf.write(units.convert(data) if units else data, path)
@@ -111,73 +131,112 @@ def write_gadget(
     >>> tx.write_gadget("ics.hdf5", stars, units=tx.Units("1e11 Msun", "2 kpc"), box_size=500)
     """
     h5py = optional("h5py", "gadget")
-    (stars, units), labelled = _gathered(xv, mass, units), isinstance(xv, Particles)
+    stars, units = _gathered(xv, mass, units)
+    labelled = isinstance(xv, Particles)
     types = stars.types if labelled else {"stars": whole(particle_type, "particle_type", 1, 5)}
-    factors, speed, grams = (1.0, 1.0, 1.0), _KM_PER_S, _GADGET_MASS * _SUN
-    if units:
-        factors = units.length.value, units.velocity.value, units.mass.value / _GADGET_MASS
-    elif labelled:  # yt takes the units of length and mass for granted
-        speed = np.sqrt(_GRAVITY * grams / _KPC)
-    else:
-        grams = speed**2 * _KPC / _GRAVITY
-    x, box = (
-        stars.xv[:, :3] * factors[0],
-        0.0 if box_size is None else positive(box_size, "box_size"),
+    factors = _factors(units)
+    cgs = _declared_units(physical=bool(units), labelled=labelled)
+    x = stars.xv[:, :3] * factors.length
+    box = 0.0 if box_size is None else _checked_box(box_size, x)
+    rows_by_type = _rows_by_type(stars.component, types)
+
+    with replacing(path) as partial, h5py.File(partial, "w", locking=False) as file:
+        file.attrs.update(netcdf.provenance() | _record(stars, factors.mass) | attributes)
+        file.create_group("Header").attrs.update(_gadget_units(cgs) | _header(rows_by_type, box))
+        file.create_group("Units").attrs.update(
+            _gadget_units(cgs) | _swift_units(cgs), UnitTime_in_s=cgs.length / cgs.velocity
+        )
+        file.create_group("Parameters").attrs.update(_gadget_units(cgs), ComovingIntegrationOn=0)
+        for kind, rows in rows_by_type.items():
+            group = file.create_group(f"PartType{kind}")
+            group["ParticleIDs"] = (rows + 1).astype(np.uint64)
+            _add_quantity(group, "Coordinates", x[rows] + box / 2, cgs.length)
+            _add_quantity(group, "Velocities", stars.xv[rows, 3:] * factors.velocity, cgs.velocity)
+            _add_quantity(group, "Masses", stars.mass[rows] * factors.mass, cgs.mass)
+
+
+def _factors(units: Units | None) -> _Scales:
+    """Return the factors from model units to the numbers in a snapshot."""
+    if not units:
+        return _Scales(length=1.0, velocity=1.0, mass=1.0)
+    return _Scales(
+        length=units.length.value,
+        velocity=units.velocity.value,
+        mass=units.mass.value / _GADGET_MASS,
     )
-    if box and abs(x).max(initial=0) >= box / 2:
+
+
+def _declared_units(physical: bool, labelled: bool) -> _Scales:
+    """Return a snapshot's units in cgs: Gadget's usual ones, with one changed if G must be 1."""
+    usual = _Scales(length=_KPC, velocity=_KM_PER_S, mass=_GADGET_MASS * _SUN)
+    if physical:
+        return usual
+    if labelled:  # yt takes the units of length and mass for granted
+        return usual._replace(velocity=np.sqrt(_GRAVITY * usual.mass / usual.length))
+    return usual._replace(mass=usual.velocity**2 * usual.length / _GRAVITY)
+
+
+def _checked_box(box_size: float, x: Array) -> float:
+    box = positive(box_size, "box_size")
+    needed = 2 * abs(x).max(initial=0)
+    if box <= needed:
         raise ValueError(
             f"box_size = {box:g} leaves particles outside the box: it must exceed "
-            f"{2 * abs(x).max():.4g}, or else draw the particles with a smaller r_max"
+            f"{needed:.4g}, or else draw the particles with a smaller r_max"
         )
-    rows: dict[int, Array] = {
-        kind: np.flatnonzero(
-            np.isin(stars.component, [name for name in types if types[name] == kind])
-        )
-        for kind in sorted(set(types.values()))
+    return box
+
+
+def _rows_by_type(component: Array, types: dict[str, int]) -> dict[int, Array]:
+    rows = {}
+    for kind in sorted(set(types.values())):
+        names = [name for name in types if types[name] == kind]
+        rows[kind] = np.flatnonzero(np.isin(component, names))
+    return rows
+
+
+def _header(rows_by_type: dict[int, Array], box: float) -> dict[str, Any]:
+    """Describe one file at t = 0, with no cosmology, and with a mass for each particle."""
+    counts = np.zeros(_GADGET_TYPES, np.uint32)
+    for kind, rows in rows_by_type.items():
+        counts[kind] = len(rows)
+    return {
+        **{f"Flag_{name}": 0 for name in _FLAGS},
+        "NumPart_ThisFile": counts,
+        "NumPart_Total": counts,
+        "NumPart_Total_HighWord": np.zeros_like(counts),
+        "MassTable": np.zeros(_GADGET_TYPES),
+        "Time": 0.0,
+        "Redshift": 0.0,
+        "BoxSize": box,
+        "NumFilesPerSnapshot": 1,
+        "Omega0": 0.0,
+        "OmegaLambda": 0.0,
+        "HubbleParam": 1.0,
+        "Flag_DoublePrecision": 1,
     }
-    counts = np.array([len(rows.get(kind, ())) for kind in range(6)], np.uint32)
-    declared = {"UnitLength_in_cm": _KPC, "UnitVelocity_in_cm_per_s": speed, "UnitMass_in_g": grams}
-    swift = {
-        "length in cgs (U_L)": _KPC,
-        "mass in cgs (U_M)": grams,
-        "time in cgs (U_t)": _KPC / speed,
+
+
+def _gadget_units(cgs: _Scales) -> dict[str, float]:
+    return {
+        "UnitLength_in_cm": cgs.length,
+        "UnitVelocity_in_cm_per_s": cgs.velocity,
+        "UnitMass_in_g": cgs.mass,
     }
-    swift |= {"current in cgs (U_I)": 1.0, "temperature in cgs (U_T)": 1.0}
-    with replacing(path) as partial, h5py.File(partial, "w", locking=False) as file:
-        file.attrs.update(netcdf.provenance() | _record(stars, factors[2]) | attributes)
-        file.create_group("Header").attrs.update(
-            declared | {f"Flag_{name}": 0 for name in _FLAGS},
-            NumPart_ThisFile=counts,
-            NumPart_Total=counts,
-            NumPart_Total_HighWord=0 * counts,
-            MassTable=np.zeros(6),
-            Time=0.0,
-            Redshift=0.0,
-            BoxSize=box,
-            NumFilesPerSnapshot=1,
-            Omega0=0.0,
-            OmegaLambda=0.0,
-            HubbleParam=1.0,
-            Flag_DoublePrecision=1,
-        )
-        file.create_group("Units").attrs.update(
-            declared | {f"Unit {name}": value for name, value in swift.items()},
-            UnitTime_in_s=_KPC / speed,
-        )
-        file.create_group("Parameters").attrs.update(declared, ComovingIntegrationOn=0)
-        for kind, chosen in rows.items():
-            group = file.create_group(f"PartType{kind}")
-            group["ParticleIDs"] = (chosen + 1).astype(np.uint64)
-            for name, values, cgs in (
-                ("Coordinates", x[chosen] + box / 2, _KPC),
-                ("Velocities", stars.xv[chosen, 3:] * factors[1], speed),
-                ("Masses", stars.mass[chosen] * factors[2], grams),
-            ):
-                group[name] = values
-                group[name].attrs.update(
-                    {
-                        "CGSConversionFactor": cgs,
-                        "h-scale-exponent": 0.0,
-                        "aexp-scale-exponent": 0.0,
-                    }
-                )
+
+
+def _swift_units(cgs: _Scales) -> dict[str, float]:
+    return {
+        "Unit length in cgs (U_L)": cgs.length,
+        "Unit mass in cgs (U_M)": cgs.mass,
+        "Unit time in cgs (U_t)": cgs.length / cgs.velocity,
+        "Unit current in cgs (U_I)": 1.0,
+        "Unit temperature in cgs (U_T)": 1.0,
+    }
+
+
+def _add_quantity(group: Any, name: str, values: Array, cgs: float) -> None:
+    group[name] = values
+    group[name].attrs.update(
+        {"CGSConversionFactor": cgs, "h-scale-exponent": 0.0, "aexp-scale-exponent": 0.0}
+    )

@@ -7,15 +7,24 @@ from triaxial.model.gravity import Gravity
 from triaxial.potential.density_grid import DensityGrid
 from triaxial.potential.harmonics import orders
 from triaxial.potential.multipole import Multipole
+from triaxial.support.arrays import Array
 from triaxial.support.datasets import variable
 
-# What is left of a force after subtracting a part of it is rounding, or interpolation, below this share.
+#: What is left of a force after subtracting a part of it is rounding, or interpolation, below this share.
 _SIGNIFICANT = 1e-4
+#: A remainder that is significant at fewer radii than this is too short to make a table of.
+_FEWEST_RADII = 6
+#: A black hole gives more than this share of the force at the innermost radius.
+_HOLE_DOMINATES = 0.5
+#: The mass within a radius around it grows by less than this factor over so many radii of the table,
+#: which are half a decade. That of a cusp grows by far more.
+_KEPLERIAN_GROWTH, _KEPLERIAN_RADII = 1.01, 12
 
 
 def potential_data(potential: Multipole) -> xr.Dataset:
     """Describe a potential."""
-    radial, (n, m) = potential.radial, orders(potential.l_max).T
+    radial = potential.radial
+    n, m = orders(potential.l_max).T
     return xr.Dataset(
         {
             "phi_lm": variable(
@@ -35,8 +44,13 @@ def potential_data(potential: Multipole) -> xr.Dataset:
 
 def potential_of(data: xr.Dataset) -> Multipole:
     """Rebuild a potential."""
-    arrays = data.radius.values, data.phi_lm.values, data.dphi_lm.values
-    return Multipole(*arrays, float(data.scale), float(data.escape_energy))
+    return Multipole(
+        radii=data.radius.values,
+        values=data.phi_lm.values,
+        slopes=data.dphi_lm.values,
+        scale=float(data.scale),
+        escape_energy=float(data.escape_energy),
+    )
 
 
 def recovered(total: Multipole, history: xr.Dataset | None) -> Gravity:
@@ -47,20 +61,38 @@ def recovered(total: Multipole, history: xr.Dataset | None) -> Gravity:
     """
     if history is None:
         return Gravity(external=(total,))
+    own = _own_potential(history, total.scale)
+    r = total.radial.radii
+    total_slope = total.radial.slopes[:, 0]
+
+    values, slopes = np.array(total.radial(r))
+    own_values, own_slopes = own.radial(r)
+    own_terms = own_values.shape[1]
+    values[:, :own_terms] -= own_values
+    slopes[:, :own_terms] -= own_slopes
+
+    hole = _central_mass(enclosed=slopes[:, 0] * r, innermost_total=total_slope[0] * r[0])
+    values[:, 0] += hole / r
+    slopes[:, 0] -= hole / r
+
+    kept = slopes[:, 0] > _SIGNIFICANT * total_slope
+    if kept.sum() < _FEWEST_RADII:
+        return Gravity(own, external=(), black_hole=hole)
+    external = Multipole(r[kept], values[kept], slopes[kept], total.scale, total.escape_energy)
+    return Gravity(own, external=(external,), black_hole=hole)
+
+
+def _own_potential(history: xr.Dataset, scale: float) -> Multipole:
+    """Return the potential of the last density of a relaxation."""
     angles = round(np.sqrt(history.sizes["direction"]))
     l_max = 0 if history.attrs["symmetry"] == "spherical" else int(history.attrs["l_max"])
-    grid = DensityGrid(history.r.values, angles, l_max, total.scale)
-    own, r = grid.potential(np.log(history.density.values[-1])), total.radial.radii
-    rest = np.array(total.radial(r))
-    rest[:, :, : len(orders(l_max))] -= own.radial(r)
-    enclosed = rest[1, :, 0] * r
-    keplerian = (
-        enclosed[0] > 0.5 * total.radial.slopes[0, 0] * r[0] and enclosed[12] < 1.01 * enclosed[0]
-    )
-    hole = float(enclosed[0]) if keplerian else 0.0
-    rest[:, :, 0] += np.array([[hole], [-hole]]) / r
-    kept = rest[1, :, 0] > _SIGNIFICANT * total.radial.slopes[:, 0]
-    if kept.sum() < 6:
-        return Gravity(own, (), hole)
-    external = Multipole(r[kept], rest[0, kept], rest[1, kept], total.scale, total.escape_energy)
-    return Gravity(own, (external,), hole)
+    grid = DensityGrid(history.r.values, angles, l_max, scale)
+    return grid.potential(np.log(history.density.values[-1]))
+
+
+def _central_mass(enclosed: Array, innermost_total: float) -> float:
+    """Return the point mass in a profile of `enclosed` mass, or 0 if it has none."""
+    dominates = enclosed[0] > _HOLE_DOMINATES * innermost_total
+    if dominates and enclosed[_KEPLERIAN_RADII] < _KEPLERIAN_GROWTH * enclosed[0]:
+        return float(enclosed[0])
+    return 0.0
