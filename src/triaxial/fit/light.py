@@ -16,7 +16,16 @@ from triaxial.potential.profiles import Gaussians
 from triaxial.support.arrays import Array, plain, radians, within
 from triaxial.units import quantity
 
-_MARGIN = 1e-6  # a view in a principal plane fixes no shape, so it is moved off the plane by this
+#: A view in a principal plane fixes no shape, so p and q are kept this far from their limits.
+_MARGIN = 1e-6
+#: For the same reason u is kept inside its range by this share of it, and by at most its square.
+_U_MARGIN = 1e-3
+#: The rounding that is forgiven at the ends of the range of u, and in the order of the three σ².
+_U_ROUNDING, _ORDER_ROUNDING = 1e-12, 1e-7
+#: Above this condition number, rounding and not the view would decide the three σ².
+_SINGULAR = 1e14
+#: The step in degrees with which a refusal looks for the values of ψ that are allowed.
+_PSI_STEP = 0.05
 
 
 class View(NamedTuple):
@@ -39,8 +48,56 @@ class View(NamedTuple):
     @property
     def axes(self) -> Array:
         """The rows are along the position angle, across it, and towards the observer."""
-        cos, sin = np.cos(self.psi - np.pi / 2), np.sin(self.psi - np.pi / 2)
-        return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ sky_axes(self.theta, self.phi)
+        angle = self.psi - np.pi / 2
+        cos, sin = np.cos(angle), np.sin(angle)
+        rotation = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+        return rotation @ sky_axes(self.theta, self.phi)
+
+
+def _checked_column(given: Any, name: str, count: int) -> Array:
+    """Return one column of an MGE, with a valid entry for each of its `count` Gaussians."""
+    values = plain(given, name)
+    if values.shape not in ((), (count,)) or not count:
+        raise ValueError(f"{name} must have one entry for each of the {count} Gaussians")
+    values = np.array(np.broadcast_to(values, count))
+    valid = np.isfinite(values)
+    if name == "twist":
+        wanted = "finite"
+    elif name == "q":
+        wanted = "above 0 and at most 1"
+        valid &= (values > 0) & (values <= 1)
+    else:
+        wanted = "positive"
+        valid &= values > 0
+    if not valid.all():
+        first = np.argmin(valid)
+        raise ValueError(
+            f"Gaussian {first + 1} has {name} = {values[first]:g}, which must be {wanted}"
+        )
+    return values
+
+
+def _kpc_per_arcsec(distance: Any) -> float:
+    return quantity(distance, "kpc", "distance").value * ARCSEC
+
+
+def _direction(p: float, q: float, u: float, q_sky: float) -> tuple[float, float]:
+    """Return θ and φ, in the first octant, from which the shape `p`, `q` shows `u` and `q_sky`."""
+    p2, q2, u2 = p * p, q * q, u * u
+    v2 = (q_sky * u) ** 2  # v is the projected minor over the intrinsic major axis
+    cos2_theta = (u2 - q2) * (v2 - q2) / ((1 - q2) * (p2 - q2))
+    theta = np.arccos(np.sqrt(min(cos2_theta, 1)))
+    # These are sin²φ and cos²φ, but for a common factor.
+    sin2_phi = (u2 - p2) * (p2 - v2) * (1 - q2)
+    cos2_phi = (1 - u2) * (1 - v2) * (p2 - q2)
+    return theta, np.arctan2(np.sqrt(sin2_phi), np.sqrt(cos2_phi))
+
+
+def _major_axis_angle(p: float, q: float, theta: float, phi: float) -> float:
+    """Return the angle from the first of the `sky_axes` to the projected major axis of a shape."""
+    sky = sky_axes(theta, phi)[:2]
+    (xx, xy), (_, yy) = (sky * [1, p * p, q * q]) @ sky.T
+    return 0.5 * np.arctan2(2 * xy, xx - yy)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,22 +131,7 @@ class MGE:
     def __post_init__(self) -> None:
         count = np.size(self.intensity)
         for name in ("intensity", "sigma", "q", "twist"):
-            values = plain(getattr(self, name), name)
-            if values.shape not in ((), (count,)) or not count:
-                raise ValueError(f"{name} must have one entry for each of the {count} Gaussians")
-            values = np.array(np.broadcast_to(values, count))
-            good = (
-                np.isfinite(values)
-                & ((values > 0) | (name == "twist"))
-                & ((values <= 1) | (name != "q"))
-            )
-            if not good.all():
-                wanted = {"q": "above 0 and at most 1", "twist": "finite"}.get(name, "positive")
-                raise ValueError(
-                    f"Gaussian {np.argmin(good) + 1} has {name} = "
-                    f"{values[np.argmin(good)]:g}, which must be {wanted}"
-                )
-            object.__setattr__(self, name, values)
+            object.__setattr__(self, name, _checked_column(getattr(self, name), name, count))
 
     def __len__(self) -> int:
         return len(self.sigma)
@@ -101,49 +143,46 @@ class MGE:
     @classmethod
     def projected(cls, stars: Gaussians, view: Any, distance: Any) -> "MGE":
         """Project `stars`, in solar luminosities and kpc, for a `view` (θ, φ, ψ) and a `distance`."""
-        sky, arcsec = View.of(*view).axes[:2], quantity(distance, "kpc", "distance").value * ARCSEC
-        squares = (
-            np.array([np.ones(len(stars.b)), stars.b, stars.c]) * stars.scale_radius / arcsec
-        ) ** 2
-        values, vectors = np.linalg.eigh(np.einsum("ik,kg,jk->gij", sky, squares, sky))
-        twist = (np.degrees(np.arctan2(vectors[:, 1, 1], vectors[:, 0, 1])) + 90) % 180 - 90
-        area = 2 * np.pi * np.sqrt(values.prod(axis=1)) * (1e3 * arcsec) ** 2
+        sky = View.of(*view).axes[:2]
+        arcsec = _kpc_per_arcsec(distance)
+        axis_ratios = np.array([np.ones(len(stars.b)), stars.b, stars.c])
+        variances = (axis_ratios * stars.scale_radius / arcsec) ** 2
+        covariances = np.einsum("ik,kg,jk->gij", sky, variances, sky)
+        eigenvalues, eigenvectors = np.linalg.eigh(covariances)
+        minor, major = eigenvalues.T
+        major_x, major_y = eigenvectors[:, :, 1].T
+        angle = np.degrees(np.arctan2(major_y, major_x))
+        area = 2 * np.pi * np.sqrt(minor * major) * (1e3 * arcsec) ** 2  # in pc²
         return cls(
-            np.array(stars.mass) / area,
-            np.sqrt(values[:, 1]),
-            np.sqrt(values[:, 0] / values[:, 1]),
-            twist,
+            intensity=np.array(stars.mass) / area,
+            sigma=np.sqrt(major),
+            q=np.sqrt(minor / major),
+            twist=(angle + 90) % 180 - 90,
         )
 
     @property
     def _covariances(self) -> Array:
-        cos, sin = np.cos(np.radians(self.twist)), np.sin(np.radians(self.twist))
+        """The entries xx, yy and xy of each Gaussian's covariance on the sky."""
+        twist = np.radians(self.twist)
+        cos, sin = np.cos(twist), np.sin(twist)
         major, minor = self.sigma**2, (self.q * self.sigma) ** 2
-        return np.array(
-            [
-                major * cos**2 + minor * sin**2,
-                major * sin**2 + minor * cos**2,
-                (major - minor) * cos * sin,
-            ]
-        )
+        xx = major * cos**2 + minor * sin**2
+        yy = major * sin**2 + minor * cos**2
+        xy = (major - minor) * cos * sin
+        return np.array([xx, yy, xy])
 
     def __call__(self, xy: Array) -> Array:
         """Return Σ at points (N, 2) in arcsec, with x along the position angle."""
-        (xx, yy, cross), (x, y) = self._covariances, plain(xy, "xy").T[..., None]
-        return (
-            np.exp(-0.5 * (yy * x * x + xx * y * y - 2 * cross * x * y) / (xx * yy - cross**2))
-            @ self.intensity
-        )
+        x, y = plain(xy, "xy").T[..., None]
+        xx, yy, cross = self._covariances
+        determinant = xx * yy - cross**2
+        exponent = -0.5 * (yy * x * x + xx * y * y - 2 * cross * x * y) / determinant
+        return np.exp(exponent) @ self.intensity
 
     def luminosities(self, distance: Any) -> Array:
         """Return each Gaussian's luminosity at a `distance`, in solar luminosities."""
-        return (
-            2
-            * np.pi
-            * self.intensity
-            * self.q
-            * (self.sigma * ARCSEC * quantity(distance, "pc", "distance").value) ** 2
-        )
+        sigma_pc = self.sigma * ARCSEC * quantity(distance, "pc", "distance").value
+        return 2 * np.pi * self.intensity * self.q * sigma_pc**2
 
     def u_range(self, p: float, q: float) -> tuple[float, float]:
         """Return the range of u that the flattest Gaussian allows, given its `p` and `q`."""
@@ -155,53 +194,56 @@ class MGE:
         `u` is its projected over its intrinsic major axis (van den Bosch et al. 2008). Two views
         have the same p, q and u; they are each other's `mirror` images on the sky.
         """
-        p, q, u, seen = (
-            within(p, "p", 0, 1),
-            within(q, "q", 0, 1),
-            within(u, "u", 0, 1),
-            self.q.min(),
-        )
-        if not 0 < q <= min(p, seen):
+        p, q, u = self._checked_shape(p, q, u)
+        p, q, u = self._off_principal_planes(p, q, u)
+        flattest = self.q.argmin()
+        theta, phi = _direction(p, q, u, q_sky=self.q[flattest])
+        if mirror:
+            phi = -phi
+        position_angle = _major_axis_angle(p, q, theta, phi) - np.radians(self.twist[flattest])
+        return View(float(theta), float(phi), float(position_angle + np.pi / 2))
+
+    def _checked_shape(self, p: float, q: float, u: float) -> tuple[float, float, float]:
+        """Return `p`, `q` and `u` if the flattest Gaussian can have them."""
+        p = within(p, "p", 0, 1)
+        q = within(q, "q", 0, 1)
+        u = within(u, "u", 0, 1)
+        q_sky = self.q.min()
+        if not 0 < q <= min(p, q_sky):
             raise ValueError(
                 f"q = {q:g} has no deprojection: it must be above 0, and at most p and the "
-                f"flattest Gaussian's {seen:g}"
+                f"flattest Gaussian's {q_sky:g}"
             )
         low, high = self.u_range(p, q)
-        if not low - 1e-12 <= u <= high + 1e-12:
+        if not low - _U_ROUNDING <= u <= high + _U_ROUNDING:
             raise ValueError(
                 f"u = {u:g} has no deprojection: with p = {p:g} and q = {q:g} it must be from "
                 f"{low:.6g} to {high:.6g}"
             )
-        q = min(q, seen * (1 - 4 * _MARGIN))
+        return p, q, u
+
+    def _off_principal_planes(self, p: float, q: float, u: float) -> tuple[float, float, float]:
+        """Move `p`, `q` and `u` just inside their limits, at which the view fixes no shape."""
+        q = min(q, self.q.min() * (1 - 4 * _MARGIN))
         p = float(np.clip(p, q * (1 + 2 * _MARGIN), 1 - 2 * _MARGIN))
         low, high = self.u_range(p, q)
-        u = float(
-            np.clip(u, low + 1e-3 * min(high - low, 1e-3), high - 1e-3 * min(high - low, 1e-3))
-        )
-        p2, q2, u2, v2 = p * p, q * q, u * u, (seen * u) ** 2
-        theta = np.arccos(np.sqrt(min((u2 - q2) * (v2 - q2) / ((1 - q2) * (p2 - q2)), 1)))
-        phi = np.arctan2(
-            np.sqrt((u2 - p2) * (p2 - v2) * (1 - q2)), np.sqrt((1 - u2) * (1 - v2) * (p2 - q2))
-        )
-        phi = -phi if mirror else phi
-        sky = sky_axes(theta, phi)[:2]
-        (xx, xy), (_, yy) = sky * [1, p2, q2] @ sky.T
-        major = 0.5 * np.arctan2(2 * xy, xx - yy) - np.radians(self.twist[self.q.argmin()])
-        return View(float(theta), float(phi), float(major + np.pi / 2))
+        margin = _U_MARGIN * min(high - low, _U_MARGIN)
+        u = float(np.clip(u, low + margin, high - margin))
+        return p, q, u
 
-    def _squares(self, view: View) -> Array:
+    def _variances(self, view: View) -> Array:
         """Return σ² along x, y and z for each Gaussian; NaN if the view fixes no shape."""
-        a, b = view.axes[:2]
-        matrix = np.array([a * a, b * b, a * b])
-        return (
-            np.linalg.solve(matrix, self._covariances)
-            if np.linalg.cond(matrix) < 1e14
-            else np.full((3, len(self)), np.nan)
-        )
+        along, across = view.axes[:2]
+        projection = np.array([along * along, across * across, along * across])
+        if np.linalg.cond(projection) < _SINGULAR:
+            return np.linalg.solve(projection, self._covariances)
+        return np.full((3, len(self)), np.nan)
 
     def _allowed(self, view: View) -> Array:
-        x, y, z = self._squares(view)
-        return (z > 0) & (z <= y * (1 + 1e-7)) & (y <= x * (1 + 1e-7))
+        """Tell for each Gaussian whether its σ² are positive and in order."""
+        x, y, z = self._variances(view)
+        slack = 1 + _ORDER_ROUNDING
+        return (z > 0) & (z <= y * slack) & (y <= x * slack)
 
     def allows(self, view: View) -> bool:
         """Tell whether every Gaussian has a shape with 1 ≥ b/a ≥ c/a > 0 from this `view`."""
@@ -211,35 +253,30 @@ class MGE:
         """Return the light in space, in solar luminosities and kpc, for a `view` and a `distance`."""
         view = View.of(*view)
         if not self.allows(view):
-            raise ValueError(self._refusal(view))
-        x, y, z = np.sqrt(self._squares(view))
-        arcsec = quantity(distance, "kpc", "distance").value * ARCSEC
+            theta, phi, psi = np.degrees(view)
+            raise ValueError(
+                f"the view θ = {theta:.4g}°, φ = {phi:.4g}°, ψ = {psi:.4g}° has no deprojection: "
+                + self._why_refused(view)
+            )
+        x, y, z = np.sqrt(self._variances(view))
+        scale_radius = x * _kpc_per_arcsec(distance)
         b = np.minimum(y / x, 1)
-        return Gaussians(
-            b=b, c=np.minimum(z / x, b), mass=self.luminosities(distance), scale_radius=x * arcsec
-        )
+        c = np.minimum(z / x, b)
+        return Gaussians(b=b, c=c, mass=self.luminosities(distance), scale_radius=scale_radius)
 
-    def _refusal(self, view: View) -> str:
-        start = "the view θ = {:.4g}°, φ = {:.4g}°, ψ = {:.4g}° has no deprojection: ".format(
-            *np.degrees(view)
-        )
-        if np.isnan(self._squares(view)).any():
-            return (
-                start
-                + "from within a principal plane the shape is not fixed. Give p, q and u instead"
-            )
-        turns = np.arange(0.025, 180, 0.05)
-        good = turns[[self.allows(view._replace(psi=psi)) for psi in np.radians(turns)]]
-        fault = f"Gaussian {np.argmin(self._allowed(view)) + 1} would not have 1 ≥ b/a ≥ c/a > 0. "
-        if len(good):
-            return (
-                start + fault + f"At this θ and φ, ψ must be from {good[0]:.2f}° to {good[-1]:.2f}°"
-            )
+    def _why_refused(self, view: View) -> str:
+        """Say why a view has no deprojection, and what would have one."""
+        if np.isnan(self._variances(view)).any():
+            return "from within a principal plane the shape is not fixed. Give p, q and u instead"
+        first = np.argmin(self._allowed(view))
+        fault = f"Gaussian {first + 1} would not have 1 ≥ b/a ≥ c/a > 0"
+        tried = np.arange(_PSI_STEP / 2, 180, _PSI_STEP)
+        allowed = [psi for psi in tried if self.allows(view._replace(psi=np.radians(psi)))]
+        if allowed:
+            low, high = allowed[0], allowed[-1]
+            return f"{fault}. At this θ and φ, ψ must be from {low:.2f}° to {high:.2f}°"
+        q_sky = self.q.min()
         return (
-            start
-            + fault
-            + (
-                "No ψ helps at this θ and φ. With p, q and u, the flattest Gaussian needs q ≤ "
-                f"{self.q.min():g} and max(q/{self.q.min():g}, p) ≤ u ≤ min(p/{self.q.min():g}, 1)"
-            )
+            f"{fault}. No ψ helps at this θ and φ. With p, q and u, the flattest Gaussian needs "
+            f"q ≤ {q_sky:g} and max(q/{q_sky:g}, p) ≤ u ≤ min(p/{q_sky:g}, 1)"
         )

@@ -9,7 +9,36 @@ from triaxial.fit.light import MGE
 from triaxial.support.arrays import Array, plain
 
 _LOGARITHMIC = ("black_hole", "halo_mass")
+#: The candidates drawn for a round. Many have no deprojection, and Sobol's points need a power of 2.
 _DRAWS = 1 << 14
+#: Later rounds draw around the best trials: at most so many, and only if there are at least so many.
+#: Fewer close in sooner, and more are less likely to miss a second minimum.
+_MOST_PARENTS, _FEWEST_PARENTS = 8, 3
+#: A draw's scatter is a share of its parents', so that the rounds close in, plus a floor in units of
+#: the cube's side, so that they never stop moving.
+_SHRINKAGE, _LEAST_SCATTER = 0.8, 0.02
+
+
+def _checked_range(value: Any, name: str) -> Array:
+    """Return the least and the greatest value of a parameter, which are equal if it is held."""
+    ends = plain(value, name).ravel()
+    if len(ends) not in (1, 2) or not np.isfinite(ends).all() or ends[0] > ends[-1]:
+        raise ValueError(f"{name} must be one value, or the least and the greatest")
+    low, high = ends[0], ends[-1]
+    if name in _LOGARITHMIC and low < high and low <= 0:
+        raise ValueError(f"{name} is searched in its logarithm, so its range must be above 0")
+    return np.array([low, high])
+
+
+def _around_best(points: Array, chi2: Array) -> Array:
+    """Draw candidates from Gaussians around the best of some `points`."""
+    rng = np.random.default_rng(len(points))
+    count = min(np.isfinite(chi2).sum(), _MOST_PARENTS)
+    parents = points[np.argsort(chi2)[:count]]
+    # The lesser of two random ranks favours the better parents.
+    ranks = rng.integers(count, size=(2, _DRAWS)).min(axis=0)
+    scatter = _SHRINKAGE * parents.std(axis=0) + _LEAST_SCATTER
+    return parents[ranks] + scatter * rng.normal(size=(_DRAWS, parents.shape[1]))
 
 
 class Space:
@@ -20,18 +49,11 @@ class Space:
     """
 
     def __init__(self, light: MGE, **given: Any) -> None:
-        self.light, self.ranges = light, {"u": np.array([-1.0, 1.0])}
+        self.light = light
+        self.ranges = {"u": np.array([-1.0, 1.0])}
         for name, value in given.items():
-            if value is None:
-                continue
-            ends = plain(value, name).ravel()
-            if len(ends) not in (1, 2) or not np.isfinite(ends).all() or ends[0] > ends[-1]:
-                raise ValueError(f"{name} must be one value, or the least and the greatest")
-            if name in _LOGARITHMIC and ends[0] < ends[-1] and ends[0] <= 0:
-                raise ValueError(
-                    f"{name} is searched in its logarithm, so its range must be above 0"
-                )
-            self.ranges[name] = ends[[0, -1]]
+            if value is not None:
+                self.ranges[name] = _checked_range(value, name)
         if self.ranges["q"][0] > light.q.min():
             raise ValueError(f"q must reach down to the flattest Gaussian's {light.q.min():g}")
         self.ranges["q"] = np.minimum(self.ranges["q"], light.q.min())
@@ -39,34 +61,35 @@ class Space:
     def parameters(self, point: Array) -> dict[str, Any] | None:
         """Return the parameters at a point, or None if the light has no such deprojection."""
         found: dict[str, Any] = {}
-        for (name, (low, high)), t in zip(self.ranges.items(), point, strict=True):
-            logarithmic = name in _LOGARITHMIC and low < high
-            found[name] = float(low * (high / low) ** t if logarithmic else low + (high - low) * t)
-        if not (0 < found["q"] <= found["p"] <= 1 and 0 <= min(point) <= max(point) <= 1):
+        for name, share in zip(self.ranges, point, strict=True):
+            low, high = self.ranges[name]
+            if name in _LOGARITHMIC and low < high:
+                found[name] = float(low * (high / low) ** share)
+            else:
+                found[name] = float(low + (high - low) * share)
+        p, q = found["p"], found["q"]
+        in_cube = 0 <= min(point) <= max(point) <= 1
+        if not (in_cube and 0 < q <= p <= 1):
             return None
-        low, high = self.light.u_range(found["p"], found["q"])
-        found |= {
-            "mirror": found["u"] < 0,
-            "u": high - (high - low) * np.sin(np.pi / 2 * found["u"]) ** 2,
-        }
-        view = self.light.view(*(found[name] for name in ("p", "q", "u", "mirror")))
+
+        coordinate = found["u"]  # from -1 to 1
+        low, high = self.light.u_range(p, q)
+        found["u"] = high - (high - low) * np.sin(np.pi / 2 * coordinate) ** 2
+        found["mirror"] = coordinate < 0
+        view = self.light.view(p, q, found["u"], found["mirror"])
         return found if self.light.allows(view) else None
 
     def propose(self, count: int, points: Array | None = None, chi2: Array | None = None) -> Array:
         """Return `count` allowed points: spread evenly, or else around the best of earlier `points`."""
-        if points is None or chi2 is None or np.isfinite(chi2).sum() < 3:
+        if points is None or chi2 is None or np.isfinite(chi2).sum() < _FEWEST_PARENTS:
             seed = 0 if points is None else len(points)
-            drawn = qmc.Sobol(len(self.ranges), seed=seed).random(_DRAWS)
+            candidates = qmc.Sobol(len(self.ranges), seed=seed).random(_DRAWS)
         else:
-            rng, kept = np.random.default_rng(len(points)), min(np.isfinite(chi2).sum(), 8)
-            best = points[np.argsort(chi2)[:kept]]
-            ranks = np.minimum(*rng.integers(kept, size=(2, _DRAWS)))
-            drawn = best[ranks] + (0.8 * best.std(axis=0) + 0.02) * rng.normal(
-                size=(_DRAWS, best.shape[1])
-            )
+            candidates = _around_best(points, chi2)
         allowed = []
-        for point in drawn:
-            allowed += [point] * (self.parameters(point) is not None)
+        for point in candidates:
+            if self.parameters(point) is not None:
+                allowed.append(point)
             if len(allowed) == count:
                 return np.array(allowed)
         raise ValueError(
