@@ -2,6 +2,15 @@
 
 The deprojected light, with the black hole and the halo, fixes the potential. The stars are then held
 to their own density, as in `match`, while their weights are fitted to the kinematics.
+
+1. Deproject the light for the trial's direction of view, and find its potential.
+2. Guess the mass-to-light ratio, which sets the black hole and the halo against the stars.
+3. Find what each term of f(J) gives in that potential (`library`).
+4. Solve for the terms' weights, and for a factor on all masses (`weights`).
+5. If that factor is far from 1, correct the guess and return to step 3.
+6. Measure V, σ, h3 and h4 of the model's line profiles, as an observer would.
+
+In model units G, the mass of the stars and 1 kpc are all 1.
 """
 
 from collections.abc import Sequence
@@ -9,12 +18,11 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.actions.fudge import StaeckelFudge
-from triaxial.errors import ResolutionWarning, warn
+from triaxial.errors import warn
 from triaxial.fit import library, weights
 from triaxial.fit.data import Kinematics
 from triaxial.fit.light import MGE, View
-from triaxial.fit.trial import Trial
+from triaxial.fit.trial import LIGHT_MET, Ingredients, LightWarning, Trial, missed_light
 from triaxial.matching.basis import Target
 from triaxial.matching.match import finder_for
 from triaxial.model.gravity import Gravity
@@ -22,18 +30,33 @@ from triaxial.observe import hermite
 from triaxial.observe.instrument import ARCSEC
 from triaxial.observe.sight import SkyGrid
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.potential.profiles import Gaussians
 from triaxial.support.arrays import Array, log_grid, positive, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
 from triaxial.units import Units, quantity
 
 _G = 4.300917270e-6  # kpc (km/s)² per solar mass
-_SKY = 6, 10  # radii to a decade, and azimuths over half a turn
-_RESCALED = (
-    0.1,
-    0.4,
-)  # how far the masses may be scaled without new actions: with fixed parts, and without
-LIGHT_MET = 0.05  # the rms error of the density above which a trial warns
+
+#: The grid on the sky has so many radii to a decade, and azimuths over half a turn. It can be coarse,
+#: since a spectrum per unit of light changes slowly.
+_SKY_RADII, _SKY_AZIMUTHS = 6, 10
+#: It reaches beyond the data by these factors, inwards and outwards, so that they are interpolated.
+_INNER_MARGIN, _OUTER_MARGIN = 2.5, 1.15
+
+#: The share of the bins at each extreme of V and σ that is ignored in choosing the frequencies, so
+#: that a few wild bins do not decide them.
+_OUTLIERS = 0.02
+#: The period in velocity spans so many σ, besides ±V, so that the wings of a profile do not wrap round.
+_PERIOD_IN_SIGMAS = 8.5
+#: A library's time and memory grow with the number of frequencies, so that is limited.
+_MOST_FREQUENCIES = 64
+
+#: The share by which all masses may be scaled without a new library. A black hole and a halo scale
+#: too, and should end near what was asked. With stars alone, only the frequencies go out of step.
+_RESCALING_WITH_FIXED_PARTS, _RESCALING_OF_STARS_ALONE = 0.1, 0.4
+#: The most libraries that one trial builds.
+_MOST_LIBRARIES = 4
 
 
 class Galaxy:
@@ -57,45 +80,22 @@ class Galaxy:
         self, light: MGE, kinematics: Kinematics | Sequence[Kinematics], distance: Any
     ) -> None:
         self.kinematics = list(kinematics) if isinstance(kinematics, Sequence) else [kinematics]
-        if not (
-            isinstance(light, MGE)
-            and self.kinematics
-            and all(isinstance(d, Kinematics) for d in self.kinematics)
-        ):
+        has_data = self.kinematics and all(isinstance(d, Kinematics) for d in self.kinematics)
+        if not (isinstance(light, MGE) and has_data):
             raise TypeError(
                 "a Galaxy needs an MGE from read_mge, and kinematics from read_kinematics"
             )
-        self.light, self.distance = light, quantity(distance, "Mpc", "distance")
+        self.light = light
+        self.distance = quantity(distance, "Mpc", "distance")
         self.luminosity = float(light.luminosities(self.distance).sum())
         #: kpc to an arcsec.
         self.arcsec = self.distance.value * 1e3 * ARCSEC
-
-        def stacked(name: str, missing: float) -> Array:
-            parts = (getattr(data, name)[data.good] for data in self.kinematics)
-            return np.vstack(
-                [np.pad(p, ((0, 0), (0, 4 - p.shape[1])), constant_values=missing) for p in parts]
-            )
-
-        self._values, self._errors = stacked("values", 0.0), stacked("errors", np.inf)
         for data in self.kinematics:
-            if abs(mean := np.median(data.velocity[data.good])) > np.median(
-                data.sigma[data.good]
-            ) + np.std(data.velocity[data.good]):
-                raise ValueError(
-                    f"{data.name}: the median velocity is {mean:.0f} km/s; read the data with "
-                    "a systemic_velocity, or with 'auto'"
-                )
-        spans = np.array(
-            [
-                d.instrument.replace(
-                    bins=np.where(np.append(d.good, False)[d.instrument.bins], 0, -1)
-                ).span
-                for d in self.kinematics
-            ]
-        )
-        self._sky = SkyGrid(
-            log_grid(spans[:, 0].min() / 2.5, 1.15 * spans[:, 1].max(), _SKY[0]), _SKY[1]
-        )
+            _require_rest_frame(data)
+        # The good bins of all instruments, as (bin, 4). What was not measured has an infinite error.
+        self._values = np.vstack([_four_columns(d.values[d.good], 0.0) for d in self.kinematics])
+        self._errors = np.vstack([_four_columns(d.errors[d.good], np.inf) for d in self.kinematics])
+        self._sky = _sky_grid(self.kinematics)
         self._matrices: dict[float | None, Array] = {}
 
     def __repr__(self) -> str:
@@ -107,18 +107,9 @@ class Galaxy:
     @property
     def field(self) -> tuple[float, float]:
         """The radii in kpc between which the data say something."""
-        return 2.5 * self._sky.radii[0] * self.arcsec, self._sky.radii[-1] / 1.15 * self.arcsec
-
-    def _to_bins(self, position_angle: float | None) -> Array:
-        """Return the pair of maps from the sky grid to all good bins. The latest is kept."""
-        if position_angle not in self._matrices:
-            turn = {} if position_angle is None else {"position_angle": position_angle}
-            each = (
-                d.instrument.replace(**turn).matrix(self._sky, self.light)[0][:, d.good]
-                for d in self.kinematics
-            )
-            self._matrices = {position_angle: np.concatenate(list(each), axis=1)}
-        return self._matrices[position_angle]
+        inner = _INNER_MARGIN * self._sky.radii[0]
+        outer = self._sky.radii[-1] / _OUTER_MARGIN
+        return inner * self.arcsec, outer * self.arcsec
 
     @serial_blas()
     def fit(
@@ -175,122 +166,183 @@ class Galaxy:
             With `chi2`, `count`, `mass_to_light`, `maps`, `model`, `units` and `plot()`.
         """
         require_known(misspelt, [name for name in locals() if name not in ("self", "misspelt")])
-        shape, angles = (
-            [value is not None for value in three] for three in ((p, q, u), (theta, phi, psi))
-        )
-        if not ((all(shape) and not any(angles)) or (all(angles) and not any(shape))):
-            raise ValueError(
-                "give the direction of view either as p, q and u, or as theta, phi and psi"
-            )
-        view = self.light.view(p, q, u, mirror) if all(shape) else View.of(theta, phi, psi)  # type: ignore[arg-type]
-        stars = self.light.deprojected(view, self.distance)
-        stars = stars.replace(mass=np.array(stars.mass) / self.luminosity)
-        hole, dark = (
-            solar_masses(black_hole, "black_hole"),
-            None if halo is None else as_multipole(halo),
-        )
-        smoothing = None if smoothing is None else positive(smoothing, "smoothing")
-        target, own = (
-            Target.of(stars),
-            Multipole.from_density(
-                stars, 8 if min(stars.c) > 0.5 else 12 if min(stars.c) > 0.35 else None
-            ),
-        )
+        view = self._view(shape=(p, q, u), angles=(theta, phi, psi), mirror=mirror)
+        hole_mass = solar_masses(black_hole, "black_hole")
+        halos = [] if halo is None else [as_multipole(halo)]
+        if smoothing is not None:
+            smoothing = positive(smoothing, "smoothing")
+        resolution = within(resolution, "resolution", 0.5, 1.5)
+
+        stars = self._stars(view)
+        target = Target.of(stars)
+        own_potential = Multipole.from_density(stars, l_max=_order_for(flattening=min(stars.c)))
+
         given = first_guess if mass_to_light is None else mass_to_light
-        ratio = (
-            self._isotropic_ratio(target, own)
-            if given is None
-            else positive(given, "mass_to_light")
-        )
-        sky, to_bins = (
-            SkyGrid(self._sky.radii * self.arcsec, _SKY[1]),
-            self._to_bins(position_angle),
-        )
-        velocity, sigma = self._values[:, :2].T
-        narrow, wide = np.quantile(sigma, [0.02, 0.98])
-        k = hermite.frequencies(8.5 * wide + 2 * np.quantile(abs(velocity), 0.98), narrow, 64)
-        for _ in range(4):
-            mass = ratio * self.luminosity
-            gravity = Gravity(own, (dark.times(1 / mass),) if dark else (), hole / mass)
+        if given is None:
+            ratio = self._isotropic_ratio(target, own_potential)
+        else:
+            ratio = positive(given, "mass_to_light")
+
+        sky = SkyGrid(self._sky.radii * self.arcsec, self._sky.azimuths)
+        to_bins = self._to_bins(position_angle)
+        k = self._frequencies()
+        tolerance = _RESCALING_WITH_FIXED_PARTS if hole_mass or halos else _RESCALING_OF_STARS_ALONE
+        for _ in range(_MOST_LIBRARIES):
+            stellar_mass = ratio * self.luminosity
+            speed = np.sqrt(_G * stellar_mass)  # km/s to a model unit
+            gravity = Gravity(
+                own=own_potential,
+                external=tuple(part.times(1 / stellar_mass) for part in halos),
+                black_hole=hole_mass / stellar_mass,
+            )
             finder = finder_for(gravity.total, [target])
-            speed = np.sqrt(_G * mass)
             responses = library.build(
                 target,
                 finder,
-                view.axes,
-                sky,
-                to_bins,
-                k * speed,
-                within(resolution, "resolution", 0.5, 1.5),
+                axes=view.axes,
+                sky=sky,
+                to_bins=to_bins,
+                k=k * speed,
+                resolution=resolution,
             )
-            found = weights.solve(
-                responses, self._values, self._errors, speed, mass_to_light is None, smoothing
+            solution = weights.solve(
+                responses,
+                self._values,
+                self._errors,
+                speed=speed,
+                free_speed=mass_to_light is None,
+                smoothing=smoothing,
             )
-            factor = (found.speed / speed) ** 2
-            ratio = float(ratio * factor)
-            if abs(factor - 1) < _RESCALED[not (hole or dark)]:
+            rescaling = (solution.speed / speed) ** 2
+            ratio = float(ratio * rescaling)
+            if abs(rescaling - 1) < tolerance:
                 break
-        halo_mass = float(np.sum(getattr(halo, "mass", 0.0))) * factor
-        return self._trial(responses, found, view, ratio, halo_mass, stars, gravity, finder)
 
-    def _isotropic_ratio(self, target: Target, own: Multipole) -> float:
+        light_error = responses.light.rms_error(solution.x)
+        if light_error > LIGHT_MET:
+            warn(missed_light(light_error), LightWarning)
+        return Trial(
+            data=self.kinematics,
+            fitted=self._observed(responses, solution),
+            view=view,
+            mass_to_light=ratio,
+            halo_mass=float(np.sum(getattr(halo, "mass", 0.0))) * rescaling,
+            smoothing=solution.smoothing,
+            light_error=light_error,
+            units=Units(f"{ratio * self.luminosity!r} Msun", "1 kpc"),
+            stars=stars,
+            _ingredients=Ingredients(gravity, finder, basis=responses.df, weights=solution.x),
+        )
+
+    def _view(
+        self, shape: tuple[Any, Any, Any], angles: tuple[Any, Any, Any], mirror: bool
+    ) -> View:
+        """Return the view that is given either by a `shape` (p, q, u) or by three `angles`."""
+        shape_given = [value is not None for value in shape]
+        angles_given = [value is not None for value in angles]
+        if all(shape_given) and not any(angles_given):
+            return self.light.view(*shape, mirror=mirror)
+        if all(angles_given) and not any(shape_given):
+            return View.of(*angles)
+        raise ValueError(
+            "give the direction of view either as p, q and u, or as theta, phi and psi"
+        )
+
+    def _stars(self, view: View) -> Gaussians:
+        """Return the deprojected light, with a total of 1."""
+        stars = self.light.deprojected(view, self.distance)
+        return stars.replace(mass=np.array(stars.mass) / self.luminosity)
+
+    def _isotropic_ratio(self, target: Target, own_potential: Multipole) -> float:
         """Return the mass-to-light ratio at which an isotropic sphere has the data's <v²>."""
-        radius = np.concatenate(
-            [np.hypot(*d.instrument.centres[d.good].T) for d in self.kinematics]
-        )
-        along = np.maximum(radius * self.arcsec, self.field[0])[:, None] * np.cosh(
-            np.linspace(0, 8, 50)
-        )
-        pressure, density = (
-            np.sum(
-                along
-                * np.exp(np.interp(np.log(along), np.log(target.radii), np.log(curve), right=-700)),
-                axis=1,
-            )
-            for curve in (target.pressure(own), target.mean)
-        )
-        return float(
-            np.median(np.sum(self._values[:, :2] ** 2, axis=1) * density / pressure)
-            / (_G * self.luminosity)
+        centres = np.vstack([data.instrument.centres[data.good] for data in self.kinematics])
+        innermost, _ = self.field
+        projected_radius = np.maximum(np.hypot(*centres.T) * self.arcsec, innermost)
+        # Along a line of sight r = R cosh t, and so dz = r dt. The last point is at 1500 R.
+        r = projected_radius[:, None] * np.cosh(np.linspace(0, 8, 50))
+
+        def projected(profile: Array) -> Array:
+            """Sum a radial profile along each line of sight. It vanishes beyond its last radius."""
+            log_profile = np.interp(np.log(r), np.log(target.radii), np.log(profile), right=-700)
+            return np.sum(r * np.exp(log_profile), axis=1)
+
+        pressure = projected(target.pressure(own_potential))
+        density = projected(target.mean)
+        mean_square = np.sum(self._values[:, :2] ** 2, axis=1)  # V² + σ²
+        speed_squared = np.median(mean_square * density / pressure)
+        return float(speed_squared / (_G * self.luminosity))
+
+    def _to_bins(self, position_angle: float | None) -> Array:
+        """Return the pair of maps from the sky grid to all good bins. The latest is kept."""
+        if position_angle not in self._matrices:
+            changes = {} if position_angle is None else {"position_angle": position_angle}
+            parts = []
+            for data in self.kinematics:
+                pair, _ = data.instrument.replace(**changes).matrix(self._sky, self.light)
+                parts.append(pair[:, data.good])
+            self._matrices = {position_angle: np.concatenate(parts, axis=1)}
+        return self._matrices[position_angle]
+
+    def _frequencies(self) -> Array:
+        """Return frequencies, per km/s, that suit both the widest and the narrowest line profiles."""
+        velocity, sigma = self._values[:, :2].T
+        narrowest, widest = np.quantile(sigma, [_OUTLIERS, 1 - _OUTLIERS])
+        fastest = np.quantile(abs(velocity), 1 - _OUTLIERS)
+        period = _PERIOD_IN_SIGMAS * widest + 2 * fastest
+        return hermite.frequencies(period, narrowest, _MOST_FREQUENCIES)
+
+    def _observed(self, responses: library.Library, solution: weights.Solution) -> list[Array]:
+        """Return the model's counterpart of each instrument's values, with NaN in masked bins."""
+        spectra = responses.spectra(solution.x)
+        in_good_bins = weights.observed(responses.k / solution.speed, spectra, self._errors)
+        ends = np.cumsum([data.good.sum() for data in self.kinematics])
+        fitted = []
+        for data, part in zip(self.kinematics, np.split(in_good_bins, ends[:-1]), strict=True):
+            values = np.full(data.values.shape, np.nan)
+            values[data.good] = part[:, : data.values.shape[1]]
+            fitted.append(values)
+        return fitted
+
+
+def _require_rest_frame(data: Kinematics) -> None:
+    """Refuse data whose velocities plainly still include the galaxy's own."""
+    velocity = data.velocity[data.good]
+    median = np.median(velocity)
+    spread = np.median(data.sigma[data.good]) + np.std(velocity)
+    if abs(median) > spread:
+        raise ValueError(
+            f"{data.name}: the median velocity is {median:.0f} km/s; read the data with "
+            "a systemic_velocity, or with 'auto'"
         )
 
-    def _trial(
-        self,
-        responses: library.Library,
-        found: weights.Solution,
-        view: View,
-        ratio: float,
-        halo_mass: float,
-        stars: Any,
-        gravity: Gravity,
-        finder: StaeckelFudge,
-    ) -> Trial:
-        """Fit Gauss-Hermite series to the final profiles, as an observer would."""
-        ends = np.cumsum([data.good.sum() for data in self.kinematics])[:-1]
-        seen = weights.observed(responses.k / found.speed, responses.spectra(found.x), self._errors)
-        fitted = []
-        for data, part in zip(self.kinematics, np.split(seen, ends), strict=True):
-            fitted.append(np.full(data.values.shape, np.nan))
-            fitted[-1][data.good] = part[:, : data.values.shape[1]]
-        error = responses.light_error(found.x)
-        if error > LIGHT_MET:
-            warn(
-                f"this trial misses the deprojected light by {error:.1%} (rms), so it is not self-consistent",
-                ResolutionWarning,
-            )
-        units = Units(f"{ratio * self.luminosity!r} Msun", "1 kpc")
-        described = (
-            self.kinematics,
-            fitted,
-            view,
-            ratio,
-            halo_mass,
-            found.smoothing,
-            error,
-            units,
-            stars,
-        )
-        return Trial(*described, gravity, finder, responses.df, found.x)
+
+def _four_columns(table: Array, missing: float) -> Array:
+    """Give a table of V and σ alone its columns for h3 and h4."""
+    return np.pad(table, ((0, 0), (0, 4 - table.shape[1])), constant_values=missing)
+
+
+def _sky_grid(kinematics: list[Kinematics]) -> SkyGrid:
+    """Return a grid, in arcsec, that covers the good bins of every instrument."""
+    spans = []
+    for data in kinematics:
+        # A pixel with no bin has the index -1, which picks the False that is appended.
+        good_pixels = np.append(data.good, False)[data.instrument.bins]
+        spans.append(data.instrument.replace(bins=np.where(good_pixels, 0, -1)).span)
+    finest, farthest = np.transpose(spans)
+    radii = log_grid(finest.min() / _INNER_MARGIN, _OUTER_MARGIN * farthest.max(), _SKY_RADII)
+    return SkyGrid(radii, _SKY_AZIMUTHS)
+
+
+def _order_for(flattening: float) -> int | None:
+    """Return the order of the multipole expansion for stars whose least c/a is `flattening`.
+
+    A set order saves the search for one. For the flattest stars, None leaves it to that search.
+    """
+    if flattening > 0.5:
+        return 8
+    if flattening > 0.35:
+        return 12
+    return None
 
 
 def solar_masses(value: Any, name: str) -> float:

@@ -2,9 +2,15 @@
 
 This is all the work on actions. Multiplying every mass by a factor only stretches the velocities, so
 one library serves any mass-to-light ratio.
+
+1. Lay a basis of splines over the actions of the radii that the data see.
+2. Find each term's density at points in space, as a share of the deprojected light there.
+3. Find each term's spectrum, the Fourier transform of its line profile, on a coarse grid in space.
+4. Average those spectra along lines of sight, and then over the PSF and each bin.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import sgemm
@@ -18,12 +24,51 @@ from triaxial.matching.basis import Target
 from triaxial.model import moments
 from triaxial.model.calibration import Calibration, calibrate
 from triaxial.model.quadrature import Shells, VelocityRule
-from triaxial.observe.sight import SkyGrid, SpaceGrid, phases
+from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases
 from triaxial.support.arrays import Array, log_grid, on_rays
 
-#: At a resolution of 1: knots and spectra to a decade of radius, splines across, angles to a quadrant.
-_KNOTS, _RADII, _ACROSS, _ANGLES = 4.5, 5.5, (6, 5), 5
-_BEYOND = 5  # the light is held to this many times the radius of the field
+# These four hold at a resolution of 1. Each trades the detail of a trial against its time.
+#: Knots to a decade of radius.
+_KNOTS = 4.5
+#: Splines in circularity, and in inclination.
+_ACROSS = 6, 5
+#: Radii to a decade at which spectra are found.
+_RADII = 5.5
+#: Angles to a quadrant, for both the density and the spectra.
+_ANGLES = 5
+
+#: Radii at which the light is fitted, for each spline in size. Above 1, f cannot wave between them.
+_RADII_PER_SPLINE = 1.3
+#: The light is held to this many times the radius of the field, since lines of sight reach beyond it.
+_BEYOND = 5
+#: The least ratio of the outer to the inner radius, which leaves a compact galaxy room for the knots.
+_LEAST_SPAN = 30
+#: The velocity rule's errors count for this much, since the light is fitted only to a few per cent.
+_CALIBRATION_WEIGHT = 0.2
+#: The velocity rule's accuracy, which is the same at every resolution.
+_ACCURACY = 1.0
+#: `light_error` counts the points that enclose up to this share of the light. The tail of the last
+#: Gaussian lies beyond any data.
+_COUNTED_SHARE = 0.9
+
+
+class LightResponse(NamedTuple):
+    """The density of each term at the points where the light is fitted."""
+
+    points: Array  # (point, 3), from the centre outwards
+    density: Array  # (point, term): over that of the deprojected light
+    aim: Array  # (point,): 1, or less where the light is too faint to matter
+    enclosed: Array  # (point,): the share of the light within its radius
+
+    def errors(self, x: Array) -> Array:
+        """Return the relative error of the density at each point, for the weights `x`."""
+        even = x[: self.density.shape[1]]
+        return np.einsum("pn,n->p", self.density, even) - self.aim
+
+    def rms_error(self, x: Array) -> float:
+        """Return the rms of those errors over the bulk of the light, or at least the first radius."""
+        counted = self.enclosed <= max(_COUNTED_SHARE, self.enclosed[0])
+        return float(np.sqrt(np.mean(self.errors(x)[counted] ** 2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,122 +76,193 @@ class Library:
     """The linear responses of a trial."""
 
     df: SplineDF  # the basis, with weights of 1
-    light: Array  # (point, term): density over that of the deprojected light
-    aim: Array  # (point,): 1, or less where the light is too faint to matter
-    enclosed: Array  # (point,): the share of the light within its radius
+    light: LightResponse
     k: Array  # the frequencies, per model unit of velocity
     real: Array  # (bin, frequency, term)
     imaginary: Array  # (bin, frequency, 2 × term): for short-axis and then long-axis tubes
 
-    def light_error(self, x: Array) -> float:
-        """Return the rms relative error of the density, within the radius of 90% of the light."""
-        error = np.einsum("pn,n->p", self.light, x[: self.df.weights.size]) - self.aim
-        return float(np.sqrt(np.mean(error[self.enclosed <= max(0.9, self.enclosed[0])] ** 2)))
-
     def spectra(self, x: Array) -> Array:
         """Return each bin's spectrum, given the even weights and then the two sets of odd ones."""
         even, odd = np.split(x.astype(np.float32), [self.real.shape[2]])
-        return np.einsum("bkn,n->bk", self.real, even) + 1j * np.einsum(
-            "bkn,n->bk", self.imaginary, odd
-        ).astype(float)
-
-
-def _product(a: Array, b: Array) -> Array:
-    """Multiply in single precision, whose rounding is far below the errors of any data."""
-    return sgemm(1.0, b.T, a.astype(np.float32).T).T
+        real = np.einsum("bkn,n->bk", self.real, even)
+        imaginary = np.einsum("bkn,n->bk", self.imaginary, odd)
+        return real + 1j * imaginary.astype(float)
 
 
 def build(
     target: Target,
     finder: StaeckelFudge,
+    *,
     axes: Array,
     sky: SkyGrid,
     to_bins: Array,
     k: Array,
     resolution: float,
 ) -> Library:
-    """Find the responses. The grids and the velocity rule do not depend on the trial, so χ² is smooth."""
-    span = sky.radii[0], min(_BEYOND * sky.radii[-1], target.span[1])
-    span = min(span[0], span[1] / 30), span[1]
-    across = tuple(round(2 + (count - 2) * resolution) for count in _ACROSS)
-    count = round(_KNOTS * resolution * np.log10(_BEYOND * sky.radii[-1] / sky.radii[0]))
-    df = basis.reference(target, finder.potential, _KNOTS, (across[0], across[1]), span, count)
-    rule = calibrate(df, finder, lambda r: 0.2 * ((r > span[0]) & (r < span[1])))
-    r, rays = (
-        basis.fitted_radii(target, span, round(1.3 * len(df.weights))),
-        response.lattice(round(_ANGLES * resolution))[0],
-    )
-    points = on_rays(r, rays)
-    true = target.density(points)
-    scale = np.hypot(true, np.repeat(residual.floor(target, r), len(rays)))
-    light = (
-        response.respond(df, finder, points, np.zeros(len(points)), 1.0, rule)[0] / scale[:, None]
+    """Find the responses of the stars `target`, seen along the last of the `axes`.
+
+    `to_bins` is the pair of maps from the grid `sky` to the bins, and `k` holds the frequencies.
+    The sizes of the grids depend on the data and not on the trial, so that χ² is smooth.
+    """
+    reach = sky.radii[0], _BEYOND * sky.radii[-1]
+    span = _fitted_span(target, reach)
+    angles = round(_ANGLES * resolution)
+
+    df = _basis(target, finder, span, reach, resolution)
+    calibration = _calibration(df, finder, span)
+    light = _light_response(df, finder, calibration, target, span, angles)
+
+    radius_count = len(log_grid(*reach, _RADII * resolution))
+    space = SpaceGrid(np.geomspace(*span, radius_count), angles)
+    local_real, local_imaginary = _local_spectra(
+        df, finder, calibration, target, points=space.points, towards=axes[2], k=k
     )
 
-    space = SpaceGrid(
-        np.geomspace(
-            *span, len(log_grid(sky.radii[0], _BEYOND * sky.radii[-1], _RADII * resolution))
-        ),
-        round(_ANGLES * resolution),
+    to_sky = space.projection(target.density, axes, sky.points, target.radii[-1])
+    real = _in_bins(local_real, to_sky[0], to_bins[0])
+    imaginary = _in_bins(local_imaginary, to_sky[1], to_bins[1])
+    return Library(df=df, light=light, k=k, real=real, imaginary=imaginary)
+
+
+def _fitted_span(target: Target, reach: tuple[float, float]) -> tuple[float, float]:
+    """Return the radii between which the light is fitted: the data's `reach`, until the light ends."""
+    _, edge_of_light = target.span
+    outer = min(reach[1], edge_of_light)
+    inner = min(reach[0], outer / _LEAST_SPAN)
+    return inner, outer
+
+
+def _basis(
+    target: Target,
+    finder: StaeckelFudge,
+    span: tuple[float, float],
+    reach: tuple[float, float],
+    resolution: float,
+) -> SplineDF:
+    """Return the basis, whose knots cover the `span` and are as many as the `reach` needs."""
+    # A quadratic spline has two more terms than intervals, and the resolution scales the intervals.
+    in_circularity = round(2 + (_ACROSS[0] - 2) * resolution)
+    in_inclination = round(2 + (_ACROSS[1] - 2) * resolution)
+    decades = np.log10(reach[1] / reach[0])
+    return basis.reference(
+        target,
+        finder.potential,
+        per_decade=_KNOTS,
+        across=(in_circularity, in_inclination),
+        span=span,
+        count=round(_KNOTS * resolution * decades),
     )
-    local = _local_spectra(df, finder, space.points, axes[2], k, rule, target)
-    onto_sky = space.projection(target.density, axes, sky.points, target.radii[-1])
-    real, imaginary = (
-        _product(
-            to_bins[part], _product(onto_sky[part], local[part].reshape(4 * len(space.points), -1))
-        ).reshape(to_bins.shape[1], len(k), -1)
-        for part in range(2)
+
+
+def _calibration(df: SplineDF, finder: StaeckelFudge, span: tuple[float, float]) -> Calibration:
+    """Choose the velocity rule for each radius. Errors outside the `span` do not count."""
+    inner, outer = span
+
+    def weight(r: Array) -> Array:
+        return np.where((r > inner) & (r < outer), _CALIBRATION_WEIGHT, 0.0)
+
+    return calibrate(df, finder, weight)
+
+
+def _light_response(
+    df: SplineDF,
+    finder: StaeckelFudge,
+    calibration: Calibration,
+    target: Target,
+    span: tuple[float, float],
+    angles: int,
+) -> LightResponse:
+    """Return each term's density over that of the light, on rays through one octant."""
+    radii = basis.fitted_radii(target, span, round(_RADII_PER_SPLINE * len(df.weights)))
+    rays, _ = response.lattice(angles)
+    points = on_rays(radii, rays)
+    beta = np.zeros(len(points))  # only the anisotropy's response depends on it, which is not used
+    density, _ = response.respond(df, finder, points, beta, _ACCURACY, calibration)
+
+    light = target.density(points)
+    floor = np.repeat(residual.floor(target, radii), len(rays))
+    scale = np.hypot(light, floor)
+    return LightResponse(
+        points=points,
+        density=density / scale[:, None],
+        aim=light / scale,
+        enclosed=np.repeat(_share_within(target, radii), len(rays)),
     )
+
+
+def _share_within(target: Target, radii: Array) -> Array:
+    """Return the share of the light within `radii`. It stops short of 1, so 1 - share can divide."""
     shares = np.linspace(0.001, 0.999, 500)
-    enclosed = np.repeat(np.interp(r, target.radius_holding(shares), shares), len(rays))
-    return Library(df, light, true / scale, enclosed, k, real, imaginary)
+    return np.interp(radii, target.radius_holding(shares), shares)
 
 
 def _local_spectra(
     df: SplineDF,
     finder: StaeckelFudge,
+    calibration: Calibration,
+    target: Target,
+    *,
     points: Array,
     towards: Array,
     k: Array,
-    calibration: Calibration,
-    target: Target,
 ) -> tuple[Array, Array]:
-    """Return each term's spectra over the light's density, with shape (point, image, frequency, ...)."""
-    terms, radius = df.weights.size, np.linalg.norm(points, axis=1)
-    per_light = df.amplitude / np.hypot(target.density(points), residual.floor(target, radius))
-    real = np.empty((len(points), 4, len(k), terms), np.float32)
-    imaginary = np.empty((len(points), 4, len(k), 2, terms), np.float32)
+    """Return each term's spectra over the light's density, for an observer who lies `towards`.
+
+    The real part has the shape (point, image, frequency, term). The imaginary part has one more
+    axis before the last, for the short-axis and the long-axis tubes.
+    """
+    terms, images = df.weights.size, len(IMAGES)
+    floor = residual.floor(target, np.linalg.norm(points, axis=1))
+    per_light = df.amplitude / np.hypot(target.density(points), floor)
+    real = np.empty((len(points), images, len(k), terms), np.float32)
+    imaginary = np.empty((len(points), images, len(k), 2, terms), np.float32)
 
     def fill(rows: Array, rule: VelocityRule) -> None:
+        """Fill the rows of the points that share a velocity rule."""
         cosines, solid_angle = rule.directions
 
-        def reduce(chunk: slice, shells: Shells) -> None:
-            J, angles = response.scaled_actions(df, shells), phases(shells, towards, k[1])
-            volume, out = np.outer(shells.weight, solid_angle), np.empty((3, terms, 4, LANES))
+        def fill_chunk(chunk: slice, shells: Shells) -> None:
+            J = response.scaled_actions(df, shells)
+            phase_steps = phases(shells, towards, k[1])
+            volume = np.outer(shells.weight, solid_angle)
+            sums = np.empty((3, terms, images, LANES))
             for row, first, count in zip(rows[chunk], shells.starts, shells.counts, strict=True):
-                own = slice(first, first + count)
-                nodes = (
-                    np.ascontiguousarray(J[:, own]),
-                    per_light[row] * volume[own],
-                    shells.families[own],
-                    cosines,
-                    angles[own],
-                )
-                for block in range(0, len(k), LANES):
-                    out[...] = 0
+                own = slice(first, first + count)  # the shells of this point
+                own_actions = np.ascontiguousarray(J[:, own])
+                own_volume = per_light[row] * volume[own]
+                # The kernel takes one frequency in each lane, as a multiple of the first.
+                for start in range(0, len(k), LANES):
+                    sums[...] = 0
                     term_spectra(
                         df.grid,
                         df.curves,
                         df.weights.shape,
-                        *nodes,
-                        block + np.arange(float(LANES)),
-                        out,
+                        own_actions,
+                        own_volume,
+                        shells.families[own],
+                        cosines,
+                        phase_steps[own],
+                        start + np.arange(float(LANES)),
+                        sums,
                     )
-                    real[row, :, block : block + LANES] = out[0].transpose(1, 2, 0)
-                    imaginary[row, :, block : block + LANES] = out[1:].transpose(2, 3, 0, 1)
+                    block = slice(start, start + LANES)
+                    real[row, :, block] = sums[0].transpose(1, 2, 0)
+                    imaginary[row, :, block] = sums[1:].transpose(2, 3, 0, 1)
 
-        moments.over_shells(df, finder, points[rows], rule, reduce)
+        moments.over_shells(df, finder, points[rows], rule, fill_chunk)
 
-    for rows, rule in calibration.groups(points, 1.0):
+    for rows, rule in calibration.groups(points, _ACCURACY):
         fill(np.arange(len(points))[rows], rule)
     return real, imaginary
+
+
+def _in_bins(local: Array, to_sky: Array, to_bins: Array) -> Array:
+    """Carry one part of the `local` spectra to the bins. The result is (bin, frequency, weight)."""
+    points, images, frequencies = local.shape[:3]
+    on_sky = _product(to_sky, local.reshape(points * images, -1))
+    return _product(to_bins, on_sky).reshape(len(to_bins), frequencies, -1)
+
+
+def _product(a: Array, b: Array) -> Array:
+    """Multiply in single precision, whose rounding is far below the errors of any data."""
+    return sgemm(1.0, b.T, a.astype(np.float32).T).T

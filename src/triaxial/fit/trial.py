@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.spline import SplineDF
+from triaxial.errors import ResolutionWarning
 from triaxial.fit.data import NAMES, Kinematics
 from triaxial.fit.light import View
 from triaxial.model.gravity import Gravity
@@ -22,26 +23,69 @@ from triaxial.support.datasets import variable
 from triaxial.support.sources import late
 from triaxial.units import Units
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The rms error of the density above which a trial is not self-consistent, and warns.
+LIGHT_MET = 0.05
+#: The nodes, in the size and the two directions of J, of the tables of a fitted model's rotation.
+#: More would follow the splines more closely, and make the model slower to build and larger to save.
+_ROTATION_NODES = 241, 25, 17
+#: The angles to a quadrant over which `profiles` averages. More would be slower.
+_PROFILE_ANGLES = 3
+
+
+class LightWarning(ResolutionWarning):
+    """A trial misses the light. A search has its own rule for that, so it ignores this warning."""
+
+
+def missed_light(light_error: float) -> str:
+    """Say by how much a trial misses the light."""
+    return (
+        f"this trial misses the deprojected light by {light_error:.1%} (rms), so it is not "
+        "self-consistent"
+    )
+
+
+class Ingredients(NamedTuple):
+    """What a trial's model is made from, if it is asked for."""
+
+    gravity: Gravity
+    finder: StaeckelFudge
+    basis: SplineDF  # with weights of 1
+    weights: Array  # the even ones, then the odd ones of the short-axis and the long-axis tubes
+
 
 def _maps(data: Kinematics, fitted: Array) -> xr.Dataset:
     """Label one instrument's data and model, with the pixels on which to draw them."""
-    edges, names = data.instrument.edges, list(NAMES[: data.values.shape[1]])
-    arcsec, both = {"units": "arcsec"}, {"units": "km / s for velocity and sigma"}
+    dims = ("bin", "quantity")
+    units = {"units": "km / s for velocity and sigma"}
+    coords: dict[str, Any] = {"quantity": list(NAMES[: data.values.shape[1]])}
+    for axis, edges in zip("xy", data.instrument.edges, strict=True):
+        coords[axis] = (axis, 0.5 * (edges[1:] + edges[:-1]), {"units": "arcsec"})
     return xr.Dataset(
         {
-            "data": (("bin", "quantity"), data.values, both),
-            "error": (("bin", "quantity"), data.errors, both),
-            "model": (("bin", "quantity"), fitted, both),
+            "data": (dims, data.values, units),
+            "error": (dims, data.errors, units),
+            "model": (dims, fitted, units),
             "good": variable("bin", data.good),
             "bin_of_pixel": variable("y x", data.instrument.bins),
         },
-        coords={"quantity": names}
-        | {
-            axis: (axis, 0.5 * (e[1:] + e[:-1]), arcsec)
-            for axis, e in zip("xy", edges, strict=True)
-        },
+        coords=coords,
         attrs={"name": data.name},
     )
+
+
+def _bias(df: SplineDF, even: Array, odd: Array, name: str) -> Bias:
+    """Tabulate the rotation of one family of tubes, which is the odd part of f over the even."""
+
+    def ratio(J: Array) -> Array:
+        scaled = J.T / df.scale_action
+        odd_part = df.with_weights(odd, scaled)
+        even_part = df.with_weights(even, scaled)
+        return np.clip(odd_part / np.maximum(even_part, 1e-300), -1, 1)
+
+    return Bias.tabulate(ratio, df, name, _ROTATION_NODES)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,19 +122,16 @@ class Trial:
     light_error: float
     units: Units
     stars: Gaussians
-    _gravity: Gravity
-    _finder: StaeckelFudge
-    _basis: SplineDF
-    _weights: Array
+    _ingredients: Ingredients
 
     @property
     def chi2_by_quantity(self) -> Array:
         """χ² of V, σ, h3 and h4 apart."""
-        each = (
-            np.sum(((m - d.values) / d.errors)[d.good] ** 2, axis=0)
-            for d, m in zip(self.data, self.fitted, strict=True)
-        )
-        return np.sum([np.pad(part, (0, 4 - len(part))) for part in each], axis=0)
+        total = np.zeros(len(NAMES))
+        for data, fitted in zip(self.data, self.fitted, strict=True):
+            residuals = ((fitted - data.values) / data.errors)[data.good]
+            total[: residuals.shape[1]] += np.sum(residuals**2, axis=0)
+        return total
 
     @property
     def chi2(self) -> float:
@@ -105,12 +146,12 @@ class Trial:
     @property
     def black_hole(self) -> float:
         """The mass of the model's black hole."""
-        return self._gravity.black_hole * self.units.mass.value
+        return self._ingredients.gravity.black_hole * self.units.mass.value
 
     @property
     def maps(self) -> list[xr.Dataset]:
         """The data and the model for each instrument."""
-        return [*map(_maps, self.data, self.fitted)]
+        return [_maps(data, fitted) for data, fitted in zip(self.data, self.fitted, strict=True)]
 
     def __repr__(self) -> str:
         return (
@@ -121,40 +162,40 @@ class Trial:
     @cached_property
     def model(self) -> Model:
         """The fitted model, with its rotation."""
-        even, *odd = self._weights.reshape(3, *self._basis.weights.shape)
-        df = self._basis.replace(weights=even)
-        df = df.with_mass(df.mass * df.integral / self._basis.integral)
-
-        def bias(weights: Array, name: str) -> Bias:
-            def ratio(J: Array) -> Array:
-                part, whole = (df.with_weights(w, J.T / df.scale_action) for w in (weights, even))
-                return np.clip(part / np.maximum(whole, 1e-300), -1, 1)
-
-            return Bias.tabulate(ratio, df, name, (241, 25, 17))
-
-        rotation: Any = tuple(map(bias, odd, ("short_axis", "long_axis")))
+        made_of = self._ingredients
+        basis = made_of.basis
+        even, short_axis, long_axis = made_of.weights.reshape(3, *basis.weights.shape)
+        # New weights are normalised to the old mass, so the mass that they imply is put back.
+        df = basis.replace(weights=even)
+        df = df.with_mass(df.mass * df.integral / basis.integral)
+        rotation = (
+            _bias(df, even, short_axis, "short_axis"),
+            _bias(df, even, long_axis, "long_axis"),
+        )
         return Model(
             df,
-            self._finder,
+            made_of.finder,
             rotation=rotation,
-            scale_radius=self._basis.scale_radius,
-            gravity=self._gravity,
+            scale_radius=basis.scale_radius,
+            gravity=made_of.gravity,
         )
 
     def profiles(self, r: Array) -> xr.Dataset:
         """Return the shape, anisotropy, orbit families and enclosed mass at radii `r` in kpc."""
-        r, gravity = as_radii(r), self._gravity
+        r = as_radii(r)
         b, c = axis_ratios(self.stars, r, "light")
+        gravity = self._ingredients.gravity
         assert gravity.own is not None
-        total, stars = (part.circular_speed(r) ** 2 * r for part in (gravity.total, gravity.own))
-        found = shell_profile(self.model.rotating(), r, 3)[["anisotropy", "family_share"]].assign(
+        without_rotation = self.model.rotating(short_axis=0.0, long_axis=0.0)
+        shells = shell_profile(without_rotation, r, _PROFILE_ANGLES)
+        found = shells[["anisotropy", "family_share"]].assign(
             b=variable("r", b),
             c=variable("r", c),
-            enclosed_mass=variable("r", total, "mass"),
-            stellar_mass=variable("r", stars, "mass"),
+            enclosed_mass=variable("r", gravity.total.circular_speed(r) ** 2 * r, "mass"),
+            stellar_mass=variable("r", gravity.own.circular_speed(r) ** 2 * r, "mass"),
         )
         return self.units.convert(found.drop_attrs(deep=False))
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """Return a Matplotlib figure of the data, the model and the residuals."""
         return late("plot.kinematics").comparison(self.maps, repr(self), shown=True)
