@@ -1,21 +1,44 @@
-"""The search over trial potentials, and the ranges that it supports."""
+"""The search over trial potentials, and the ranges that it supports.
+
+1. Spread a round of trials evenly over the parameters (`space`), and fit each.
+2. Hold the smoothing of the first trial that succeeds, so that all χ² can be compared.
+3. Draw each later round around the best trials so far.
+4. Accept the trials whose χ² is near the least. Their span is the range of each parameter.
+"""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from triaxial.errors import ResolutionWarning, warn
-from triaxial.fit.galaxy import LIGHT_MET, Galaxy, solar_masses
+from triaxial.fit.galaxy import Galaxy, solar_masses
 from triaxial.fit.space import Space
-from triaxial.fit.trial import Trial
+from triaxial.fit.trial import LIGHT_MET, LightWarning, Trial, missed_light
 from triaxial.support.arrays import Array, whole
 
-_UNITS = {"black_hole": "solMass", "halo_mass": "solMass", "position_angle": "deg"}
-_UNITS |= dict.fromkeys(("theta", "phi", "psi"), "rad")
+_UNITS = {
+    "black_hole": "solMass",
+    "halo_mass": "solMass",
+    "position_angle": "deg",
+    "theta": "rad",
+    "phi": "rad",
+    "psi": "rad",
+}
 #: What is recorded for each trial.
 COLUMNS = ("chi2", "mass_to_light", "p", "q", "u", "mirror", *_UNITS, "light_error")
+#: With fewer acceptable trials than this, their span is too narrow to serve as a range.
+_FEWEST_ACCEPTED = 5
+#: So many trials must meet the light before the others are failed: enough to draw a round around.
+_FEWEST_MEETING_LIGHT = 3
+
+
+class _FirstTrial(NamedTuple):
+    """What the first trial that succeeds fixes for the others, as arguments of `Galaxy.fit`."""
+
+    smoothing: float
+    first_guess: float
 
 
 class Search:
@@ -59,21 +82,22 @@ class Search:
     ) -> None:
         if halo_mass is not None and halo is None:
             raise ValueError("a halo_mass needs a halo")
-        masses = {
-            name: [
-                solar_masses(m, name)
-                for m in (value if isinstance(value, list | tuple) else [value])
-            ]
-            for name, value in (("black_hole", black_hole), ("halo_mass", halo_mass))
-            if value is not None
-        }
-        self.space = Space(galaxy.light, p=p, q=q, position_angle=position_angle, **masses)
-        self.galaxy, self.halo = galaxy, halo
+        self.space = Space(
+            galaxy.light,
+            p=p,
+            q=q,
+            position_angle=position_angle,
+            black_hole=_mass_range(black_hole, "black_hole"),
+            halo_mass=_mass_range(halo_mass, "halo_mass"),
+        )
+        self.galaxy = galaxy
+        self.halo = halo
         self.options: dict[str, Any] = {
             "mass_to_light": mass_to_light,
             "smoothing": smoothing,
             "resolution": resolution,
         }
+        self._first_trial: _FirstTrial | None = None
 
     def __repr__(self) -> str:
         return f"Search(over {', '.join(self.searched)})"
@@ -88,18 +112,25 @@ class Search:
         given = self.space.parameters(np.asarray(point))
         if given is None:
             raise ValueError("the light has no deprojection at this point")
-        halo = self.halo.replace(mass=given.pop("halo_mass")) if "halo_mass" in given else self.halo
-        return self.galaxy.fit(**given, halo=halo, **self.options)
+        halo = self.halo
+        if "halo_mass" in given:
+            halo = halo.replace(mass=given.pop("halo_mass"))
+        options = self.options
+        if self._first_trial is not None:
+            options = options | self._first_trial._asdict()
+        return self.galaxy.fit(**given, halo=halo, **options)
 
     def next_points(self, count: int, trials: xr.Dataset | None = None) -> Array:
         """Return `count` points to try after some `trials`."""
-        done = () if trials is None else (trials.point.values, _screened(trials).chi2.values)
-        return self.space.propose(whole(count, "count", 1, 4000), *done)
+        count = whole(count, "count", 1, 4000)
+        if trials is None:
+            return self.space.propose(count)
+        return self.space.propose(count, trials.point.values, _screened(trials).chi2.values)
 
     def continue_from(self, trials: xr.Dataset) -> None:
         """Take the smoothing and the first guess of earlier `trials`, so that χ² can be compared."""
         if np.isfinite(trials.attrs["smoothing"]):
-            self.options |= {name: trials.attrs[name] for name in ("smoothing", "first_guess")}
+            self._first_trial = _FirstTrial(trials.attrs["smoothing"], trials.attrs["first_guess"])
 
     def evaluate(self, points: Array, after: xr.Dataset | None = None) -> xr.Dataset:
         """Fit at `points`, with the smoothing of the trials that they come `after`.
@@ -109,45 +140,54 @@ class Search:
         """
         if after is not None:
             self.continue_from(after)
-        rows = []
-        for point in points:
-            row = dict.fromkeys(COLUMNS, np.nan) | (self.space.parameters(point) or {})
-            try:
-                with warnings.catch_warnings(record=True, action="always") as heard:
-                    trial = self.trial(point)
-                row |= {name: getattr(trial, name) for name in COLUMNS if hasattr(trial, name)}
-                row |= trial.view._asdict()
-                faults = [str(warning.message) for warning in heard]
-                # A lumpy MGE is missed a little in every trial, which `judged` says once.
-                spared = trial.light_error < 2 * LIGHT_MET
-                failure = "; ".join(f for f in faults if not (spared and "deprojected light" in f))
-                if not failure and "first_guess" not in self.options:
-                    self.options |= {
-                        "smoothing": trial.smoothing,
-                        "first_guess": trial.mass_to_light,
-                    }
-            except (ValueError, ArithmeticError, RuntimeError) as error:
-                failure = str(error) or type(error).__name__
-            rows.append(row | {"failure": failure, "chi2": np.inf if failure else row["chi2"]})
-        columns: dict[str, Any] = {
-            name: (
-                "trial",
-                np.array([row[name] for row in rows], float),
-                {"units": _UNITS.get(name, "1")},
-            )
-            for name in COLUMNS
+        rows = [self._row(point) for point in points]
+        return self._table(rows, points)
+
+    def _row(self, point: Array) -> dict[str, Any]:
+        """Fit at one point, and return its `COLUMNS` and its `failure`."""
+        row: dict[str, Any] = dict.fromkeys(COLUMNS, np.nan)
+        row |= self.space.parameters(point) or {}
+        try:
+            trial, faults = self._trial_and_faults(point)
+        except (ValueError, ArithmeticError, RuntimeError) as error:
+            return row | {"chi2": np.inf, "failure": str(error) or type(error).__name__}
+
+        if not faults and self._first_trial is None:
+            self._first_trial = _FirstTrial(trial.smoothing, first_guess=trial.mass_to_light)
+        row |= trial.view._asdict()
+        return row | {
+            "chi2": np.inf if faults else trial.chi2,
+            "mass_to_light": trial.mass_to_light,
+            "black_hole": trial.black_hole,
+            "halo_mass": trial.halo_mass,
+            "light_error": trial.light_error,
+            "failure": "; ".join(faults),
         }
-        columns |= {
-            "failure": ("trial", [row["failure"] for row in rows]),
-            "point": (("trial", "coordinate"), points),
-        }
-        held = {
-            name: self.options[name] if "first_guess" in self.options else np.nan
-            for name in ("smoothing", "first_guess")
-        }
-        count = sum(data.count for data in self.galaxy.kinematics)
-        return xr.Dataset(
-            columns, attrs=held | {"count": count, "searched": " ".join(self.searched)}
+
+    def _trial_and_faults(self, point: Array) -> tuple[Trial, list[str]]:
+        """Fit at one point. Every warning is a fault, but the light is judged by `_light_fault`."""
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            warnings.simplefilter("ignore", LightWarning)
+            trial = self.trial(point)
+        faults = [str(warning.message) for warning in caught]
+        light_fault = _light_fault(trial.light_error, others_meet_it=False)
+        if light_fault:
+            faults.append(light_fault)
+        return trial, faults
+
+    def _table(self, rows: list[dict[str, Any]], points: Array) -> xr.Dataset:
+        """Gather rows into a table, whose attributes let another search continue from it."""
+        table = xr.Dataset()
+        for name in COLUMNS:
+            values = np.array([row[name] for row in rows], float)
+            table[name] = ("trial", values, {"units": _UNITS.get(name, "1")})
+        table["failure"] = ("trial", [row["failure"] for row in rows])
+        table["point"] = (("trial", "coordinate"), points)
+        first = self._first_trial or _FirstTrial(smoothing=np.nan, first_guess=np.nan)
+        return table.assign_attrs(
+            first._asdict(),
+            count=sum(data.count for data in self.galaxy.kinematics),
+            searched=" ".join(self.searched),
         )
 
     def run(self, rounds: int = 4, trials: int = 40) -> xr.Dataset:
@@ -155,11 +195,11 @@ class Search:
 
         The table that is returned has a row for each trial; see `judged`.
         """
-        done = None
-        for _ in range(whole(rounds, "rounds", 1, 100)):
-            new = self.evaluate(self.next_points(trials, done), done)
-            done = new if done is None else joined([done, new])
-        assert done is not None
+        rounds = whole(rounds, "rounds", 1, 100)
+        done = self.evaluate(self.next_points(trials))
+        for _ in range(rounds - 1):
+            points = self.next_points(trials, done)
+            done = joined([done, self.evaluate(points, after=done)])
         return self.judged(done)
 
     def judged(self, trials: xr.Dataset) -> xr.Dataset:
@@ -168,34 +208,60 @@ class Search:
         √(2N) is the scatter of χ² itself, and χ²/N allows for errors that are too small.
         """
         trials = _screened(trials)
-        least, count = float(trials.chi2.min()), trials.attrs["count"]
+        least = float(trials.chi2.min())
         if not np.isfinite(least):
             raise ValueError(f"every trial failed. The first: {trials.failure.values[0]}")
-        limit = least * (1 + np.sqrt(2 / count))
+        limit = least * (1 + np.sqrt(2 / trials.attrs["count"]))
         accepted = trials.chi2 <= limit
-        if accepted.sum() < 5:
+        if accepted.sum() < _FEWEST_ACCEPTED:
             warn(
                 f"only {int(accepted.sum())} trials are acceptable, so the ranges are too "
                 "narrow: run more rounds",
                 ResolutionWarning,
             )
-        if (missed := float(trials.light_error[trials.chi2.argmin("trial")])) > LIGHT_MET:
+        light_error = float(trials.light_error[trials.chi2.argmin("trial")])
+        if light_error > LIGHT_MET:
             warn(
-                f"the best trial misses the deprojected light by {missed:.1%} (rms)",
+                f"the best trial misses the deprojected light by {light_error:.1%} (rms)",
                 ResolutionWarning,
             )
         return trials.assign(accepted=accepted.astype(np.int8)).assign_attrs(chi2_limit=limit)
 
 
+def _mass_range(value: Any, name: str) -> list[float] | None:
+    """Read one mass, or a pair of them, in solar masses."""
+    if value is None:
+        return None
+    masses = value if isinstance(value, list | tuple) else [value]
+    return [solar_masses(mass, name) for mass in masses]
+
+
+def _light_fault(light_error: float, others_meet_it: bool) -> str:
+    """Say why a trial fails for its light, or return "" if it does not.
+
+    A trial's χ² may be low only because it misses the light, so it fails if other trials meet it.
+    But a lumpy MGE is missed a little in every trial, which `judged` says once. So until others are
+    known to meet the light, twice the usual error is allowed.
+    """
+    if light_error >= 2 * LIGHT_MET:
+        return missed_light(light_error)
+    if light_error > LIGHT_MET and others_meet_it:
+        return f"it misses the deprojected light by over {LIGHT_MET:.0%}"
+    return ""
+
+
 def _screened(trials: xr.Dataset) -> xr.Dataset:
-    """If some trials meet the light, fail the others, whose χ² may be low because they do not."""
-    fitted, missed = np.isfinite(trials.chi2), trials.light_error > LIGHT_MET
-    if (fitted & ~missed).sum() < 3:
+    """Judge the light of each trial again, now that it can be compared with the others."""
+    fitted = np.isfinite(trials.chi2.values)
+    errors = trials.light_error.values
+    others_meet_it = np.count_nonzero(fitted & (errors <= LIGHT_MET)) >= _FEWEST_MEETING_LIGHT
+    faults = np.array([_light_fault(error, bool(others_meet_it)) for error in errors], str)
+    failing = fitted & (faults != "")
+    if not failing.any():
         return trials
-    reason = f"it misses the deprojected light by over {LIGHT_MET:.0%}"
     return trials.assign(
-        chi2=trials.chi2.where(~missed, np.inf),
-        failure=trials.failure.where(~(fitted & missed), reason),
+        chi2=trials.chi2.where(~failing, np.inf),
+        failure=trials.failure.where(~failing, faults),
     )
 
 
