@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 import triaxial as tx
@@ -12,6 +13,8 @@ STARS = tx.profiles.Gaussians(
     b=[0.9, 0.87, 0.85], c=[0.75, 0.7, 0.65], mass=SHARES, scale_radius=[0.3, 0.8, 2]
 )
 LIGHT = tx.MGE.projected(STARS.replace(mass=2.5e10 * SHARES), VIEW, "20 Mpc")
+#: A view near the true one, at which even a coarse basis meets the light.
+COARSE = {"p": 0.85, "q": 0.68, "u": 0.93, "resolution": 0.7, "smoothing": 3.0}
 TABLE = (
     "x y v dv sigma dsigma\n-1 -1 10 5 200 6\n1 -1 20 5 210 6\n-1 1 -20 5 211 6\n1 1 -10 5 199 6\n"
 )
@@ -54,12 +57,49 @@ def test_the_true_view_recovers_the_mock(galaxy, data):
     trial = galaxy.fit(theta=VIEW[0], phi=VIEW[1], psi=VIEW[2])
     assert trial.chi2 / trial.count == pytest.approx(1, abs=3 * np.sqrt(2 / trial.count))
     assert trial.mass_to_light == pytest.approx(4, rel=0.03)
+    assert trial.converged
+    assert trial.model.converged
+    assert "converged" not in repr(trial)
     again = tx.line_profiles(trial.model, *VIEW[:2], data.instrument, trial.units, 0.75)
     assert_allclose(again.velocity, trial.maps[0].model.sel(quantity="velocity"), atol=3)
     wrong = galaxy.fit(
         theta=VIEW[0], phi=VIEW[1], psi=VIEW[2], mass_to_light=5, smoothing=trial.smoothing
     )
     assert wrong.chi2 > trial.chi2 + 100
+
+
+def test_a_model_that_misses_the_light_is_not_converged(galaxy, tmp_path):
+    with pytest.warns(tx.ResolutionWarning, match="misses the deprojected light"):
+        trial = galaxy.fit(theta=VIEW[0], phi=VIEW[1], psi=VIEW[2], resolution=0.5)
+    assert not trial.converged
+    assert "NOT converged" in repr(trial)
+    trial.model.save(tmp_path / "model.nc")
+    for model in (trial.model, tx.load(tmp_path / "model.nc")):
+        assert not model.converged
+        assert model.residual.light_error == trial.light_error > 0.05
+        assert (
+            f"{trial.light_error:.2%}" in tx.plot.residual(model, Figure().subplots()).get_title()
+        )
+        with pytest.raises(ValueError, match="fitted model"):
+            tx.plot.reached_anisotropy(model, Figure().subplots())
+
+    # The residual is the model's own error, which its density gives by another route.
+    inner = trial.model.residual.isel(point=slice(0, 40, 4))
+    x = inner.position.values
+    assert_allclose(trial.model.density(x) / STARS(x) - 1, inner.density_error, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "message"),
+    [("weights._SETTLED", 0, "a pass"), ("galaxy._MOST_LIBRARIES", 1, "Give a first_guess")],
+)
+def test_nor_is_one_whose_mass_did_not_settle(galaxy, monkeypatch, limit, value, message):
+    monkeypatch.setattr(f"triaxial.fit.{limit}", value)
+    with pytest.warns(tx.ConvergenceWarning, match=message):
+        trial = galaxy.fit(**COARSE, first_guess=2.5)
+    assert trial.light_error < 0.05
+    assert not trial.converged
+    assert not trial.model.converged
 
 
 def test_a_failed_trial_is_a_marked_point(galaxy):

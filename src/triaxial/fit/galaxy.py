@@ -8,7 +8,8 @@ to their own density, as in `match`, while their weights are fitted to the kinem
 3. Find what each term of f(J) gives in that potential (`library`).
 4. Solve for the terms' weights, and for a factor on all masses (`weights`).
 5. If that factor is far from 1, correct the guess and return to step 3.
-6. Measure V, σ, h3 and h4 of the model's line profiles, as an observer would.
+6. Measure V, σ, h3 and h4 of the model's line profiles, as an observer would, and how well
+   it meets the light (`residual`).
 
 In model units G, the mass of the stars and 1 kpc are all 1.
 """
@@ -18,11 +19,11 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.errors import warn
-from triaxial.fit import library, weights
+from triaxial.errors import ConvergenceWarning, warn
+from triaxial.fit import library, residual, weights
 from triaxial.fit.data import Kinematics
 from triaxial.fit.light import MGE, View
-from triaxial.fit.trial import LIGHT_MET, Ingredients, LightWarning, Trial, missed_light
+from triaxial.fit.trial import Ingredients, Trial
 from triaxial.matching.basis import Target
 from triaxial.matching.match import finder_for
 from triaxial.model.gravity import Gravity
@@ -55,7 +56,7 @@ _MOST_FREQUENCIES = 64
 #: The share by which all masses may be scaled without a new library. A black hole and a halo scale
 #: too, and should end near what was asked. With stars alone, only the frequencies go out of step.
 _RESCALING_WITH_FIXED_PARTS, _RESCALING_OF_STARS_ALONE = 0.1, 0.4
-#: The most libraries that one trial builds.
+#: The most libraries that one trial builds before it warns.
 _MOST_LIBRARIES = 4
 
 
@@ -163,7 +164,14 @@ class Galaxy:
         Returns
         -------
         Trial
-            With `chi2`, `count`, `mass_to_light`, `maps`, `model`, `units` and `plot()`.
+            With `chi2`, `count`, `mass_to_light`, `converged`, `maps`, `model`, `units` and `plot()`.
+
+        Warns
+        -----
+        ResolutionWarning
+            If the model misses the deprojected light by over 5% (rms).
+        ConvergenceWarning
+            If the mass-to-light ratio does not settle.
         """
         require_known(misspelt, [name for name in locals() if name not in ("self", "misspelt")])
         view = self._view(shape=(p, q, u), angles=(theta, phi, psi), mirror=mirror)
@@ -215,12 +223,19 @@ class Galaxy:
             )
             rescaling = (solution.speed / speed) ** 2
             ratio = float(ratio * rescaling)
-            if abs(rescaling - 1) < tolerance:
+            rescaling_settled = abs(rescaling - 1) < tolerance
+            if rescaling_settled:
                 break
+        else:
+            warn(
+                f"the mass-to-light ratio still changed by {abs(rescaling - 1):.1%} in the last of "
+                f"{_MOST_LIBRARIES} potentials. Give a first_guess near {ratio:.3g}, or hold "
+                "mass_to_light",
+                ConvergenceWarning,
+            )
 
-        light_error = responses.light.rms_error(solution.x)
-        if light_error > LIGHT_MET:
-            warn(missed_light(light_error), LightWarning)
+        settled = solution.settled and rescaling_settled
+        light_residual = residual.measure(responses.light, solution.x, settled)
         return Trial(
             data=self.kinematics,
             fitted=self._observed(responses, solution),
@@ -228,10 +243,16 @@ class Galaxy:
             mass_to_light=ratio,
             halo_mass=float(np.sum(getattr(halo, "mass", 0.0))) * rescaling,
             smoothing=solution.smoothing,
-            light_error=light_error,
+            light_error=float(light_residual.light_error),
             units=Units(f"{ratio * self.luminosity!r} Msun", "1 kpc"),
             stars=stars,
-            _ingredients=Ingredients(gravity, finder, basis=responses.df, weights=solution.x),
+            _ingredients=Ingredients(
+                gravity=gravity,
+                finder=finder,
+                basis=responses.df,
+                weights=solution.x,
+                residual=light_residual,
+            ),
         )
 
     def _view(

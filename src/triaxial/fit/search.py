@@ -14,8 +14,9 @@ import xarray as xr
 
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.fit.galaxy import Galaxy, solar_masses
+from triaxial.fit.residual import LIGHT_MET, LightWarning, missed_light
 from triaxial.fit.space import Space
-from triaxial.fit.trial import LIGHT_MET, LightWarning, Trial, missed_light
+from triaxial.fit.trial import Trial
 from triaxial.support.arrays import Array, whole
 
 _UNITS = {

@@ -9,7 +9,6 @@ import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.spline import SplineDF
-from triaxial.errors import ResolutionWarning
 from triaxial.fit.data import NAMES, Kinematics
 from triaxial.fit.light import View
 from triaxial.model.gravity import Gravity
@@ -26,25 +25,11 @@ from triaxial.units import Units
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: The rms error of the density above which a trial is not self-consistent, and warns.
-LIGHT_MET = 0.05
 #: The nodes, in the size and the two directions of J, of the tables of a fitted model's rotation.
 #: More would follow the splines more closely, and make the model slower to build and larger to save.
 _ROTATION_NODES = 241, 25, 17
 #: The angles to a quadrant over which `profiles` averages. More would be slower.
 _PROFILE_ANGLES = 3
-
-
-class LightWarning(ResolutionWarning):
-    """A trial misses the light. A search has its own rule for that, so it ignores this warning."""
-
-
-def missed_light(light_error: float) -> str:
-    """Say by how much a trial misses the light."""
-    return (
-        f"this trial misses the deprojected light by {light_error:.1%} (rms), so it is not "
-        "self-consistent"
-    )
 
 
 class Ingredients(NamedTuple):
@@ -54,6 +39,7 @@ class Ingredients(NamedTuple):
     finder: StaeckelFudge
     basis: SplineDF  # with weights of 1
     weights: Array  # the even ones, then the odd ones of the short-axis and the long-axis tubes
+    residual: xr.Dataset
 
 
 def _maps(data: Kinematics, fitted: Array) -> xr.Dataset:
@@ -105,10 +91,13 @@ class Trial:
     light_error : float
         The root-mean-square relative error of the model's density, against the deprojected light,
         within the radius that holds 90% of it.
+    converged : bool
+        False if `light_error` is over 5%, or if the mass-to-light ratio did not settle.
     maps : list of xarray.Dataset
         For each instrument, the `data`, their `error` and the `model` in each bin.
     model : Model
-        Its unit of length is 1 kpc and its unit of mass is that of the stars.
+        Its unit of length is 1 kpc and its unit of mass is that of the stars. Its `residual` has
+        the error of its density at the points where the light was fitted.
     units : Units
         Those units.
     """
@@ -149,14 +138,20 @@ class Trial:
         return self._ingredients.gravity.black_hole * self.units.mass.value
 
     @property
+    def converged(self) -> bool:
+        """Whether the model meets the light, and its mass-to-light ratio settled."""
+        return bool(self._ingredients.residual.attrs["converged"])
+
+    @property
     def maps(self) -> list[xr.Dataset]:
         """The data and the model for each instrument."""
         return [_maps(data, fitted) for data, fitted in zip(self.data, self.fitted, strict=True)]
 
     def __repr__(self) -> str:
+        state = "" if self.converged else ", NOT converged"
         return (
             f"Trial(χ²/N={self.chi2 / self.count:.3f} for {self.count:,} data, "
-            f"M/L={self.mass_to_light:.3g})"
+            f"M/L={self.mass_to_light:.3g}{state})"
         )
 
     @cached_property
@@ -178,6 +173,7 @@ class Trial:
             rotation=rotation,
             scale_radius=basis.scale_radius,
             gravity=made_of.gravity,
+            residual=made_of.residual,
         )
 
     def profiles(self, r: Array) -> xr.Dataset:

@@ -65,6 +65,7 @@ class Solution(NamedTuple):
     x: Array  # the even weights, then the odd ones
     speed: float  # km/s to a model unit
     smoothing: float
+    settled: bool  # False if the passes ran out
 
 
 class _Prior(NamedTuple):
@@ -118,14 +119,15 @@ def solve(
 
         step = unknowns[-1]
         speed *= np.exp(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP))
-        if not first and abs(step) < _SETTLED:
+        settled = not first and bool(abs(step) < _SETTLED)
+        if settled:
             break
     else:
         warn(
             f"the mass-to-light ratio was still changing by {2 * abs(step):.1%} a pass",
             ConvergenceWarning,
         )
-    return Solution(x=unknowns[:-1], speed=float(speed), smoothing=strength)
+    return Solution(x=unknowns[:-1], speed=float(speed), smoothing=strength, settled=settled)
 
 
 def observed(k: Array, spectra: Array, errors: Array) -> Array:

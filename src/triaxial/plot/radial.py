@@ -102,21 +102,28 @@ def convergence(source: Any, ax: Any = None) -> Any:
 def _residual(source: Any, units: Any) -> xr.Dataset:
     if not isinstance(source, xr.Dataset):
         if getattr(source, "residual", None) is None:
-            raise ValueError("only a matched model, or one component of it, has a residual")
+            raise ValueError(
+                "only a matched or fitted model, or one component of it, has a residual"
+            )
         source = source.residual.assign_attrs(source.marks)
     return in_display_units(source, units)
 
 
 def residual(source: Any, ax: Any = None, *, units: Any = None) -> Any:
-    """Draw the error of a matched model's density at points that were not fitted; return the axes."""
+    """Draw the error of a matched or fitted model's density; return the axes.
+
+    A matched model is measured at new points, and a trial's model where its light was fitted.
+    """
     ax, data = axes_or_current(ax), _residual(source, units)
     r, error = np.linalg.norm(data.position, axis=1), 100 * data.density_error.values
-    special = (data.position == 0).any("i").values
+    special = abs(data.position.values).min(axis=1) < 1e-12 * r  # a coordinate is 0, to rounding
     ax.axhline(0, color=GREY, lw=0.7)
     ax.plot(r[~special], error[~special], ".", color=BLUE, label="any direction")
     ax.plot(r[special], error[special], "x", color=RED, label="on an axis or a plane")
     log_axis(ax, label(data, "r", "length"))
     summary = f"median {float(data.median_error):.2%}; 95% within {float(data.error_95):.2%}"
+    if "light_error" in data:
+        summary += f"\nrms {float(data.light_error):.2%} over the bulk of the light"
     ax.set(ylabel="error of the density [%]", title=summary)
     ax.legend()
     return ax
@@ -125,6 +132,11 @@ def residual(source: Any, ax: Any = None, *, units: Any = None) -> Any:
 def reached_anisotropy(source: Any, ax: Any = None, *, units: Any = None) -> Any:
     """Draw the β that a matched model reached, and the β asked for; return the axes."""
     ax, data = axes_or_current(ax), _residual(source, units)
+    if "wanted_anisotropy" not in data:
+        raise ValueError(
+            "only a matched model was asked for an anisotropy. For the β of a fitted model, use "
+            "plot.anisotropy or the trial's profiles"
+        )
     ax.plot(data.r, data.wanted_anisotropy, ":", color=GREY, label="asked for")
     ax.plot(data.r, data.anisotropy, "k", label="reached")
     log_axis(ax, label(data, "r", "length"))

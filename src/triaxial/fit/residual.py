@@ -1,0 +1,52 @@
+"""How well a fitted model meets the deprojected light, at the points where it was fitted."""
+
+import numpy as np
+import xarray as xr
+
+from triaxial.errors import ResolutionWarning, warn
+from triaxial.fit.library import LightResponse
+from triaxial.support.arrays import Array
+from triaxial.support.datasets import AXES, variable
+
+#: The rms error of the density above which a trial is not self-consistent. It is well above the
+#: error that the fit allows each point, `weights.LIGHT_ERROR`.
+LIGHT_MET = 0.05
+
+
+class LightWarning(ResolutionWarning):
+    """A trial misses the light. A search has its own rule for that, so it ignores this warning."""
+
+
+def missed_light(light_error: float) -> str:
+    """Say by how much a trial misses the light."""
+    return (
+        f"this trial misses the deprojected light by {light_error:.1%} (rms), so it is not "
+        "self-consistent"
+    )
+
+
+def measure(light: LightResponse, x: Array, settled: bool) -> xr.Dataset:
+    """Compare the model of the weights `x` with the light, and warn if it is not met.
+
+    The model counts as converged if it meets the light, and its mass-to-light ratio `settled`. The
+    variables that a matched model's residual also has mean the same here. They cover all the points,
+    so unlike `light_error` they include the faint tail, which is held only loosely.
+    """
+    errors = light.errors(x)
+    median, error_95 = np.quantile(abs(errors), [0.5, 0.95])
+    light_error = light.rms_error(x)
+    met = light_error <= LIGHT_MET
+    if not met:
+        warn(missed_light(light_error), LightWarning)
+    return xr.Dataset(
+        {
+            "density_error": variable("point", errors, note="model over target, less 1"),
+            "median_error": variable("", median),
+            "error_95": variable("", error_95, note="95% of the points have a smaller error"),
+            "light_error": variable(
+                "", light_error, note="rms, within the radius of 90% of the light"
+            ),
+        },
+        coords={"position": variable("point i", light.points, "length"), "i": AXES},
+        attrs={"converged": int(met and settled)},
+    )
