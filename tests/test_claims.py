@@ -2,8 +2,7 @@ import pytest
 import xarray as xr
 
 from triaxial.study.claims import Result, about, at_most, judge, verdict
-from triaxial.study.shapes.survey_model import run as survey_cell
-from triaxial.study.shapes.survey_model import shape_class
+from triaxial.study.shapes import survey
 
 
 @pytest.mark.parametrize(
@@ -31,7 +30,10 @@ def test_a_wrong_value_in_a_result_changes_the_verdict(d1, converged, expected):
         {"critical_d1": ("variant", [d1, 9.0]), "critical_d1_error": 0.005, "anisotropy": 0.25},
         attrs={"converged": converged},
     )
-    assert judge({"threshold": data})[0][3:6] == (d1, 0.005, expected)
+    row = judge({"threshold": data})[0]
+    assert row.value == d1
+    assert row.uncertainty == 0.005
+    assert row.verdict == expected
 
 
 def test_the_method_counts_on_its_own_side_only():
@@ -40,17 +42,17 @@ def test_the_method_counts_on_its_own_side_only():
     assert verdict(about(0.2), Result(0.18)) == "reproduced"  # 0.9 * 0.2 is not 0.18 in binary
 
 
-def test_survey_classes():
-    assert [shape_class(*ratios) for ratios in ((1, 0.6), (0.8, 0.6), (0.6, 0.6), (1, 1))] == [
-        "oblate",
-        "triaxial",
-        "prolate",
-        "round",
-    ]
+@pytest.mark.parametrize(
+    ("b", "c", "expected"),
+    [(1, 0.6, "oblate"), (0.8, 0.6, "triaxial"), (0.6, 0.6, "prolate"), (1, 1, "round")],
+)
+def test_survey_classes(b, c, expected):
+    assert survey.shape_class(b, c) == expected
 
 
 def test_a_failed_survey_model_is_a_marked_cell():
     quick = {"accuracy": 0.5, "l_max": 4, "tolerance": 5e-3}
-    assert survey_cell(1.8, 2.0, quick).status == "axes changed order"
+    assert survey.cell(d0=1.8, qz=2.0, settings=quick).status == "axes changed order"
     with pytest.warns(UserWarning, match="did not converge"):
-        assert survey_cell(1.8, 0.9, quick | {"max_iterations": 1}).status == "not converged"
+        cut_short = survey.cell(d0=1.8, qz=0.9, settings=quick | {"max_iterations": 1})
+    assert cut_short.status == "not converged"

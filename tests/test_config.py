@@ -29,10 +29,9 @@ sweep:
 @pytest.fixture
 def config(tmp_path):
     def read(content, **overrides):
-        (tmp_path / "c.yaml").write_bytes(
-            content if isinstance(content, bytes) else content.encode()
-        )
-        return load([tmp_path / "c.yaml"], overrides)
+        path = tmp_path / "c.yaml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return load([path], overrides)
 
     return read
 
@@ -116,12 +115,14 @@ def test_names_are_only_text(name, tmp_path):
     (folder,) = plan.models.subjects
     assert re.fullmatch(r"[a-z0-9][a-z0-9_]*", folder)
     figure, _ = new_figure(1, 1, (2, 2), plan.models.subjects[folder].title)
-    with pytest.warns(UserWarning, match="Glyph") if "模" in name else nullcontext():
+    lacks_glyphs = "模" in name
+    with pytest.warns(UserWarning, match="Glyph") if lacks_glyphs else nullcontext():
         FigureCanvasAgg(figure).draw()
     assert figure.get_suptitle() == name
     write_csv(tmp_path / "t.csv", ["model", "value"], [(name, -1.0)])
-    cell, value = list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))[1]
-    assert (cell.lstrip("'"), value) == (name, "-1")
+    _header, (cell, value) = csv.reader((tmp_path / "t.csv").read_text().splitlines())
+    assert cell.lstrip("'") == name
+    assert value == "-1"
     assert cell[0] not in "=+-@"
 
 
@@ -130,10 +131,14 @@ def test_a_users_imports_and_data_are_tracked(config, tmp_path):
     (tmp_path / "beside.py").write_text("def f(J, d1):\n    return (d1 + J.sum(axis=1)) ** -5\n")
     (tmp_path / "table.txt").write_text("1")
     text = CLEAN.replace("WilliamsEvans", "own.py:f\n    data_files: [table.txt]")
-    digests = {Plan(config(text)).models.subjects["mine"].spec["user_files"]}
+
+    def digest():
+        return Plan(config(text)).models.subjects["mine"].spec["user_files"]
+
+    digests = {digest()}
     for path in (tmp_path / "beside.py", tmp_path / "table.txt"):
         path.write_text(path.read_text() + "\n")
-        digests.add(Plan(config(text)).models.subjects["mine"].spec["user_files"])
+        digests.add(digest())
     assert len(digests) == 3
 
 

@@ -3,24 +3,26 @@ EQUILIBRIUM = config["equilibrium"]
 
 job(
     "crosscheck",
-    "models.jobs.crosscheck:run",
+    "models.jobs.crosscheck:of_model",
     "{model}/crosscheck.nc",
     RELAXED,
     CROSSCHECK,
     priority=1,
 )
 # The same comparison in the perfect ellipsoid, where the fudge is exact.
-job("control", "models.jobs.crosscheck:run", "{model}/control.nc", {}, CROSSCHECK, priority=1)
+job(
+    "control", "models.jobs.crosscheck:control", "{model}/control.nc", params=CROSSCHECK, priority=1
+)
 job(
     "equilibrium",
-    "models.jobs.equilibrium:run",
+    "models.jobs.equilibrium:residuals",
     "{model}/equilibrium.nc",
     RELAXED,
     STILL | {"accuracy": EQUILIBRIUM["accuracy"], "radii": EQUILIBRIUM["radii"]},
 )
 job(
     "resolution",
-    "models.jobs.resolution:run",
+    "models.jobs.resolution:error_budget",
     "{model}/resolution.nc",
     RELAXED,
     STILL | {"variants": EQUILIBRIUM["variants"]},

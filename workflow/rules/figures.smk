@@ -2,12 +2,15 @@ from triaxial.study.models.products import READS
 
 
 def result_of_subject(name):
+    """Return a function of the wildcards that names one of the subject's own results."""
     return lambda wildcards: f"{RESULTS}/{subject_of(wildcards).folder}/{name}.nc"
 
 
 def control_of_subject(wildcards):
     """Only the printed isochrone has a control."""
-    return f"{RESULTS}/isochrone/control.nc" if subject_of(wildcards).folder == "isochrone" else []
+    if subject_of(wildcards).folder == "isochrone":
+        return f"{RESULTS}/isochrone/control.nc"
+    return []
 
 
 for kind, reads in READS.items():
@@ -15,7 +18,7 @@ for kind, reads in READS.items():
     if kind == "diagnosis":
         inputs["control"] = control_of_subject
     params = UNITS | {"title": of_subject("heading")}
-    figure(kind, f"models.figures.{kind}:run", f"{{stem}}_{kind}", "Models", inputs, params)
+    figure(kind, f"models.figures.{kind}:draw", f"{{stem}}_{kind}", "Models", inputs, params)
 
 for number in "01 02 03 04 05 06 07 08 09 10 A1 A2".split():
     target(f"fig{number}", lambda wildcards, number=number: plan.paper_figure(number))

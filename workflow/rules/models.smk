@@ -10,41 +10,40 @@ CROWDED = len(plan.models.wholes) > CORES and not workflow.remote_exec
 
 job(
     "start_foci",
-    "models.jobs.start_foci:run",
+    "models.jobs.building:starting_potential",
     ["{model}/start_foci.nc", "{model}/start.nc"],
-    {},
-    STILL,
+    params=STILL,
     local=True,
     priority=2,
 )
 job(
     "relax",
-    "models.jobs.relax:run",
+    "models.jobs.building:build",
     "{model}/relaxed.nc",
     {"foci": rules.start_foci.output[0], "start": rules.start_foci.output[1]},
     STILL,
     threads=1 if CROWDED else 2,
     priority=2,
 )
-job("rotate", "models.jobs.rotate:run", "{model}/model.nc", RELAXED, MOVING, local=True)
-job("foci", "models.jobs.foci:run", "{model}/foci.nc", RELAXED, STILL, local=True)
+job("rotate", "models.jobs.rotation:rotate", "{model}/model.nc", RELAXED, MOVING, local=True)
+job("foci", "models.jobs.maps:foci", "{model}/foci.nc", RELAXED, STILL, local=True)
 job(
     "moment_maps",
-    "models.jobs.moment_maps:run",
+    "models.jobs.maps:moments",
     "{subject}/maps.nc",
     ROTATING,
     MOVING | {"maps": config["maps"]},
 )
 job(
     "shapes",
-    "models.jobs.shapes:run",
+    "models.jobs.maps:axis_ratios",
     "{subject}/shapes.nc",
     RELAXED,
     STILL | {"accuracy": config["maps"]["accuracy"]},
 )
 job(
     "action_maps",
-    "models.jobs.action_maps:run",
+    "models.jobs.maps:action_space",
     "{subject}/action_maps.nc",
     RELAXED,
     STILL,
@@ -52,21 +51,21 @@ job(
 )
 job(
     "projection",
-    "models.jobs.projection:run",
+    "models.jobs.sky:projection",
     "{subject}/projection.nc",
     ROTATING,
     MOVING | {"view": config["view"]},
 )
 job(
     "isophotes",
-    "models.jobs.isophotes:run",
+    "models.jobs.sky:isophotes",
     "{subject}/isophotes.nc",
     {"projection": rules.projection.output[0]},
     local=True,
 )
 table(
     "summary",
-    "models.jobs.summary:run",
+    "models.jobs.summary:table",
     "models.csv",
     {"models": [f"{RESULTS}/{whole.folder}/model.nc" for whole in plan.models.wholes]},
     {"names": [whole.title for whole in plan.models.wholes]},

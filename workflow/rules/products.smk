@@ -1,8 +1,10 @@
-PARTICLES, EVOLUTION = config["particles"], config["evolution"]
+PARTICLES = config["particles"]
+EVOLUTION = config["evolution"]
+LIVE = config["live"]
 
 job(
     "particles",
-    "models.jobs.particles:run",
+    "models.jobs.exports:snapshot",
     ["{subject}/particles.nc", "{subject}/particles.hdf5"],
     ROTATING,
     MOVING | UNITS | {"particles": PARTICLES},
@@ -12,7 +14,7 @@ job(
 )
 job(
     "evolution",
-    "models.jobs.evolution:run",
+    "models.jobs.particles:in_fixed_potential",
     "{subject}/evolution.nc",
     ROTATING,
     MOVING | {"evolution": EVOLUTION, "seed": PARTICLES["seed"]},
@@ -22,27 +24,27 @@ job(
 )
 job(
     "twist_map",
-    "models.jobs.twist_map:run",
+    "models.jobs.sky:twist_map",
     "{subject}/twist_map.nc",
     RELAXED,
     STILL | config["twist_map"] | {"accuracy": config["view"]["accuracy"]},
 )
 job(
     "live",
-    "models.jobs.live:run",
+    "models.jobs.particles:in_own_gravity",
     "{model}/live.nc",
     ROTATING,
-    MOVING | {"live": config["live"]},
+    MOVING | {"live": LIVE},
     threads=2,
-    mem_mb=1000 + config["live"]["n"] / 2000,
-    minutes=10 + config["live"]["n"] / 1e5,
+    mem_mb=1000 + LIVE["n"] / 2000,
+    minutes=10 + LIVE["n"] / 1e5,
 )
 job(
     "fits",
-    "models.jobs.fits:run",
+    "models.jobs.exports:fits",
     "{subject}/maps.fits",
     {"projection": rules.projection.output[0]},
     UNITS,
     local=True,
 )
-job("agama", "models.jobs.agama:run", "{model}/agama.ini", RELAXED, UNITS, local=True)
+job("agama", "models.jobs.exports:agama", "{model}/agama.ini", RELAXED, UNITS, local=True)

@@ -1,6 +1,6 @@
 job(
     "survey_model",
-    "shapes.survey_model:run",
+    "shapes.survey:cell",
     "survey/d0_{d0}_qz_{qz}.nc",
     params={
         "settings": config["relaxation"],
@@ -11,14 +11,14 @@ job(
 )
 job(
     "survey_table",
-    "shapes.survey:run",
+    "shapes.survey:gather",
     "survey/survey.nc",
     {"models": expand(rules.survey_model.output[0], **plan.shapes.survey)},
     local=True,
 )
 figure(
     "survey",
-    "shapes.figure_survey:run",
+    "shapes.figures:survey",
     "survey",
     "Survey",
     {"survey": rules.survey_table.output[0]},
@@ -27,7 +27,7 @@ target("survey", plan.folders.figure("survey"))
 
 job(
     "shape_cell",
-    "shapes.shape_cell:run",
+    "shapes.shape_map:cell",
     "shape_map/gamma_{gamma}_b_{b}_c_{c}.nc",
     params={
         "gamma": lambda w: float(w.gamma),
@@ -40,14 +40,14 @@ job(
 )
 job(
     "shape_table",
-    "shapes.shape_map:run",
+    "shapes.shape_map:gather",
     "shape_map/shape_map.nc",
     {"cells": [rules.shape_cell.output[0].format(**cell) for cell in plan.shapes.cells]},
     local=True,
 )
 figure(
     "shape_map",
-    "shapes.figure_shape_map:run",
+    "shapes.figures:shape_map",
     "shape_map",
     "Survey",
     {"shape_map": rules.shape_table.output[0]},

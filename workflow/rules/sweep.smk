@@ -1,17 +1,20 @@
-SWEEP, SETTINGS = config["sweep"], {"settings": config["relaxation"]}
+SWEEP = config["sweep"]
 
 job(
     "sweep_model",
-    "sweep.sweep_model:run",
+    "sweep.jobs:model",
     "sweep/d1_{d1}.nc",
-    {},
-    SETTINGS
-    | {"d1": lambda w: float(w.d1), "maps": config["maps"], "threshold": SWEEP["threshold"]},
+    params={
+        "settings": config["relaxation"],
+        "d1": lambda w: float(w.d1),
+        "maps": config["maps"],
+        "threshold": SWEEP["threshold"],
+    },
     priority=3,
 )
 job(
     "sweep",
-    "sweep.gather:run",
+    "sweep.jobs:gather",
     "sweep/sweep.nc",
     {"models": expand(rules.sweep_model.output[0], d1=plan.sweep.d1)},
     local=True,
@@ -19,10 +22,10 @@ job(
 )
 job(
     "threshold",
-    "sweep.threshold:run",
+    "sweep.threshold:threshold",
     "sweep/threshold.nc",
     {"sweep": rules.sweep.output[0]},
-    SETTINGS | {"variants": SWEEP["variants"]},
+    {"settings": config["relaxation"], "variants": SWEEP["variants"]},
     priority=3,
     minutes=15,
 )
@@ -31,18 +34,18 @@ SWEPT = {"sweep": rules.sweep.output[0]}
 INSTABILITY = "Radial orbit instability"
 figure(
     "anisotropy",
-    "sweep.figure_anisotropy:run",
+    "sweep.figures:anisotropy",
     "fig09_anisotropy",
     INSTABILITY,
     SWEPT,
     {"profiles": SWEEP["profiles"]},
 )
 figure(
-    "sweep", "sweep.figure_sweep:run", "fig10_sweep", INSTABILITY, SWEPT, {"shown": SWEEP["shown"]}
+    "sweep", "sweep.figures:densities", "fig10_sweep", INSTABILITY, SWEPT, {"shown": SWEEP["shown"]}
 )
 figure(
     "growth",
-    "sweep.figure_growth:run",
+    "sweep.figures:growth",
     "growth",
     INSTABILITY,
     SWEPT | {"threshold": rules.threshold.output[0]},

@@ -5,12 +5,14 @@ import inspect
 import runpy
 import sys
 from functools import partial
+from inspect import Parameter
 from pathlib import Path
 from typing import Any
 
 from triaxial.df.base import DistributionFunction
 from triaxial.df.families import FAMILIES
 
+#: The parameters that every distribution function has, whatever its own arguments.
 SCALES = ("mass", "scale_radius")
 
 
@@ -22,61 +24,78 @@ def user_file(df: str) -> Path | None:
 def with_imports(path: Path) -> list[Path]:
     """List a user's file, and the modules and packages beside it that it imports, however deeply."""
     files = [path]
-    for file in files:
-        for node in ast.walk(ast.parse(file.read_bytes(), str(file))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [getattr(node, "module", None) or alias.name for alias in node.names]
-                for base in (path.parent / name.split(".")[0] for name in names):
-                    found = [base.with_suffix(".py"), *sorted(base.glob("**/*.py"))]
-                    files += [new for new in found if new.is_file() and new not in files]
+    for file in files:  # the list grows as it is read
+        for name in _top_level_imports(file):
+            module = path.parent / f"{name}.py"
+            package = sorted((path.parent / name).glob("**/*.py"))
+            files += [new for new in (module, *package) if new.is_file() and new not in files]
     return files
+
+
+def _top_level_imports(file: Path) -> list[str]:
+    """List the first part of each dotted name that a file imports."""
+    names = []
+    for node in ast.walk(ast.parse(file.read_bytes(), str(file))):
+        if isinstance(node, ast.ImportFrom) and node.module:
+            names.append(node.module)
+        elif isinstance(node, ast.Import | ast.ImportFrom):  # `import a`, or `from . import a`
+            names += [alias.name for alias in node.names]
+    return [name.partition(".")[0] for name in names]
 
 
 def source(df: str) -> Any:
     """Return the family, or the user's function."""
-    if (path := user_file(df)) is None:
+    path = user_file(df)
+    if path is None:
         return FAMILIES[df]
-    if (folder := str(path.resolve().parent)) not in sys.path:
+    folder = str(path.resolve().parent)
+    if folder not in sys.path:
         sys.path.append(folder)  # for good, since the function may import when it is called
-    name, found = df.rpartition(":")[2], runpy.run_path(str(path))
-    if not callable(found.get(name)):
-        functions = [key for key, value in found.items() if inspect.isfunction(value)]
-        raise ValueError(
-            f"{path} has no function {name!r}; it has: {', '.join(functions) or 'none'}"
-        )
-    return found[name]
+    defined = runpy.run_path(str(path))
+    name = df.rpartition(":")[2]
+    if not callable(defined.get(name)):
+        functions = [key for key, value in defined.items() if inspect.isfunction(value)]
+        listed = ", ".join(functions) or "none"
+        raise ValueError(f"{path} has no function {name!r}; it has: {listed}")
+    return defined[name]
 
 
-def settable(maker: Any, given: list[str]) -> dict[str, inspect.Parameter]:
+def settable(maker: Any, given: list[str]) -> dict[str, Parameter]:
     """Return what a config may set: every argument but the actions, and the two scales."""
     if isinstance(maker, DistributionFunction):
         return {}
-    found = [
-        p
-        for p in inspect.signature(maker).parameters.values()
-        if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    arguments = [
+        argument
+        for argument in inspect.signature(maker).parameters.values()
+        if argument.kind not in (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
     ]
     if not inspect.isclass(maker):
-        lower = {name.lower() for name in given}
-        three = [p for p in found[:3] if p.default is p.empty and p.name.lower() not in lower]
-        found = found[
-            3 if len(three) == 3 and found[0].name.lower() not in ("j", "actions") else 1 :
-        ]
-    scales = {
-        name: inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=1.0)
-        for name in SCALES
-    }
-    return {p.name: p for p in found} | scales
+        actions = 3 if _takes_three_actions(arguments, given) else 1
+        arguments = arguments[actions:]
+    scales = {name: Parameter(name, Parameter.KEYWORD_ONLY, default=1.0) for name in SCALES}
+    return {argument.name: argument for argument in arguments} | scales
+
+
+def _takes_three_actions(arguments: list[Parameter], given: list[str]) -> bool:
+    """Tell f(J_r, J_phi, J_theta, ...) from f(J, ...), given the names that the config sets.
+
+    It is the former if neither a default nor the config gives any of the first three a value.
+    """
+    if len(arguments) < 3 or arguments[0].name.lower() in ("j", "actions"):
+        return False
+    set_by_config = {name.lower() for name in given}
+    return all(
+        argument.default is Parameter.empty and argument.name.lower() not in set_by_config
+        for argument in arguments[:3]
+    )
 
 
 def build(maker: Any, parameters: dict[str, Any]) -> DistributionFunction:
-    """Make the distribution function."""
+    """Make the distribution function, from a ready-made one, a class or a plain function."""
     if isinstance(maker, DistributionFunction):
         return maker
-    family: Any = maker
     if inspect.isclass(maker):
-        return family(**parameters)
+        return maker(**parameters)
+    scales = {name: parameters[name] for name in SCALES if name in parameters}
     own = {name: value for name, value in parameters.items() if name not in SCALES}
-    return DistributionFunction(
-        partial(maker, **own), **{name: parameters[name] for name in SCALES if name in parameters}
-    )
+    return DistributionFunction(partial(maker, **own), **scales)

@@ -1,6 +1,13 @@
-"""Laying a user's files and `--config` values over the paper's config, and checking the whole."""
+"""Laying a user's files and `--config` values over the paper's config, and checking the whole.
+
+1. Each layer is read as text, and the schema gives its values their types.
+2. The layers are laid over the paper's config in turn: mappings merge, and lists replace.
+3. The schema checks the ranges of single values.
+4. The rest is checked here: each model and galaxy, and the limits that involve several values.
+"""
 
 import copy
+import math
 from collections.abc import Iterable
 from functools import reduce
 from pathlib import Path
@@ -14,7 +21,28 @@ from triaxial.study.config.paths import with_paths
 from triaxial.study.galaxies.config import check_galaxy
 
 MAX_SURVEY = 10_000  # Snakemake plans this many jobs in about half a minute
-MAX_SNAPSHOTS = 200_000_000
+MAX_SNAPSHOTS = 200_000_000  # of single particles, which bounds the work of an `evolution`
+#: Snakemake would take these in a path for wildcards or patterns.
+_NOT_IN_FOLDERS = set("{}*?[]\n")
+#: What stands in for a key of `relaxation` that is not given: its default, or a value that never
+#: clashes where the default depends on the model. Importing `relax` for them would slow planning.
+_WHEN_ABSENT = {
+    "r_min": 0,
+    "r_max": math.inf,
+    "n_angles": 64,
+    "l_max": 8,
+    "min_iterations": 0,
+    "max_iterations": 150,
+}
+
+
+def load(
+    files: Iterable[str | Path] = (), overrides: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    """Return the checked config, or raise a `ConfigError` that names the key at fault."""
+    layers = [read(Path(path)) for path in files]
+    layers.append(typed(overrides or {}))
+    return merged(layers)
 
 
 def typed(raw: dict[str, Any]) -> dict[str, Any]:
@@ -30,70 +58,82 @@ def read(path: Path) -> dict[str, Any]:
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
 
-    def beside(file: str | Path) -> str:
-        return str((path.parent / file).resolve() if (path.parent / file).is_file() else file)
+    def located(file: str | Path) -> str:
+        beside = path.parent / file
+        return str(beside.resolve() if beside.is_file() else file)
 
-    return with_paths(config, beside)
-
-
-def load(
-    files: Iterable[str | Path] = (), overrides: dict[str, Any] | None = None
-) -> dict[str, Any]:
-    """Return the checked config, or raise a `ConfigError` that names the key at fault."""
-    return merged([*(read(Path(path)) for path in files), typed(overrides or {})])
+    return with_paths(config, located)
 
 
 def merged(layers: list[dict[str, Any]]) -> dict[str, Any]:
     """Lay configs over the paper's, and check the whole."""
-    config = copy.deepcopy(reduce(_merge, layers, read(HOME / "config/config.yaml")))
+    papers = read(HOME / "config/config.yaml")
+    # The checks correct entries in place, and must leave the caller's layers as they were.
+    config = copy.deepcopy(reduce(_merge, layers, papers))
     schema.validate(config)
+
     _check_relaxation(config["relaxation"], "relaxation")
     for i, model in enumerate(config["models"]):
         check_model(model, f"models[{i}]")
-        _check_relaxation(
-            config["relaxation"] | model.get("relaxation", {}), f"models[{i}].relaxation"
-        )
+        settings = config["relaxation"] | model.get("relaxation", {})
+        _check_relaxation(settings, f"models[{i}].relaxation")
     for i, galaxy in enumerate(config["galaxies"]):
         check_galaxy(galaxy, f"galaxies[{i}]")
-    config["only_galaxies"] = _only_galaxies(layers)
     for key in ("results", "figures"):
-        if set(config[key]) & set("{}*?[]\n"):
-            raise ConfigError(f"{key}: a folder's name cannot hold any of {{ }} * ? [ ]")
-        config[key] = Path(config[key]).expanduser().as_posix()
-    survey, evolution = config["survey"], config["evolution"]
-    for axis in ("d0", "qz"):
-        if survey[axis]["min"] > survey[axis]["max"] or (
-            survey[axis]["min"] == survey[axis]["max"] and survey[axis]["count"] > 1
-        ):
-            raise ConfigError(f"survey.{axis}: min must be below max")
-    if survey["d0"]["count"] * survey["qz"]["count"] > MAX_SURVEY:
-        raise ConfigError(
-            f"survey: d0.count times qz.count is over the limit of {MAX_SURVEY:,} models"
-        )
-    if evolution["n"] * evolution["outputs"] > MAX_SNAPSHOTS:
-        raise ConfigError(f"evolution: n times outputs is over the limit of {MAX_SNAPSHOTS:,}")
+        config[key] = _checked_folder(config[key], key)
+    _check_survey(config["survey"])
+    _check_evolution(config["evolution"])
+
+    config["only_galaxies"] = _only_galaxies(layers)
     return config
+
+
+def _merge(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in over.items():
+        if isinstance(base.get(key), dict):
+            result[key] = _merge(base[key], value)
+        else:
+            result[key] = value
+    return result
 
 
 def _only_galaxies(layers: list[dict[str, Any]]) -> bool:
     """Tell whether the user's own layers list galaxies, and say nothing of any model."""
     own: dict[str, Any] = reduce(_merge, layers, {})
     wants_sweep = "sweep" in own and own["sweep"].get("enabled", True)
-    about_models = wants_sweep or {"models", "products", "relaxation"} & set(own)
-    return bool(own.get("galaxies")) and not about_models
+    about_models = any(key in own for key in ("models", "products", "relaxation"))
+    return bool(own.get("galaxies")) and not (wants_sweep or about_models)
 
 
-def _merge(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
-    return base | {
-        key: _merge(base[key], value) if isinstance(base.get(key), dict) else value
-        for key, value in over.items()
-    }
-
-
-def _check_relaxation(settings: dict[str, Any], where: str) -> None:
-    if settings.get("r_min", 0) >= settings.get("r_max", float("inf")):
+def _check_relaxation(given: dict[str, Any], where: str) -> None:
+    settings = _WHEN_ABSENT | given
+    if settings["r_min"] >= settings["r_max"]:
         raise ConfigError(f"{where}: r_min must be below r_max")
-    if settings.get("n_angles", 64) <= settings.get("l_max", 8) // 2:
+    if settings["n_angles"] <= settings["l_max"] // 2:
         raise ConfigError(f"{where}: n_angles must be above l_max / 2")
-    if settings.get("min_iterations", 0) > settings.get("max_iterations", 150):
+    if settings["min_iterations"] > settings["max_iterations"]:
         raise ConfigError(f"{where}: min_iterations must not exceed max_iterations")
+
+
+def _checked_folder(name: str, where: str) -> str:
+    if set(name) & _NOT_IN_FOLDERS:
+        raise ConfigError(f"{where}: a folder's name cannot hold any of {{ }} * ? [ ]")
+    return Path(name).expanduser().as_posix()
+
+
+def _check_survey(survey: dict[str, Any]) -> None:
+    for name in ("d0", "qz"):
+        axis = survey[name]
+        repeats_a_value = axis["min"] == axis["max"] and axis["count"] > 1
+        if axis["min"] > axis["max"] or repeats_a_value:
+            raise ConfigError(f"survey.{name}: min must be below max")
+    if survey["d0"]["count"] * survey["qz"]["count"] > MAX_SURVEY:
+        raise ConfigError(
+            f"survey: d0.count times qz.count is over the limit of {MAX_SURVEY:,} models"
+        )
+
+
+def _check_evolution(evolution: dict[str, Any]) -> None:
+    if evolution["n"] * evolution["outputs"] > MAX_SNAPSHOTS:
+        raise ConfigError(f"evolution: n times outputs is over the limit of {MAX_SNAPSHOTS:,}")

@@ -1,136 +1,157 @@
-"""Checking one model of a config, and giving its values their types and units."""
+"""Checking one model of a config, and giving its values their types and units.
+
+Each distribution function and each density is built once here, so that a mistake stops a run before
+any job starts. Entries are corrected in place. `where` names an entry in messages, as in "models[0]".
+"""
+
+from __future__ import annotations
 
 import inspect
-import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from triaxial.df.families import FAMILIES
-from triaxial.errors import ResolutionWarning
 from triaxial.study.config import dfs, profiles, schema
 from triaxial.study.config.faults import ConfigError, blamed_on
-from triaxial.support.sources import late
+from triaxial.study.config.quantities import checked_units, to_model_units
+from triaxial.support.arrays import within
 
-_DIMENSIONS = {"mass": "Msun", "black_hole": "Msun", "scale_radius": "kpc", "cutoff": "kpc"}
-#: In a model with units, a bare mass above this many model units was surely meant in solar masses.
-_SUSPECT_MASS = 1e3
+if TYPE_CHECKING:
+    from triaxial.units import Units
+
+#: The keys that describe one component. A model that lists components cannot have them itself.
+_COMPONENT_KEYS = {"df", "density", "parameters", "rotation", "anisotropy"}
+#: The ranges of a potential's formula. Its axis ratios stop short of what an expansion cannot follow,
+#: and its scales have the range of any positive number in the schema.
+_FORMULA_RANGES = {
+    "b": (0.2, 1),
+    "c": (0.2, 1),
+    "mass": (1e-12, 1e12),
+    "scale_radius": (1e-12, 1e12),
+}
 
 
 def check_model(model: dict[str, Any], where: str) -> None:
     """Check a model, and correct it in place."""
-    parts = {f"{where}.components[{i}]": part for i, part in enumerate(model.get("components", []))}
-    if parts and {"df", "density", "parameters", "rotation", "anisotropy"} & set(model):
+    components = _components(model, where)
+    units = checked_units(model["units"], f"{where}.units") if "units" in model else None
+    to_model_units(model, units, where)
+
+    for place, component in components.items():
+        _check_component(component, units, place)
+    has_df = ["df" in component for component in components.values()]
+    if any(has_df) and not all(has_df):
+        raise ConfigError(f"{where}.components: all must have a df, or all a density")
+
+    for i, entry in enumerate(model.get("external", [])):
+        _check_potential(entry, units, f"{where}.external[{i}]")
+    if "start" in model:
+        _check_potential(model["start"], units, f"{where}.start")
+
+
+def _components(model: dict[str, Any], where: str) -> dict[str, dict[str, Any]]:
+    """Return the components by their places in the config. A plain model is its own component."""
+    listed = model.get("components")
+    if not listed:
+        return {where: model}
+    if _COMPONENT_KEYS & set(model):
         raise ConfigError(
             f"{where}: give either df or density (with what goes with it) or components"
         )
-    parts = parts or {where: model}
-    with blamed_on(f"{where}.units"):
-        units = _units(model["units"]) if "units" in model else None
-    _to_model_units(model, units, where)
-    for place, part in parts.items():
-        if ("df" in part) == ("density" in part):
-            raise ConfigError(f"{place}: give either df or density, or components")
-        if stray := {"anisotropy" if "df" in part else "parameters"} & set(part):
-            raise ConfigError(
-                f"{place}: {stray.pop()} does not go with {'df' if 'df' in part else 'density'}"
-            )
-        for name in part.get("data_files", []):
-            if not Path(name).is_file():
-                raise ConfigError(f"{place}.data_files: there is no file {name}")
-        if "df" in part:
-            _check_df(part, units, place)
-        else:
-            _check_profile(part["density"], units, f"{place}.density", potential=False)
-    if len({"df" in part for part in parts.values()}) > 1:
-        raise ConfigError(f"{where}.components: all must have a df, or all a density")
-    fixed = {f"external[{i}]": entry for i, entry in enumerate(model.get("external", []))}
-    for name, entry in (fixed | ({"start": model["start"]} if "start" in model else {})).items():
-        _check_profile(entry, units, f"{where}.{name}", potential=True)
+    return {f"{where}.components[{i}]": component for i, component in enumerate(listed)}
 
 
-def _units(entry: dict[str, str]) -> Any:
-    module = late("units")
-    if "distance" in entry:
-        module.quantity(entry["distance"], "kpc", "distance")
-    return module.Units(entry["mass"], entry["scale_radius"])
+def _check_component(entry: dict[str, Any], units: Units | None, where: str) -> None:
+    if ("df" in entry) == ("density" in entry):
+        raise ConfigError(f"{where}: give either df or density, or components")
+    if "df" in entry and "anisotropy" in entry:
+        raise ConfigError(f"{where}: anisotropy does not go with df")
+    if "density" in entry and "parameters" in entry:
+        raise ConfigError(f"{where}: parameters does not go with density")
+    for name in entry.get("data_files", []):
+        if not Path(name).is_file():
+            raise ConfigError(f"{where}.data_files: there is no file {name}")
+    if "df" in entry:
+        _check_df(entry, units, where)
+    else:
+        _check_density(entry["density"], units, f"{where}.density")
 
 
-def _to_model_units(entry: dict[str, Any], units: Any, where: str) -> None:
-    """Turn masses and lengths such as "1e8 Msun" into numbers."""
-
-    def convert(value: Any, key: str) -> Any:
-        if isinstance(value, list):
-            return [convert(item, key) for item in value]
-        text = str(value)
-        if " " not in text and text[-1:].isdigit() or not text[:1].isdigit() or text[-1] == ".":
-            number = schema.number(text, f"{where}.{key}")
-            if number < 0:
-                raise ConfigError(f"{where}.{key} must not be negative")
-            if units and _DIMENSIONS[key] == "Msun" and number > _SUSPECT_MASS:
-                if key == "black_hole":
-                    raise ConfigError(
-                        f"{where}.{key}: {text} has no unit, so it would be {text} times the unit "
-                        f"of mass, {units.mass:g}. For solar masses write '{text} Msun'"
-                    )
-                warnings.warn(
-                    f"{where}.{key}: {text} is in units of {units.mass:g}",
-                    ResolutionWarning,
-                    stacklevel=1,
-                )
-            return number
-        if units is None:
-            raise ConfigError(f"{where}.{key}: {text!r} has a unit, so the model needs `units`")
-        with blamed_on(f"{where}.{key}"):
-            return float(units.to_model(late("units").quantity(text, _DIMENSIONS[key], key)))
-
-    entry.update({key: convert(entry[key], key) for key in _DIMENSIONS if key in entry})
-
-
-def _check_profile(entry: dict[str, Any], units: Any, where: str, potential: bool) -> None:
-    if potential or not dfs.user_file(entry["profile"]):
-        spelt = entry["profile"].replace("é", "e").replace("PerfectEllipsoid", "perfect_ellipsoid")
-        names = [*profiles.NAMES, *["isochrone"] * potential]
-        entry["profile"] = schema.choose(spelt, names, f"{where}.profile", "profile")
-    _to_model_units(entry, units, where)
-    for key in {"b", "c"} & set(entry):
-        entry[key] = schema.inferred(entry[key], f"{where}.{key}", float)
+def _check_density(entry: dict[str, Any], units: Units | None, where: str) -> None:
+    if not dfs.user_file(entry["profile"]):
+        _respell_profile(entry, list(profiles.NAMES), where)
+    _type_profile(entry, units, where)
     with blamed_on(where):
-        if not (potential and profiles.by_equipotentials(entry)):
+        profiles.named_profile(entry)
+
+
+def _check_potential(entry: dict[str, Any], units: Units | None, where: str) -> None:
+    _respell_profile(entry, [*profiles.NAMES, "isochrone"], where)
+    _type_profile(entry, units, where)
+    with blamed_on(where):
+        if profiles.by_equipotentials(entry):
+            _check_formula(entry)
+        else:
             profiles.named_profile(entry)
-            return
-        for key, value in entry.items():
-            if key in ("b", "c", *dfs.SCALES):
-                low, high = (0.2, 1) if key in "bc" else (1e-12, 1e12)
-                late("support.arrays").within(value, key, low, high)
-            elif key not in ("profile", "flatten"):
-                raise ValueError(f"the profile {entry['profile']} has no parameter {key}")
 
 
-def _check_df(entry: dict[str, Any], units: Any, where: str) -> None:
+def _respell_profile(entry: dict[str, Any], names: list[str], where: str) -> None:
+    """Give a profile the config's name for it. "Sérsic" and the library's class names will also do."""
+    given = entry["profile"].replace("é", "e").replace("PerfectEllipsoid", "perfect_ellipsoid")
+    entry["profile"] = schema.choose(given, names, f"{where}.profile", "profile")
+
+
+def _type_profile(entry: dict[str, Any], units: Units | None, where: str) -> None:
+    to_model_units(entry, units, where)
+    for key in ("b", "c"):
+        if key in entry:
+            entry[key] = schema.inferred(entry[key], f"{where}.{key}", float)
+
+
+def _check_formula(entry: dict[str, Any]) -> None:
+    """Check the parameters of a potential that is given by a formula."""
+    for key, value in profiles.parameters_of(entry).items():
+        if key not in _FORMULA_RANGES:
+            raise ValueError(f"the profile {entry['profile']} has no parameter {key}")
+        low, high = _FORMULA_RANGES[key]
+        within(value, key, low, high)
+
+
+def _check_df(entry: dict[str, Any], units: Units | None, where: str) -> None:
     """Correct the spelling of a distribution function and its parameters, and try it."""
-    if built_in := not dfs.user_file(entry["df"]):
+    if not dfs.user_file(entry["df"]):
         families = [name for name, family in FAMILIES.items() if family.formula]
-        entry["df"] = schema.choose(
-            entry["df"], families, f"{where}.df", "family or file.py:function"
-        )
+        what = "family or file.py:function"
+        entry["df"] = schema.choose(entry["df"], families, f"{where}.df", what)
     with blamed_on(f"{where} ({entry['df']})"):
-        maker, given = dfs.source(entry["df"]), entry.get("parameters", {})
-        valid = dfs.settable(maker, list(given))
-        if given and not valid:
-            raise ValueError("a ready-made distribution function takes no parameters")
-        given = schema.respell(given, valid, f"{where}.parameters")
-        if missing := [n for n, p in valid.items() if p.default is p.empty and n not in given]:
-            raise ValueError(f"it needs the parameters {', '.join(missing)}")
-        scales = {name: given[name] for name in dfs.SCALES if name in given}
-        _to_model_units(scales, units, f"{where}.parameters")
-        entry["parameters"] = {
-            name: schema.inferred(
-                value, f"{where}.parameters.{name}", float if built_in else _type_of(valid[name])
-            )
-            for name, value in given.items()
-            if name not in scales
-        } | scales
-        dfs.build(maker, entry["parameters"]).mass_profile  # noqa: B018  refuses an infinite mass
+        maker = dfs.source(entry["df"])
+        entry["parameters"] = _typed_parameters(entry, maker, units, f"{where}.parameters")
+        df = dfs.build(maker, entry["parameters"])
+        df.mass_profile  # noqa: B018  refuses an infinite mass
+
+
+def _typed_parameters(
+    entry: dict[str, Any], maker: Any, units: Units | None, where: str
+) -> dict[str, Any]:
+    """Return a distribution function's parameters, spelt and typed as its `maker` wants them."""
+    given = entry.get("parameters", {})
+    valid = dfs.settable(maker, list(given))
+    if given and not valid:
+        raise ValueError("a ready-made distribution function takes no parameters")
+    given = schema.respell(given, valid, where)
+    required = [name for name, parameter in valid.items() if parameter.default is parameter.empty]
+    missing = [name for name in required if name not in given]
+    if missing:
+        raise ValueError(f"it needs the parameters {', '.join(missing)}")
+
+    scales = {name: given[name] for name in dfs.SCALES if name in given}
+    to_model_units(scales, units, where)
+    others = {}
+    for name, value in given.items():
+        if name not in scales:
+            kind = _type_of(valid[name]) if dfs.user_file(entry["df"]) else float
+            others[name] = schema.inferred(value, f"{where}.{name}", kind)
+    return others | scales
 
 
 def _type_of(parameter: inspect.Parameter) -> type | None:

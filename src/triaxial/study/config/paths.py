@@ -9,34 +9,50 @@ from typing import Any
 from triaxial.study.config import dfs
 from triaxial.support import sources
 
-_CODE, _FILES = ("df", "profile"), ("data_files", "mge", "file", "aperture", "bins")
+#: The keys that may name a function, as `file.py:function`.
+_CODE = ("df", "profile")
+#: The keys that name a file, or a list of files.
+_FILES = ("data_files", "mge", "file", "aperture", "bins")
 
 
 def with_paths(tree: Any, change: Callable[[str | Path], str], key: str = "") -> Any:
     """Return a copy of part of a config, with `change` applied to each file that it names."""
+    if key == "parameters":  # their names are the user's, and may happen to be those of our keys
+        return tree
     if isinstance(tree, dict):
-        return {k: v if k == "parameters" else with_paths(v, change, k) for k, v in tree.items()}
+        return {name: with_paths(value, change, name) for name, value in tree.items()}
     if isinstance(tree, list):
         return [with_paths(item, change, key) for item in tree]
-    if key in _CODE and (file := dfs.user_file(tree)):
-        return f"{change(file)}:{tree.rpartition(':')[2]}"
-    return change(tree) if key in _FILES else tree
+    if key in _FILES:
+        return change(tree)
+    file = dfs.user_file(tree) if key in _CODE else None
+    if file is None:
+        return tree
+    function = tree.rpartition(":")[2]
+    return f"{change(file)}:{function}"
 
 
 def contents(tree: Any) -> str:
     """Return a digest of every file that part of a config names, and of what its code imports."""
     digest = hashlib.sha256()
+    for file in _files_behind(tree):
+        with file.open("rb") as stream:
+            digest.update(hashlib.file_digest(stream, "sha256").digest())
+        if file.suffix == ".py":
+            digest.update(_library_used_by(file))
+    return digest.hexdigest()[:16]
 
-    def add(name: str | Path) -> str:
-        for file in dfs.with_imports(Path(name)) if Path(name).suffix == ".py" else [Path(name)]:
-            with file.open("rb") as stream:
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
-            if file.suffix == ".py":
-                digest.update(_library_used_by(file))
+
+def _files_behind(tree: Any) -> list[Path]:
+    files = []
+
+    def note(name: str | Path) -> str:
+        path = Path(name)
+        files.extend(dfs.with_imports(path) if path.suffix == ".py" else [path])
         return str(name)
 
-    with_paths(tree, add)
-    return digest.hexdigest()[:16]
+    with_paths(tree, note)
+    return files
 
 
 def _library_used_by(file: Path) -> bytes:

@@ -15,16 +15,21 @@ from triaxial.study.config.text import comma_advice
 from triaxial.study.models.products import PRODUCTS
 from triaxial.support.names import unknown
 
-_BOOLEANS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(
-    ("false", "no", "off"), False
-)
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+#: The limit on a list that has none in the schema, so that a slip cannot ask for countless jobs.
+_MOST_ITEMS = 100
+#: A message of jsonschema begins with the value at fault, which may be long. This much of its end is kept.
+_LONGEST_MESSAGE = 300
+_LOOKS_NUMERIC = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?")
+_NUMBER_WITH_COMMA = re.compile(r"[-+]?\d*(,\d+)+([eE][-+]?\d+)?")
 
 
 @cache
 def schema() -> dict[str, Any]:
     """Return the JSON schema of the merged config."""
     text = (HOME / "workflow/schemas/config.schema.yaml").read_text(encoding="utf-8")
-    rules = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    fastest_loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    rules = yaml.load(text, fastest_loader)
     rules["$defs"]["products"]["items"]["enum"] = list(PRODUCTS)
     return rules
 
@@ -49,39 +54,49 @@ def respell(mapping: dict[str, Any], valid: Iterable[str], where: str) -> dict[s
 
 
 def typed(value: Any, rule: dict[str, Any], path: str = "") -> Any:
-    """Convert text to the types that `rule` asks for."""
-    kind, where = rule.get("type"), path or "config"
+    """Convert text to the types that `rule` asks for. `path` is its place, and "" at the top."""
+    where = path or "config"
     if value is None:
         raise ConfigError(f"{where} has no value")
-    if kind is None:  # its type depends on the rest of the model, and is settled later
+    if "type" not in rule:  # its type depends on the rest of the model, and is settled later
         return value
-    if kind == "object":
-        if isinstance(value, str) and "x-short-for" in rule:
-            value = {rule["x-short-for"]: value}
-        if not isinstance(value, dict):
-            raise ConfigError(f"{where} must be a mapping of keys to values, not {value!r}")
-        known = rule.get("properties")
-        if known is None:
-            return {
-                key: typed(item, rule["additionalProperties"], f"{path}.{key}")
-                for key, item in value.items()
-            }
-        return {
-            key: typed(item, known[key], f"{path}.{key}".lstrip("."))
-            for key, item in respell(value, known, where).items()
-        }
-    if kind == "array":
-        items = value if isinstance(value, list) else [value]
-        if len(items) > rule.get("maxItems", 100):
-            raise ConfigError(
-                f"{where} has {len(items)} entries, and the limit is {rule.get('maxItems', 100)}"
-            )
-        return [typed(item, rule["items"], f"{path}[{i}]") for i, item in enumerate(items)]
+    if rule["type"] == "object":
+        return _typed_mapping(value, rule, path)
+    if rule["type"] == "array":
+        return _typed_list(value, rule, where)
+    return _typed_scalar(value, rule, where)
+
+
+def _typed_mapping(value: Any, rule: dict[str, Any], path: str) -> dict[str, Any]:
+    where = path or "config"
+    if isinstance(value, str) and "x-short-for" in rule:  # a bare word stands for one of its keys
+        value = {rule["x-short-for"]: value}
+    if not isinstance(value, dict):
+        raise ConfigError(f"{where} must be a mapping of keys to values, not {value!r}")
+    if "properties" in rule:
+        rules = rule["properties"]
+        value = respell(value, rules, where)
+    else:  # any key is allowed
+        rules = dict.fromkeys(value, rule["additionalProperties"])
+    prefix = f"{path}." if path else ""
+    return {key: typed(item, rules[key], f"{prefix}{key}") for key, item in value.items()}
+
+
+def _typed_list(value: Any, rule: dict[str, Any], where: str) -> list[Any]:
+    items = value if isinstance(value, list) else [value]
+    limit = rule.get("maxItems", _MOST_ITEMS)
+    if len(items) > limit:
+        raise ConfigError(f"{where} has {len(items)} entries, and the limit is {limit}")
+    return [typed(item, rule["items"], f"{where}[{i}]") for i, item in enumerate(items)]
+
+
+def _typed_scalar(value: Any, rule: dict[str, Any], where: str) -> bool | str | float:
+    kind = rule["type"]
     if isinstance(value, dict | list):
         raise ConfigError(f"{where} must be a single {kind}, not {value!r}")
     text = str(value).strip()
     if kind == "boolean":
-        return _BOOLEANS[choose(text, _BOOLEANS, where, "value")]
+        return _boolean(text, where)
     if kind == "string":
         return choose(text, rule["enum"], where, "value") if "enum" in rule else text
     return number(text, where, whole=kind == "integer")
@@ -94,32 +109,50 @@ def inferred(value: Any, where: str, kind: type | None = None) -> Any:
     if isinstance(value, dict) and kind is None:
         return {key: inferred(item, f"{where}.{key}") for key, item in value.items()}
     text = str(value).strip()
-    if kind is bool or (kind is None and text.lower() in ("true", "false")):
-        return _BOOLEANS[choose(text, _BOOLEANS, where, "value")]
-    if kind is float or (kind is None and re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", text)):
-        return number(text, where, whole=kind is None and text.lstrip("+-").isdecimal())
+    kind = kind or _apparent_type(text)
+    if kind is bool:
+        return _boolean(text, where)
+    if kind in (int, float):
+        return number(text, where, whole=kind is int)
     return text
 
 
+def _apparent_type(text: str) -> type:
+    if text.lower() in ("true", "false"):
+        return bool
+    if not _LOOKS_NUMERIC.fullmatch(text):
+        return str
+    return int if text.lstrip("+-").isdecimal() else float
+
+
+def _boolean(text: str, where: str) -> bool:
+    return _BOOLEANS[choose(text, _BOOLEANS, where, "value")]
+
+
 def number(text: str, where: str, whole: bool = False) -> float:
-    """Read a number."""
-    if re.fullmatch(r"[-+]?\d*(,\d+)+([eE][-+]?\d+)?", text):
+    """Read a finite number. A `whole` one may be written as 1e5 or 6.0."""
+    if _NUMBER_WITH_COMMA.fullmatch(text):
         raise ConfigError(f"{where}: {text!r} has a comma. {comma_advice(text)}")
     try:
         value = float(text.replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         value = math.nan
-    if not math.isfinite(value) or (whole and value != int(value)):
-        raise ConfigError(
-            f"{where} must be a {'whole' if whole else 'finite'} number, not {text!r}"
-        )
-    return (int(text) if text.isdecimal() else int(value)) if whole else value
+    if not whole:
+        if not math.isfinite(value):
+            raise ConfigError(f"{where} must be a finite number, not {text!r}")
+        return value
+    if not value.is_integer():
+        raise ConfigError(f"{where} must be a whole number, not {text!r}")
+    # A float would round a long integer, such as a seed.
+    return int(text) if text.isdecimal() else int(value)
 
 
 def validate(config: dict[str, Any]) -> None:
-    """Check ranges and required keys."""
-    for error in jsonschema.Draft202012Validator(schema()).iter_errors(config):
-        where = "".join(
-            f"[{part}]" if isinstance(part, int) else f".{part}" for part in error.absolute_path
-        )
-        raise ConfigError(f"{where.lstrip('.') or 'config'}: {error.message[-300:]}")
+    """Check ranges and required keys, and report the first fault."""
+    errors = jsonschema.Draft202012Validator(schema()).iter_errors(config)
+    error = next(errors, None)
+    if error is None:
+        return
+    steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in error.absolute_path]
+    where = "".join(steps).lstrip(".") or "config"
+    raise ConfigError(f"{where}: {error.message[-_LONGEST_MESSAGE:]}")

@@ -5,6 +5,7 @@ all mean what their author meant.
 """
 
 import re
+from collections.abc import Iterator
 from itertools import count, pairwise
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,13 @@ import yaml
 from triaxial.study.config.faults import ConfigError
 from triaxial.support.encoding import decode
 
-_MAX_BYTES = 5_000_000
+_MAX_BYTES = 5_000_000  # room for the 5,000 models that the schema allows
+#: Aliases of aliases can make a short file stand for any number of values, so they are counted too.
 _MAX_VALUES = 500_000
+_NULLS = ("", "~", "null")
+_STRING_OR_TAB = re.compile(r'(?P<string>"(?:[^"\\]|\\.)*")|\t')
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+([eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -34,16 +40,12 @@ def parse(text: str) -> dict[str, Any]:
     """Parse YAML, refusing repeated keys, tabs and decimal commas."""
     if not text.strip():
         raise ConfigError("the file is empty")
-    if text.lstrip().startswith("{"):  # JSON may be indented with tabs, which YAML may not
-        text = re.sub(r'("(?:[^"\\]|\\.)*")|\t', lambda found: found[1] or " ", text)
-    text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
+    text = _without_harmless_tabs(text)
     try:
-        tree = _convert(root, count()) if (root := yaml.compose(text, yaml.BaseLoader)) else {}
+        root = yaml.compose(text, yaml.BaseLoader)
+        tree = {} if root is None else _convert(root, tally=count())
     except yaml.MarkedYAMLError as error:
-        number = error.problem_mark.line if error.problem_mark else 0
-        line = [*text.split("\n"), ""][number]
-        cause = "it has a tab, and YAML needs spaces" if "\t" in line else error.problem
-        raise ConfigError(f"line {number + 1} ({line.strip()!r}): {cause}") from None
+        raise ConfigError(_syntax_error(error, text)) from None
     except yaml.YAMLError as error:
         raise ConfigError(f"this is not YAML text: {error}") from None
     except RecursionError:
@@ -53,57 +55,87 @@ def parse(text: str) -> dict[str, Any]:
     return tree
 
 
-def _convert(node: yaml.Node, tally: Any) -> Any:
+def _without_harmless_tabs(text: str) -> str:
+    """Remove the blanks that end a line, and the tabs with which JSON may be indented but YAML not."""
+    if text.lstrip().startswith("{"):
+        text = _STRING_OR_TAB.sub(lambda found: found["string"] or " ", text)
+    return re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
+
+
+def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> str:
+    index = error.problem_mark.line if error.problem_mark else 0
+    lines = [*text.split("\n"), ""]  # the fault may lie just past the end
+    line = lines[index]
+    cause = "it has a tab, and YAML needs spaces" if "\t" in line else error.problem
+    return f"line {index + 1} ({line.strip()!r}): {cause}"
+
+
+def _convert(node: yaml.Node, tally: Iterator[int]) -> Any:
+    """Return a node as a dict, a list, text or None. The `tally` counts the nodes of the whole file."""
     if next(tally) > _MAX_VALUES:
         raise ConfigError(f"the file has more than the limit of {_MAX_VALUES:,} values")
     if isinstance(node, yaml.ScalarNode):
-        return None if node.style is None and node.value in ("", "~", "null") else node.value
+        unquoted = node.style is None
+        return None if unquoted and node.value in _NULLS else node.value
     if isinstance(node, yaml.SequenceNode):
-        joined = [_split_number(a, b) for a, b in pairwise(node.value)]
-        # In [0,1, 0,2] the commas are of two kinds. In [0.5,1,2] they are all alike.
-        if any(joined) and not all(_touching(a, b) for a, b in pairwise(node.value)):
-            first = joined.index(True)
-            raise ConfigError(_comma(node.value[first], node.value[first + 1], "the list"))
+        _refuse_commas_in_list(node)
         return [_convert(item, tally) for item in node.value]
-    mapping: dict[str, Any] = {}
+    _refuse_commas_in_mapping(node)
+    return _convert_mapping(node, tally)
+
+
+def _convert_mapping(node: yaml.Node, tally: Iterator[int]) -> dict[str, Any]:
+    """Return a mapping's own keys, laid over those that it inherits through `<<`."""
+    own: dict[str, Any] = {}
     inherited: dict[str, Any] = {}
-    for (before, value), (key, _) in pairwise(node.value):
-        if _split_number(value, key):
-            raise ConfigError(_comma(value, key, before.value))
     for key, value in node.value:
-        name, converted = str(key.value).strip(), _convert(value, tally)
-        if name in mapping:
+        name = str(key.value).strip()
+        converted = _convert(value, tally)
+        if name in own:
             raise ConfigError(f"line {key.start_mark.line + 1}: the key {name!r} is repeated")
         if name == "<<" and isinstance(converted, dict):
             inherited |= converted
         else:
-            mapping[name] = converted
-    return inherited | mapping
+            own[name] = converted
+    return inherited | own
 
 
-def _touching(a: yaml.Node, b: yaml.Node) -> bool:
-    return b.start_mark.index - a.end_mark.index == 1 and b.start_mark.line == a.end_mark.line
+def _refuse_commas_in_list(node: yaml.Node) -> None:
+    """Refuse [0,1, 0,2], whose commas are of two kinds. In [0.5,1,2] they are all alike."""
+    neighbours = list(pairwise(node.value))
+    if all(_touching(left, right) for left, right in neighbours):
+        return
+    for left, right in neighbours:
+        if _split_number(left, right):
+            raise ConfigError(_comma_message(left, right, "the list"))
 
 
-def _split_number(a: yaml.Node, b: yaml.Node) -> bool:
+def _refuse_commas_in_mapping(node: yaml.Node) -> None:
+    """Refuse {a: 0,5}, which YAML reads as a = 0 and a second key, 5."""
+    for (key, value), (next_key, _) in pairwise(node.value):
+        if _split_number(value, next_key):
+            raise ConfigError(_comma_message(value, next_key, key.value))
+
+
+def _touching(left: yaml.Node, right: yaml.Node) -> bool:
+    """Tell whether one character, the comma, is all that stands between two nodes."""
+    end, start = left.end_mark, right.start_mark
+    return start.index - end.index == 1 and start.line == end.line
+
+
+def _split_number(left: yaml.Node, right: yaml.Node) -> bool:
     """Tell whether a comma with no space after it has cut what may be one number in two."""
-    return _touching(a, b) and bool(
-        re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", f"{a.value},{b.value}")
-    )
+    return _touching(left, right) and bool(_DECIMAL_COMMA.fullmatch(f"{left.value},{right.value}"))
 
 
-def _thousands(text: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+", text))
+def _comma_message(left: yaml.Node, right: yaml.Node, key: str) -> str:
+    text = f"{left.value},{right.value}"
+    kind = "comma" if _THOUSANDS.fullmatch(text) else "decimal comma"
+    return f"line {left.start_mark.line + 1}: {key} has a {kind} in {text}. {comma_advice(text)}"
 
 
 def comma_advice(text: str) -> str:
     """Say how to write a number that has a comma in it."""
-    if _thousands(text):
+    if _THOUSANDS.fullmatch(text):
         return "Leave out the thousands separators"
     return f"For a decimal use a point, as in {text.replace(',', '.')}"
-
-
-def _comma(a: yaml.Node, b: yaml.Node, key: str) -> str:
-    text = f"{a.value},{b.value}"
-    kind = "comma" if _thousands(text) else "decimal comma"
-    return f"line {a.start_mark.line + 1}: {key} has a {kind} in {text}. {comma_advice(text)}"

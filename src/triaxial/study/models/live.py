@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from triaxial.io import netcdf
 from triaxial.model.base import BaseModel
@@ -21,17 +20,18 @@ def write_run(
     **attributes: Any,
 ) -> None:
     """Evolve `stars` and write their history. An interrupted job resumes from a file beside it."""
-    half, checkpoint = model.radius_holding(0.5), Path(path).with_suffix(".checkpoint.npz")
-    end = settings["dynamical_times"] * half / model.potential.circular_speed(half)
-    options = {name: settings[name] for name in ("l_max", "step")}
-    history: xr.Dataset = evolve(
+    half_mass_radius = model.radius_holding(0.5)
+    speed = model.potential.circular_speed(half_mass_radius)
+    end = settings["dynamical_times"] * half_mass_radius / speed
+    checkpoint = Path(path).with_suffix(".checkpoint.npz")
+    run = evolve(
         stars,
-        np.linspace(0, end, settings["outputs"]),
+        times=np.linspace(0, end, settings["outputs"]),
+        l_max=settings["l_max"],
+        step=settings["step"],
         checkpoint=checkpoint,
         progress=False,
-        **options,
-    ).history
-    netcdf.write(
-        history.assign_attrs(model.marks | history.attrs | attributes, parameters=record), path
     )
+    marks = model.marks | run.history.attrs | attributes
+    netcdf.write(run.history.assign_attrs(marks, parameters=record), path)
     checkpoint.unlink()

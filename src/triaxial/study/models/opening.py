@@ -10,7 +10,8 @@ from triaxial.study.config import dfs
 
 def entries(spec: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Return the components by name. A model without components has one, with an empty name."""
-    return {entry.get("name", ""): entry for entry in spec.get("components", [spec])}
+    components = spec.get("components", [spec])
+    return {entry.get("name", ""): entry for entry in components}
 
 
 def distribution_functions(spec: dict[str, Any]) -> dict[str, DistributionFunction]:

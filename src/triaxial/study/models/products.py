@@ -3,17 +3,24 @@
 from typing import NamedTuple
 
 
+class Requirement(NamedTuple):
+    """An optional package, and the extra of ours that installs it."""
+
+    package: str
+    extra: str
+
+
 class Product(NamedTuple):
     """What one entry of `products` makes."""
 
     figures: dict[str, tuple[str, ...]] = {}  # each kind of figure, and the results that it reads
     files: tuple[str, ...] = ()
-    needs: tuple[tuple[str, str], ...] = ()  # optional packages, with the extra that brings each
+    needs: tuple[Requirement, ...] = ()
 
 
 PRODUCTS = {
     "figures": Product(
-        {
+        figures={
             "convergence": ("relaxed",),
             "foci": ("start_foci", "foci"),
             "df": ("action_maps",),
@@ -23,19 +30,27 @@ PRODUCTS = {
             "twist": ("projection", "isophotes"),
         }
     ),
-    "crosscheck": Product({"crosscheck": ("crosscheck",), "diagnosis": ("crosscheck",)}),
-    "equilibrium": Product({"equilibrium": ("equilibrium", "resolution")}),
-    "particles": Product(files=("particles.nc", "particles.hdf5"), needs=(("h5py", "gadget"),)),
-    "evolution": Product({"evolution": ("evolution",)}),
-    "observation": Product(
-        {"observation": ("projection", "isophotes")}, ("maps.fits",), (("astropy", "astro"),)
+    "crosscheck": Product(figures={"crosscheck": ("crosscheck",), "diagnosis": ("crosscheck",)}),
+    "equilibrium": Product(figures={"equilibrium": ("equilibrium", "resolution")}),
+    "particles": Product(
+        files=("particles.nc", "particles.hdf5"),
+        needs=(Requirement("h5py", extra="gadget"),),
     ),
-    "twist_map": Product({"twist_map": ("twist_map",)}),
-    "live": Product({"live": ("live",)}),
+    "evolution": Product(figures={"evolution": ("evolution",)}),
+    "observation": Product(
+        figures={"observation": ("projection", "isophotes")},
+        files=("maps.fits",),
+        needs=(Requirement("astropy", extra="astro"),),
+    ),
+    "twist_map": Product(figures={"twist_map": ("twist_map",)}),
+    "live": Product(figures={"live": ("live",)}),
     "agama": Product(files=("agama.ini",)),
 }
 #: Figures and files that describe a whole model, and so are not repeated for its components.
 WHOLE_MODEL = {"convergence", "foci", "crosscheck", "diagnosis", "equilibrium", "live", "agama.ini"}
-#: Figures that only a relaxed model has, and those that only a matched one has.
-RELAXED_ONLY, MATCHED_ONLY = {"convergence"}, {"df"}
+#: Figures that only a relaxed model has.
+RELAXED_ONLY = {"convergence"}
+#: Figures that only a matched model has.
+MATCHED_ONLY = {"df"}
+#: The results that each kind of figure reads.
 READS = {kind: reads for product in PRODUCTS.values() for kind, reads in product.figures.items()}

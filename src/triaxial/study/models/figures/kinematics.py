@@ -1,9 +1,4 @@
-"""Dispersions, velocity ellipses and their tilt (Figs 4 and 7).
-
-Top: diagonal terms of the dispersion tensor in two planes. Middle: velocity ellipses, coloured by
-their major axis over grey radial lines, and their tilt from the radial direction. Bottom: the
-same, enlarged.
-"""
+"""The figure of a model's kinematics."""
 
 from matplotlib.figure import Figure
 
@@ -11,23 +6,31 @@ from triaxial.plot import planes
 from triaxial.plot.style import new_figure
 from triaxial.study.models.figures.reading import displayed
 
+#: Fixed, since laying out twelve panels would take longer than drawing them.
+_MARGINS = {
+    "left": 0.035,
+    "bottom": 0.055,
+    "right": 0.965,
+    "top": 0.905,
+    "wspace": 0.36,
+    "hspace": 0.34,
+}
 
-def run(maps: str, title: str, units: dict[str, str]) -> Figure:
-    """Draw σ² in the top row, ellipses and tilts in the second, and a zoom of those in the third."""
+
+def draw(maps: str, title: str, units: dict[str, str]) -> Figure:
+    """Dispersions, velocity ellipses and their tilt (Figs 4 and 7).
+
+    Top: diagonal terms of the dispersion tensor in two planes. Middle: velocity ellipses, coloured by
+    their major axis over grey radial lines, and their tilt from the radial direction. Bottom: the
+    same, enlarged.
+    """
     data = displayed(maps, units)
-    margins = {
-        "left": 0.035,
-        "bottom": 0.055,
-        "right": 0.965,
-        "top": 0.905,
-        "wspace": 0.36,
-        "hspace": 0.34,
-    }
-    figure, axes = new_figure(3, 4, (14.5, 9.2), title, data, margins=margins)
-    for column, plane in ((0, "xy"), (2, "xz")):
-        for k, axis in enumerate(plane):
-            planes.dispersion(data, axes[0, column + k], plane, axis=axis)
-        for row, zoom in ((1, False), (2, True)):
-            planes.velocity_ellipses(data, axes[row, column], plane, zoom=zoom)
-            planes.tilt(data, axes[row, column + 1], plane, zoom=zoom)
+    figure, axes = new_figure(3, 4, (14.5, 9.2), title, data, margins=_MARGINS)
+    for plane, panels in (("xy", axes[:, :2]), ("xz", axes[:, 2:])):
+        dispersions, whole, enlarged = panels
+        for ax, axis in zip(dispersions, plane, strict=True):
+            planes.dispersion(data, ax, plane, axis=axis)
+        for (ellipses, tilt), zoom in ((whole, False), (enlarged, True)):
+            planes.velocity_ellipses(data, ellipses, plane, zoom=zoom)
+            planes.tilt(data, tilt, plane, zoom=zoom)
     return figure

@@ -1,4 +1,15 @@
-"""The density along the paper's ray by the fudge and by the generating function (App. C)."""
+"""The density along the paper's ray by the fudge and by the generating function (App. C).
+
+At each point on the ray:
+
+1. Both methods find the actions at the same nodes in velocity, so that most of the quadrature error
+   cancels in the difference between their densities.
+2. The difference is split by orbit family, and is found again with the other foci rule, and with two
+   actions of the inner long-axis tubes exchanged.
+3. Its change under a second set of nodes is its quadrature error.
+4. A few orbits are integrated. True actions would be constant along them, so the scatter of each
+   method's actions tells which of the two is at fault.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +19,7 @@ import xarray as xr
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.generating import GeneratingFunction
 from triaxial.actions.result import BOUND, FAMILIES, TO_DF, Family
-from triaxial.model.any_finder import nodes
+from triaxial.model.any_finder import OCTANTS, nodes
 from triaxial.model.base import BaseModel
 from triaxial.model.maps import RAY
 from triaxial.model.model import Model
@@ -20,135 +31,188 @@ from triaxial.study.models.opening import distribution_functions, open_model
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import variable
 
+#: Keeps shares finite beyond the edge of a truncated model, where the density is zero.
+_TINY = 1e-300
+#: Fixed seeds, so that a run can be repeated.
+_OCTANT_SEED, _ORBIT_SEED = 0, 1
+#: The second rule's accuracy over the first's. It is the coarser, and so the cheaper, unless the
+#: first is already as rough as `_ROUGH`.
+_COARSER, _FINER = 0.6, 1.6
+_ROUGH = 0.5
+#: When an orbit's actions are found, in circular periods. They are not whole numbers, at which a
+#: nearly circular orbit would always be met at the same phase.
+_TIMES = np.linspace(0, 50, 6) * 1.0137
+_TOLERANCE = 1e-8  # of the integrator; far below the scatter of either method
 
-def _f(model: BaseModel, J: Array) -> Array:
-    return np.sum([df(J * TO_DF) for df in model.dfs], axis=0)
+
+class _Finders(NamedTuple):
+    """The action finders that are compared."""
+
+    fudge: StaeckelFudge
+    generating_function: GeneratingFunction
+    other_foci: StaeckelFudge
 
 
 class _Nodes(NamedTuple):
-    """The fixed rule at one point."""
+    """A velocity rule at one point: its stars, their weights, and the fudge's density on each."""
 
     stars: Array
     weight: Array
-    fudge: Array  # the density on each node, by the fudge
+    density: Array
 
 
-def _nodes(model: BaseModel, point: Array, rule: VelocityRule) -> _Nodes:
-    """Return the nodes of the fixed rule, each in one octant of velocity.
+def of_model(model: str, spec: dict[str, Any], crosscheck: dict[str, Any]) -> xr.Dataset:
+    """Cross-check a model in its own potential."""
+    return _crosscheck(open_model(model, spec), crosscheck)
+
+
+def control(spec: dict[str, Any], crosscheck: dict[str, Any]) -> xr.Dataset:
+    """Cross-check a model's DF in the perfect ellipsoid, where the fudge is exact."""
+    potential = Multipole.from_density(perfect_ellipsoid_density())
+    df = next(iter(distribution_functions(spec).values()))
+    return _crosscheck(Model(df, StaeckelFudge(potential)), crosscheck)
+
+
+def _crosscheck(model: BaseModel, settings: dict[str, Any]) -> xr.Dataset:
+    finders = _finders(model, settings["periods"])
+    r = model.scale_radius * np.sort(settings["radii"])
+    points = np.outer(r, RAY)
+
+    first_rule = VelocityRule(settings["accuracy"])
+    first_nodes = [_nodes(model, finders.fudge, point, first_rule) for point in points]
+    data = xr.concat([_compare(model, finders, at) for at in first_nodes], "r", data_vars="all")
+
+    second_rule = _second_rule(settings["accuracy"])
+    second_nodes = [_nodes(model, finders.fudge, point, second_rule) for point in points]
+    again = [float(_compare(model, finders, at).difference) for at in second_nodes]
+    error = abs(data.difference.values - again)
+
+    scatter = _action_scatter(model, finders, first_nodes, settings["orbits"])
+    data = data.assign(
+        quadrature_error=variable(
+            "r", error, note="change of the difference with another set of nodes"
+        ),
+        action_scatter=variable("r finder", scatter),
+    )
+    data = data.assign_coords(
+        r=variable("r", r, "length"),
+        family=list(FAMILIES),
+        finder=["fudge", "generating function"],
+    )
+    return data.assign_attrs(model.marks)
+
+
+def _finders(model: BaseModel, periods: float) -> _Finders:
+    assert isinstance(model.finder, StaeckelFudge)
+    other_rule = "blended" if model.finder.foci.rule == "shape" else "shape"
+    return _Finders(
+        fudge=model.finder,
+        generating_function=GeneratingFunction(model.potential, periods),
+        other_foci=StaeckelFudge(model.potential, other_rule),
+    )
+
+
+def _second_rule(accuracy: float) -> VelocityRule:
+    """Return a rule that shares no speed, no polar angle and no azimuth with that of `accuracy`."""
+    factor = _COARSER if accuracy > _ROUGH else _FINER
+    return VelocityRule(factor * accuracy, extra_rings=1)
+
+
+def _f(model: BaseModel, J: Array) -> Array:
+    """Return the sum of a model's DFs at an action finder's (J_λ, J_μ, J_ν)."""
+    return np.sum([df(J * TO_DF) for df in model.dfs], axis=0)
+
+
+def _nodes(model: BaseModel, fudge: StaeckelFudge, point: Array, rule: VelocityRule) -> _Nodes:
+    """Return the nodes of a rule, each in one octant of velocity.
 
     The fudge is the same in every octant. The generating function is not, so the nodes take turns.
     """
-    assert isinstance(model.finder, StaeckelFudge)
-    stars, weight = nodes(model.finder, point, rule)
-    octants = np.random.default_rng(0).integers(4, size=weight.shape)
-    stars, weight = stars[octants, *np.indices(weight.shape)].reshape(-1, 6), weight.ravel()
-    return _Nodes(stars, weight, weight * _f(model, model.finder(stars).J))
+    in_every_octant, weight = nodes(fudge, point, rule)
+    octant = np.random.default_rng(_OCTANT_SEED).integers(len(OCTANTS), size=weight.shape)
+    speed, direction = np.indices(weight.shape)
+    stars = in_every_octant[octant, speed, direction].reshape(-1, 6)
+    weight = weight.ravel()
+    return _Nodes(stars, weight, density=weight * _f(model, fudge(stars).J))
 
 
-def _compare(
-    model: BaseModel, slow: GeneratingFunction, rule: _Nodes, rival: StaeckelFudge
-) -> dict[str, Any]:
-    """Apply both methods to the same nodes, so that most of the quadrature error cancels."""
-    stars, weight, fudge = rule
-    found = slow(stars)
-    fitted = weight * _f(model, found.J)
-    swapped = weight * _f(
-        model,
-        np.where(
-            found.family[:, None] == Family.INNER_LONG_AXIS_TUBE, found.J[:, [1, 0, 2]], found.J
+def _compare(model: BaseModel, finders: _Finders, at: _Nodes) -> xr.Dataset:
+    """Compare the densities that the finders give on the nodes `at` one point."""
+    found = finders.generating_function(at.stars)
+    density = at.weight * _f(model, found.J)
+    excess = density - at.density
+    total = max(at.density.sum(), _TINY)
+    families = [found.family == family for family in BOUND]
+    unconverged = ~found.converged
+
+    inner_tube = found.family == Family.INNER_LONG_AXIS_TUBE
+    swapped_J = np.where(inner_tube[:, None], found.J[:, [1, 0, 2]], found.J)
+    swapped_excess = at.weight * _f(model, swapped_J) - at.density
+
+    with_other_foci = at.weight @ _f(model, finders.other_foci(at.stars).J)
+
+    variables = {
+        "fudge": variable("", at.density.sum(), "density", note="density by the fudge"),
+        "generating_function": variable(
+            "",
+            density.sum(),
+            "density",
+            note="density by the generating function, on the same nodes",
         ),
-    )
-    total, excess = max(fudge.sum(), 1e-300), fitted - fudge
-    return {
-        "fudge": fudge.sum(),
-        "generating_function": fitted.sum(),
-        "other_foci_difference": fitted.sum() / max(weight @ _f(model, rival(stars).J), 1e-300) - 1,
-        "difference": excess.sum() / total,
-        "family_difference": [excess[found.family == k].sum() / total for k in BOUND],
-        "family_share": [fudge[found.family == k].sum() / total for k in BOUND],
-        "unconverged_share": fitted[~found.converged].sum() / max(fitted.sum(), 1e-300),
-        "unconverged_difference": excess[~found.converged].sum() / total,
-        "swapped_difference": (swapped - fudge).sum() / total,
+        "other_foci_difference": variable(
+            "",
+            density.sum() / max(with_other_foci, _TINY) - 1,
+            note="the difference if the fudge uses the other foci rule",
+        ),
+        "difference": variable(
+            "", excess.sum() / total, note="generating function over fudge, less 1"
+        ),
+        "family_difference": variable(
+            "family",
+            [excess[members].sum() / total for members in families],
+            note="the part of the difference on each family, as the integrated orbits class them",
+        ),
+        "family_share": variable(
+            "family",
+            [at.density[members].sum() / total for members in families],
+            note="share of the fudge's density",
+        ),
+        "unconverged_share": variable(
+            "",
+            density[unconverged].sum() / max(density.sum(), _TINY),
+            note="share of the generating function's density on orbits whose fit did not converge",
+        ),
+        "unconverged_difference": variable(
+            "",
+            excess[unconverged].sum() / total,
+            note="the part of the difference on those orbits",
+        ),
+        "swapped_difference": variable(
+            "",
+            swapped_excess.sum() / total,
+            note="the difference if inner long-axis tubes have their first two actions exchanged",
+        ),
     }
+    return xr.Dataset(variables)
 
 
-def _scatter(model: BaseModel, slow: GeneratingFunction, rules: list[_Nodes], orbits: int) -> Array:
-    """Return each point's and method's median scatter of J, over ΣJ, along orbits drawn by density."""
-
-    def draw(rule: _Nodes) -> Array:
-        mass = rule.fudge + 1e-300
-        return rule.stars[np.random.default_rng(1).choice(len(mass), orbits, p=mass / mass.sum())]
-
-    stars = np.concatenate([*map(draw, rules)])
+def _action_scatter(
+    model: BaseModel, finders: _Finders, points: list[_Nodes], orbits: int
+) -> Array:
+    """Return the median scatter of J along an orbit, over ΣJ, for each point and each method."""
+    stars = np.concatenate([_drawn_by_density(at, orbits) for at in points])
     periods = circular_period(model.potential, model.potential.energy(stars))
-    along = follow(model.potential, stars, periods, np.linspace(0, 50, 6) * 1.0137, 1e-8)
-    found = [finder(along.reshape(-1, 6)).J for finder in (model.finder, slow)]
-    actions = np.reshape(found, (2, len(rules), orbits, -1, 3))
-    return np.median(actions.std(axis=3).max(axis=-1) / actions.mean(axis=3).sum(axis=-1), axis=2).T
+    along_orbits = follow(model.potential, stars, periods, _TIMES, _TOLERANCE).reshape(-1, 6)
+    medians = []
+    for finder in (finders.fudge, finders.generating_function):
+        J = finder(along_orbits).J.reshape(len(points), orbits, len(_TIMES), 3)
+        largest_scatter = J.std(axis=2).max(axis=-1)
+        mean_sum = J.mean(axis=2).sum(axis=-1)
+        medians.append(np.median(largest_scatter / mean_sum, axis=1))
+    return np.column_stack(medians)
 
 
-_NOTES = {
-    "fudge": "density by the fudge",
-    "generating_function": "density by the generating function, on the same nodes",
-    "other_foci_difference": "the difference if the fudge uses the other foci rule",
-    "difference": "generating function over fudge, less 1",
-    "family_difference": "the part of the difference on each family, as the integrated orbits class them",
-    "family_share": "share of the fudge's density",
-    "unconverged_share": "share of the generating function's density on orbits whose fit did not converge",
-    "unconverged_difference": "the part of the difference on those orbits",
-    "swapped_difference": "the difference if inner long-axis tubes have their first two actions exchanged",
-}
-
-
-def run(spec: dict[str, Any], crosscheck: dict[str, Any], model: str = "") -> xr.Dataset:
-    """Cross-check a model; or, with none, its DF in the perfect ellipsoid, where the fudge is exact."""
-    if model:
-        subject = open_model(model, spec)
-    else:
-        exact = StaeckelFudge(Multipole.from_density(perfect_ellipsoid_density()))
-        subject = Model(next(iter(distribution_functions(spec).values())), exact)
-    slow, accuracy = (
-        GeneratingFunction(subject.potential, crosscheck["periods"]),
-        crosscheck["accuracy"],
-    )
-    r = subject.scale_radius * np.sort(crosscheck["radii"])
-    points = np.outer(r, RAY)
-    assert isinstance(subject.finder, StaeckelFudge)
-    rival = StaeckelFudge(
-        subject.potential, "blended" if subject.finder.foci.rule == "shape" else "shape"
-    )
-    rules = [_nodes(subject, point, VelocityRule(accuracy)) for point in points]
-    rows = [_compare(subject, slow, rule, rival) for rule in rules]
-    data = {
-        name: variable(
-            "r family" if name.startswith("family") else "r",
-            [row[name] for row in rows],
-            "density" if note.startswith("density") else "number",
-            note,
-        )
-        for name, note in _NOTES.items()
-    }
-    # The second rule shares no speed, no polar angle and no azimuth with the first.
-    other = VelocityRule(0.6 * accuracy if accuracy > 0.5 else 1.6 * accuracy, extra_rings=1)
-    again = [
-        _compare(subject, slow, _nodes(subject, point, other), rival)["difference"]
-        for point in points
-    ]
-    error = abs(data["difference"][1] - again)
-    return xr.Dataset(
-        data
-        | {
-            "quadrature_error": variable(
-                "r", error, note="change of the difference with another set of nodes"
-            ),
-            "action_scatter": variable(
-                "r finder", _scatter(subject, slow, rules, crosscheck["orbits"])
-            ),
-        },
-        coords={
-            "r": variable("r", r, "length"),
-            "family": list(FAMILIES),
-            "finder": ["fudge", "generating function"],
-        },
-        attrs=subject.marks,
-    )
+def _drawn_by_density(at: _Nodes, count: int) -> Array:
+    mass = at.density + _TINY
+    chosen = np.random.default_rng(_ORBIT_SEED).choice(len(mass), count, p=mass / mass.sum())
+    return at.stars[chosen]

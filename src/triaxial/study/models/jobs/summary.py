@@ -1,22 +1,25 @@
-"""Whether each model converged, its iterations, and the mass in its density."""
+"""The table of all models. It reads their files as plain data, and so needs no compiled code."""
+
+import xarray as xr
 
 from triaxial.io.netcdf import read
 from triaxial.study.engine.tables import write_csv
 
+_COLUMNS = ("model", "converged", "iterations", "mass_in_density")
 
-def run(models: list[str], names: list[str], outputs: list[str]) -> None:
-    """Write whether each relaxation converged, in how many iterations, and the mass in the density."""
-    rows = [
-        (
-            name,
-            "yes" if data.converged else "no",
-            data.sizes.get("history_iteration", 0),
-            float(
-                data.history_mass[-1]
-                if "history_mass" in data
-                else data.own_radius[-1] * data.own_dphi_lm[-1, 0]
-            ),
-        )
-        for name, data in zip(names, map(read, models), strict=True)
-    ]
-    write_csv(outputs[0], ("model", "converged", "iterations", "mass_in_density"), rows)
+
+def table(models: list[str], names: list[str], outputs: list[str]) -> None:
+    """Whether each model converged, its iterations, and the mass in its density."""
+    rows = []
+    for name, model in zip(names, map(read, models), strict=True):
+        converged = "yes" if model.converged else "no"
+        iterations = model.sizes.get("history_iteration", 0)
+        rows.append((name, converged, iterations, _mass_in_density(model)))
+    write_csv(outputs[0], _COLUMNS, rows)
+
+
+def _mass_in_density(model: xr.Dataset) -> float:
+    if "history_mass" in model:
+        return float(model.history_mass[-1])
+    # A matched model has no history. Its mass is r dΦ/d(ln r) of its own monopole, at the last radius.
+    return float(model.own_radius[-1] * model.own_dphi_lm[-1, 0])
