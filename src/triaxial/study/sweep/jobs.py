@@ -9,7 +9,7 @@ from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.io.netcdf import read
 from triaxial.model.equilibrium import kinetic_ratio
 from triaxial.model.maps import RAY, plane_grid, shape_profile
-from triaxial.relaxation.bars import bar_growth
+from triaxial.relaxation.bars import bar_growth_in
 from triaxial.relaxation.iteration import relax
 from triaxial.support.datasets import variable
 
@@ -20,6 +20,7 @@ def model(d1: float, settings: dict[str, Any], maps: dict[str, Any], threshold: 
     numerical = {key: value for key, value in settings.items() if key != "symmetry"}
     sphere = relax(df, "spherical", **numerical)
     free = relax(df, "triaxial", **numerical)
+    assert free.history is not None
 
     shapes = shape_profile(free, free.accuracy)
     points, coords = plane_grid(df.scale_radius, maps["radii"], maps["angles"])
@@ -36,7 +37,7 @@ def model(d1: float, settings: dict[str, Any], maps: dict[str, Any], threshold: 
     )
     data = data.assign_coords(coords | {"d1": variable("", d1)})
     if threshold:
-        bar = bar_growth(df, **settings)
+        bar = bar_growth_in(sphere, **settings)
         data = data.assign(growth=bar.growth, growth_converged=bar.converged)
     return data
 
