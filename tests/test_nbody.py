@@ -190,12 +190,3 @@ def test_a_stopped_run_resumes_with_the_same_numbers(galaxy, tmp_path, monkeypat
     assert len(calls) < 3 + len(times)
     assert np.array_equal(resumed.final.xv, whole.final.xv)
     assert resumed.history.identical(whole.history)
-
-
-@pytest.mark.parametrize("rate", [0, 0.1])
-def test_growth_rates_are_recovered(rate):
-    time = np.linspace(0, 40, 21)
-    size = np.exp(rate * time + 0.2 * np.random.default_rng(0).normal(size=21))
-    found, error, grows = growth_rate(time, size, 1.0)
-    assert abs(found - rate) < 3 * error < 0.04
-    assert grows == (rate > 0)

@@ -23,6 +23,7 @@ from triaxial.actions.result import Actions, Family
 from triaxial.errors import OUT_OF_ORDER, AxisOrderError
 from triaxial.kernels import generating as kernel
 from triaxial.kernels.simd import LANES
+from triaxial.kernels.toys import LONG_AXIS, MIDDLE_AXIS, NO_AXIS
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.potential.orbits import circular_period, follow_into
 from triaxial.support.arrays import Array, as_rows, whole, within
@@ -57,8 +58,6 @@ _RETRIES_IN_PLACE = 2
 _SAMPLES_PER_CHUNK = 110_000
 #: It never takes more orbits than this, so that short integrations are shared among threads too.
 _LARGEST_CHUNK = 512
-#: The axes that an orbit may circle. A box has a negative number.
-_LONG_AXIS, _MIDDLE_AXIS = 0, 1
 
 
 @cache
@@ -126,7 +125,7 @@ class _Fit(NamedTuple):
     error: Array  # the formal error of the actions
     turns: Array  # the fewest turns that any mode makes
     stride: Array  # the largest mean step of any mode between two samples
-    axis: Array  # the axis that the orbit circles, or -1
+    axis: Array  # the axis that the orbit circles, or NO_AXIS
     sense: Array  # and the sense in which it does
     third_toy: Array  # whether the fit is that with the third toy
     settled: Array  # the axis, if that toy was much the better; or NaN
@@ -166,11 +165,11 @@ class _Fit(NamedTuple):
         """Return (J_λ, J_μ, J_ν) from the fit where it is `credible`, and elsewhere from the toy."""
         actions = np.where(credible[:, None], np.maximum(self.actions, 0), self.mean_toy_actions)
         first, second, third = actions.T
-        box = self.axis < 0
+        box = self.axis == NO_AXIS
         # The oscillator gives (J_x, J_y, J_z), the isochrone (J_r, |L_axis|, L - |L_axis|), and the
         # third toy (J_μ, J_ν, J_λ). A tube's first action is half of the ellipsoidal one.
         J = np.array([2 * first, second, third])  # a short-axis tube
-        J = np.where(self.axis == _LONG_AXIS, [2 * first, third, second], J)
+        J = np.where(self.axis == LONG_AXIS, [2 * first, third, second], J)
         J = np.where(self.third_toy, [third, 2 * first, second], J)
         J = np.where(box, [first, second, third], J)
         J = np.where(box & self.third_toy, [third, first, second], J)
@@ -179,8 +178,8 @@ class _Fit(NamedTuple):
     def families(self, inner: Array) -> Array:
         """Return each orbit's family, given whether it is `inner` if it is a long-axis tube."""
         family = np.full(len(self.axis), Family.SHORT_AXIS_TUBE)
-        long_axis = self.axis == _LONG_AXIS
-        family[self.axis < 0] = Family.BOX
+        long_axis = self.axis == LONG_AXIS
+        family[self.axis == NO_AXIS] = Family.BOX
         family[long_axis & inner] = Family.INNER_LONG_AXIS_TUBE
         family[long_axis & ~inner] = Family.OUTER_LONG_AXIS_TUBE
         return family
@@ -304,7 +303,7 @@ class GeneratingFunction:
         fit = self._fit(batch, extremes, inner)
 
         credible = fit.credible(self.tolerance)
-        stable = fit.axis != _MIDDLE_AXIS
+        stable = fit.axis != MIDDLE_AXIS
         axes_in_order = self._disorder(extremes[:, 1] / 2) < _LOCAL_DISORDER
         converged = credible & fit.precise(self.tolerance) & stable & axes_in_order
 

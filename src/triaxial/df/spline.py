@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from triaxial.df.base import DistributionFunction
 from triaxial.df.coordinates import from_coordinates
 from triaxial.df.normalisation import PHASE_VOLUME
+from triaxial.kernels.simd import LANES
 from triaxial.support.arrays import Array, gauss, plain
 
 #: The mass is integrated so many e-folds below and above the table of the reference function. That
@@ -67,7 +68,7 @@ class SplineDF(DistributionFunction):
         from triaxial.kernels import splines  # here, since listing the families needs no Numba
 
         count = scaled.shape[1]
-        padding = -count % splines.LANES
+        padding = -count % LANES
         padded = np.pad(scaled, ((0, 0), (0, padding)), constant_values=1.0)
         out = np.empty(count + padding)
         splines.evaluate(

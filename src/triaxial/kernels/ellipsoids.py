@@ -5,7 +5,7 @@ from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import LANES, load, splat, sum_lanes, where
 
 #: The squared size of a second ellipsoid, whose mass tells how fast the mass grows with the size.
-_WIDER = 1.21
+WIDER = 1.21
 
 
 @entry
@@ -32,7 +32,7 @@ def inertia(rows: Array, starts: Array, metric: Array, out: Array) -> None:
             xz += mx * z
             yz += my * z
             held += inside
-            wider += where(size < _WIDER, mass, 0.0)
+            wider += where(size < WIDER, mass, 0.0)
         for k, total in enumerate((xx, yy, zz, xy, xz, yz, held, wider)):
             out[group, k] = sum_lanes(total)
 

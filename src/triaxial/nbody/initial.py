@@ -109,7 +109,8 @@ def initial_conditions(
             part, pairs, rng, r_max=r_max, refine=refine, half_mass_radius=half_mass_radius
         )
         if mix:
-            duration = mix * half_mass_radius / model.potential.circular_speed(half_mass_radius)
+            speed = float(model.potential.circular_speed(half_mass_radius))
+            duration = mix * half_mass_radius / speed
             stars = _mixed(stars, model.potential, duration, r_max)
         coordinates[name], weight = _paired(stars, weight, counts[name])
         masses[name] = weight * mass_inside / weight.sum()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triaxial.kernels.ellipsoids import inertia
+from triaxial.kernels.ellipsoids import WIDER, inertia
 from triaxial.kernels.simd import LANES
 from triaxial.support.arrays import Array
 
@@ -31,8 +31,6 @@ _MARGIN = 0.5
 #: About so many particles are enough to find that span.
 _SPAN_SAMPLE = 4000
 
-#: `inertia` also weighs an ellipsoid whose squared axes are larger by this factor.
-_WIDER = 1.21
 #: Bounds on d ln M / d ln a², which is noisy. The upper one is that of a uniform density.
 _MASS_SLOPES = (0.05, 1.5)
 #: The most that ln a² changes in one iteration, since the slope holds only nearby.
@@ -130,7 +128,7 @@ class _Contents(NamedTuple):
 
     moments: Array  # (group, 3, 3)
     mass: Array
-    wider_mass: Array  # inside an ellipsoid that is `_WIDER`
+    wider_mass: Array  # inside an ellipsoid that is `WIDER`
 
     @classmethod
     def of(cls, stars: Grouped, shapes: Array) -> "_Contents":
@@ -143,7 +141,7 @@ class _Contents(NamedTuple):
 
 def _growth(held: Array, wider: Array, wanted: Array) -> Array:
     """Return Newton's step in ln a² from the mass `held` towards the mass `wanted`."""
-    slope = np.log(np.maximum(wider, held) / held) / np.log(_WIDER)
+    slope = np.log(np.maximum(wider, held) / held) / np.log(WIDER)
     step = np.log((wanted + _TINY) / held) / np.clip(slope, *_MASS_SLOPES)
     return np.clip(step, -_LARGEST_GROWTH, _LARGEST_GROWTH)
 

@@ -16,7 +16,7 @@ import numpy as np
 from triaxial.kernels import crew, nbody
 from triaxial.kernels.ellipsoids import central_offset
 from triaxial.kernels.levels import CELL_KEYS, DEEPEST, KEYS
-from triaxial.kernels.particle_field import BATCH, workspace
+from triaxial.kernels.particle_field import BATCH, SORTED_ROWS, workspace
 from triaxial.kernels.simd import LANES
 from triaxial.nbody.field import Expansion
 from triaxial.support import threads
@@ -81,7 +81,7 @@ class Rounds:
             keys=np.empty(n, np.uint16),
             counts=np.empty((batches, KEYS), np.uint32),
             curves=np.empty((2, len(expansion.radii))),
-            rows=np.zeros(6 * n + LANES, np.float32),
+            rows=np.zeros(SORTED_ROWS * n + LANES, np.float32),
             slots=np.empty(n, np.uint16),
             starts=np.empty((batches, grid.cells + 1), np.int64),
             moments=np.empty((batches, grid.cells, 3, (grid.order + 1) ** 2), np.float32),

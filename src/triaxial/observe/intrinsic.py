@@ -10,7 +10,7 @@ straight in ξ at both ends.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -95,7 +95,7 @@ class Grid:
     ) -> None:
         self._angles = angles
         directions, fold = unfolded_sphere(angles)
-        self._unfolding = (Ellipsis, *np.ix_(fold, fold))
+        self._unfolding: Any = (Ellipsis, *np.ix_(fold, fold))
         self.signs = np.sign(directions)
 
         rays = directions[:angles, :angles].reshape(-1, 3)

@@ -126,7 +126,7 @@ def survey(
 
     # Rounding may cut the range short. A value that is not finite near the scale does not: it is
     # left inside the range, where the expansion will report it.
-    finite = np.isfinite(samples).all(axis=(1, 2))
+    finite = np.all(np.isfinite(samples), axis=(1, 2))
     innermost, outermost = sound_radii[[0, -1]]
     if sound.start > 0 and (finite[sound.start - 1] or innermost < scale / _MUST_BE_FINITE):
         low = max(low, innermost)

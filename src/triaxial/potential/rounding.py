@@ -39,7 +39,7 @@ def sound_range(samples: Array, name: str) -> tuple[slice, float]:
     """
     empty = np.zeros(len(samples), bool)
     if name == "density":
-        empty = (abs(samples) < EMPTY).any(axis=1)
+        empty[:] = (abs(samples) < EMPTY).any(axis=1)
     noise = np.where(empty, 0.0, _relative_noise(samples, name))
     # A kink or an edge spoils one radius at most, and rounding spoils them all.
     neighbours = sliding_window_view(np.pad(noise, 1, "edge"), 3)

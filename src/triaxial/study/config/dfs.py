@@ -7,7 +7,7 @@ import sys
 from functools import partial
 from inspect import Parameter
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from triaxial.df.base import DistributionFunction
 from triaxial.df.families import FAMILIES
@@ -95,7 +95,7 @@ def build(maker: Any, parameters: dict[str, Any]) -> DistributionFunction:
     if isinstance(maker, DistributionFunction):
         return maker
     if inspect.isclass(maker):
-        return maker(**parameters)
+        return cast(DistributionFunction, maker(**parameters))
     scales = {name: parameters[name] for name in SCALES if name in parameters}
     own = {name: value for name, value in parameters.items() if name not in SCALES}
     return DistributionFunction(partial(maker, **own), **scales)

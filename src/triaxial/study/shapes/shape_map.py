@@ -33,6 +33,7 @@ def cell(
     """Match one density, then follow a sample in the fixed potential. A miss is a result here."""
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
         model = match(Dehnen(gamma, b=b, c=c), **matching)
+    assert model.residual is not None
     offsets = _axis_ratios_in_time(model, n, dynamical_times) - [b, c]
     drift = np.mean(offsets[1:], axis=0)
     noise = np.std(offsets[1:], axis=0, ddof=1)
@@ -61,7 +62,7 @@ def _axis_ratios_in_time(model: BaseModel, n: int, dynamical_times: float) -> Ar
     """Follow `n` stars, and return their b/a and c/a with shape (snapshot, share, 2)."""
     stars, _ = sample(model, n, _SEED)
     half_mass_radius = model.radius_holding(0.5)
-    speed = model.potential.circular_speed(half_mass_radius)
+    speed = float(model.potential.circular_speed(half_mass_radius))
     step = dynamical_times * half_mass_radius / speed / _SNAPSHOTS
     ratios = []
     for _snapshot in range(_SNAPSHOTS):

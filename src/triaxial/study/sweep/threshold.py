@@ -115,7 +115,7 @@ def _changes(sphere: BaseModel, variant: str) -> dict[str, dict[str, Any]]:
 
 
 def _sphere(d1: float, settings: dict[str, Any]) -> BaseModel:
-    held_spherical = settings | {"symmetry": "spherical"}
+    held_spherical: dict[str, Any] = settings | {"symmetry": "spherical"}
     return relax(WilliamsEvans(d1=d1), **held_spherical)
 
 

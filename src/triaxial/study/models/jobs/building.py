@@ -58,6 +58,7 @@ def build(start: str, foci: str, spec: dict[str, Any], outputs: list[str], recor
     try:
         model = relaxed(spec, **options)
     except AxisOrderError as error:
+        assert error.history is not None
         history_file = checkpoint.with_name("failed_history.nc")
         save(error.history, history_file, parameters=record)
         raise AxisOrderError(f"{error}, saved as {history_file}", error.history) from None

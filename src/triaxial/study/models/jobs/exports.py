@@ -63,7 +63,7 @@ def _sampled(subject: BaseModel, spec: dict[str, Any], particles: dict[str, Any]
         for name, entry in components.items()
         if "particle_type" in entry
     }
-    options = {key: particles[key] for key in ("refine", "mix") if key in particles}
+    options: dict[str, Any] = {key: particles[key] for key in ("refine", "mix") if key in particles}
     if "r_max" in particles:
         options["r_max"] = particles["r_max"] * subject.scale_radius
     return initial_conditions(subject, counts, particles["seed"], types=types, **options)

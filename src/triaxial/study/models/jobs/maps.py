@@ -63,6 +63,7 @@ def action_space(model: str, spec: dict[str, Any]) -> xr.Dataset:
     """Tabulate a matched f, beside its residuals. A composite shows its first component."""
     whole = open_model(model, spec)
     name, part = next(iter(whole.parts.items()))
+    assert part.residual is not None
     data = part.residual.merge(_on_triangles(part.df)).merge(_along_rays(part.df))
     return data.assign_attrs(whole.marks, component=name)
 
