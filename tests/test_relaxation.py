@@ -10,6 +10,7 @@ from triaxial.model.equilibrium import virial_ratios
 from triaxial.potential import formulas
 from triaxial.relaxation.iteration import _Keywords
 from triaxial.relaxation.problem import Problem
+from triaxial.relaxation.weak_bars import WeakBarWatch
 
 QUICK = {"accuracy": 0.5, "l_max": 4, "tolerance": 2e-3}
 
@@ -98,7 +99,7 @@ def test_long_steps_do_not_keep_a_weak_bar_swinging():
 def test_a_weak_bar_ends_along_x_and_stays_there_under_plain_steps():
     df = tx.WilliamsEvans(d0=1.6, qz=0.54)  # unsteered, its outskirts turn to y
     model = tx.relax(df)
-    assert model.history.sizes["iteration"] < 20
+    assert model.history.sizes["iteration"] < 30
     assert model.history.potential_b[-1].max() < 1.0002
     later = tx.relax(df, start=model.potential, accelerate=False, min_iterations=30).history
     assert_allclose(later.potential_b[-1], model.history.potential_b[-1], atol=5e-4)
@@ -186,3 +187,30 @@ def test_type_checkers_know_every_keyword():
     parameters = inspect.signature(tx.relax).parameters.values()
     keywords = {p.name: p.annotation for p in parameters if p.kind is p.KEYWORD_ONLY}
     assert keywords == _Keywords.__annotations__
+
+
+def test_a_bar_that_wanders_is_not_converged():
+    """It pauses within the tolerance, but plain steps then move it by four times as much."""
+    with pytest.warns(tx.ConvergenceWarning):
+        model = tx.relax(tx.WilliamsEvans(d0=1.9, qz=0.9), max_iterations=70)
+    assert not model.converged
+
+
+@pytest.mark.parametrize(
+    ("estimate", "drift", "bar", "steps"),
+    [
+        (0.9, 0.0, 0.1, 1),  # a strong bar is taken at its word
+        (0.1, 0.0, 0.01, 3),  # at rest
+        (0.9, 0.1, 0.01, 21),  # it jitters, but stays
+        (0.9, 0.2, 0.01, None),  # it creeps away
+    ],
+)
+def test_a_weak_bar_must_rest_or_stay(estimate, drift, bar, steps):
+    tolerance = 2e-4
+    watch = WeakBarWatch(tolerance)
+    distances = [
+        watch.distance(estimate * tolerance, np.array([step * drift * tolerance]), np.array([bar]))
+        for step in range(100)
+    ]
+    ends = [step + 1 for step, distance in enumerate(distances) if distance < tolerance]
+    assert min(ends, default=None) == steps

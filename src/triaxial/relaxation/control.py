@@ -3,7 +3,7 @@
 1. Measure the plain step, and let the stepper choose the step in ln ρ.
 2. Estimate the distance still to go.
 3. Near the end, replace the rough velocity rule by the full one, and check that.
-4. Decide whether a weak bar is still to be steered along x.
+4. Decide whether a weak bar is still to be steered along x, and whether it has really ended.
 5. Mirror a bar that has settled along y.
 
 Only a step with the full rule and no steering can end the iteration.
@@ -15,6 +15,7 @@ from triaxial.potential.multipole import Multipole
 from triaxial.relaxation.monitor import Monitor, bar_gauge
 from triaxial.relaxation.problem import Problem
 from triaxial.relaxation.stepper import FASTEST_DECAY, Stepper
+from triaxial.relaxation.weak_bars import WeakBarWatch
 from triaxial.support.arrays import Array
 
 #: The stepper sees only force and shape, so a step must also change Φ by under so many tolerances.
@@ -58,6 +59,7 @@ class Control:
         self.monitor = Monitor(problem)
         self._problem = problem
         self._stepper = Stepper(problem.settings.accelerate)
+        self._weak_bar = WeakBarWatch(problem.settings.tolerance)
         # The ln ρ behind the potential to try, and the stars' potential if that is known already.
         self._state: Array | None = None
         self._own: Multipole | None = None
@@ -87,6 +89,8 @@ class Control:
             record.distance = max(record.distance, settings.tolerance)
 
         self.steered = self.steered and self._needs_steering()
+        if settings.stop == "shape":
+            record.distance = self._weak_bar.distance(record.distance, after, record.bar)
         return self.monitor.finished
 
     def next_potential(self) -> Multipole:
