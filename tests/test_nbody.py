@@ -116,7 +116,7 @@ def quiet_hernquist_sphere(n):
 
 @pytest.mark.filterwarnings("ignore:::galpy")
 def test_an_isotropic_sphere_is_steady():
-    n = 20_000
+    n = 60_000
     times = np.linspace(0, 10 * HALF_MASS_TIME, 4)
     history = tx.evolve(quiet_hernquist_sphere(n), times, l_max=4).history
     assert abs(history.energy_error).max() < 1e-3
