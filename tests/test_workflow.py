@@ -28,7 +28,7 @@ models:
     products: [figures, equilibrium, live]
 galaxies:
   - {name: mock, distance: 20 Mpc, mge: mge.ecsv, kinematics: kinematics.ecsv,
-     p: [0.85, 1], q: [0.65, 1], resolution: 0.7}
+     p: [0.85, 1], q: [0.65, 1], resolution: 0.7, smoothing: 1}
 """
 
 
