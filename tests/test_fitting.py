@@ -13,8 +13,6 @@ STARS = tx.profiles.Gaussians(
     b=[0.9, 0.87, 0.85], c=[0.75, 0.7, 0.65], mass=SHARES, scale_radius=[0.3, 0.8, 2]
 )
 LIGHT = tx.MGE.projected(STARS.replace(mass=2.5e10 * SHARES), VIEW, "20 Mpc")
-#: A view near the true one, at which even a coarse basis meets the light.
-COARSE = {"p": 0.85, "q": 0.68, "u": 0.93, "resolution": 0.7, "smoothing": 3.0}
 TABLE = (
     "x y v dv sigma dsigma\n-1 -1 10 5 200 6\n1 -1 20 5 210 6\n-1 1 -20 5 211 6\n1 1 -10 5 199 6\n"
 )
@@ -96,10 +94,21 @@ def test_a_model_that_misses_the_light_is_not_converged(galaxy, tmp_path):
 def test_nor_is_one_whose_mass_did_not_settle(galaxy, monkeypatch, limit, value, message):
     monkeypatch.setattr(f"triaxial.fit.{limit}", value)
     with pytest.warns(tx.ConvergenceWarning, match=message):
-        trial = galaxy.fit(**COARSE, first_guess=2.5)
+        trial = galaxy.fit(theta=VIEW[0], phi=VIEW[1], psi=VIEW[2], first_guess=2.5)
     assert trial.light_error < 0.05
     assert not trial.converged
     assert not trial.model.converged
+
+
+def test_a_search_runs_its_rounds_and_finds_the_mass(galaxy):
+    search = tx.Search(galaxy, p=(0.8, 0.9), q=(0.6, 0.7))
+    with pytest.warns(tx.ResolutionWarning, match="run more rounds"):
+        trials = search.run(rounds=2, trials=3)
+    assert trials.sizes["trial"] == len(np.unique(trials.point, axis=0)) == 6
+    best = trials.isel(trial=trials.chi2.argmin("trial"))
+    assert best.accepted
+    assert best.mass_to_light == pytest.approx(4, rel=0.06)
+    assert search.trial(best.point).chi2 == pytest.approx(best.chi2, rel=0.01)
 
 
 def test_a_failed_trial_is_a_marked_point(galaxy):

@@ -71,6 +71,7 @@ def test_docstrings_name_each_argument_and_their_examples_run(name, tracer, tmp_
         return
     text = inspect.getdoc(item)
     arguments = () if item is tx.Family else inspect.signature(item).parameters
+    arguments = [word for word in arguments if not word.startswith("_")]
     assert [word for word in arguments if not re.search(rf"\b{word}\b", text)] == []
     monkeypatch.chdir(tmp_path)
     names, runner = {"tx": tx, "np": np, "tracer": tracer, "Path": Path}, doctest.DocTestRunner()

@@ -51,6 +51,12 @@ class Actions:
         +1 or -1 for the sense in which a tube circles its axis; 0 for other stars.
     converged : array (N,)
         False for unbound stars, and for orbits that the generating function could not fit.
+
+    Examples
+    --------
+    >>> found = tx.SphericalActions(tx.profiles.Plummer())([1, 0, 0, 0, 0.5, 0])
+    >>> round(float(found.J_phi), 6)
+    0.5
     """
 
     J: Array

@@ -29,7 +29,21 @@ _PSI_STEP = 0.05
 
 
 class View(NamedTuple):
-    """The direction of the observer and the turn of the sky, in radians."""
+    """The direction of the observer and the turn of the sky, in radians.
+
+    Attributes
+    ----------
+    theta, phi : float
+        The observer's polar angle from the short axis, and azimuth from the long one.
+    psi : float
+        The turn of the sky about the line of sight. At π/2 the short axis appears across the
+        position angle.
+
+    Examples
+    --------
+    >>> tx.View(np.pi / 2, 0.0, np.pi / 2).axes[2].round(3)  # towards the observer
+    array([1., 0., 0.])
+    """
 
     theta: float
     phi: float

@@ -86,13 +86,18 @@ class Trial:
         In solar units.
     black_hole, halo_mass : float
         In solar masses, as the model has them; see `Galaxy.fit`.
-    view : (θ, φ, ψ)
+    view : View
+    stars : named profile
+        The deprojected light, with a total of 1 and lengths in kpc.
     smoothing : float
+        The weight that the penalty on rough f had.
     light_error : float
         The root-mean-square relative error of the model's density, against the deprojected light,
         within the radius that holds 90% of it.
     converged : bool
         False if `light_error` is over 5%, or if the mass-to-light ratio did not settle.
+    data, fitted : list
+        For each instrument, its `Kinematics`, and the model's counterpart of their values.
     maps : list of xarray.Dataset
         For each instrument, the `data`, their `error` and the `model` in each bin.
     model : Model
@@ -100,6 +105,14 @@ class Trial:
         the error of its density at the points where the light was fitted.
     units : Units
         Those units.
+
+    Examples
+    --------
+    >>> data = tx.Kinematics(tx.Instrument(3.0, 4, psf=1.5), [[0, 200]] * 16, [[10, 10]] * 16)
+    >>> light = tx.MGE([2000, 1000, 400, 100], [3, 6, 12, 24], 0.8)
+    >>> trial = tx.Galaxy(light, data, "20 Mpc").fit(p=0.95, q=0.7, u=0.97, smoothing=1)
+    >>> trial.count, trial.converged
+    (32, True)
     """
 
     data: list[Kinematics]
