@@ -30,7 +30,7 @@ import truths  # noqa: E402
 from memory import spare_bytes  # noqa: E402
 
 WEH = tx.WilliamsEvans(d0=1.0, qz=0.4)
-SLOWEST = {"sweep": tx.WilliamsEvans(d1=0.16), "survey": tx.WilliamsEvans(d0=1.9, qz=0.9)}
+SLOW = {"sweep": tx.WilliamsEvans(d1=0.16), "survey": tx.WilliamsEvans(d0=1.5, qz=0.84)}
 
 
 def spread(errors: Array) -> str:
@@ -100,10 +100,10 @@ def models() -> None:
     model = tx.relax(WEH)
     unit = seconds(partial(tx.relax, WEH), 2)
     row("WEH model", f"{unit:.2f} s", "0.5 s", f"{model.history.sizes['iteration']} iterations")
-    for study, df in SLOWEST.items():
+    for study, df in SLOW.items():
         count, taken = tx.relax(df).history.sizes["iteration"], seconds(partial(tx.relax, df), 2, 2)
         row(
-            f"The slowest model of the {study}",
+            f"A slow model of the {study}",
             f"{taken / unit:.1f} WEH models",
             "3",
             f"{df}: {count} iterations",

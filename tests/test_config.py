@@ -8,6 +8,7 @@ from truths import ROOT
 
 from triaxial.cli import main
 from triaxial.plot.style import new_figure
+from triaxial.study.config.faults import ConfigError
 from triaxial.study.config.load import load
 from triaxial.study.engine.tables import write_csv
 from triaxial.study.models.opening import distribution_functions
@@ -162,5 +163,17 @@ def test_init_writes_the_papers_config_and_never_overwrites(tmp_path, monkeypatc
 
 
 def test_shipped_configs_write_to_separate_folders():
-    folders = [load([path])["results"] for path in (ROOT / "config").glob("*.yaml")]
+    papers = [path for path in (ROOT / "config").glob("*.yaml") if not path.stem.startswith("ngc")]
+    folders = [load([path])["results"] for path in papers]
     assert len(set(folders)) == len(folders) == 3
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("ngc*.yaml")), ids=lambda p: p.name)
+def test_a_real_galaxys_config_needs_only_its_data(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ConfigError, match="there is no file data/"):
+        load([path])
+    for name in re.findall(r"data/\w+/\w+\.\w+", path.read_text()):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    assert len(load([path])["galaxies"]) == 1

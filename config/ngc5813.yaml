@@ -1,0 +1,28 @@
+# NGC 5813, a slow rotator with a decoupled core:
+#     make galaxies CONFIG=config/ngc5813.yaml
+#
+# The data are not ours to pass on. Put them in data/NGC5813/, as DYNAMITE's files. The findings
+# used the conversion in the repository KiraTuring/galactic_dynamics, at commit 3e15d85.
+#   SAURON (_s): Emsellem et al. (2004), Cappellari et al. (2011)
+#   OASIS (_o): McDermid et al. (2006)
+#   The I-band MGE and the distance: Cappellari et al. (2006)
+
+galaxies:
+  - name: NGC 5813
+    distance: 31.3 Mpc
+    mge: data/NGC5813/mge.ecsv
+    kinematics:
+      - file: data/NGC5813/gauss_hermite_kins_s.ecsv
+        aperture: data/NGC5813/aperture_s.dat
+        bins: data/NGC5813/bins_s.dat
+        r_max: 20               # the bins beyond are very large
+        sigma_factor: 0.95238   # that conversion multiplied SAURON's σ by 1.05
+      - file: data/NGC5813/gauss_hermite_kins_o.ecsv
+        aperture: data/NGC5813/aperture_o.dat
+        bins: data/NGC5813/bins_o.dat
+    p: [0.7, 1]
+    q: [0.45, 1]
+    black_hole: [1e8 Msun, 3e9 Msun]
+    position_angle: [130, 155]   # photometric 133°, kinematic 152°
+
+search: {rounds: 4, batches: 3, trials: 10}
