@@ -1,6 +1,7 @@
 # The study of Sanders & Evans (2015). Its config is config/config.yaml, with yours laid over it.
 
 import sys
+import time
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
@@ -10,6 +11,9 @@ from triaxial.study.engine.closing import claims_table
 from triaxial.study.config.load import load
 from triaxial.study.config.faults import ConfigError
 from triaxial.study.plan import Plan
+
+# A job fails if its code or its data are edited after this, since their digests are taken now.
+PLANNED_AT = time.time()
 
 try:
     given = workflow.config_settings

@@ -72,3 +72,27 @@ def test_a_stopped_run_leaves_nothing_behind(how, tmp_path):
     assert list(tmp_path.glob(".snakemake/locks/*")) == []
     again = subprocess.run([*COMMAND, "--dry-run"], cwd=tmp_path, capture_output=True, text=True)
     assert again.returncode == 0, again.stderr
+
+
+EDITED_MEANWHILE = """\
+import pathlib, sys
+
+if "triaxial.study.engine.job" in sys.modules:
+    pathlib.Path("slope.txt").write_text("6")
+
+def f(J):
+    return (1 + J.sum(axis=1)) ** -float(pathlib.Path("slope.txt").read_text())
+"""
+
+
+def test_a_file_that_is_edited_during_a_run_leaves_no_result(tmp_path):
+    """The result would be recorded under the old contents, and pass for current once they were back."""
+    (tmp_path / "mine.py").write_text(EDITED_MEANWHILE)
+    (tmp_path / "slope.txt").write_text("5")
+    (tmp_path / "config.yaml").write_text(
+        "models: [{name: mine, df: 'mine.py:f', data_files: [slope.txt]}]\nsweep: {enabled: no}"
+    )
+    run = subprocess.run(COMMAND, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert run.returncode != 0
+    assert "slope.txt was changed after this run began" in run.stdout + run.stderr
+    assert list(tmp_path.glob("results/mine/*.nc")) == []

@@ -228,6 +228,7 @@ def undeclared(study, requests, scratch):
         request
         | {
             "log": f"{scratch}/log",
+            "planned_at": np.inf,
             "outputs": [f"{scratch}/{Path(o).name}" for o in request["outputs"]],
         }
         for request in requests

@@ -1,5 +1,6 @@
 import json
 
+from triaxial.study.config.paths import files_of_job
 from triaxial.study.engine import digests
 
 RESULTS = plan.folders.results
@@ -82,14 +83,23 @@ def job(
             return f"{subject_of(wildcards).title} ({name})"
         return " ".join([name, *(f"{key}={value}" for key, value in wildcards.items())])
 
+    def arguments(wildcards):
+        return {key: at(value, wildcards) for key, value in params.items()}
+
     def call(wildcards):
-        given = {key: at(value, wildcards) for key, value in params.items()}
-        return json.dumps(what | {"params": given})
+        return json.dumps(what | {"params": arguments(wildcards)})
 
     # A parameter that is derived from the files is not compared between runs.
     def paths(wildcards, input, output):
-        named = {key: input[key] for key in inputs}
-        return json.dumps({"inputs": named, "outputs": list(output), "label": label(wildcards)})
+        return json.dumps(
+            {
+                "inputs": {key: input[key] for key in inputs},
+                "outputs": list(output),
+                "label": label(wildcards),
+                "user_files": files_of_job(arguments(wildcards)),
+                "planned_at": PLANNED_AT,
+            }
+        )
 
     rule:
         name:

@@ -43,6 +43,12 @@ def contents(tree: Any) -> str:
     return digest.hexdigest()[:16]
 
 
+def files_of_job(params: dict[str, Any]) -> list[str]:
+    """List the user's files behind those of a job's parameters that `portable` made."""
+    trees = [tree for tree in params.values() if isinstance(tree, dict) and "user_files" in tree]
+    return [str(file) for file in _files_behind(trees)]
+
+
 def _files_behind(tree: Any) -> list[Path]:
     files = []
 

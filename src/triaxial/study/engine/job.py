@@ -51,7 +51,21 @@ def _call(request: dict[str, Any]) -> None:
     """
     function = resolve(request["code"])
     driver = resolve(request["driver"])
+    _require_unchanged(_loaded_sources(), since=request["planned_at"])
     offered = {"outputs": request["outputs"], "record": json.dumps(request["params"])}
     wanted = inspect.signature(function).parameters
     extras = {name: value for name, value in offered.items() if name in wanted}
     driver(partial(function, **request["inputs"], **request["params"], **extras), **offered)
+    _require_unchanged(request["user_files"], since=request["planned_at"])
+
+
+def _loaded_sources() -> list[str]:
+    ours = [module for name, module in sys.modules.items() if name.split(".")[0] == "triaxial"]
+    return [module.__file__ for module in ours if module.__file__]
+
+
+def _require_unchanged(files: list[str], since: float) -> None:
+    """Fail if a file was edited during the run, since the result is recorded under its old digest."""
+    for file in files:
+        if Path(file).stat().st_ctime > since:
+            raise RuntimeError(f"{file} was changed after this run began, so run it again")
