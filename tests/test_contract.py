@@ -124,5 +124,7 @@ def test_a_sound_model_is_converged_everywhere(model, tmp_path):
 def test_a_model_that_missed_its_aim_says_so_everywhere(kind, tmp_path):
     with pytest.warns((tx.ConvergenceWarning, tx.ResolutionWarning)):
         model = UNSOUND[kind]()
+    with pytest.warns(tx.ConvergenceWarning, match="plain arrays"):
+        model.sample(10, seed=1)
     with warnings.catch_warnings(action="ignore"):
         assert [name for name, flag in flags(model, tmp_path).items() if flag] == []

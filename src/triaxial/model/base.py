@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from triaxial.actions.result import Actions, Finder
 from triaxial.df.base import DistributionFunction
+from triaxial.errors import ConvergenceWarning, warn
 from triaxial.model import adaptive, kinematics, shapes
 from triaxial.model.extent import extent
 from triaxial.model.gravity import Gravity
@@ -112,7 +113,7 @@ class BaseModel(ABC):
 
     @property
     def converged(self) -> bool:
-        """False if a relaxation stopped while still moving, or a match missed its target."""
+        """False if a relaxation was still moving, a match missed its density, or a fit its light or mass."""
         records = [self.history, *(part.residual for part in self.parts.values())]
         return all(record is None or record.attrs["converged"] for record in records)
 
@@ -135,7 +136,11 @@ class BaseModel(ABC):
             return "NOT converged"
         if self.history is not None:
             return "converged"
-        return "tracer" if self.own_potential is None else "matched"
+        if self.own_potential is None:
+            return "tracer"
+        residuals = [part.residual for part in self.parts.values()]
+        fitted = any(record is not None and "light_error" in record for record in residuals)
+        return "fitted" if fitted else "matched"
 
     def f(self, xv: ArrayLike) -> Array:
         """Return the phase-space density at stars `xv` (N, 6), with any rotation. It is 0 if unbound.
@@ -271,6 +276,12 @@ class BaseModel(ABC):
 
         Returns (n, 6) coordinates and (n,) masses. For a simulation, see `initial_conditions`.
         """
+        if not self.converged:
+            warn(
+                "this model is not converged, and the plain arrays of a sample cannot say so. "
+                "The particles of initial_conditions carry the flag",
+                ConvergenceWarning,
+            )
         return late("model.sampling").sample(self, n, seed)
 
     def save(self, path: PathLike) -> None:
