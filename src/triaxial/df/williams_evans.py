@@ -27,7 +27,8 @@ def formula(constants: tuple[float, ...], jr: Array, jphi: Array, jtheta: Array)
 class WilliamsEvans(DistributionFunction):
     """f ∝ T ℒ^-δ (j0² + ℒ²)^((δ-η)/2), with ℒ = D J_r + J_φ + J_θ/qz.
 
-    The defaults give an isotropic Hernquist model. D passes from `d0` to `d1` as
+    The defaults give a nearly isotropic model that is close to Hernquist's, with 0.6 times its
+    density in the cusp. D passes from `d0` to `d1` as
     |J| = √(J_r² + L²) passes `jd`, and T from `t0` to `t1` as it passes `jt`.
 
     Parameters
