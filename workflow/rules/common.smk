@@ -69,7 +69,7 @@ def job(
     minutes=10,
     shown=None,
 ):
-    """Declare a rule that calls `code`, a "module:function" of triaxial.study.
+    """Declare a rule that calls `code`, which names a function of triaxial.study.
 
     `inputs` and `params` become its arguments; each may be a function of the wildcards. `output`
     is one or more files under the results folder, unless `shown` makes the files of the rule.
