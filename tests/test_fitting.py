@@ -105,10 +105,10 @@ def test_a_search_runs_its_rounds_and_finds_the_mass(galaxy):
     with pytest.warns(tx.ResolutionWarning, match="run more rounds"):
         trials = search.run(rounds=2, trials=3)
     assert trials.sizes["trial"] == len(np.unique(trials.point, axis=0)) == 6
-    best = trials.isel(trial=trials.chi2.argmin("trial"))
+    best = trials.isel(trial=trials.chi2.values.argmin())
     assert best.accepted
     assert best.mass_to_light == pytest.approx(4, rel=0.06)
-    assert search.trial(best.point).chi2 == pytest.approx(best.chi2, rel=0.01)
+    assert search.trial(best.point).chi2 == pytest.approx(float(best.chi2), rel=0.01)
 
 
 def test_a_failed_trial_is_a_marked_point(galaxy):
