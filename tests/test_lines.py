@@ -1,5 +1,7 @@
 """Line profiles, against particles and against an exact sphere."""
 
+import math
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,7 @@ from scipy.integrate import trapezoid
 from scipy.optimize import curve_fit
 
 import triaxial as tx
+from triaxial.observe import hermite
 from triaxial.observe.projection import sky_axes
 
 NAMES = ("velocity", "sigma", "h3", "h4")
@@ -68,3 +71,15 @@ def test_maps_carry_h3_and_h4(tracer, tmp_path):
     assert_allclose(image.h3, -image.h3.values[::-1, ::-1], atol=1e-6)
     tx.write_fits(tmp_path / "i.fits", image)
     assert_allclose(fits.getdata(tmp_path / "i.fits", "H4"), image.h4, rtol=1e-6)
+
+
+def test_six_moments_are_recovered():
+    """The profile is built from NumPy's Hermite polynomials, normalised as by van der Marel & Franx."""
+    wanted = [30.0, 150.0, -0.08, 0.05, 0.03, -0.02]
+    v = np.linspace(-1500, 1500, 3001)
+    w = (v - wanted[0]) / wanted[1]
+    norms = np.sqrt([2**m * math.factorial(m) for m in range(7)])
+    profile = np.exp(-w * w / 2) * np.polynomial.hermite.hermval(w, [1, 0, 0, *wanted[2:]] / norms)
+    k = hermite.frequencies(2500, 100, 64)
+    spectrum = profile @ np.exp(1j * np.outer(v, k))
+    assert_allclose(hermite.fit(k, spectrum[None], count=6)[:, 0], wanted, rtol=1e-4)

@@ -89,7 +89,7 @@ def solve(
     free_speed: bool,
     smoothing: float | None,
 ) -> Solution:
-    """Fit `values` (bin, 4), whose unmeasured entries have infinite `errors`.
+    """Fit `values` (bin, quantity), whose unmeasured entries have infinite `errors`.
 
     `speed` is the km/s in a model unit. With `free_speed` it is only a first guess.
     """
@@ -131,12 +131,12 @@ def solve(
 
 
 def observed(k: Array, spectra: Array, errors: Array) -> Array:
-    """Fit V, σ, h3 and h4 to each spectrum, or a Gaussian where h3 has an infinite error."""
+    """Fit to each spectrum the quantities that were measured, which have finite `errors`."""
     found = np.zeros(errors.shape)
-    has_h3 = np.isfinite(errors[:, 2])
-    for shapes in np.unique(has_h3):
-        bins = has_h3 == shapes
-        found[bins] = hermite.fit(k, spectra[bins], shapes=bool(shapes)).T
+    counts = np.isfinite(errors).sum(axis=1)
+    for count in np.unique(counts):
+        bins = counts == count
+        found[bins, :count] = hermite.fit(k, spectra[bins], count).T
     return found
 
 
@@ -179,14 +179,15 @@ def _design(
     spectra = library.spectra(x)
     about = values if about_data else observed(k, spectra, errors)
     velocity, sigma = about[:, :2].T
-    projectors = hermite.projectors(k, velocity, sigma)
+    highest = values.shape[1]
+    projectors = hermite.projectors(k, velocity, sigma, highest)
 
     # Small changes of V and of σ show as h1 and h2, each over √2 σ.
     h_per_value = np.ones(values.shape)
     h_per_value[:, :2] = 1 / (np.sqrt(2) * sigma[:, None])
     h_errors = errors * h_per_value
     if about_data:
-        wanted_h = values * [0, 0, 1, 1]
+        wanted_h = values * (np.arange(highest) >= 2)  # h1 and h2 are 0
     else:
         series = _applied(projectors, spectra)
         wanted_h = series[:, 1:] / series[:, :1] + (values - about) * h_per_value
@@ -196,8 +197,8 @@ def _design(
         return (projectors[:, 1:] - wanted_h[..., None] * projectors[:, :1]) / h_errors[..., None]
 
     rows = residual_rows(projectors)
-    faster = residual_rows(hermite.projectors(k / _STRETCH, velocity, sigma))
-    slower = residual_rows(hermite.projectors(k / (1 / _STRETCH), velocity, sigma))
+    faster = residual_rows(hermite.projectors(k / _STRETCH, velocity, sigma, highest))
+    slower = residual_rows(hermite.projectors(k / (1 / _STRETCH), velocity, sigma, highest))
     slope = _applied(faster - slower, spectra) / (2 * np.log(_STRETCH))
     columns = [
         rows.real.astype(np.float32) @ library.real,

@@ -1,6 +1,6 @@
 """Gauss-Hermite series (van der Marel & Franx 1993), worked on the Fourier transforms of profiles.
 
-With w = (v - V)/σ and N the unit normal, a profile is γ N(w)/σ [1 + h3 H3(w) + h4 H4(w)]. Each term's
+With w = (v - V)/σ and N the unit normal, a profile is γ N(w)/σ [1 + h3 H3(w) + h4 H4(w) + ...]. Each term's
 transform is the same function again: i^m exp(i k V - k²σ²/2) H_m(k σ). By Parseval's theorem a
 least-squares fit of the transform is the observers' fit of the profile.
 
@@ -11,8 +11,8 @@ import numpy as np
 
 from triaxial.support.arrays import Array
 
-#: The terms of a fit: H0 to H4, and the two more that the derivative of H4 by σ needs.
-_ORDERS = 7
+#: The derivative of a term by σ needs the term that is so many orders higher.
+_SPARE_ORDERS = 2
 #: The highest k σ of the narrowest profile. A Gaussian's transform has fallen to 1e-5 there.
 _HIGHEST_K_SIGMA = 4.8
 #: Frequencies come in multiples of this, since a fit's kernel takes a whole vector of them at once.
@@ -51,26 +51,26 @@ def terms(k: Array, velocity: Array, sigma: Array, count: int = 5) -> Array:
     return np.stack(series, axis=1)
 
 
-def projectors(k: Array, velocity: Array, sigma: Array) -> Array:
-    """Return P such that Re Σ_k P* spectrum is γ h_m, for m from 0 to 4, about this V and σ."""
+def projectors(k: Array, velocity: Array, sigma: Array, highest: int = 4) -> Array:
+    """Return P such that Re Σ_k P* spectrum is γ h_m, for m from 0 to `highest`, about this V and σ."""
     dk = _trapezium_weights(k) * k[1]
     normalisation = 2 / np.sqrt(np.pi) * sigma
-    return terms(k, velocity, sigma) * dk * normalisation[:, None, None]
+    return terms(k, velocity, sigma, highest + 1) * dk * normalisation[:, None, None]
 
 
-def fit(k: Array, spectra: Array, shapes: bool = True) -> Array:
-    """Fit V, σ, h3 and h4 to each of `spectra` (profile, frequency), by Gauss-Newton steps.
+def fit(k: Array, spectra: Array, count: int = 4) -> Array:
+    """Fit V, σ, h3 and so on to each of `spectra` (profile, frequency), by Gauss-Newton steps.
 
-    Without `shapes` a Gaussian is fitted, and h3 and h4 are 0. A profile with no light gives 0s.
+    The result has `count` rows; with 2, a Gaussian is fitted. A profile with no light gives 0s.
     """
-    out = np.zeros((4, len(spectra)))
+    out = np.zeros((count, len(spectra)))
     lit = spectra[:, 0].real > 0
     spectra = spectra[lit] / spectra[lit, :1].real
 
     velocity, sigma = _first_guess(k, spectra)
-    coefficients = np.zeros((len(spectra), _ORDERS))  # γ h_m
+    coefficients = np.zeros((len(spectra), count + 1 + _SPARE_ORDERS))  # γ h_m
     coefficients[:, 0] = 1
-    free = [0, 3, 4] if shapes else [0]
+    free = [0, *range(3, count + 1)]
     for _ in range(_MAX_STEPS):
         model, jacobian = _linearised(k, velocity, sigma, coefficients, free)
         step = _gauss_newton_step(k, jacobian, residual=spectra - model)
@@ -81,7 +81,7 @@ def fit(k: Array, spectra: Array, shapes: bool = True) -> Array:
             break
 
     h = coefficients / coefficients[:, :1]
-    out[:, lit] = velocity, sigma, h[:, 3], h[:, 4]
+    out[:, lit] = velocity, sigma, *h[:, 3 : count + 1].T
     return out
 
 
@@ -98,12 +98,13 @@ def _linearised(
     k: Array, velocity: Array, sigma: Array, coefficients: Array, free: list[int]
 ) -> tuple[Array, Array]:
     """Return the series, and its derivatives by V/σ, by ln σ and by the `free` coefficients."""
-    basis = terms(k, velocity, sigma, _ORDERS)
+    orders = coefficients.shape[1]
+    basis = terms(k, velocity, sigma, orders)
     model = np.einsum("pm,pmk->pk", coefficients, basis)
     by_velocity = 1j * k * sigma[:, None] * model
 
     # σ ∂/∂σ takes term m to terms m - 2, m and m + 2.
-    m = np.arange(_ORDERS)
+    m = np.arange(orders)
     derivative = -0.5 * coefficients
     derivative[:, 2:] += 0.5 * (coefficients * np.sqrt((m + 1) * (m + 2)))[:, :-2]
     derivative[:, :-2] -= 0.5 * (coefficients * np.sqrt(m * (m - 1)))[:, 2:]
