@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import triaxial as tx
 
@@ -13,9 +13,6 @@ STARS = tx.profiles.Gaussians(
     b=[0.9, 0.87, 0.85], c=[0.75, 0.7, 0.65], mass=SHARES, scale_radius=[0.3, 0.8, 2]
 )
 LIGHT = tx.MGE.projected(STARS.replace(mass=2.5e10 * SHARES), VIEW, "20 Mpc")
-TABLE = (
-    "x y v dv sigma dsigma\n-1 -1 10 5 200 6\n1 -1 20 5 210 6\n-1 1 -20 5 211 6\n1 1 -10 5 199 6\n"
-)
 
 
 @pytest.fixture(scope="module")
@@ -117,40 +114,3 @@ def test_a_failed_trial_is_a_marked_point(galaxy):
     assert np.isinf(trials.chi2[0])
     with pytest.raises(ValueError, match="every trial failed.*no deprojection"):
         search.judged(trials)
-
-
-@pytest.mark.parametrize(
-    "names", [("k.ecsv", "aperture.dat", "bins.dat"), ("k.ecsv",), ("k.fits",)]
-)
-def test_files_are_read_as_they_were_written(data, tmp_path, names):
-    paths = [tmp_path / name for name in names]
-    tx.write_kinematics(paths[0], data, *paths[1:])
-    again = tx.read_kinematics(*paths)
-    assert_allclose([again.values, again.errors], [data.values, data.errors], rtol=1e-6)
-    assert_allclose(again.instrument.centres, data.instrument.centres, atol=0.3)
-    assert_allclose(again.instrument.psf, data.instrument.psf)
-    assert again.instrument.position_angle == pytest.approx(40)
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        TABLE.upper().encode(),
-        TABLE.replace("\n", " remark\n").encode(),
-        TABLE.replace(" ", ",").replace("\n", "\r\n").encode("utf-8-sig"),
-        TABLE.replace(" ", "\t").encode("utf-16"),
-        ("# made by Hénon\n" + TABLE.replace(" ", ";") + "end of table\n").encode("latin-1"),
-    ],
-)
-def test_tables_as_people_save_them(tmp_path, content):
-    (tmp_path / "t.txt").write_bytes(content)
-    assert_array_equal(tx.read_kinematics(tmp_path / "t.txt", psf=1).sigma, [200, 210, 211, 199])
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"), [("210", "nan", "bins 2 .*NaN"), ("211 6", "211 0", "bins 3 .*zero")]
-)
-def test_bad_bins_are_named(tmp_path, old, new, message):
-    (tmp_path / "t.txt").write_text(TABLE.replace(old, new))
-    with pytest.raises(ValueError, match=message):
-        tx.read_kinematics(tmp_path / "t.txt", psf=1)

@@ -28,6 +28,7 @@ LAYERS = [
     "matching",
     "nbody",
     "observe",
+    "measured",
     "fit",
     "io",
     "plot",

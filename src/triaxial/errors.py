@@ -22,6 +22,10 @@ class ConvergenceWarning(UserWarning):
     """An iteration or an adaptive integral stopped before it met its tolerance."""
 
 
+class DataWarning(UserWarning):
+    """Part of an observer's data was left out, was read by a guess, or does not look like a galaxy's."""
+
+
 class AxisOrderError(RuntimeError, ValueError):
     """The axes are not in the order x ≥ y ≥ z that a method relies on.
 

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from triaxial.errors import optional
-from triaxial.support.arrays import Array, as_rows, plain
+from triaxial.support.arrays import Array, as_rows, carries_unit, plain
 from triaxial.support.datasets import UNITS, is_physical
 
 #: An astropy quantity. astropy is optional, so its own type cannot be named here.
@@ -121,6 +121,25 @@ def _parsed(value: Quantity | str, name: str) -> Quantity:
         raise ValueError(
             f"{name} must be a number with a unit, such as '2 kpc', not {value!r}"
         ) from None
+
+
+def in_unit(value: Any, unit: str, name: str) -> Array:
+    """Return numbers in `unit`. A quantity or text is converted, and plain numbers are taken as they are."""
+    if isinstance(value, list | tuple):
+        items = [in_unit(item, unit, name) for item in value]
+        return plain(items, name)
+    if isinstance(value, str) or carries_unit(value):
+        given = _parsed(value, name)
+        if isinstance(value, str) and not str(given.unit):
+            return np.asarray(given.value, float)
+        if not given.unit.is_equivalent(unit):
+            raise ValueError(
+                f"{name} must convert to {unit or 'a pure number'}, but is in {given.unit}"
+            )
+        value = given.to_value(unit)
+    if np.ma.isMaskedArray(value) or hasattr(value, "unmasked"):
+        value = value.astype(float).filled(np.nan)
+    return plain(value, name)
 
 
 def quantity(value: Quantity | str, unit: str, name: str) -> Quantity:

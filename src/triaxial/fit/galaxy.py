@@ -20,15 +20,15 @@ from typing import Any
 import numpy as np
 
 from triaxial.errors import ConvergenceWarning, warn
-from triaxial.fit import library, residual, weights
-from triaxial.fit.data import Kinematics
+from triaxial.fit import library, plausibility, residual, weights
 from triaxial.fit.light import MGE, View
 from triaxial.fit.trial import Ingredients, Trial
 from triaxial.matching.basis import Target
 from triaxial.matching.match import finder_for
+from triaxial.measured.kinematics import Kinematics
 from triaxial.model.gravity import Gravity
 from triaxial.observe import hermite
-from triaxial.observe.instrument import ARCSEC
+from triaxial.observe.instrument import ARCSEC, checked_position_angle
 from triaxial.observe.sight import SkyGrid
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.potential.profiles import Gaussians
@@ -92,12 +92,16 @@ class Galaxy:
         #: kpc to an arcsec.
         self.arcsec = self.distance.value * 1e3 * ARCSEC
         for data in self.kinematics:
-            _require_rest_frame(data)
-        # The good bins of all instruments, as (bin, 4). What was not measured has an infinite error.
-        self._values = np.vstack([_four_columns(d.values[d.good], 0.0) for d in self.kinematics])
-        self._errors = np.vstack([_four_columns(d.errors[d.good], np.inf) for d in self.kinematics])
+            plausibility.require_rest_frame(data)
+            plausibility.check_coverage(light, data)
+        # The good bins of all instruments. What was not measured has an infinite error.
+        width = max(4, *(data.values.shape[1] for data in self.kinematics))
+        self._values = np.vstack([_padded(d.values[d.good], width, 0.0) for d in self.kinematics])
+        self._errors = np.vstack(
+            [_padded(d.errors[d.good], width, np.inf) for d in self.kinematics]
+        )
         self._sky = _sky_grid(self.kinematics)
-        self._matrices: dict[float | None, Array] = {}
+        self._matrices: dict[float, Array] = {}
 
     def __repr__(self) -> str:
         return (
@@ -126,7 +130,7 @@ class Galaxy:
         mass_to_light: float | None = None,
         black_hole: Any = 0.0,
         halo: Any = None,
-        position_angle: float | None = None,
+        position_angle: Any = None,
         smoothing: float | None = None,
         resolution: float = 1.0,
         first_guess: float | None = None,
@@ -138,7 +142,7 @@ class Galaxy:
         ----------
         p, q, u : float
             The direction of view, as the flattest Gaussian's b/a, its c/a, and its projected over
-            its intrinsic major axis.
+            its intrinsic major axis. A round MGE is a sphere, and needs no view.
         theta, phi, psi : float
             Or the direction as angles, in radians.
         mirror : bool
@@ -150,7 +154,8 @@ class Galaxy:
         halo : named profile, optional
             With its mass in solar masses and its scale radius in kpc. Its axes are the stars'.
         position_angle : float, optional
-            In degrees, in place of that of the instruments.
+            In degrees, in place of that of the first instrument. The others turn with it, so that
+            the angles between them are kept.
         smoothing : float, optional
             The weight of the penalty on rough f. By default it is chosen by generalised
             cross-validation over the data. Hold it fixed to compare trials.
@@ -172,6 +177,8 @@ class Galaxy:
             If the model misses the deprojected light by over 5% (rms).
         ConvergenceWarning
             If the mass-to-light ratio does not settle.
+        DataWarning
+            If the mass-to-light ratio is unlike a galaxy's.
         """
         require_known(misspelt, [name for name in locals() if name not in ("self", "misspelt")])
         view = self._view(shape=(p, q, u), angles=(theta, phi, psi), mirror=mirror)
@@ -188,6 +195,7 @@ class Galaxy:
         given = first_guess if mass_to_light is None else mass_to_light
         if given is None:
             ratio = self._isotropic_ratio(target, own_potential)
+            plausibility.require_possible_mass_to_light(ratio)
         else:
             ratio = positive(given, "mass_to_light")
 
@@ -234,6 +242,8 @@ class Galaxy:
                 ConvergenceWarning,
             )
 
+        if mass_to_light is None:
+            plausibility.check_mass_to_light(ratio)
         settled = solution.settled and rescaling_settled
         light_residual = residual.measure(responses.light, solution.x, settled)
         return Trial(
@@ -265,6 +275,8 @@ class Galaxy:
             return self.light.view(*shape, mirror=mirror)
         if all(angles_given) and not any(shape_given):
             return View.of(*angles)
+        if self.light.is_round and not any(shape_given + angles_given):
+            return self.light.view(1, 1, 1)
         raise ValueError(
             "give the direction of view either as p, q and u, or as theta, phi and psi"
         )
@@ -293,16 +305,19 @@ class Galaxy:
         speed_squared = np.median(mean_square * density / pressure)
         return float(speed_squared / (_G * self.luminosity))
 
-    def _to_bins(self, position_angle: float | None) -> Array:
+    def _to_bins(self, position_angle: Any) -> Array:
         """Return the pair of maps from the sky grid to all good bins. The latest is kept."""
-        if position_angle not in self._matrices:
-            changes = {} if position_angle is None else {"position_angle": position_angle}
+        first = self.kinematics[0].instrument.position_angle
+        turn = 0.0 if position_angle is None else checked_position_angle(position_angle) - first
+        if turn not in self._matrices:
             parts = []
             for data in self.kinematics:
-                pair, _ = data.instrument.replace(**changes).matrix(self._sky, self.light)
+                angle = (data.instrument.position_angle + turn) % 360
+                turned = data.instrument.replace(position_angle=angle)
+                pair, _ = turned.matrix(self._sky, self.light)
                 parts.append(pair[:, data.good])
-            self._matrices = {position_angle: np.concatenate(parts, axis=1)}
-        return self._matrices[position_angle]
+            self._matrices = {turn: np.concatenate(parts, axis=1)}
+        return self._matrices[turn]
 
     def _frequencies(self) -> Array:
         """Return frequencies, per km/s, that suit both the widest and the narrowest line profiles."""
@@ -325,21 +340,9 @@ class Galaxy:
         return fitted
 
 
-def _require_rest_frame(data: Kinematics) -> None:
-    """Refuse data whose velocities plainly still include the galaxy's own."""
-    velocity = data.velocity[data.good]
-    median = np.median(velocity)
-    spread = np.median(data.sigma[data.good]) + np.std(velocity)
-    if abs(median) > spread:
-        raise ValueError(
-            f"{data.name}: the median velocity is {median:.0f} km/s; read the data with "
-            "a systemic_velocity, or with 'auto'"
-        )
-
-
-def _four_columns(table: Array, missing: float) -> Array:
-    """Give a table of V and σ alone its columns for h3 and h4."""
-    return np.pad(table, ((0, 0), (0, 4 - table.shape[1])), constant_values=missing)
+def _padded(table: Array, width: int, missing: float) -> Array:
+    """Give a table columns for the coefficients that were not measured."""
+    return np.pad(table, ((0, 0), (0, width - table.shape[1])), constant_values=missing)
 
 
 def _sky_grid(kinematics: list[Kinematics]) -> SkyGrid:

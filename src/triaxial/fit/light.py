@@ -14,7 +14,7 @@ from triaxial.observe.instrument import ARCSEC
 from triaxial.observe.projection import sky_axes
 from triaxial.potential.profiles import Gaussians
 from triaxial.support.arrays import Array, plain, radians, within
-from triaxial.units import quantity
+from triaxial.units import in_unit, quantity
 
 #: A view in a principal plane fixes no shape, so p and q are kept this far from their limits.
 _MARGIN = 1e-6
@@ -26,6 +26,11 @@ _U_ROUNDING, _ORDER_ROUNDING = 1e-12, 1e-7
 _SINGULAR = 1e14
 #: The step in degrees with which a refusal looks for the values of ψ that are allowed.
 _PSI_STEP = 0.05
+#: An axis ratio within this of 1 is round. That is the rounding of a table with four decimals.
+_ROUND = 1.5e-4
+#: A sphere is seen edge-on with its z axis across the position angle, so that it can rotate about that.
+_VIEW_OF_SPHERE = np.pi / 2, np.pi / 4, np.pi / 2
+_UNITS = {"intensity": "solLum/pc2", "sigma": "arcsec", "q": "", "twist": "deg"}
 
 
 class View(NamedTuple):
@@ -70,7 +75,7 @@ class View(NamedTuple):
 
 def _checked_column(given: Any, name: str, count: int) -> Array:
     """Return one column of an MGE, with a valid entry for each of its `count` Gaussians."""
-    values = plain(given, name)
+    values = in_unit(given, _UNITS[name], name)
     if values.shape not in ((), (count,)) or not count:
         raise ValueError(f"{name} must have one entry for each of the {count} Gaussians")
     values = np.array(np.broadcast_to(values, count))
@@ -89,6 +94,14 @@ def _checked_column(given: Any, name: str, count: int) -> Array:
             f"Gaussian {first + 1} has {name} = {values[first]:g}, which must be {wanted}"
         )
     return values
+
+
+def _require_sphere(p: float, q: float, u: float) -> None:
+    if min(within(p, "p", 0, 1), within(q, "q", 0, 1), within(u, "u", 0, 1.001)) < 0.99:
+        raise ValueError(
+            "a round MGE is taken for a sphere, so p, q and u must be 1. Other shapes look round only "
+            "from special directions; to try those, give the MGE a q of 0.99"
+        )
 
 
 def _kpc_per_arcsec(distance: Any) -> float:
@@ -128,6 +141,8 @@ class MGE:
         The axis ratios, at most 1.
     twist : array, optional
         Degrees anticlockwise from the galaxy's position angle.
+
+    Each may also be a quantity.
 
     Examples
     --------
@@ -198,6 +213,11 @@ class MGE:
         sigma_pc = self.sigma * ARCSEC * quantity(distance, "pc", "distance").value
         return 2 * np.pi * self.intensity * self.q * sigma_pc**2
 
+    @property
+    def is_round(self) -> bool:
+        """Whether every Gaussian is round. The light is then taken for a sphere, from any direction."""
+        return bool(self.q.min() > 1 - _ROUND)
+
     def u_range(self, p: float, q: float) -> tuple[float, float]:
         """Return the range of u that the flattest Gaussian allows, given its `p` and `q`."""
         return max(q / self.q.min(), p), min(p / self.q.min(), 1.0)
@@ -208,6 +228,9 @@ class MGE:
         `u` is its projected over its intrinsic major axis (van den Bosch et al. 2008). Two views
         have the same p, q and u; they are each other's `mirror` images on the sky.
         """
+        if self.is_round:
+            _require_sphere(p, q, u)
+            return View(*_VIEW_OF_SPHERE)
         p, q, u = self._checked_shape(p, q, u)
         p, q, u = self._off_principal_planes(p, q, u)
         flattest = self.q.argmin()
@@ -247,6 +270,8 @@ class MGE:
 
     def _variances(self, view: View) -> Array:
         """Return σ² along x, y and z for each Gaussian; NaN if the view fixes no shape."""
+        if self.is_round:
+            return np.tile(self.q * self.sigma**2, (3, 1))
         along, across = view.axes[:2]
         projection = np.array([along * along, across * across, along * across])
         if np.linalg.cond(projection) < _SINGULAR:

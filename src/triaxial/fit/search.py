@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from triaxial.errors import ResolutionWarning, warn
+from triaxial.errors import DataWarning, ResolutionWarning, warn
+from triaxial.fit import plausibility
 from triaxial.fit.galaxy import Galaxy, solar_masses
 from triaxial.fit.residual import LIGHT_MET, LightWarning, missed_light
 from triaxial.fit.space import Space
 from triaxial.fit.trial import Trial
 from triaxial.support.arrays import Array, whole
+from triaxial.units import in_unit
 
 _UNITS = {
     "black_hole": "solMass",
@@ -55,7 +57,7 @@ class Search:
     halo : named profile, optional
         As in `Galaxy.fit`. `halo_mass` replaces its mass.
     position_angle : float, or pair, optional
-        In degrees.
+        In degrees, for the first instrument. The others turn with it.
     mass_to_light, smoothing, resolution
         As in `Galaxy.fit`. The first trial that is run fixes the smoothing for all the others.
 
@@ -83,6 +85,8 @@ class Search:
     ) -> None:
         if halo_mass is not None and halo is None:
             raise ValueError("a halo_mass needs a halo")
+        if position_angle is not None:
+            position_angle = in_unit(position_angle, "deg", "position_angle")
         self.space = Space(
             galaxy.light,
             p=p,
@@ -169,6 +173,7 @@ class Search:
         """Fit at one point. Every warning is a fault, but the light is judged by `_light_fault`."""
         with warnings.catch_warnings(record=True, action="always") as caught:
             warnings.simplefilter("ignore", LightWarning)
+            warnings.simplefilter("ignore", DataWarning)  # `judged` warns once, of the best trial
             trial = self.trial(point)
         faults = [str(warning.message) for warning in caught]
         light_fault = _light_fault(trial.light_error, others_meet_it=False)
@@ -220,7 +225,10 @@ class Search:
                 "narrow: run more rounds",
                 ResolutionWarning,
             )
-        light_error = float(trials.light_error[trials.chi2.argmin("trial")])
+        best = trials.isel(trial=trials.chi2.argmin("trial"))
+        if self.options["mass_to_light"] is None:
+            plausibility.check_mass_to_light(float(best.mass_to_light))
+        light_error = float(best.light_error)
         if light_error > LIGHT_MET:
             warn(
                 f"the best trial misses the deprojected light by {light_error:.1%} (rms)",

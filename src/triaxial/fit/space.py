@@ -54,9 +54,18 @@ class Space:
         for name, value in given.items():
             if value is not None:
                 self.ranges[name] = _checked_range(value, name)
-        if self.ranges["q"][0] > light.q.min():
+        if light.is_round:
+            self._hold_spherical()
+        elif self.ranges["q"][0] > light.q.min():
             raise ValueError(f"q must reach down to the flattest Gaussian's {light.q.min():g}")
-        self.ranges["q"] = np.minimum(self.ranges["q"], light.q.min())
+        else:
+            self.ranges["q"] = np.minimum(self.ranges["q"], light.q.min())
+
+    def _hold_spherical(self) -> None:
+        if min(self.ranges["p"][1], self.ranges["q"][1]) < 1:
+            raise ValueError("a round MGE is taken for a sphere, so p and q must reach 1")
+        for name in ("u", "p", "q"):
+            self.ranges[name] = np.ones(2)
 
     def parameters(self, point: Array) -> dict[str, Any] | None:
         """Return the parameters at a point, or None if the light has no such deprojection."""

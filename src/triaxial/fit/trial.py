@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.spline import SplineDF
-from triaxial.fit.data import NAMES, Kinematics
 from triaxial.fit.light import View
+from triaxial.measured.kinematics import Kinematics
 from triaxial.model.gravity import Gravity
 from triaxial.model.maps import shell_profile
 from triaxial.model.model import Model
@@ -40,26 +40,6 @@ class Ingredients(NamedTuple):
     basis: SplineDF  # with weights of 1
     weights: Array  # the even ones, then the odd ones of the short-axis and the long-axis tubes
     residual: xr.Dataset
-
-
-def _maps(data: Kinematics, fitted: Array) -> xr.Dataset:
-    """Label one instrument's data and model, with the pixels on which to draw them."""
-    dims = ("bin", "quantity")
-    units = {"units": "km / s for velocity and sigma"}
-    coords: dict[str, Any] = {"quantity": list(NAMES[: data.values.shape[1]])}
-    for axis, edges in zip("xy", data.instrument.edges, strict=True):
-        coords[axis] = (axis, 0.5 * (edges[1:] + edges[:-1]), {"units": "arcsec"})
-    return xr.Dataset(
-        {
-            "data": (dims, data.values, units),
-            "error": (dims, data.errors, units),
-            "model": (dims, fitted, units),
-            "good": variable("bin", data.good),
-            "bin_of_pixel": variable("y x", data.instrument.bins),
-        },
-        coords=coords,
-        attrs={"name": data.name},
-    )
 
 
 def _bias(df: SplineDF, even: Array, odd: Array, name: str) -> Bias:
@@ -128,8 +108,8 @@ class Trial:
 
     @property
     def chi2_by_quantity(self) -> Array:
-        """χ² of V, σ, h3 and h4 apart."""
-        total = np.zeros(len(NAMES))
+        """χ² of V, σ, h3 and h4 apart, and then of h5 and h6 if any were measured."""
+        total = np.zeros(max(4, *(data.values.shape[1] for data in self.data)))
         for data, fitted in zip(self.data, self.fitted, strict=True):
             residuals = ((fitted - data.values) / data.errors)[data.good]
             total[: residuals.shape[1]] += np.sum(residuals**2, axis=0)
@@ -158,7 +138,7 @@ class Trial:
     @property
     def maps(self) -> list[xr.Dataset]:
         """The data and the model for each instrument."""
-        return [_maps(data, fitted) for data, fitted in zip(self.data, self.fitted, strict=True)]
+        return [data.maps(fitted) for data, fitted in zip(self.data, self.fitted, strict=True)]
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT converged"

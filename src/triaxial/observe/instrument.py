@@ -11,8 +11,8 @@ from scipy.special import ndtr
 
 from triaxial.observe.pixels import cell_nodes, grid_points
 from triaxial.observe.sight import SkyGrid, folded
-from triaxial.support.arrays import Array, plain, positive, whole, within
-from triaxial.units import quantity
+from triaxial.support.arrays import Array, positive, whole, within
+from triaxial.units import in_unit, quantity
 
 ARCSEC = np.pi / 648_000
 #: Light is gathered from this many σ beyond the pixels. A Gaussian has 3e-5 of its weight further out.
@@ -56,9 +56,9 @@ def _checked_bins(bins: Any) -> Array:
 
 def _checked_psf(psf: Any) -> Array:
     """Return rows of (σ, weight), whose weights sum to 1."""
-    if np.ndim(psf) == 0:
-        psf = [(psf, 1.0)]
-    rows = plain(psf, "psf").copy()
+    rows = in_unit(psf, "arcsec", "psf").copy()
+    if rows.ndim == 0:
+        rows = np.array([[rows, 1.0]])
     are_pairs = rows.shape[1:] == (2,)
     if not (are_pairs and np.all(np.isfinite(rows) & (rows >= 0)) and rows[:, 1].any()):
         raise ValueError("psf must be one σ, or a list of pairs (σ, weight), none of them negative")
@@ -66,8 +66,15 @@ def _checked_psf(psf: Any) -> Array:
     return rows
 
 
+def checked_position_angle(angle: Any) -> float:
+    """Return an angle that was given in degrees, or as a quantity."""
+    return within(in_unit(angle, "deg", "position_angle"), "position_angle", -360, 360)
+
+
 class Instrument:
     """How a galaxy is cut into bins. Lengths are in arcsec, with +y to the north and +x to the west.
+
+    Lengths and angles may also be quantities.
 
     Parameters
     ----------
@@ -100,17 +107,17 @@ class Instrument:
         distance: Any = None,
         corner: ArrayLike | None = None,
     ) -> None:
-        sizes = np.broadcast_to(plain(pixel_size, "pixel_size"), 2)
+        sizes = np.broadcast_to(in_unit(pixel_size, "arcsec", "pixel_size"), 2)
         self.pixel_size = np.array([positive(size, "pixel_size") for size in sizes])
         self.bins = _checked_bins(bins)
         self.psf = _checked_psf(psf)
-        self.position_angle = within(position_angle, "position_angle", -360, 360)
+        self.position_angle = checked_position_angle(position_angle)
         self.distance = None if distance is None else quantity(distance, "Mpc", "distance")
         if corner is None:
             ny, nx = self.bins.shape
             self.corner = -0.5 * self.pixel_size * (nx, ny)
         else:
-            self.corner = plain(corner, "corner")
+            self.corner = in_unit(corner, "arcsec", "corner")
 
     def __len__(self) -> int:
         return int(self.bins.max()) + 1

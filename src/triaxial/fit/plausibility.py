@@ -1,0 +1,60 @@
+"""Checks that a galaxy's files belong together, so that a wrong file is blamed and not the solver."""
+
+import numpy as np
+
+from triaxial.errors import DataWarning, warn
+from triaxial.fit.light import MGE
+from triaxial.measured.kinematics import Kinematics
+
+#: Bins may lie this many times further out than the MGE's largest σ. Beyond, the light falls as a
+#: Gaussian, which no galaxy's does.
+_COVERED = 1.4
+#: The mass-to-light ratios of galaxies' centres, in solar units, from the near infrared to the blue.
+_USUAL_RATIO = 0.2, 30.0
+#: Beyond these no stellar system is known, even among the faintest dwarfs.
+_POSSIBLE_RATIO = 0.01, 1e4
+_ADVICE = (
+    "Check the distance, the units of the MGE's I and sigma, and those of x, y and the velocities"
+)
+
+
+def require_rest_frame(data: Kinematics) -> None:
+    """Refuse data whose velocities plainly still include the galaxy's own."""
+    velocity = data.velocity[data.good]
+    median = np.median(velocity)
+    spread = np.median(data.sigma[data.good]) + np.std(velocity)
+    if abs(median) > spread:
+        raise ValueError(
+            f"{data.name}: the median velocity is {median:.0f} km/s; read the data with "
+            "a systemic_velocity, or with 'auto'"
+        )
+
+
+def check_coverage(light: MGE, data: Kinematics) -> None:
+    """Warn if the kinematics reach beyond the light."""
+    farthest = np.hypot(*data.instrument.centres[data.good].T).max()
+    if farthest > _COVERED * light.sigma.max():
+        warn(
+            f"{data.name} has bins out to {farthest:.3g}″, but the MGE's largest sigma is only "
+            f"{light.sigma.max():.3g}″, so the light and its mass end too soon. Check the units of "
+            "both, or give r_max",
+            DataWarning,
+        )
+
+
+def require_possible_mass_to_light(estimate: float) -> None:
+    """Refuse to fit files whose first `estimate` of the ratio is absurd."""
+    if not _POSSIBLE_RATIO[0] < estimate < _POSSIBLE_RATIO[1]:
+        raise ValueError(
+            f"these files imply a mass-to-light ratio near {estimate:.2g}, which no galaxy has. "
+            f"{_ADVICE}. To fit them as they are, give a first_guess"
+        )
+
+
+def check_mass_to_light(ratio: float) -> None:
+    """Warn if a fitted ratio is unlike a galaxy's."""
+    if not _USUAL_RATIO[0] < ratio < _USUAL_RATIO[1]:
+        warn(
+            f"the mass-to-light ratio is {ratio:.3g}, which is unlike a galaxy's. {_ADVICE}",
+            DataWarning,
+        )

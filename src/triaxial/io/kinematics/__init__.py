@@ -1,0 +1,1 @@
+"""The layouts in which surveys and modelling codes keep kinematics."""

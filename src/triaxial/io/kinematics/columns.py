@@ -1,0 +1,291 @@
+"""The names under which tables hold kinematics, and reading those columns."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from triaxial.errors import DataWarning, FormatError, warn
+from triaxial.io.tables import units
+from triaxial.io.tables.table import Column, Table, name_in
+from triaxial.measured.binning import Rows
+from triaxial.measured.quantities import SHORT_NAMES, UNITS
+from triaxial.measured.screening import without_stand_ins
+from triaxial.support.arrays import Array
+from triaxial.support.names import require_known
+
+#: Each quantity's names, by preference. CALIFA's `VPXF` comes before its `Vp`, as in DYNAMITE.
+_VALUES = {
+    "v": (
+        "v",
+        "vel",
+        "velocity",
+        "vpxf",
+        "vp",
+        "vppxf",
+        "vlos",
+        "vbin",
+        "vstar",
+        "vstars",
+        "stellarvel",
+        "vmean",
+        "vrad",
+        "vhel",
+        "cz",
+    ),
+    "sigma": (
+        "sigma",
+        "sig",
+        "spxf",
+        "sp",
+        "sigmappxf",
+        "s",
+        "disp",
+        "dispersion",
+        "sigmalos",
+        "sigmastar",
+        "sigmastars",
+        "stellarsigma",
+        "veldisp",
+        "vdisp",
+        "velocitydispersion",
+    ),
+} | {
+    name: (name, f"g{name}", f"{name}pxf", f"{name}p", f"{name}star", f"stellar{name}")
+    for name in SHORT_NAMES[2:]
+}
+#: nGIST's `ERR_` is from Monte Carlo runs, and so comes before its formal `FORM_ERR_`.
+_ERROR_FORMS = (
+    "d{}",
+    "e{}",
+    "err{}",
+    "error{}",
+    "{}err",
+    "{}error",
+    "delta{}",
+    "{}e",
+    "{}unc",
+    "unc{}",
+    "errorof{}",
+    "formerr{}",
+    "{}ivar",
+)
+_ERRORS = {
+    key: tuple(form.format(name) for name in names for form in _ERROR_FORMS)
+    for key, names in _VALUES.items()
+}
+#: A column of errors may have one of these names alone, if it follows its values.
+_BARE_ERRORS = ("err", "error", "e", "unc", "uncertainty", "pm")
+#: pPXF's velocities are c ln(1 + z), so their differences are already those of the rest frame.
+_FROM_PPXF = ("vp", "vpxf", "vppxf")
+
+_PLACE_FORMS = (
+    "{}",
+    "{}s",
+    "{}arcsec",
+    "{}pix",
+    "{}spaxel",
+    "{}pos",
+    "{}offset",
+    "{}bin",
+    "{}bar",
+    "{}node",
+    "{}gen",
+)
+_PLACES = {axis: tuple(form.format(axis) for form in _PLACE_FORMS) for axis in "xy"}
+_EAST = ("dra", "deltara", "raoffset", "offsetra")
+_NORTH = ("ddec", "deltadec", "decoffset", "offsetdec")
+_BIN_NUMBERS = (
+    "vbinid",
+    "binid",
+    "bin",
+    "binnum",
+    "binnumber",
+    "binno",
+    "bins",
+    "binmap",
+    "voronoibin",
+)
+_GOOD = ("isgood", "good", "use", "valid")
+_BAD = ("mask", "masked", "bad", "isbad", "exclude")
+
+_ORDER = (
+    "x",
+    "y",
+    "v",
+    "dv",
+    "sigma",
+    "dsigma",
+    "h3",
+    "dh3",
+    "h4",
+    "dh4",
+    "h5",
+    "dh5",
+    "h6",
+    "dh6",
+)
+_ROLES = (*_ORDER, "bin_id", "is_good")
+_KNOWN = {*_EAST, *_NORTH, *_BIN_NUMBERS, *_GOOD, *_BAD}.union(
+    *_VALUES.values(), *_ERRORS.values(), *_PLACES.values()
+)
+
+
+def knows(name: str) -> bool:
+    """Tell whether a plain name is that of a column of kinematics."""
+    return name in _KNOWN
+
+
+def with_names(table: Table, roles: Mapping[str, str] | None, on_bin_map: bool) -> Table:
+    """Name the columns of a table that has no header, or rename those to which the user gave `roles`."""
+    if not table.has_header:
+        width = len(table.columns)
+        if width not in (6, 10, 14) or on_bin_map or roles:
+            raise FormatError(
+                f"{table.path} has no header that names its {width} columns. Add one, with names "
+                f"from {', '.join(_ROLES)}"
+            )
+        warn(
+            f"{table.path} has no header, so its columns are taken as {', '.join(_ORDER[:width])}",
+            DataWarning,
+        )
+        return table.named(_ORDER[:width])
+
+    require_known(roles or {}, _ROLES, "role in columns")
+    for role, label in (roles or {}).items():
+        _give_role(table, role.replace("_", ""), label)
+    return table
+
+
+def _give_role(table: Table, role: str, label: str) -> None:
+    """Make the column with this `label` the only one that answers to a `role`."""
+    wanted = name_in(label)
+    chosen = [column for column in table.columns if column.label == label] or [
+        column for column in table.columns if name_in(column.label) == wanted
+    ]
+    if len(chosen) != 1:
+        raise FormatError(f"{table.path} has no one column {label}; it has {table.labels}")
+    rivals = {"binid": _BIN_NUMBERS}.get(role, (role,))
+    for place, column in enumerate(table.columns):
+        if column is chosen[0] or column.name in rivals:
+            name = role if column is chosen[0] else ""
+            table.columns[place] = Column(
+                column.label, name, column.values, column.unit, column.log_base
+            )
+
+
+def measurements(table: Table) -> Rows:
+    """Return V, σ and the coefficients that the table has, with their errors and its flags."""
+    found = {key: table.find(names) for key, names in _VALUES.items()}
+    errors = {key: _error_column(table, key, column) for key, column in found.items() if column}
+    if ("h3" in errors) != ("h4" in errors):
+        raise FormatError(f"{table.path} has only one of h3 and h4")
+    has_h6 = all(errors.get(key) for key in SHORT_NAMES)
+    count = 6 if has_h6 else 4 if "h3" in errors else 2
+
+    values, uncertainties = [], []
+    for key, unit in zip(SHORT_NAMES[:count], UNITS, strict=False):
+        value, error = found[key], errors.get(key)
+        if value is None or error is None:
+            wanted = key if value is None else f"d{key}, the error of {value.label}"
+            raise FormatError(
+                f"{table.path} has no column {wanted}; it has {table.labels}. The argument "
+                "`columns` can say which is meant"
+            )
+        if value.log_base or error.log_base:
+            raise FormatError(f"{table.path}: give {key} and its error, and not their logarithms")
+        values.append(without_stand_ins(table.use(value)) * table.factor(value, unit))
+        uncertainties.append(_errors(table, error, value, unit))
+    return Rows(np.transpose(values), np.transpose(uncertainties), _flags(table))
+
+
+def _error_column(table: Table, key: str, value: Column) -> Column | None:
+    """Find a quantity's errors. Those that are named after its very column come first."""
+    by_user = [c for c in table.columns if c.name == f"d{key}" and name_in(c.label) != c.name]
+    own = [form.format(name_in(value.label)) for form in _ERROR_FORMS]
+    # The errors of another column of the same quantity are not this one's.
+    rivals = {name_in(c.label) for c in table.columns if c is not value} & set(_VALUES[key])
+    of_rivals = {form.format(name) for name in rivals for form in _ERROR_FORMS}
+    names = own + [name for name in _ERRORS[key] if name not in of_rivals]
+    found = by_user or [column for name in names if (column := table.find([name]))]
+    # nGIST fills ERR_ with zeros or NaNs if it made no Monte Carlo runs.
+    filled = [column for column in found if np.nan_to_num(column.values).any()]
+    following = table.columns[table.columns.index(value) + 1 :][:1]
+    bare = [column for column in following if column.name in _BARE_ERRORS]
+    return next(iter(filled + found + bare), None)
+
+
+def _errors(table: Table, error: Column, value: Column, unit: str) -> Array:
+    """Return errors in `unit`. Unless they declare one, they have the unit of their values."""
+    numbers = without_stand_ins(table.use(error))
+    if error.name.endswith("ivar"):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return table.factor(value, unit) / np.sqrt(numbers)
+    return numbers * table.factor(error, unit, default=value.unit)
+
+
+def _flags(table: Table) -> Array:
+    good = np.ones(len(table), bool)
+    if column := table.find(_GOOD):
+        good &= table.use(column) > 0
+    if column := table.find(_BAD):
+        flagged = np.nan_to_num(table.use(column)) != 0
+        good &= ~flagged
+        if flagged.any():
+            warn(
+                f"{table.path}: the {flagged.sum()} rows in which {column.label} is not 0 are taken "
+                "to be bad",
+                DataWarning,
+            )
+    return good
+
+
+def velocity_scale(table: Table) -> str:
+    """Return "log" if V is named as pPXF's, and otherwise "cz"."""
+    column = table.find(_VALUES["v"])
+    name = name_in(column.label) if column else ""
+    return "log" if name in _FROM_PPXF else "cz"
+
+
+def bin_numbers(table: Table, or_any_id: bool = False) -> Array | None:
+    """Return each row's bin number. Any that is negative or NaN stands for none."""
+    column = table.find(_BIN_NUMBERS + (("id",) if or_any_id else ()))
+    if column is None:
+        return None
+    numbers = table.use(column)
+    if np.any(numbers[numbers >= 0] % 1):
+        raise FormatError(f"{table.path}: {column.label} must hold whole bin numbers")
+    return numbers
+
+
+def places(table: Table, pixel_size: float | None) -> Array | None:
+    """Return each row's x to the west and y to the north, in arcsec."""
+    x, y = table.find(_PLACES["x"] + _EAST), table.find(_PLACES["y"] + _NORTH)
+    if x is None or y is None:
+        return None
+    coordinates = []
+    for column in (x, y):
+        values = without_stand_ins(table.use(column))
+        if units.standard(column.unit) != "pix" and not column.name.endswith("pix"):
+            coordinates.append(values * table.factor(column, "arcsec"))
+        elif pixel_size is None:
+            raise FormatError(
+                f"{table.path}: {column.label} is in pixels, so give pixel_size in arcsec"
+            )
+        else:
+            coordinates.append(values * pixel_size)
+    if x.name in _EAST:
+        coordinates[0] = -coordinates[0]
+    if not (x.unit or y.unit):
+        _warn_of_indices(np.transpose(coordinates), pixel_size, table.path)
+    return np.transpose(coordinates)
+
+
+def _warn_of_indices(points: Array, pixel_size: float | None, path: str) -> None:
+    known = points[np.isfinite(points).all(axis=1)]
+    in_steps_of_one = not np.any(known % 1) and 1 in np.diff(np.unique(known))
+    if in_steps_of_one and (known.min() >= 0 or pixel_size not in (None, 1)):
+        warn(
+            f"{path}: x and y look like pixel indices, but are taken as arcsec. If they are pixels, "
+            "head them 'x [pix]' and 'y [pix]', and give pixel_size and centre",
+            DataWarning,
+        )

@@ -1,0 +1,72 @@
+"""Telling a file's format from its contents. astropy reads what it can, and only plain text is sniffed."""
+
+import bz2
+import gzip
+import re
+from pathlib import Path
+
+from triaxial.errors import FormatError
+from triaxial.io.tables import astro, fits
+from triaxial.io.tables.cells import text_of
+from triaxial.io.tables.table import Table, Vocabulary
+from triaxial.io.tables.text import read_text
+from triaxial.support.atomic import PathLike
+
+_FOREIGN = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\x89HDF": "an HDF5 file",
+    b"\x93NUMPY": "a NumPy array",
+    b"%PDF": "a PDF file",
+}
+
+
+def contents(path: PathLike) -> bytes:
+    """Return a file's bytes, uncompressed."""
+    raw = Path(path).read_bytes()
+    try:
+        if raw.startswith(b"\x1f\x8b"):
+            return gzip.decompress(raw)
+        return bz2.decompress(raw) if raw.startswith(b"BZh") else raw
+    except (OSError, EOFError, ValueError) as error:
+        raise FormatError(f"{path} is compressed, and is damaged or cut short: {error}") from None
+
+
+def is_fits(raw: bytes) -> bool:
+    """Tell whether some bytes are a FITS file."""
+    return raw.startswith(b"SIMPLE  =")
+
+
+def read_table(path: PathLike, knows: Vocabulary, raw: bytes | None = None) -> Table:
+    """Read a file, or its `raw` contents if those are at hand."""
+    raw = contents(path) if raw is None else raw
+    name = str(path)
+    for start, foreign in _FOREIGN.items():
+        if raw.startswith(start):
+            raise FormatError(f"{path} is {foreign}. Save the table as FITS, ECSV or text")
+    if is_fits(raw):
+        with fits.opened(raw, name) as file:
+            return fits.read_fits(file, name, knows)
+
+    text = text_of(raw)
+    if "<VOTABLE" in text[:2000]:
+        return astro.read_votable(raw, name, knows)
+    if kind := _declared_format(text):
+        try:
+            return astro.read_ascii(text, kind, name)
+        except Exception as error:  # astropy raises many kinds
+            # What a spreadsheet or a slip did to an ECSV file can be read, or named, as plain text.
+            if kind != "ecsv":
+                raise FormatError(f"{path} is a damaged {kind.upper()} table: {error}") from None
+    return read_text(text, name, knows)
+
+
+def _declared_format(text: str) -> str | None:
+    """Return astropy's name for the format of some text, if it has a header that declares one."""
+    if text.startswith("# %ECSV"):
+        return "ecsv"
+    if "Byte-by-byte Description" in text:
+        return "cds"
+    if re.search(r"^\|.*\b(double|float|real|long|int)\s*\|", text, re.MULTILINE):
+        return "ipac"
+    return None

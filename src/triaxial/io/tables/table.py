@@ -1,0 +1,169 @@
+"""A table whose reader keeps track of what it has used."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from triaxial.errors import DataWarning, FormatError, warn
+from triaxial.io.tables import units
+from triaxial.support.arrays import Array
+
+#: Tells whether a plain name is one that a reader looks for. That picks a header from other text.
+Vocabulary: TypeAlias = Callable[[str], bool]
+
+_LETTERS = {"Σ": "surf", r"\Sigma": "surf", "σ": "sigma", "μ": "mu", "Δ": "d", "δ": "d", "ψ": "psi"}
+_LOGARITHM = re.compile(r"(log_?\{?(?:10|₁₀)\}?|log|lg|ln)[\s_]*(.+)", re.IGNORECASE)
+_BRACKETED = re.compile(r"(.*?)[\s/]*[\[(](.*)[\])]")
+_ERROR_OF = re.compile(r"(d|e|err|error|sig|sigma|unc)", re.IGNORECASE)
+#: Words in a file's comments that give another unit than the usual one, by that usual one.
+_OTHER_UNITS = {
+    "km/s": r"(?<![a-z])c?m\s*(/\s*s|s\^?\{?-1)|met(er|re)s per second",
+    "arcsec": r"\b(positions?|coordinates|offsets|[xy]|sigmas?|widths?)\b[^,;.=]*\b(in|units of)\s+"
+    r"(arcmin|deg|k?pc\b|pix|mas\b|rad)",
+    "solLum/pc2": r"/\s*kpc|kpc\^?\{?-2|mag\s*(/|per)?\s*arcsec|total counts",
+}
+
+
+def plain_name(name: str) -> str:
+    """Keep only the letters and digits of a name, in lower case."""
+    for letter, word in _LETTERS.items():
+        name = name.replace(letter, word)
+    return re.sub(r"[^a-z0-9]", "", name.lower())
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Numbers, and what their heading says of them."""
+
+    label: str  # as the file has it
+    name: str  # plain, and without any unit or "log"
+    values: Array  # NaN where blank
+    unit: str = ""
+    log_base: float | None = None
+
+    @classmethod
+    def headed(cls, label: str, values: Array, unit: str = "") -> "Column":
+        """Take apart a heading such as "V [m/s]", "x_arcsec" or "log(I)". It may declare a `unit` too."""
+        text = re.sub(r"[$]|\\(?=log|ln)|\\(rm|mathrm|,)", "", label).strip()
+        base = None
+        if logarithm := _LOGARITHM.fullmatch(text):
+            base = np.e if logarithm[1].lower() == "ln" else 10.0
+            text = re.sub(r"^\(([^()]*)\)", r"\1", logarithm[2])
+        text, own_unit = _name_and_unit(text)
+        if own_unit and not units.is_blank(unit) and units.factor(own_unit, unit) != 1:
+            unit = f"{own_unit} and in {unit}"  # which nothing converts
+        unit = own_unit if units.is_blank(unit) else unit
+        if logarithmic_unit := re.fullmatch(r"\W*(?:dex|log(?:10)?)\s*(.*)", unit):
+            base = 10.0
+            unit = logarithmic_unit[1]
+        return cls(label, plain_name(text), values, "" if units.is_blank(unit) else unit, base)
+
+
+def name_in(label: str) -> str:
+    """Return the plain name in a heading."""
+    return Column.headed(label, np.empty(0)).name
+
+
+def _name_and_unit(text: str) -> tuple[str, str]:
+    if bracketed := _BRACKETED.fullmatch(text):
+        name, inside = bracketed.groups()
+        is_error = _ERROR_OF.fullmatch(name) and re.fullmatch(r"(?i)v|vel|sigma|σ|h\d", inside)
+        return (text, "") if is_error else (name, inside)
+    for separator in re.finditer(r"[_/ ](in )?", text):
+        name, suffix = text[: separator.start()], text[separator.end() :]
+        if name and units.standard(suffix):
+            return name, suffix
+    return text, ""
+
+
+@dataclass
+class Table:
+    """The columns of numbers in a file, and all else that it declares."""
+
+    path: str
+    columns: list[Column]
+    meta: dict[str, Any] = field(default_factory=dict)  # by plain names
+    remarks: list[str] = field(default_factory=list)  # its comments
+    has_header: bool = True
+    image_shape: tuple[int, ...] | None = None  # if the rows are the pixels of maps
+    _used: set[Column] = field(default_factory=set)
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values)
+
+    @property
+    def labels(self) -> str:
+        """The columns' headings, for a message."""
+        return ", ".join(column.label for column in self.columns)
+
+    def named(self, labels: Iterable[str]) -> "Table":
+        """Return the table with these headings."""
+        pairs = zip(labels, self.columns, strict=True)
+        columns = [Column.headed(label, column.values, column.unit) for label, column in pairs]
+        return replace(self, columns=columns)
+
+    def find(self, spellings: Iterable[str]) -> Column | None:
+        """Return the column that has the first of these names that occurs."""
+        for name in spellings:
+            found = [column for column in self.columns if column.name == name]
+            found = [column for column in found if column.log_base is None] or found
+            if len(found) > 1:
+                labels = " and ".join(column.label for column in found)
+                raise FormatError(f"{self.path} has two columns for the same thing: {labels}")
+            if found:
+                return found[0]
+        return None
+
+    def use(self, column: Column) -> Array:
+        """Return a column's numbers as they stand, and count it as read."""
+        self._used.add(column)
+        return column.values
+
+    def factor(self, column: Column, unit: str, default: str = "") -> float:
+        """Return what converts a column to `unit`. If it declares none, it is in `default` or `unit`."""
+        declared = column.unit or default
+        if not declared:
+            self._refuse_remarks(column, unit)
+            return 1.0
+        factor = units.factor(declared, unit)
+        if factor is None:
+            raise FormatError(
+                f"{self.path}: the column {column.label} is in {declared}, which does not convert "
+                f"to {unit or 'a pure number'}"
+            )
+        return factor
+
+    def unlogged(self, column: Column) -> Array:
+        """Return a column's numbers in its own unit, with any logarithm undone."""
+        values = self.use(column)
+        with np.errstate(over="ignore"):
+            return values if column.log_base is None else column.log_base**values
+
+    def in_unit(self, column: Column, unit: str) -> Array:
+        """Return a column's numbers in `unit`."""
+        return self.unlogged(column) * self.factor(column, unit)
+
+    def _refuse_remarks(self, column: Column, unit: str) -> None:
+        """Refuse to assume the usual `unit` if a comment speaks of another."""
+        for remark in self.remarks:
+            if unit in _OTHER_UNITS and re.search(_OTHER_UNITS[unit], remark, re.IGNORECASE):
+                raise FormatError(
+                    f"{self.path} says {remark.strip()[:80]!r}, but its column {column.label} "
+                    f"declares no unit. Write the unit in the header, as in '{column.label} [{unit}]'"
+                )
+
+    def warn_of_unread(self, advice: str = "") -> None:
+        """Name the columns that have numbers in them, and that were not used."""
+        unread = [
+            column.label or f"column {place + 1}"
+            for place, column in enumerate(self.columns)
+            if column not in self._used and np.isfinite(column.values).any()
+        ]
+        if unread:
+            warn(
+                f"{self.path}: these columns were not read: {', '.join(unread)}{advice}",
+                DataWarning,
+            )

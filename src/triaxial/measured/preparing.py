@@ -1,0 +1,162 @@
+"""From measurements in bins to kinematics that are ready to fit.
+
+1. Apply the user's mask, and mask the bins that cannot be fitted.
+2. Move the galaxy's centre to the origin, or check that it is there.
+3. Find the position angle, if that was asked for.
+4. Cut in radius, and bring the velocities to the galaxy's rest frame.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from triaxial.errors import DataWarning, ResolutionWarning, warn
+from triaxial.measured.binning import Binned
+from triaxial.measured.kinematics import Kinematics, is_auto
+from triaxial.measured.quantities import measured_count
+from triaxial.measured.screening import screened
+from triaxial.measured.symmetry import Centre, Mirror
+from triaxial.observe.instrument import Instrument
+from triaxial.units import in_unit
+
+#: The position angle if none is known: the major axis lies along x.
+_ALONG_X = 90.0
+#: The origin is suspect if it is outside the field, or within this share of its width from an edge.
+_NEAR_EDGE = 0.1
+#: It is also suspect if another centre lowers the asymmetry by this factor, and lies further off than
+#: half of the smallest scale that the bins resolve.
+_CLEARLY_BETTER = 1.5
+#: Interpolation draws a centre towards the middles and edges of pixels, by up to this share of one.
+_FINEST_CENTRE = 0.25
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's choices, which `read_kinematics` describes."""
+
+    psf: Any = None
+    position_angle: Any = None
+    centre: Any = None
+    mask: Any = None
+    r_min: Any = 0.0
+    r_max: Any = None
+    systemic_velocity: Any = 0.0
+    velocity_scale: str = "cz"
+    sigma_factor: float = 1.0
+    error_factor: float = 1.0
+
+
+def prepared(binned: Binned, options: Options, name: str) -> Kinematics:
+    """Return the kinematics of some bins, corrected as the `options` ask."""
+    data = _masked(binned, options, name)
+    if options.centre is None:
+        _check_origin(data)
+    else:
+        data = _centred(data, options.centre)
+    data = data.adjusted(
+        r_min=options.r_min,
+        r_max=options.r_max,
+        systemic_velocity=options.systemic_velocity,
+        velocity_scale=options.velocity_scale,
+        sigma_factor=options.sigma_factor,
+        error_factor=options.error_factor,
+    )
+    angle = _position_angle(data, options.position_angle)
+    if options.psf is None:
+        warn(
+            f"{name} has no PSF in its header, so no seeing is assumed: give psf, the σ in arcsec",
+            ResolutionWarning,
+        )
+    return replace(data, instrument=data.instrument.replace(position_angle=angle))
+
+
+def _masked(binned: Binned, options: Options, name: str) -> Kinematics:
+    pixels = binned.pixels
+    values, errors, good = binned.bins
+    psf = 0.0 if options.psf is None else options.psf
+    instrument = Instrument(pixels.size, pixels.labels, psf=psf, corner=pixels.corner)
+
+    centres = np.full((len(good), 2), np.nan)
+    centres[: len(instrument)] = instrument.centres
+    good = good & ~binned.masked(options.mask, centres, name)
+    count = measured_count(values[good])
+    values, errors = values[:, :count], errors[:, :count]
+    good = screened(values, errors, good, pixels.labels, binned.names, name)
+    return Kinematics(instrument, values, errors, good, name)
+
+
+def _centred(data: Kinematics, given: Any) -> Kinematics:
+    if is_auto(given):
+        found = Mirror(data.field).centre()
+        if found is None:
+            raise ValueError(
+                f"{data.name}: the maps show no clear point of symmetry, so give the centre as (x, y)"
+            )
+        centre = found.place
+        warn(f"{data.name}: found centre = {_in_words(found, data)}", DataWarning)
+    else:
+        centre = in_unit(given, "arcsec", "centre")
+        if centre.shape != (2,) or not np.isfinite(centre).all():
+            raise ValueError(f"centre must be 'auto', or an x and a y in arcsec, not {given!r}")
+    instrument = data.instrument.replace(corner=data.instrument.corner - centre)
+    return replace(data, instrument=instrument, centre=(float(centre[0]), float(centre[1])))
+
+
+def _check_origin(data: Kinematics) -> None:
+    """Warn if the galaxy's centre does not seem to be at x = y = 0."""
+    advice = "Give centre=(x, y) or centre='auto'; centre=(0, 0) keeps the origin"
+    instrument = data.instrument
+    mirror = Mirror(data.field)
+    low, high = instrument.centres.min(axis=0), instrument.centres.max(axis=0)
+    margin = _NEAR_EDGE * (high - low) - instrument.pixel_size / 2 * (high == low)
+    if np.any((low + margin > 0) | (high - margin < 0)):
+        warn(
+            f"{data.name}: the bins span x from {low[0]:.4g}″ to {high[0]:.4g}″ and y from "
+            f"{low[1]:.4g}″ to {high[1]:.4g}″, so the galaxy's centre does not seem to be at the "
+            f"origin. {advice}",
+            DataWarning,
+        )
+        return
+
+    centre = mirror.centre()
+    if centre is None:
+        return
+    resolved = max(instrument.psf[:, 0].min(), instrument.pixel_size.max())
+    better = mirror.asymmetry(np.zeros(2)) > _CLEARLY_BETTER * mirror.asymmetry(centre.place)
+    if better and np.hypot(*centre.place) > resolved / 2:
+        warn(
+            f"{data.name}: the maps are symmetric about a centre at {_in_words(centre, data)}, and "
+            f"not about the origin. {advice}",
+            DataWarning,
+        )
+
+
+def _in_words(centre: Centre, data: Kinematics) -> str:
+    x, y = centre.place
+    error = max(centre.error, _FINEST_CENTRE * data.instrument.pixel_size.max())
+    return f"({x:.2f}, {y:.2f}) ± {error:.2f} arcsec"
+
+
+def _position_angle(data: Kinematics, given: Any) -> Any:
+    if given is None:
+        warn(
+            f"{data.name} has no position angle, so the major axis is taken to lie along x: give "
+            "position_angle in degrees, or 'auto'",
+            DataWarning,
+        )
+        return _ALONG_X
+    if not is_auto(given):
+        return given
+    angle = Mirror(data.field).position_angle()
+    if angle is None:
+        raise ValueError(
+            f"{data.name}: the map of V shows no regular rotation about the origin, so give the "
+            "position_angle of the isophotes, and check the centre"
+        )
+    warn(
+        f"{data.name}: found position_angle = {angle:.1f}°. That is the axis of the rotation's "
+        "gradient, which in a triaxial galaxy may differ from that of the light",
+        DataWarning,
+    )
+    return angle

@@ -1,0 +1,235 @@
+"""What the symmetry of kinematic maps tells: the centre, the position angle and the systemic velocity.
+
+Every model here is symmetric through its centre: at the opposite point V and h3 change sign, and σ and
+h4 do not. A galaxy that rotates regularly also has a V that is even about its major axis and odd
+about its minor one (Krajnović et al. 2006). So each bin is compared with the map at its mirror image,
+which is interpolated between bins. The best mirror is the one with the least χ².
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize, minimize_scalar
+from scipy.spatial import Delaunay, KDTree, QhullError
+from threadpoolctl import threadpool_limits
+
+from triaxial.measured.quantities import PARITY
+from triaxial.support.arrays import Array
+
+#: Two bins are opposites if one is this near to the other's image, in spacings of the bins there.
+_MIRRORED = 0.5
+#: At most so many bins are used, which bounds the time for a large field.
+_MOST_COMPARED = 1500
+#: A mirror is judged only if at least this share of the bins, and so many, have images in the field.
+_LEAST_OVERLAP, _FEWEST_PAIRS = 0.25, 8
+#: Centres are first tried on a square grid with so many to a side, and angles in steps of so many degrees.
+_CENTRES_TO_A_SIDE, _ANGLE_STEP = 13, 3.0
+#: A mirror is believed if it leaves less than this share of the difference between unrelated bins.
+_CONVINCING = 0.6
+#: It must also stand out from noise by so many standard deviations, since hundreds are tried.
+_SIGNIFICANCE = 4.5
+#: A centre is clear if χ² is higher by so much, which is 3σ, at this share of the field from it.
+_CLEAR_RISE, _AROUND = 9.0, 0.1
+#: A difference counts in full up to about so many times the typical one, so that wild bins decide nothing.
+_WILD = 4.0
+
+
+class Field(NamedTuple):
+    """Bins as points on the sky."""
+
+    points: Array  # (bin, 2)
+    values: Array  # (bin, quantity)
+    errors: Array
+
+
+class Centre(NamedTuple):
+    """A point of symmetry."""
+
+    place: Array
+    error: float  # in the direction in which it is least certain
+
+
+class _Pairs(NamedTuple):
+    """Bins, and the map at their images. Each array is (pair, quantity)."""
+
+    here: Array
+    there: Array
+    variance: Array  # of their sum or difference
+
+    def of(self, quantity: int) -> "_Pairs":
+        return _Pairs(*(part[:, [quantity]] for part in self))
+
+
+class Mirror:
+    """Compares a field with its mirror images."""
+
+    def __init__(self, field: Field) -> None:
+        chosen = np.random.default_rng(0).permutation(len(field.points))[:_MOST_COMPARED]
+        self._field = Field(*(part[np.sort(chosen)] for part in field))
+        self.points = self._field.points
+        self._triangles = _triangulated(self.points)
+
+    def _pairs(self, images: Array) -> _Pairs | None:
+        """Interpolate the maps at the `images` of `points`; None if too few are in the field."""
+        if self._triangles is None:
+            return None
+        triangle = self._triangles.find_simplex(images)
+        inside = triangle >= 0
+        if inside.sum() < max(_LEAST_OVERLAP * len(images), _FEWEST_PAIRS):
+            return None
+        transform = self._triangles.transform[triangle[inside]]
+        two = np.einsum("pij,pj->pi", transform[:, :2], images[inside] - transform[:, 2])
+        weights = np.column_stack([two, 1 - two.sum(axis=1)])
+        corners = self._triangles.simplices[triangle[inside]]
+
+        _, values, errors = self._field
+        variance_there = np.einsum("pc,pcq->pq", weights**2, errors[corners] ** 2)
+        return _Pairs(
+            here=values[inside],
+            there=np.einsum("pc,pcq->pq", weights, values[corners]),
+            variance=errors[inside] ** 2 + variance_there,
+        )
+
+    def _through(self, centre: Array) -> _Pairs | None:
+        return self._pairs(2 * centre - self.points)
+
+    def asymmetry(self, centre: Array) -> float:
+        """Return χ² between opposite points, over that between unrelated ones. Pure noise gives 1."""
+        pairs = self._through(centre)
+        return np.inf if pairs is None else _unexplained(pairs, PARITY[: pairs.here.shape[1]])
+
+    def misfit(self, centre: Array) -> float:
+        """Return χ²/N between opposite points."""
+        pairs = self._through(centre)
+        if pairs is None:
+            return np.inf
+        return _tamed_mean(_squared_differences(pairs, PARITY[: pairs.here.shape[1]]))
+
+    def centre(self) -> Centre | None:
+        """Return the point of symmetry, or None if the maps show none."""
+        low, high = np.quantile(self.points, [0.05, 0.95], axis=0)
+        x, y = np.linspace(low, high, _CENTRES_TO_A_SIDE).T
+        tried = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+        asymmetries = [self.asymmetry(point) for point in tried]
+        if not np.isfinite(min(asymmetries)):
+            return None
+
+        # The ratio finds the right region, where the plain χ² would prefer any featureless one.
+        step = np.max(high - low) / _CENTRES_TO_A_SIDE
+        best = tried[np.argmin(asymmetries)]
+        for measure in (self.asymmetry, self.misfit):
+            simplex = best + step * np.array([[0, 0], [1, 0], [0, 1]])
+            options = {"initial_simplex": simplex, "xatol": 2e-3 * step, "fatol": np.inf}
+            best = minimize(measure, best, method="Nelder-Mead", options=options).x
+            step /= 4
+        distance = _AROUND * np.max(high - low)
+        rise = self._rise_around(best, distance)
+        return Centre(best, error=distance / np.sqrt(rise)) if rise > _CLEAR_RISE else None
+
+    def _rise_around(self, centre: Array, distance: float) -> float:
+        """Return the least rise of χ² at a `distance` from `centre`, or 0 if no map is symmetric about it."""
+        pairs = self._through(centre)
+        if pairs is None:
+            return 0.0
+        columns = range(pairs.here.shape[1])
+        least = min(_unexplained(pairs.of(i), PARITY[[i]]) for i in columns)
+        if not _is_convincing(least, len(pairs.here)):
+            return 0.0
+        angles = np.arange(8) * np.pi / 4
+        around = centre + distance * np.column_stack([np.cos(angles), np.sin(angles)])
+        rise = min(map(self.misfit, around)) / max(self.misfit(centre), 1e-9) - 1
+        return float(rise * pairs.here.size / 2)  # each pair occurs twice
+
+    def _rotation_asymmetry(self, position_angle: float) -> float:
+        """Return what `asymmetry` does, for V alone and for mirrors along the two axes."""
+        angle = np.radians(position_angle)
+        along = np.array([-np.sin(angle), np.cos(angle)])
+        across_major = 2 * np.outer(self.points @ along, along) - self.points
+        total = 0.0
+        for images, sign in ((across_major, 1), (-across_major, -1)):
+            pairs = self._pairs(images)
+            if pairs is None:
+                return np.inf
+            total += _unexplained(pairs.of(0), np.array([sign])) / 2
+        return total
+
+    def position_angle(self) -> float | None:
+        """Return the kinematic major axis, from 0° to 180°, or None if there is no regular rotation."""
+        tried = np.arange(0, 180, _ANGLE_STEP)
+        asymmetries = [self._rotation_asymmetry(angle) for angle in tried]
+        if not _is_convincing(min(asymmetries), len(self.points)):
+            return None
+        start = tried[np.argmin(asymmetries)]
+        bounds = start - _ANGLE_STEP, start + _ANGLE_STEP
+        best = minimize_scalar(self._rotation_asymmetry, bounds=bounds, options={"xatol": 0.02})
+        return float(best.x % 180)
+
+
+def _triangulated(points: Array) -> Delaunay | None:
+    """Return the triangles between points, unless those are too few or lie along a slit."""
+    if len(points) < _FEWEST_PAIRS:
+        return None
+    try:
+        triangles = Delaunay(points)
+    except QhullError:
+        return None
+    with threadpool_limits(1):  # threads make these tiny solves very slow on a busy machine
+        _ = triangles.transform
+    return triangles
+
+
+def _squared_differences(pairs: _Pairs, parity: Array) -> Array:
+    """Return each pair's χ². An odd quantity may have any zero point, such as a systemic velocity."""
+    differences = pairs.here - parity * pairs.there
+    differences -= np.median(differences, axis=0) * (parity < 0)
+    return differences**2 / pairs.variance
+
+
+def _unexplained(pairs: _Pairs, parity: Array) -> float:
+    """Return χ² between the pairs, as a share of that between unrelated bins."""
+    spreads = [(side - np.median(side, axis=0)) ** 2 for side in (pairs.here, pairs.there)]
+    unrelated = np.mean(sum(spreads) / pairs.variance)
+    if not unrelated > 0:
+        return 1.0
+    return float(np.mean(_squared_differences(pairs, parity)) / unrelated)
+
+
+def _is_convincing(unexplained: float, count: int) -> bool:
+    """Tell whether a mirror explains much, and more than chance could among `count` bins."""
+    # One less that share is a correlation coefficient. Its inverse tanh is nearly normal (Fisher).
+    by_chance = np.tanh(_SIGNIFICANCE / np.sqrt(count / 2))
+    return bool(unexplained < min(_CONVINCING, 1 - by_chance))
+
+
+def _tamed_mean(squares: Array) -> float:
+    """Return the mean of χ² values, in which large ones count as their logarithm."""
+    scale = _WILD**2
+    return float(np.mean(scale * np.log1p(squares / scale)))
+
+
+def _opposites(field: Field) -> tuple[Array, Array]:
+    """Return the bins that have an opposite through the origin, and those opposites."""
+    tree = KDTree(field.points)
+    spacing = tree.query(field.points, k=[2])[0][:, 0]  # the nearest centre is the bin's own
+    distance, opposite = tree.query(-field.points)
+    rows = np.arange(len(field.points))
+    paired = (distance < _MIRRORED * spacing) & (opposite != rows)
+    return rows[paired], opposite[paired]
+
+
+def systemic_velocity(field: Field) -> float | None:
+    """Return the velocity about which opposite bins are antisymmetric, if any bins are opposites."""
+    here, there = _opposites(field)
+    velocity = field.values[:, 0]
+    return float(np.median(velocity[here] + velocity[there]) / 2) if len(here) else None
+
+
+def mirror_scatter(field: Field) -> Array:
+    """Return χ²/N of each quantity between bins and their opposites."""
+    here, there = _opposites(field)
+    parity = PARITY[: field.values.shape[1]]
+    if not len(here):
+        return np.full(len(parity), np.nan)
+    difference = field.values[here] - parity * field.values[there]
+    variance = field.errors[here] ** 2 + field.errors[there] ** 2
+    return np.mean(difference**2 / variance, axis=0)
