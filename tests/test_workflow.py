@@ -186,6 +186,7 @@ def test_the_optional_studies(study, everything):
         "stability_spheres",
         "stability_check",
         "shape_map",
+        "mock_data",
     } <= drawn
     runs = [
         tx.load(study.folder / f"results/smoke/stability/{kind}_weh.nc")

@@ -12,6 +12,7 @@ def batches(wildcards, rounds):
     )
 
 
+job("galaxy_data", "galaxies.jobs:data", "galaxies/{galaxy}/data.nc", {}, GALAXY, priority=1)
 job("galaxy_start", "galaxies.jobs:start", "galaxies/{galaxy}/start.nc", {}, GALAXY, mem_mb=2000)
 job(
     "galaxy_batch",
@@ -32,7 +33,8 @@ job(
     threads=2,
     mem_mb=2000,
 )
-for kind, result in {"chi2": "search", "profiles": "profiles", "maps": "maps"}.items():
+DRAWN_FROM = {"data": "data", "chi2": "search", "profiles": "profiles", "maps": "maps"}
+for kind, result in DRAWN_FROM.items():
     figure(
         f"galaxy_{kind}",
         f"galaxies.figures:{kind}",
@@ -48,4 +50,5 @@ table(
     {"searches": expand(rules.galaxy_best.output[0], galaxy=plan.galaxies.names)},
     {"names": list(plan.galaxies.names.values())},
 )
+target("galaxies_data", plan.galaxies.data_figures)
 target("galaxies", lambda wildcards: plan.galaxies.files())

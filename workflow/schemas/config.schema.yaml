@@ -272,7 +272,17 @@ properties:
       properties:
         name: *name
         distance: {type: string}
-        mge: *df
+        mge:
+          type: object
+          additionalProperties: false
+          required: [file]
+          x-short-for: file
+          properties:
+            file: *df
+            pixel_size: *any
+            zero_point: {type: number}
+            solar_magnitude: {type: number}
+            extinction: {type: number}
         kinematics:
           type: array
           minItems: 1
@@ -288,10 +298,13 @@ properties:
               psf: *any
               mask: *any
               systemic_velocity: *any
-              position_angle: {type: number}
-              pixel_size: *positive
-              r_min: {type: number, minimum: 0}
-              r_max: *positive
+              velocity_scale: {type: string, enum: [cz, log]}
+              columns: {type: object, additionalProperties: {type: string}}
+              position_angle: *any
+              centre: *any
+              pixel_size: *any
+              r_min: *any
+              r_max: *any
               sigma_factor: *positive
               error_factor: *positive
         p: &span {type: array, minItems: 1, maxItems: 2, items: {type: number, minimum: 0.05, maximum: 1}}

@@ -7,9 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from triaxial.fit.light import MGE
 from triaxial.io.netcdf import read
-from triaxial.plot.kinematics import comparison
+from triaxial.plot.kinematics import as_read, comparison
 from triaxial.plot.style import new_figure
+from triaxial.study.galaxies.stacking import unstacked
 
 _LABELS = {
     "mass_to_light": "$M/L$ [solar]",
@@ -24,15 +26,17 @@ _COLUMNS = 4
 _HEADROOM = 7  # the scale of χ² reaches this many acceptable ranges above the limit
 
 
+def data(data: str, title: str) -> Figure:
+    """A galaxy's kinematics as they were read, with the masked bins, the major axis and the isophotes."""
+    whole = read(data)
+    light = MGE(whole.intensity.values, whole.sigma.values, whole.q.values, whole.twist.values)
+    return as_read(unstacked(whole), light, title)
+
+
 def maps(maps: str, title: str) -> Figure:
     """A galaxy's kinematics, those of its best model, and the residuals over the errors."""
     whole = read(maps)
-    parts = []
-    for i, name in enumerate(whole.attrs["names"].split("\n")):
-        part = whole[[key for key in whole.variables if str(key).endswith(f"_{i}")]]
-        plain = {key: str(key).rpartition("_")[0] for key in {*part.variables, *part.dims}}
-        parts.append(part.rename(plain).assign_attrs(name=name))
-    return comparison(parts, f"{title}: {whole.attrs['summary']}")
+    return comparison(unstacked(whole), f"{title}: {whole.attrs['summary']}")
 
 
 def chi2(search: str, title: str) -> Figure:

@@ -1,15 +1,16 @@
-"""A galaxy's search as jobs: a first trial, rounds of batches, and the best model."""
+"""A galaxy's search as jobs: its data, a first trial, rounds of batches, and the best model."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from triaxial.fit.search import Search, joined
-from triaxial.fit.trial import Trial
 from triaxial.io import netcdf
 from triaxial.io.files import save
-from triaxial.study.galaxies.opening import open_search
+from triaxial.study.galaxies.opening import open_galaxy, open_search
+from triaxial.study.galaxies.stacking import stacked
 
 _FIRST_TRIES = 8
 _PROFILE_RADII = 12
@@ -17,6 +18,13 @@ _PROFILE_RADII = 12
 
 def _trials(paths: list[str]) -> xr.Dataset:
     return joined([netcdf.read(path) for path in paths])
+
+
+def data(galaxy: dict[str, Any]) -> xr.Dataset:
+    """Return the kinematics and the MGE as they were read."""
+    read = open_galaxy(galaxy)
+    light = {name: ("gaussian", values) for name, values in asdict(read.light).items()}
+    return stacked([part.maps() for part in read.kinematics]).assign(light)
 
 
 def start(galaxy: dict[str, Any]) -> xr.Dataset:
@@ -61,7 +69,9 @@ def best(batches: list[str], galaxy: dict[str, Any], outputs: list[str], record:
     trials_file, profiles_file, maps_file, model_file = outputs
     netcdf.write(trials.assign_attrs(parameters=record), trials_file)
     netcdf.write(profiles.assign_attrs(parameters=record), profiles_file)
-    netcdf.write(_maps(fits[0]).assign_attrs(parameters=record), maps_file)
+    netcdf.write(
+        stacked(fits[0].maps).assign_attrs(summary=repr(fits[0]), parameters=record), maps_file
+    )
     save(fits[0].model, model_file, parameters=record)
 
 
@@ -72,13 +82,3 @@ def _telling_points(search: Search, trials: xr.Dataset) -> Any:
     for name in ("mass_to_light", *search.searched):
         rows |= {int(kept[name].values.argmin()), int(kept[name].values.argmax())}
     return kept.point.values[sorted(rows)]
-
-
-def _maps(trial: Trial) -> xr.Dataset:
-    """Put the maps of all instruments in one Dataset, each with its number after every name."""
-    numbered = [
-        part.rename({name: f"{name}_{i}" for name in {*part.variables, *part.dims}})
-        for i, part in enumerate(trial.maps)
-    ]
-    names = "\n".join(part.attrs["name"] for part in numbered)
-    return xr.merge(numbered).assign_attrs(names=names, summary=repr(trial))

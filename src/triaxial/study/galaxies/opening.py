@@ -1,23 +1,33 @@
 """From a galaxy's entry in the config to its search."""
 
+import warnings
 from typing import Any
 
 from triaxial.fit.galaxy import Galaxy
 from triaxial.fit.search import Search
-from triaxial.io.observers import read_kinematics, read_mge
+from triaxial.io.mge import read_mge
+from triaxial.io.observers import read_kinematics
 from triaxial.study.config.profiles import named_profile
 from triaxial.units import quantity
 
 _SEARCHED = ("p", "q", "black_hole", "position_angle", "mass_to_light", "smoothing", "resolution")
 
 
+def open_galaxy(entry: dict[str, Any]) -> Galaxy:
+    """Read a galaxy's files."""
+    data = [read_kinematics(table["file"], **_options(table)) for table in entry["kinematics"]]
+    light = read_mge(entry["mge"]["file"], **_options(entry["mge"]))
+    return Galaxy(light, data, entry["distance"])
+
+
+def _options(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key != "file"}
+
+
 def open_search(entry: dict[str, Any]) -> Search:
-    """Read a galaxy's files, and return its search."""
-    data = []
-    for table in entry["kinematics"]:
-        options = {key: value for key, value in table.items() if key != "file"}
-        data.append(read_kinematics(table["file"], **options))
-    galaxy = Galaxy(read_mge(entry["mge"]), data, entry["distance"])
+    """Return a galaxy's search. The job that records its data gives the files' warnings, once."""
+    with warnings.catch_warnings(action="ignore"):
+        galaxy = open_galaxy(entry)
     options = {key: entry[key] for key in _SEARCHED if key in entry}
     if halo := dict(entry.get("halo", {})):
         options["halo_mass"] = halo.pop("mass")

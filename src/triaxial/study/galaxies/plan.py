@@ -6,7 +6,7 @@ from triaxial.study.config.faults import ConfigError, blamed_on
 from triaxial.study.config.paths import portable
 from triaxial.study.engine.folders import Folders, slug
 
-_FIGURES = ("maps", "chi2", "profiles")
+_FIGURES = ("data", "maps", "chi2", "profiles")
 
 
 class GalaxiesPlan:
@@ -23,6 +23,7 @@ class GalaxiesPlan:
         self.names: dict[str, str] = {}
         self.specs: dict[str, dict[str, Any]] = {}
         self.targets: list[str] = []
+        self.data_figures: list[str] = []
         for entry in entries:
             folder = slug(entry["name"])
             if folder in self.names:
@@ -30,6 +31,7 @@ class GalaxiesPlan:
             self.names[folder] = entry["name"]
             self.specs[folder] = portable({k: v for k, v in entry.items() if k != "name"})
             self.targets += folders.figure(*(f"galaxies/{folder}_{kind}" for kind in _FIGURES))
+            self.data_figures += folders.figure(f"galaxies/{folder}_data")
         if entries:
             self.targets.append(folders.result("galaxies/results.csv"))
 
