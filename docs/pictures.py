@@ -1,4 +1,4 @@
-"""Redraw the pictures of the tutorial and of the orbit families: python docs/pictures.py."""
+"""Redraw the pictures of the manual: python docs/pictures.py."""
 
 import re
 import shutil
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.patches import Ellipse
 
 import triaxial as tx
 
@@ -36,6 +37,35 @@ def orbits() -> None:
     figure.savefig(HERE / "orbits.png")
 
 
+def conventions() -> None:
+    """Draw the axes and the angles on the sky."""
+    figure, ax = plt.subplots(figsize=(5.2, 5.2), layout="constrained")
+    angle, twist = 50, 25
+    for width, turn, colour in ((1.7, 0, "0.85"), (0.8, twist, "0.65")):
+        ax.add_patch(Ellipse((0, 0), width, 0.45 * width, angle=90 + angle + turn, color=colour))
+
+    def towards(degrees: float, length: float) -> np.ndarray:
+        return length * np.array([-np.sin(np.radians(degrees)), np.cos(np.radians(degrees))])
+
+    for degrees, words in ((0, "+y, north"), (90, "east"), (-90, "+x, west")):
+        arrow = {"arrowstyle": "<-", "shrinkB": 0}
+        ax.annotate(
+            words, (0, 0), towards(degrees, 1.2), ha="center", va="center", arrowprops=arrow
+        )
+    arcs = (("position angle", 0, angle, 0.95, "C0"), ("twist", angle, angle + twist, 0.55, "C3"))
+    for words, start, end, radius, colour in arcs:
+        ax.plot(
+            *np.transpose([towards(end, -radius), towards(end, radius + 0.1)]), "--", color=colour
+        )
+        arrow = {"arrowstyle": "->", "color": colour, "connectionstyle": "arc3,rad=0.2"}
+        ax.annotate("", towards(end, radius), towards(start, radius), arrowprops=arrow)
+        ax.text(*towards((start + end) / 2, radius + 0.17), words, color=colour, ha="center")
+    ax.text(*towards(angle, -1.1), "major axis", color="C0", ha="center")
+    ax.set(aspect="equal", xlim=(-1.35, 1.4), ylim=(-0.85, 1.3))
+    ax.axis("off")
+    figure.savefig(HERE / "conventions.png", bbox_inches="tight")
+
+
 def tutorial() -> None:
     """Run the tutorial, and keep what it draws."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
@@ -52,4 +82,5 @@ def tutorial() -> None:
 if __name__ == "__main__":
     with tx.plot.style(), plt.rc_context({"savefig.dpi": 80}):
         orbits()
+        conventions()
         tutorial()
