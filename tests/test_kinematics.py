@@ -140,6 +140,7 @@ def test_maps_as_arrays_or_quantities():
     assert_has_the_bins(from_maps())
     data = from_maps(
         v=MAPS["v"] * 1e3 * u.m / u.s,
+        dv=MAPS["dv"] * u.km / u.s,
         pixel_size=500 * u.mas,
         psf=[(0.025 * u.arcmin, 1)],
         position_angle=np.pi / 4 * u.rad,
@@ -353,3 +354,51 @@ def test_h5_and_h6_are_fitted():
         found.append(np.nanmean(trial.fitted[0][:, 5]))
     assert trial.count == 1.5 * data.count
     assert found[1] - found[0] > 0.005
+
+
+def write_maps(path, primary=None, **wcs):
+    maps = MAPS | {"BIN_ID": BINS}
+    parts = [fits.ImageHDU(image, fits.Header(wcs), name=name) for name, image in maps.items()]
+    fits.HDUList([fits.PrimaryHDU(header=fits.Header(primary or {})), *parts]).writeto(
+        path, overwrite=True
+    )
+
+
+def test_a_wcs_that_says_little_is_guessed_aloud_or_refused(tmp_path):
+    path, step = tmp_path / "maps.fits", 0.5 / 3600
+    write_maps(path, primary={"CDELT1": -step, "CDELT2": step})
+    with announced() as messages:
+        assert_has_the_bins(tx.read_kinematics(path, **CENTRED))
+    assert ["point east" in messages[0], "degrees" in messages[1]] == [True, True]
+    refused = {
+        "GLON": {"CTYPE1": "GLON-TAN"},
+        "ORIENTAT": {"ORIENTAT": 25},
+        "different WCS": {"primary": {"CDELT1": step, "CDELT2": step}},
+    }
+    for cause, cards in refused.items():
+        write_maps(path, CDELT1=-step, CDELT2=step, **cards)
+        with pytest.raises(tx.FormatError, match=cause):
+            tx.read_kinematics(path, **CENTRED)
+
+
+def test_bins_that_are_counted_from_0_and_from_1_do_not_mix(tmp_path):
+    fits.writeto(tmp_path / "map.fits", BINS)
+    with pytest.raises(ValueError, match="from 1 to 40"):
+        read(
+            tmp_path,
+            {"bin": np.arange(1, 41)} | OF_BINS,
+            bins=tmp_path / "map.fits",
+            pixel_size=0.5,
+        )
+
+
+def test_a_centre_of_the_wrong_sign_is_announced(tmp_path):
+    columns = square(15, 0.8)
+    with pytest.warns(tx.DataWarning, match="after your centre"):
+        read(tmp_path, columns | {"x": columns["x"] + 1}, centre=(-1, 0))
+
+
+def test_a_mask_from_np_where_and_errors_in_the_unit_of_their_values():
+    data = from_maps(v=1e3 * MAPS["v"] * u.m / u.s, dv=1e3 * MAPS["dv"], mask=np.where(BINS == 5))
+    assert_has_the_bins(data)
+    assert_array_equal(np.flatnonzero(~data.good), [5])

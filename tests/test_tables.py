@@ -1,10 +1,12 @@
 """However a table is saved or typed, it reads as the clean one, or is refused with the cause."""
 
 import gzip
+from contextlib import nullcontext
 
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.io import fits
 from astropy.table import Table
 from fields import NAMES, SEEN, announced, expected, square, table_of, text
 from numpy.testing import assert_allclose
@@ -136,6 +138,7 @@ def test_astropys_formats_with_their_units(tmp_path, name, kind):
     for key in NAMES[:4]:
         table[key] = (CLEAN[key] * u.km / u.s).to("m/s")
     table["x"] = (CLEAN["x"] * u.arcsec).to("arcmin")
+    table["y"].unit = "arcsec"
     table.write(tmp_path / name, format=kind)
     assert_is_clean(tx.read_kinematics(tmp_path / name, **SEEN))
 
@@ -267,3 +270,64 @@ def test_an_mge_in_magnitudes(saved):
 def test_an_unlikely_mge_is_queried(saved, change, doubt):
     with pytest.warns(tx.DataWarning, match=doubt):
         tx.read_mge(saved(text(LIGHT | change)))
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "announcement"),
+    [
+        ("dRA dDec", {}, None),
+        ("DeltaRA up", {"columns": {"x": "DeltaRA", "y": "up"}}, None),
+        ("# x is positive to the east\nx y", {}, "reversed"),
+    ],
+)
+def test_an_eastward_x_is_reversed(saved, header, options, announcement):
+    path = saved(text(CLEAN | {"x": -CLEAN["x"]}, f"{header} {' '.join(NAMES)}"))
+    with pytest.warns(tx.DataWarning, match=announcement) if announcement else nullcontext():
+        assert_is_clean(tx.read_kinematics(path, **SEEN, **options))
+
+
+def test_variances_and_a_unit_that_y_shares_with_x(saved):
+    columns = CLEAN | {"dv": CLEAN["dv"] ** 2, "dsigma": CLEAN["dsigma"] ** -2}
+    columns |= {"x": CLEAN["x"] / 60, "y": CLEAN["y"] / 60}
+    header = "x[arcmin] y v v_var sigma sigma_ivar h3 +/- h4 +/-"
+    with pytest.warns(tx.DataWarning, match="taken for both"):
+        assert_is_clean(tx.read_kinematics(saved(text(columns, header)), **SEEN))
+
+
+@pytest.mark.parametrize(
+    "remark", ["x, y in spaxels", "x y in units of Re", "errors are variances"]
+)
+def test_a_comment_that_changes_the_meaning_is_refused(saved, remark):
+    with pytest.raises(tx.FormatError, match=remark):
+        tx.read_kinematics(saved(f"# {remark}\n{text(CLEAN)}"), **SEEN)
+
+
+def test_the_comments_of_fits_cards_count(tmp_path):
+    table = fits.table_to_hdu(Table(CLEAN))
+    table.header["PSF"] = 1177.41, "FWHM [mas]"
+    table.header["POSANGLE"] = np.pi / 6, "in radians"
+    table.writeto(tmp_path / "t.fits")
+    instrument = tx.read_kinematics(tmp_path / "t.fits").instrument
+    assert_allclose([instrument.psf[0, 0], instrument.position_angle], [0.5, 30], rtol=1e-5)
+    fits.setval(tmp_path / "t.fits", "POSANGLE", value=0, comment="IFU position angle", ext=1)
+    with pytest.raises(tx.FormatError, match="Give position_angle"):
+        tx.read_kinematics(tmp_path / "t.fits")
+
+
+def test_units_in_latex_and_in_logarithms(saved):
+    head = "I & sigma & q & twist \\\\\n$L_\\odot\\,pc^{-2}$ & arcmin & & deg \\\\"
+    assert_is_the_light(
+        tx.read_mge(saved(text(LIGHT | {"sigma": LIGHT["sigma"] / 60}, head, " & ")))
+    )
+    logarithms = LIGHT | {key: np.log10(LIGHT[key]) for key in ("I", "sigma")}
+    head = "I sigma q twist\nlog(Lsun/pc2) log(arcsec) - deg"
+    assert_is_the_light(tx.read_mge(saved(text(logarithms, head))))
+
+
+def test_several_mges_in_one_table_are_not_added_in_silence(saved):
+    rows = text(LIGHT).splitlines()[1:]
+    with pytest.warns(tx.DataWarning, match="starts again at Gaussian 5"):
+        tx.read_mge(saved("\n".join(["I sigma q twist", *rows, "# NGC 2", *rows])))
+    named = [f"{band} {row}" for band in "VI" for row in rows]
+    with pytest.raises(tx.FormatError, match="told apart by band"):
+        tx.read_mge(saved("\n".join(["band I sigma q twist", *named])))

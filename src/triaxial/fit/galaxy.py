@@ -25,7 +25,7 @@ from triaxial.fit.light import MGE, View
 from triaxial.fit.trial import Ingredients, Trial
 from triaxial.matching.basis import Target
 from triaxial.matching.match import finder_for
-from triaxial.measured.kinematics import Kinematics
+from triaxial.measured.kinematics import Kinematics, turned_together
 from triaxial.model.gravity import Gravity
 from triaxial.observe import hermite
 from triaxial.observe.instrument import ARCSEC, checked_position_angle
@@ -101,7 +101,7 @@ class Galaxy:
             [_padded(d.errors[d.good], width, np.inf) for d in self.kinematics]
         )
         self._sky = _sky_grid(self.kinematics)
-        self._matrices: dict[float, Array] = {}
+        self._matrices: dict[float | None, Array] = {}
 
     def __repr__(self) -> str:
         return (
@@ -307,17 +307,16 @@ class Galaxy:
 
     def _to_bins(self, position_angle: Any) -> Array:
         """Return the pair of maps from the sky grid to all good bins. The latest is kept."""
-        first = self.kinematics[0].instrument.position_angle
-        turn = 0.0 if position_angle is None else checked_position_angle(position_angle) - first
-        if turn not in self._matrices:
+        angle = None if position_angle is None else checked_position_angle(position_angle)
+        if angle not in self._matrices:
             parts = []
-            for data in self.kinematics:
-                angle = (data.instrument.position_angle + turn) % 360
-                turned = data.instrument.replace(position_angle=angle)
-                pair, _ = turned.matrix(self._sky, self.light)
+            for data in (
+                self.kinematics if angle is None else turned_together(self.kinematics, angle)
+            ):
+                pair, _ = data.instrument.matrix(self._sky, self.light)
                 parts.append(pair[:, data.good])
-            self._matrices = {turn: np.concatenate(parts, axis=1)}
-        return self._matrices[turn]
+            self._matrices = {angle: np.concatenate(parts, axis=1)}
+        return self._matrices[angle]
 
     def _frequencies(self) -> Array:
         """Return frequencies, per km/s, that suit both the widest and the narrowest line profiles."""

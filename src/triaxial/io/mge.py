@@ -39,6 +39,8 @@ _PER_SOLAR_MAGNITUDE = (64800 / np.pi) ** 2
 _USUAL_PEAK = 30.0, 3e7
 #: Twists are measured from the galaxy's position angle, so some Gaussian is within this of it, in degrees.
 _LEAST_TWIST = 20.0
+#: In a table that is sorted by σ, a fall by this factor starts another MGE.
+_RESTART = 2.0
 _CALIBRATION = "give pixel_size, zero_point and solar_magnitude"
 
 
@@ -79,6 +81,10 @@ def read_mge(
     MGE(2 Gaussians, σ from 2″ to 10″, q from 0.8)
     """
     table = _without_blank_rows(read_table(path, _KNOWN.__contains__))
+    if table.categories:
+        raise FormatError(
+            f"{path} seems to hold several MGEs, told apart by {table.categories[0]}. Keep one"
+        )
     from_mgefit = zero_point is not None
     if pixel_size is not None:
         pixel_size = positive(in_unit(pixel_size, "arcsec", "pixel_size"), "pixel_size")
@@ -181,7 +187,7 @@ def _intensity(table: Table, column: Column, sigma: Array, solar_magnitude: Any)
         raise FormatError(
             f"{table.path}: {column.label} rises with sigma, so it looks like total counts and not "
             f"like peak intensities. For mgefit's output, {_CALIBRATION}. If it is in Lsun/pc², "
-            "say so in the header, as in 'I [Lsun/pc2]'"
+            "say so in the header, as in 'I [Lsun/pc2]'. If it is in magnitudes, name it mu"
         )
     return intensity
 
@@ -218,6 +224,13 @@ def _warn_if_unlikely(light: MGE, path: str) -> None:
         warn(
             f"{path}: the central surface brightness is {peak:.3g} Lsun/pc², which is unlike a "
             "galaxy's. Check the unit of I, and whether it is a logarithm or in magnitudes",
+            DataWarning,
+        )
+    restarts = np.flatnonzero(light.sigma[1:] < light.sigma[:-1] / _RESTART)
+    if len(restarts) and np.sum(np.diff(light.sigma) < 0) == len(restarts) < len(light) / 3:
+        warn(
+            f"{path}: sigma starts again at Gaussian {restarts[0] + 2}, so this may be several MGEs. "
+            "They are added together",
             DataWarning,
         )
     nearest = np.min(abs((light.twist + 90) % 180 - 90))

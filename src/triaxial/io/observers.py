@@ -11,6 +11,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from triaxial.io.kinematics import columns as kinematic_columns
 from triaxial.io.kinematics import dynamite, header, layouts, manga
 from triaxial.io.tables import fits
@@ -60,15 +62,15 @@ def read_kinematics(
         The file's names for any of x, y, v, dv, sigma, dsigma, h3, dh3 and so on, bin_id and is_good.
     pixel_size : float, optional
         It converts an x and a y that are in pixels. For a table of centres it is by default half the
-        spacing of the closest ones.
+        spacing of the closest ones, but no less than 1/400 of the field.
     psf : float, or list of pairs (σ, weight), optional
         The σ of a Gaussian, which is its FWHM over 2.355. By default it is the one in the header.
     position_angle : float or "auto", optional
         Of the major axis, from north through east. By default it is the aperture file's, or the
         header's `posangle`. "auto" finds the kinematic major axis.
     centre : pair or "auto", optional
-        The x and y of the galaxy's centre, which is moved to the origin. "auto" finds the point about
-        which the maps are symmetric.
+        The galaxy's centre, which is moved to the origin. It is in arcsec with x to the west, even if
+        the file has pixels or an eastward x. "auto" finds the point about which the maps are symmetric.
     mask : array, or function of x and y, optional
         What to leave out: a bool for each row of the file, each pixel of its maps or each bin; or a
         list of rows, counted from 0, which are bins if the file has a row for each spaxel. A function
@@ -116,6 +118,8 @@ def read_kinematics(
     else:
         binned = layouts.on_its_own(table, rows, pixel_size)
     table.warn_of_unread()
+    if np.all(systemic_velocity == 0):
+        header.warn_of_systemic_velocity(table)
 
     options = Options(
         psf=header.psf(table) if psf is None else psf,

@@ -45,8 +45,12 @@ class Binned:
                 raise ValueError("a mask that is a function must return one bool for each x and y")
             return chosen
 
-        mask = np.asarray([] if mask is None else mask)
         rows = self.bin_of_row
+        if (
+            isinstance(mask, tuple) and len(mask) == rows.ndim and np.ndim(mask) == 2
+        ):  # from np.where
+            mask = mask[0] if rows.ndim == 1 else np.isin(np.arange(count), rows[mask])
+        mask = np.asarray([] if mask is None else mask)
         if mask.dtype.kind not in "biuf" or np.any(mask % 1):
             raise ValueError("mask must be bools, whole numbers, or a function of x and y")
         is_flags = mask.dtype == bool or (mask.size > 2 and np.isin(mask, (0, 1)).all())
@@ -164,7 +168,8 @@ def on_bin_map(
     order = np.argsort(numbers)
     numbers = numbers[order]
     without_row = np.setdiff1d(mapped[mapped > 0], numbers)
-    if len(without_row) and len(np.setdiff1d(numbers, mapped)):
+    off_by_one = mapped[0] == 0 < numbers[0] and numbers[-1] > mapped[-1]
+    if off_by_one or (len(without_row) and len(np.setdiff1d(numbers, mapped))):
         raise ValueError(
             f"{table_name} numbers its bins from {numbers[0]:g} to {numbers[-1]:g}, but {map_name} "
             f"from {mapped[0]:g} to {mapped[-1]:g}"

@@ -10,7 +10,7 @@ from triaxial.errors import DataWarning, warn
 from triaxial.measured import symmetry
 from triaxial.measured.quantities import NAMES, UNITS, in_words
 from triaxial.measured.screening import faults, listed
-from triaxial.observe.instrument import Instrument
+from triaxial.observe.instrument import Instrument, checked_position_angle
 from triaxial.support.arrays import Array, carries_unit, plain, positive, within
 from triaxial.support.datasets import variable
 from triaxial.support.sources import late
@@ -30,7 +30,8 @@ class Kinematics:
     ----------
     instrument : Instrument
     values, errors : arrays (bin, 2, 4 or 6)
-        The columns are V, σ, h3, h4, h5 and h6. Each is also an attribute, as in `data.sigma`.
+        The columns are V, σ, h3, h4, h5 and h6. They are also the attributes `velocity`, `sigma`,
+        `h3` and so on.
     good : array of bools (bin,), optional
         The bins to fit; by default all.
     name : str
@@ -123,7 +124,9 @@ class Kinematics:
     def __getattr__(self, name: str) -> Array:
         if name in NAMES and NAMES.index(name) < self.values.shape[1]:
             return self.values[:, NAMES.index(name)]
-        raise AttributeError(f"these kinematics have no {name!r}")
+        raise AttributeError(
+            f"these kinematics have no {name!r}; the quantities are among {', '.join(NAMES)}"
+        )
 
     def __repr__(self) -> str:
         what = in_words(self.values.shape[1])
@@ -218,6 +221,16 @@ class Kinematics:
         Masked bins are grey. North is up and east is to the left.
         """
         return late("plot.kinematics").as_read([self.maps()], light, self.name, shown=True)
+
+
+def turned_together(instruments: list[Kinematics], position_angle: Any) -> list[Kinematics]:
+    """Give the first instrument a `position_angle`, and keep the angles between it and the others."""
+    turn = checked_position_angle(position_angle) - instruments[0].instrument.position_angle
+    turned = []
+    for data in instruments:
+        angle = (data.instrument.position_angle + turn) % 360
+        turned.append(replace(data, instrument=data.instrument.replace(position_angle=angle)))
+    return turned
 
 
 def is_auto(value: Any) -> bool:

@@ -54,7 +54,8 @@ def _flattened(maps: dict[str, Any], key: str, unit: str, shape: tuple[int, ...]
             f"{key} is missing. h3 and h4 come together with their errors, as do h5 and h6"
         )
     given = maps[key]
-    own_unit = getattr(given, "unit", None)
+    # An error with no unit has that of its values.
+    own_unit = getattr(given, "unit", getattr(maps.get(key.removeprefix("d")), "unit", None))
     if own_unit is None:
         values = without_stand_ins(in_unit(given, unit, key))
     else:  # a stand-in can be told only before it is converted

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from triaxial.errors import DataWarning, warn
 from triaxial.support.arrays import Array
 
 #: Points lie on a lattice if each is within this share of a pixel of a node. It allows for rounded text.
@@ -108,6 +109,13 @@ def around(points: Array, pixel_size: float | None, name: str) -> Pixels:
     column, row = np.round((centres - first) / size).astype(int).T
     lost = ~np.isin(np.arange(len(centres)), labels)
     labels[row[lost], column[lost]] = np.flatnonzero(lost)
+    crowded_out = len(centres) - len(np.unique(labels[labels >= 0]))
+    if crowded_out:
+        warn(
+            f"{name}: pixels of {size:.3g}″ are too large to hold {crowded_out} of the bins. Give a "
+            "smaller pixel_size, or split the table into an inner and an outer one",
+            DataWarning,
+        )
     return Pixels(np.array([size, size]), first - size / 2, labels).relabelled(placed)
 
 

@@ -50,10 +50,10 @@ class Options:
 def prepared(binned: Binned, options: Options, name: str) -> Kinematics:
     """Return the kinematics of some bins, corrected as the `options` ask."""
     data = _masked(binned, options, name)
-    if options.centre is None:
-        _check_origin(data)
-    else:
+    if options.centre is not None:
         data = _centred(data, options.centre)
+    if options.centre is None or (any(data.centre) and not is_auto(options.centre)):
+        _check_origin(data)
     data = data.adjusted(
         r_min=options.r_min,
         r_max=options.r_max,
@@ -106,6 +106,10 @@ def _centred(data: Kinematics, given: Any) -> Kinematics:
 def _check_origin(data: Kinematics) -> None:
     """Warn if the galaxy's centre does not seem to be at x = y = 0."""
     advice = "Give centre=(x, y) or centre='auto'; centre=(0, 0) keeps the origin"
+    if any(data.centre):
+        advice = (
+            "That is after your centre was subtracted, which must be in arcsec with x to the west"
+        )
     instrument = data.instrument
     mirror = Mirror(data.field)
     low, high = instrument.centres.min(axis=0), instrument.centres.max(axis=0)

@@ -10,6 +10,7 @@ _MOST_LISTED = 5  # bins in a message
 
 #: The sizes of the numbers that pipelines write where they have no value. Either sign is used.
 _NINES = [10.0**digits - last for digits in range(2, 10) for last in (1, 0.1, 0.01, 0.001, 0.0001)]
+_NINES += [9.99, 9.999]
 #: A value of nines is a stand-in if it is this many times further from the median than any other.
 _APART = 1.5
 #: Where under this share of the other values are whole numbers, it is no accident to be exactly nines.
@@ -51,7 +52,8 @@ def without_stand_ins(column: Array) -> Array:
     reach = np.quantile(abs(others - middle), 0.99)
     apart = abs(column - middle) > _APART * reach
     too_round = np.mean(others % 1 == 0) < _RARELY_WHOLE and len(others) > 1 / _RARELY_WHOLE
-    unlikely = (abs(column) > 100) | (nines.sum() > 1) & (column < 0)
+    candidates, counts = np.unique(column[nines], return_counts=True)
+    unlikely = (abs(column) > 100) | np.isin(column, candidates[counts > 1])
     return np.where(nines & (apart | too_round & unlikely), np.nan, column)
 
 
@@ -74,8 +76,8 @@ def _impossible(values: Array, good: Array) -> dict[str, Array]:
             abs(velocity - np.median(velocity[good])) > _FASTEST
         ),
         f"a sigma over {_FASTEST:g} km/s": sigma > _FASTEST,
-        f"a Gauss-Hermite coefficient over {_LARGEST_H:g}": np.any(
-            abs(values[:, 2:]) > _LARGEST_H, axis=1
+        f"a Gauss-Hermite coefficient of {_LARGEST_H:g} or more": np.any(
+            abs(values[:, 2:]) >= _LARGEST_H, axis=1
         ),
     }
 

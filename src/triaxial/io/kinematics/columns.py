@@ -68,6 +68,8 @@ _ERROR_FORMS = (
     "errorof{}",
     "formerr{}",
     "{}ivar",
+    "{}var",
+    "{}variance",
 )
 _ERRORS = {
     key: tuple(form.format(name) for name in names for form in _ERROR_FORMS)
@@ -92,8 +94,20 @@ _PLACE_FORMS = (
     "{}gen",
 )
 _PLACES = {axis: tuple(form.format(axis) for form in _PLACE_FORMS) for axis in "xy"}
-_EAST = ("dra", "deltara", "raoffset", "offsetra")
-_NORTH = ("ddec", "deltadec", "decoffset", "offsetdec")
+_EAST = ("dra", "deltara", "raoffset", "offsetra", "raoff", "dalpha", "east", "xeast", "xi")
+_NORTH = (
+    "ddec",
+    "deltadec",
+    "decoffset",
+    "offsetdec",
+    "decoff",
+    "deoff",
+    "ddelta",
+    "north",
+    "ynorth",
+    "eta",
+)
+_SAYS_EAST = r"(positive|increas\w+|point\w*|\+x)\W+(\w+\W+){0,3}east"
 _BIN_NUMBERS = (
     "vbinid",
     "binid",
@@ -217,9 +231,15 @@ def _error_column(table: Table, key: str, value: Column) -> Column | None:
 def _errors(table: Table, error: Column, value: Column, unit: str) -> Array:
     """Return errors in `unit`. Unless they declare one, they have the unit of their values."""
     numbers = without_stand_ins(table.use(error))
-    if error.name.endswith("ivar"):
+    name = name_in(error.label)
+    if name.endswith(("var", "variance")):
         with np.errstate(divide="ignore", invalid="ignore"):
-            return table.factor(value, unit) / np.sqrt(numbers)
+            return table.factor(value, unit) * numbers ** (-0.5 if name.endswith("ivar") else 0.5)
+    if remark := table.remark(r"\bvariances?\b"):
+        raise FormatError(
+            f"{table.path} says {remark!r}, but {error.label} is named as an error. Name a variance "
+            "as in 'V_var', and an inverse one as in 'V_ivar'"
+        )
     return numbers * table.factor(error, unit, default=value.unit)
 
 
@@ -262,22 +282,34 @@ def places(table: Table, pixel_size: float | None) -> Array | None:
     x, y = table.find(_PLACES["x"] + _EAST), table.find(_PLACES["y"] + _NORTH)
     if x is None or y is None:
         return None
-    coordinates = []
-    for column in (x, y):
-        values = without_stand_ins(table.use(column))
-        if units.standard(column.unit) != "pix" and not column.name.endswith("pix"):
-            coordinates.append(values * table.factor(column, "arcsec"))
-        elif pixel_size is None:
-            raise FormatError(
-                f"{table.path}: {column.label} is in pixels, so give pixel_size in arcsec"
-            )
-        else:
-            coordinates.append(values * pixel_size)
-    if x.name in _EAST:
-        coordinates[0] = -coordinates[0]
+    if name_in(x.label) in ("ra", "radeg", "raj2000", "alpha"):
+        raise FormatError(
+            f"{table.path}: give the offsets (RA - RA₀) cos Dec₀ and Dec - Dec₀, named dRA and dDec"
+        )
+    points = np.transpose(
+        [_offsets(table, column, x.unit or y.unit, pixel_size) for column in (x, y)]
+    )
+    if name_in(x.label) in _EAST:
+        points[:, 0] *= -1
+    elif remark := table.remark(_SAYS_EAST):
+        warn(f"{table.path} says {remark!r}, so {x.label} is reversed, to point west", DataWarning)
+        points[:, 0] *= -1
+    if bool(x.unit) != bool(y.unit) and units.standard(x.unit or y.unit) != "arcsec":
+        warn(f"{table.path}: only one of x and y has a unit, which is taken for both", DataWarning)
     if not (x.unit or y.unit):
-        _warn_of_indices(np.transpose(coordinates), pixel_size, table.path)
-    return np.transpose(coordinates)
+        _warn_of_indices(points, pixel_size, table.path)
+    return points
+
+
+def _offsets(table: Table, column: Column, default_unit: str, pixel_size: float | None) -> Array:
+    values = without_stand_ins(table.use(column))
+    if units.standard(column.unit or default_unit) != "pix" and not column.name.endswith("pix"):
+        return values * table.factor(column, "arcsec", default_unit)
+    if pixel_size is None:
+        raise FormatError(
+            f"{table.path}: {column.label} is in pixels, so give pixel_size in arcsec"
+        )
+    return values * pixel_size
 
 
 def _warn_of_indices(points: Array, pixel_size: float | None, path: str) -> None:
@@ -286,6 +318,6 @@ def _warn_of_indices(points: Array, pixel_size: float | None, path: str) -> None
     if in_steps_of_one and (known.min() >= 0 or pixel_size not in (None, 1)):
         warn(
             f"{path}: x and y look like pixel indices, but are taken as arcsec. If they are pixels, "
-            "head them 'x [pix]' and 'y [pix]', and give pixel_size and centre",
+            "head them 'x [pix]' and 'y [pix]', and give pixel_size, and the centre in arcsec",
             DataWarning,
         )

@@ -1,11 +1,13 @@
 """What a table's header says of the instrument."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from triaxial.errors import FormatError
+from triaxial.errors import DataWarning, FormatError, warn
+from triaxial.io.tables import units
 from triaxial.io.tables.table import Table, plain_name
 from triaxial.measured.pixels import Pixels
 from triaxial.support.arrays import Array
@@ -18,8 +20,25 @@ def _declared(table: Table, keys: tuple[str, ...], unit: str, argument: str) -> 
     """Return the value of the first of these keys that the header has."""
     for key in keys:
         if key in table.meta:
-            return _numbers(table.meta[key], unit, table, argument)
+            return _numbers(table.meta[key], unit, table, argument) * _noted(
+                table, key, unit, argument
+            )
     return None
+
+
+def _noted(table: Table, key: str, unit: str, argument: str) -> float:
+    """Return the factor that the comment on a FITS card asks for, by a unit or by the word FWHM."""
+    note = table.notes.get(key, "")
+    stated = re.findall(
+        r"\[([^\]]+)\]|\b(mas|arcmin|rad|pix|spaxel|k?pc)(?:ians?|els?|s)?\s*\)?$", note
+    )
+    factor = units.factor("".join(stated[0]), unit) if stated else 1.0
+    if factor is None or re.search(r"(?i)\b(ifu|instrument|slit|rotator|detector)\b.*angle", note):
+        raise FormatError(
+            f"{table.path}: cannot use the {argument} in its header, which is noted as {note!r}. "
+            f"Give {argument} yourself"
+        )
+    return factor / _FWHM_OVER_SIGMA if key == "psf" and "fwhm" in note.lower() else factor
 
 
 def _numbers(value: Any, unit: str, table: Table, argument: str) -> Array:
@@ -37,9 +56,20 @@ def position_angle(table: Table) -> Array | None:
     return _declared(table, ("posangle", "positionangle"), "deg", "position_angle")
 
 
+def warn_of_systemic_velocity(table: Table) -> None:
+    """Say that the header has a systemic velocity. It may or may not be in V, so it is not used."""
+    for key in ("vsys", "vsyst", "systemicvelocity"):
+        if str(table.meta.get(key, 0)) not in ("0", "0.0"):
+            warn(
+                f"{table.path}: the {key} of {table.meta[key]} in its header is not subtracted. If V "
+                "includes it, give systemic_velocity",
+                DataWarning,
+            )
+
+
 def pixel_size(table: Table) -> float | None:
     """Return the size of a spaxel in arcsec."""
-    size = _declared(table, ("pixsize", "pixelsize"), "arcsec", "pixel_size")
+    size = _declared(table, ("pixsize", "pixelsize", "pixscale"), "arcsec", "pixel_size")
     return None if size is None else float(size)
 
 

@@ -113,8 +113,9 @@ def on_its_own(table: Table, rows: Rows, pixel_size: float | None) -> Binned:
     points = columns.places(table, spaxel_size)
     if points is None:
         raise FormatError(
-            f"{table.path} has no columns x and y, so it needs `bins`: a table of spaxels such as "
-            "nGIST's, an image of bin numbers, or DYNAMITE's file together with its `aperture`"
+            f"{table.path} has no columns x and y, or dRA and dDec. Name them with `columns`, or give "
+            "`bins`: a table of spaxels such as nGIST's, an image of bin numbers, or DYNAMITE's file "
+            "together with its `aperture`"
         )
     numbers = columns.bin_numbers(table)
     if table.image_shape:

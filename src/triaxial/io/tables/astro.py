@@ -17,10 +17,13 @@ def from_astropy(table: Any, path: str) -> Table:
     # A table written by IDL has one row, whose cells are whole columns.
     in_one_row = len(table) == 1 and any(table[name].ndim > 1 for name in table.colnames)
     found = {}
+    words = {}
     for name in table.colnames:
         values = _numbers(table[name])
         if values is not None:
             found[name] = values.ravel() if in_one_row else values
+        else:
+            words[name] = [str(word) for word in table[name]]
     if not found or not len(table):
         raise FormatError(f"{path} has no rows of numbers")
 
@@ -35,7 +38,11 @@ def from_astropy(table: Any, path: str) -> Table:
             columns.append(Column(name, "", np.zeros(count)))
     meta = {plain_name(str(key)): value for key, value in table.meta.items()}
     comments = np.atleast_1d(meta.get("comments", []))
-    return Table(path, columns, meta, remarks=[str(comment) for comment in comments])
+    remarks = [str(comment) for comment in comments]
+    remarks += [
+        f"{name}: {table[name].info.description}" for name in found if table[name].info.description
+    ]
+    return Table(path, columns, meta, remarks, words=words)
 
 
 def _numbers(column: Any) -> Any:

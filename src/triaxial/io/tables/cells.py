@@ -21,7 +21,9 @@ from triaxial.support.encoding import decode
 _SEPARATORS = (";", "|", "&", "\t", ",", None)
 _COMMENT = ("#", "%", "!", "//")
 _SAMPLED_LINES = 200
-_WORDS = dict.fromkeys(("", "-", "--", "---", "...", "…", "—", "na", "n/a", "null", "none"), np.nan)
+_WORDS = dict.fromkeys(
+    ("", "-", "--", "---", "...", "…", "—", "na", "n/a", "null", "none", "indef"), np.nan
+)
 _WORDS |= {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A\b|VALUE!|REF!|NUM!|NAME\?|NULL!|SPILL!)")
 _FORTRAN = re.compile(r"([-+]?[\d.]+)d([-+]?\d+)")
@@ -41,6 +43,7 @@ class Cells(NamedTuple):
 
     numbers: Array  # (row, column), with NaN for blanks and in the columns of words
     is_words: Array  # (column,)
+    words: dict[int, list[str]]  # the cells of those columns
     separator: str | None
     above: list[Line]
     elsewhere: list[Line]  # comments between the rows, and text below them
@@ -145,7 +148,8 @@ def cells_of(lines: list[Line], path: str) -> Cells:
     in_body = set(body)
     others = [line for line in lines if line not in in_body]
     above = [line for line in others if line.number < body[0].number]
-    return Cells(numbers, is_words, separator, above, elsewhere=others[len(above) :])
+    words = {int(place): [row[place] for row in rows] for place in np.flatnonzero(is_words)}
+    return Cells(numbers, is_words, words, separator, above, elsewhere=others[len(above) :])
 
 
 def _body(split_lines: dict[Line, list[str]], width: int, path: str) -> list[Line]:

@@ -15,6 +15,7 @@ from triaxial.support.arrays import Array
 Vocabulary: TypeAlias = Callable[[str], bool]
 
 _LETTERS = {"Σ": "surf", r"\Sigma": "surf", "σ": "sigma", "μ": "mu", "Δ": "d", "δ": "d", "ψ": "psi"}
+_LETTERS |= {"±": "pm", "+/-": "pm", "α": "alpha"}
 _LOGARITHM = re.compile(r"(log_?\{?(?:10|₁₀)\}?|log|lg|ln)[\s_]*(.+)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)[\s/]*[\[(](.*)[\])]")
 _ERROR_OF = re.compile(r"(d|e|err|error|sig|sigma|unc)", re.IGNORECASE)
@@ -22,7 +23,7 @@ _ERROR_OF = re.compile(r"(d|e|err|error|sig|sigma|unc)", re.IGNORECASE)
 _OTHER_UNITS = {
     "km/s": r"(?<![a-z])c?m\s*(/\s*s|s\^?\{?-1)|met(er|re)s per second",
     "arcsec": r"\b(positions?|coordinates|offsets|[xy]|sigmas?|widths?)\b[^,;.=]*\b(in|units of)\s+"
-    r"(arcmin|deg|k?pc\b|pix|mas\b|rad)",
+    r"(arcmin|deg|k?pc\b|pix|spax|mas\b|rad|r_?e(ff)?\b|units of (?!arcsec)|0?\.\d)",
     "solLum/pc2": r"/\s*kpc|kpc\^?\{?-2|mag\s*(/|per)?\s*arcsec|total counts",
 }
 
@@ -89,6 +90,8 @@ class Table:
     remarks: list[str] = field(default_factory=list)  # its comments
     has_header: bool = True
     image_shape: tuple[int, ...] | None = None  # if the rows are the pixels of maps
+    words: dict[str, list[str]] = field(default_factory=dict)  # the columns of text, by label
+    notes: dict[str, str] = field(default_factory=dict)  # the comment on each entry of `meta`
     _used: set[Column] = field(default_factory=set)
 
     def __len__(self) -> int:
@@ -98,6 +101,16 @@ class Table:
     def labels(self) -> str:
         """The columns' headings, for a message."""
         return ", ".join(column.label for column in self.columns)
+
+    @property
+    def categories(self) -> list[str]:
+        """The columns of text that sort the rows into several groups, as flags or galaxies' names do."""
+        return [label for label, words in self.words.items() if 1 < len(set(words)) < len(words)]
+
+    def remark(self, pattern: str) -> str | None:
+        """Return the first comment that has a `pattern`, in any case."""
+        found = (remark.strip()[:80] for remark in self.remarks if re.search(pattern, remark, re.I))
+        return next(found, None)
 
     def named(self, labels: Iterable[str]) -> "Table":
         """Return the table with these headings."""
@@ -148,22 +161,22 @@ class Table:
 
     def _refuse_remarks(self, column: Column, unit: str) -> None:
         """Refuse to assume the usual `unit` if a comment speaks of another."""
-        for remark in self.remarks:
-            if unit in _OTHER_UNITS and re.search(_OTHER_UNITS[unit], remark, re.IGNORECASE):
-                raise FormatError(
-                    f"{self.path} says {remark.strip()[:80]!r}, but its column {column.label} "
-                    f"declares no unit. Write the unit in the header, as in '{column.label} [{unit}]'"
-                )
+        if unit in _OTHER_UNITS and (remark := self.remark(_OTHER_UNITS[unit])):
+            raise FormatError(
+                f"{self.path} says {remark!r}, but its column {column.label} declares no unit. "
+                f"Write the unit in the header, as in '{column.label} [{unit}]'"
+            )
 
-    def warn_of_unread(self, advice: str = "") -> None:
+    def warn_of_unread(self) -> None:
         """Name the columns that have numbers in them, and that were not used."""
         unread = [
             column.label or f"column {place + 1}"
             for place, column in enumerate(self.columns)
             if column not in self._used and np.isfinite(column.values).any()
         ]
+        unread += self.categories
         if unread:
             warn(
-                f"{self.path}: these columns were not read: {', '.join(unread)}{advice}",
+                f"{self.path}: these columns were not read: {', '.join(unread)}",
                 DataWarning,
             )

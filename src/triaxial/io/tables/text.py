@@ -21,7 +21,7 @@ _LOG = r"(?i:\\?log(?:_?\{?10\}?)?|lg|ln)\s+(?=[\w\\σΣ])"
 _HEADING = re.compile(rf'"[^"]*"|(?:{_LOG})?[^\s\[(]+(?:\s*(?:{_BRACKETS}))*')
 #: One unit among others, such as `km s-1` or `(Lsun / pc2)`.
 _UNIT = re.compile(
-    rf"(?:log\S*\s*)?(?:{_BRACKETS}|[^\s/]+(?:\s*/\s*[^\s/]+|\s+[A-Za-z]+\^?\{{?[-⁻][\d¹²]\}}?)*)"
+    rf"(?:log(?:10)?\s*)?(?:{_BRACKETS}|[^\s/]+(?:\s*/\s*[^\s/]+|\s+[A-Za-z]+\^?\{{?[-⁻][\d¹²]\}}?)*)"
 )
 #: A line that describes one column, such as `Column 3: V (km/s)`.
 _DESCRIPTION = re.compile(r"(?:col(?:umn)?\.?\s*)?\(?(\d+)\)?\s*[:=.-]?\s+(\S.*)", re.IGNORECASE)
@@ -54,7 +54,8 @@ def read_text(text: str, path: str, knows: Vocabulary) -> Table:
         )
         if not is_words and (label or np.isfinite(values).any())
     ]
-    return Table(path, columns, meta, remarks, has_header=labels is not None)
+    words = {(labels or declared)[place] or "names": found for place, found in cells.words.items()}
+    return Table(path, columns, meta, remarks, has_header=labels is not None, words=words)
 
 
 def _bare(line: Line) -> str:
@@ -165,7 +166,8 @@ def _are_units(parts: list[str]) -> bool:
         re.sub(r"^\W*(dex|log(10)?)\s*", "", part) for part in parts if not units.is_blank(part)
     ]
     count = sum(units.standard(word) is not None for word in words)
-    return count > len(words) / 2 or (count > 0 and all(re.fullmatch(_BRACKETS, w) for w in words))
+    bracketed = all(re.fullmatch(_BRACKETS, word) for word in words)
+    return count > 0 and (count >= len(words) / 2 or bracketed)
 
 
 def _is_usual(unit: str) -> bool:

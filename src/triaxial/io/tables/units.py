@@ -19,7 +19,7 @@ _WORDS = {
     r"rad(ian)?s?": "rad",
     r"pc|parsecs?": "pc",
     r"kpc": "kpc",
-    r"l_?(sun|sol|solar|o|odot|☉|⊙)(_?[ugrizbvjhk])?|sollum": "solLum",
+    r"l_?(sun|sol|solar|odot|☉|⊙)(_?[ugrizbvjhk])?|sollum": "solLum",
     r"m_?(sun|sol|solar|odot|☉|⊙)|solmass": "solMass",
     r"mag": "mag",
     r"pix(el)?s?|px|spaxels?": "pix",
@@ -43,7 +43,8 @@ def standard(text: str) -> str | None:
     """Return a unit in astropy's spelling, or None if it is not one that a galaxy's data could have."""
     if is_blank(text):
         return ""
-    text = re.sub(r"\\(rm|mathrm|,)|[$\\{}\[\]]", "", text).strip().lower().translate(_SUPERSCRIPTS)
+    text = re.sub(r"\\[,; ]|~", " ", text)
+    text = re.sub(r"\\(rm|mathrm)|[$\\{}\[\]]", "", text).strip().lower().translate(_SUPERSCRIPTS)
     if text.startswith("(") and text.endswith(")"):
         text = text[1:-1].strip()
     text = _SYMBOLS.get(text, text)

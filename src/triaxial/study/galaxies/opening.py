@@ -3,10 +3,13 @@
 import warnings
 from typing import Any
 
+import numpy as np
+
 from triaxial.fit.galaxy import Galaxy
 from triaxial.fit.search import Search
 from triaxial.io.mge import read_mge
 from triaxial.io.observers import read_kinematics
+from triaxial.measured.kinematics import turned_together
 from triaxial.study.config.profiles import named_profile
 from triaxial.units import quantity
 
@@ -15,7 +18,14 @@ _SEARCHED = ("p", "q", "black_hole", "position_angle", "mass_to_light", "smoothi
 
 def open_galaxy(entry: dict[str, Any]) -> Galaxy:
     """Read a galaxy's files."""
-    data = [read_kinematics(table["file"], **_options(table)) for table in entry["kinematics"]]
+    tables = entry["kinematics"]
+    # The galaxy's own angle, or the middle of its range, is that of the first instrument.
+    angle = np.mean(entry["position_angle"]) if "position_angle" in entry else None
+    if angle is not None and len(tables) == 1:
+        tables = [tables[0] | {"position_angle": angle}]
+    data = [read_kinematics(table["file"], **_options(table)) for table in tables]
+    if angle is not None:
+        data = turned_together(data, angle)
     light = read_mge(entry["mge"]["file"], **_options(entry["mge"]))
     return Galaxy(light, data, entry["distance"])
 
