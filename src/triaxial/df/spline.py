@@ -1,7 +1,10 @@
 """The distribution function that `match` and the fits to galaxies find: a sum of B-splines."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
 
 from triaxial.df.base import DistributionFunction
 from triaxial.df.coordinates import from_coordinates
@@ -14,6 +17,8 @@ from triaxial.support.arrays import Array, gauss, plain
 _BELOW, _ABOVE = 4, 12
 #: The panels to an e-fold in that integral, and the Gauss nodes in each. More would cost time.
 _PANELS_PER_E_FOLD, _NODES = 2, 4
+#: The table by which a packed coordinate is inverted. Its error is then under 1e-9.
+_INVERSION_NODES = 1000
 
 
 def _composite_gauss(panels: int) -> tuple[Array, Array]:
@@ -22,6 +27,27 @@ def _composite_gauss(panels: int) -> tuple[Array, Array]:
     nodes = (np.arange(panels)[:, None] + unit_nodes).ravel() / panels
     weights = np.tile(unit_weights, panels) / panels
     return nodes, weights
+
+
+def _packed_a(a: Array, packing: float) -> Array:
+    return (1 - packing) * a + packing * (1 - np.sqrt(1 - a * a))
+
+
+def _packed_b(b: Array, packing: float) -> Array:
+    return (1 - packing) * b + packing * np.sqrt(b)
+
+
+def _between_knots(
+    count: int, packed: Callable[[Array, float], Array], packing: float
+) -> tuple[Array, Array]:
+    """Return nodes and weights on [0, 1], with a panel between each two knots of `count` splines."""
+    if not packing:
+        return _composite_gauss(count - 2)
+    # The splines' coordinate has a square root at one end, so the nodes are even in that coordinate.
+    nodes, weights = _composite_gauss(count - 2)
+    plain_coordinate = np.sin(np.linspace(0, np.pi / 2, _INVERSION_NODES)) ** 2
+    inverse = CubicSpline(packed(plain_coordinate, packing), plain_coordinate)
+    return inverse(nodes), weights * inverse(nodes, 1)
 
 
 class SplineDF(DistributionFunction):
@@ -47,14 +73,15 @@ class SplineDF(DistributionFunction):
     ) -> None:
         super().__init__(self._formula, mass, scale_radius)
         self.weights = np.array(plain(weights, "weights"), order="C")
-        self.grid = np.array(grid, float)
+        unpacked = np.shape(grid) == (2,)  # as in files of formats 1 and 2
+        self.grid = np.append(grid, [0.0, 0.0]) if unpacked else np.array(grid, float)
         self.curves = np.array(curves, float, order="C")
         if self.weights.ndim != 3 or min(self.weights.shape) < 3 or not self.weights.min() >= 0:
             raise ValueError(
                 "weights must be a 3-D array, 3 or more on each side, and not negative"
             )
         three_curves = self.curves.ndim == 2 and len(self.curves) == 3 and self.curves.shape[1] > 2
-        if not (self.grid.shape == (2,) and three_curves and np.isfinite(self.curves).all()):
+        if not (self.grid.shape == (4,) and three_curves and np.isfinite(self.curves).all()):
             raise ValueError("grid and curves do not describe a reference function")
 
     def __repr__(self) -> str:
@@ -76,6 +103,11 @@ class SplineDF(DistributionFunction):
         )
         return out[:count]
 
+    def weighted(self, weights: Array) -> "SplineDF":
+        """Return the function with other `weights` and the same amplitude, and so another mass."""
+        df = self.replace(weights=weights)  # which is normalised to the old mass
+        return df.with_mass(df.mass * df.integral / self.integral)
+
     def responses(self, scaled: Array, values: Array, owner: Array, count: int) -> Array:
         """Sum two `values` (2, S, D) times each term of f, for `count` owners of the S rows."""
         from triaxial.kernels import splines
@@ -89,14 +121,13 @@ class SplineDF(DistributionFunction):
 
     def integrals(self) -> Array:
         """Return 2 (2π)³ ∫ d³J of each term, for a weight of 1."""
-        start, step = self.grid
+        start, step, *packing = self.grid
         first = start - _BELOW
         last = start + step * self.curves.shape[1] + _ABOVE
         span = last - first
         size_nodes, size_weights = _composite_gauss(int(_PANELS_PER_E_FOLD * span))
-        # In a and b there is one panel to each interval between the splines' knots.
-        a_nodes, a_weights = _composite_gauss(self.weights.shape[1] - 2)
-        b_nodes, b_weights = _composite_gauss(self.weights.shape[2] - 2)
+        a_nodes, a_weights = _between_knots(self.weights.shape[1], _packed_a, packing[0])
+        b_nodes, b_weights = _between_knots(self.weights.shape[2], _packed_b, packing[1])
         log_sum, a, b = np.meshgrid(first + span * size_nodes, a_nodes, b_nodes, indexing="ij")
 
         # d³J = 2 a³ S³ d(ln S) da db.

@@ -12,7 +12,7 @@ from triaxial.errors import FormatError
 from triaxial.support.atomic import PathLike, replacing
 
 #: It rises with each change of the format. Every earlier version must still be read.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: How an HDF5 file begins, and so a NetCDF-4 file.
 _SIGNATURE = b"\x89HDF"
 _DEPENDENCIES = (

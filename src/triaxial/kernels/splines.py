@@ -2,10 +2,15 @@
 
     f = f₀(h) Σ w_ijk B_i(u) B_j(a) B_k(b),    h = J_r + G(L),
 
-with a = √(L/(J_r + L)) and b = J_θ/L. G is the J_r of the radial orbit that has the energy of the
-circular one, so surfaces of constant h are close to those of constant energy; in an isochrone they
-are the same. `curves` holds G/L against ln L, then ln f₀ and u against ln h, as spline coefficients at equal
-steps; `grid` holds the first of those logarithms and the step.
+where a runs from radial orbits to circular ones, and b from the short axis to the long. With
+S = J_r + L,
+
+    a = (1 - α) √(L/S) + α (1 - √(J_r/S)),    b = (1 - β) J_θ/L + β √(J_θ/L),
+
+so α packs the knots towards circular orbits, and β towards the plane z = 0. G is the J_r of the radial
+orbit that has the energy of the circular one, so surfaces of constant h are close to those of constant
+energy; in an isochrone they are the same. `curves` holds G/L against ln L, then ln f₀ and u against ln h,
+as spline coefficients at equal steps. `grid` holds the first of those logarithms, the step, α and β.
 
 Along each of u, a and b only three splines are not zero at a point. `locate` finds those nine values,
 with one point to a lane. Their 27 products are then summed a lane at a time.
@@ -87,8 +92,11 @@ def locate(
     place = (log(h) - grid[0]) / grid[1]
     u = _curve(curves[2], place, continued=0.0)
     i = _three(u, shape[0], splines, OF_U)
-    j = _three(sqrt(angular / total), shape[1], splines, OF_A)
-    k = _three(jtheta / angular, shape[2], splines, OF_B)
+    a = (1.0 - grid[2]) * sqrt(angular / total) + grid[2] * (1.0 - sqrt(larger(jr, 0.0) / total))
+    tilt = larger(jtheta, 0.0) / angular
+    b = (1.0 - grid[3]) * tilt + grid[3] * sqrt(tilt)
+    j = _three(a, shape[1], splines, OF_A)
+    k = _three(b, shape[2], splines, OF_B)
     f0 = exp(_curve(curves[1], place, continued=1.0))
     return f0, (i * shape[1] + j) * shape[2] + k
 
