@@ -14,6 +14,9 @@ from triaxial.support.datasets import UNITS, is_physical
 #: An astropy quantity. astropy is optional, so its own type cannot be named here.
 Quantity: TypeAlias = Any
 
+#: The constant of gravity, in kpc (km/s)² per solar mass.
+G_KPC = 4.30091727e-6
+
 _SOLAR_MASS = ("msun", "msol", "m_sun", "m_sol", "msolar", "solmass", "m☉", "m⊙")
 _ANY_CASE = ("pc", "kpc", "Mpc", "Gpc", "Myr", "Gyr", "arcsec")
 #: From a word in lower case to the name that astropy knows.

@@ -20,19 +20,24 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy import integrate, special
 from scipy.interpolate import BSpline, make_interp_spline
 
 from triaxial.potential import formulas
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array, plain, positive, within
 from triaxial.support.names import require_known
+from triaxial.units import G_KPC, in_unit
 
 #: The step in ln m of the tables below. Their functions change over about one e-fold, or more.
 _LOG_STEP = 0.1
 #: The mass of a cut-off NFW halo is summed from so many e-folds inside its scale to so many outside
 #: its cut-off. What lies beyond either is below rounding.
-_NFW_INSIDE, _NFW_OUTSIDE = 20, 3
+_NFW_INSIDE, _NFW_OUTSIDE = 30, 3
+#: An NFW halo's `c` above this was meant for its concentration.
+_LIKE_A_CONCENTRATION = 2.5
+#: Hubble's constant in km/s/Mpc, unless a halo is given another.
+HUBBLE = 70.0
 #: Sérsic's density is tabulated from this ln m, inside which it is taken for a power law.
 _SERSIC_FIRST = -50
 #: It is tabulated out to where k m^(1/n) reaches this, by when its exponential has underflowed.
@@ -105,7 +110,8 @@ class Profile:
         shown = []
         for name, value in self.parameters.items():
             shared = name in Profile.__dataclass_fields__
-            if value is None or (shared and value == 1):
+            usual_slope = isinstance(self, NFW) and name == "gamma"
+            if value is None or ((shared or usual_slope) and value == 1):
                 continue
             shown.append(f"{name}={value:g}" if np.ndim(value) == 0 else f"{name}={list(value)}")
         return f"{type(self).__name__}({', '.join(shown)})"
@@ -132,35 +138,108 @@ class Dehnen(Profile):
 
 @dataclass(frozen=True, repr=False)
 class NFW(Profile):
-    """ρ ∝ 1/(m (1 + m)²), times exp(-(m scale_radius/`cutoff`)²) if there is a cut-off radius.
+    """ρ ∝ m^-γ (1 + m)^(γ-3), times exp(-(m scale_radius/`cutoff`)²) if there is a cut-off radius.
 
-    With a cut-off, `mass` is the total. Without one the total is infinite, and the mass inside m is
-    `mass` times ln(1 + m) - m/(1 + m).
+    The inner slope `gamma` is 1 unless you set it. With a cut-off, `mass` is the total. Without one the
+    total is infinite, and for γ = 1 the mass inside m is `mass` times ln(1 + m) - m/(1 + m). `c` is an
+    axis ratio; for a concentration, see `from_m200`.
     """
 
     cutoff: float | None = None
+    gamma: float = 1.0
 
     def _check(self) -> None:
+        within(self.gamma, "gamma", 0, 2)
         if self.cutoff is not None:
             positive(self.cutoff, "cutoff")
+        if self.c > _LIKE_A_CONCENTRATION:
+            raise ValueError(
+                f"c = {self.c:g} is the axis ratio c/a. For a concentration, use NFW.from_m200"
+            )
+
+    @staticmethod
+    def from_m200(m200: Any, concentration: float, **options: Any) -> NFW:
+        """Return a halo in solar masses and kpc.
+
+        Parameters
+        ----------
+        m200 : quantity, text, or a number of solar masses
+            The mass inside the ellipsoid whose mean density is 200 times the critical one.
+        concentration : float
+            The size of that ellipsoid over that of the scale radius.
+        **options
+            `b`, `c`, `gamma`, a `cutoff` in kpc, and `hubble`: H in km/s/Mpc, by default 70.
+
+        Examples
+        --------
+        >>> round(tx.profiles.NFW.from_m200("1e12 Msun", concentration=10).scale_radius, 1)
+        20.6
+        """
+        require_known(options, ["b", "c", "gamma", "cutoff", "hubble"])
+        return VirialNFW(
+            m200=float(in_unit(m200, "Msun", "m200")), concentration=concentration, **options
+        )
+
+    def _shape_within(self, m: float) -> float:
+        """Return the integral of m² times the shape of the density, out to `m`."""
+        cutoff = np.inf if self.cutoff is None else self.cutoff / self.scale_radius
+
+        def mass_per_log(log_m: float) -> float:
+            here = np.exp(log_m)
+            return float((here / (1 + here)) ** (3 - self.gamma) * np.exp(-((here / cutoff) ** 2)))
+
+        last = min(np.log(m), np.log(cutoff) + _NFW_OUTSIDE)
+        return float(integrate.quad(mass_per_log, min(last, 0) - _NFW_INSIDE, last, epsabs=0)[0])
 
     @cached_property
     def _total(self) -> float:
-        """The integral of m/(1 + m)² times the cut-off."""
-        assert self.cutoff is not None
-        cutoff = self.cutoff / self.scale_radius
-        first = np.log(min(cutoff, 1)) - _NFW_INSIDE
-        last = np.log(cutoff) + _NFW_OUTSIDE
-        m = np.exp(np.arange(first, last, _LOG_STEP))
-        mass_per_log = (m / (1 + m)) ** 2 * np.exp(-((m / cutoff) ** 2))
-        return float(_LOG_STEP * np.sum(mass_per_log))
+        """What the shape of the density is divided by."""
+        return 1.0 if self.cutoff is None else self._shape_within(np.inf)
+
+    def mass_within(self, m: float) -> float:
+        """Return the mass inside the ellipsoid of `m` scale radii."""
+        return float(self.mass * self._shape_within(m) / self._total)
 
     def _unit_density(self, m: Array) -> Array:
-        uncut = 1 / (4 * np.pi * m * (1 + m) ** 2)
+        uncut = m**-self.gamma * (1 + m) ** (self.gamma - 3) / (4 * np.pi)
         if self.cutoff is None:
             return uncut
         taper = np.exp(-((m * self.scale_radius / self.cutoff) ** 2))
         return uncut * taper / self._total
+
+
+def density_200(hubble: float = HUBBLE) -> float:
+    """Return 200 times the critical density, in solar masses per kpc³."""
+    return 200 * 3 * (hubble / 1e3) ** 2 / (8 * np.pi * G_KPC)
+
+
+@dataclass(frozen=True, repr=False)
+class VirialNFW(NFW):
+    """What `NFW.from_m200` returns. Its `mass` and `scale_radius` follow from its other parameters."""
+
+    _: KW_ONLY
+    m200: float
+    concentration: float
+    hubble: float = HUBBLE
+
+    def _check(self) -> None:
+        super()._check()
+        volume = positive(self.m200, "m200") / density_200(positive(self.hubble, "hubble"))
+        long_axis = np.cbrt(3 * volume / (4 * np.pi * self.b * self.c))
+        concentration = positive(self.concentration, "concentration")
+        object.__setattr__(self, "scale_radius", float(long_axis / concentration))
+        object.__setattr__(
+            self, "mass", self.m200 * self._total / self._shape_within(concentration)
+        )
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The arguments that rebuild this profile."""
+        derived = ("mass", "scale_radius")
+        return {name: value for name, value in super().parameters.items() if name not in derived}
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("VirialNFW", "NFW.from_m200")
 
 
 @dataclass(frozen=True, repr=False)
