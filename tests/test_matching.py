@@ -1,14 +1,18 @@
 """Models ordered by their density."""
 
 import inspect
+import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
+from scipy.special import erf, gammainc
 from truths import random_points
 
 import triaxial as tx
+from triaxial.actions.conserving import Shrinking
+from triaxial.df.spline import SplineDF
 from triaxial.matching.match import _Keywords
 from triaxial.profiles import NFW, Dehnen, Plummer
 
@@ -85,3 +89,56 @@ def test_type_checkers_know_every_keyword():
     parameters = inspect.signature(tx.match).parameters.values()
     keywords = {p.name: p.annotation for p in parameters if p.kind is p.KEYWORD_ONLY}
     assert keywords == _Keywords.__annotations__
+
+
+def test_a_king_model_is_isotropic():
+    """King's (1966) lowered Maxwellian, with W0 = 5, ends at r = 10.7."""
+
+    def of_depth(w):
+        w = np.maximum(w, 0)
+        return np.exp(w) * erf(np.sqrt(w)) - np.sqrt(4 * w / np.pi) * (1 + 2 * w / 3)
+
+    def poisson(r, y):
+        return [y[1], -9 * of_depth(y[0]) / of_depth(5) - 2 * y[1] / r]
+
+    depth = solve_ivp(poisson, [1e-4, 11], [5, 0], rtol=1e-11, atol=1e-12, dense_output=True).sol
+
+    def king(x):
+        r = np.clip(np.linalg.norm(x, axis=-1), 1e-4, 11)
+        return np.maximum(of_depth(depth(r.ravel())[0]), 0).reshape(r.shape) / of_depth(5)
+
+    model = tx.match(king)
+    r = np.array([0.1, 1, 3, 6])
+    found = model.moments(np.outer(r, [1, 0, 0]))
+    w = depth(r)[0]
+    # With a central density and a core radius of 1, the Maxwellian's σ² is 4π/9.
+    true = 4 * np.pi / 9 * gammainc(3.5, w) / gammainc(2.5, w)
+    assert_allclose(found.sigma_r**2, true, rtol=0.03)
+    assert_allclose(found.anisotropy, 0, atol=0.04)
+
+
+def test_smaller_foci_keep_the_actions_better_near_a_black_hole():
+    stars = tx.profiles.Plummer(b=0.8, c=0.6)
+    potential = stars.potential + tx.Multipole.point_mass(0.02)
+    of_loops = tx.Foci.from_potential(potential)
+    shrunken = Shrinking.around(0.02, potential, of_loops).applied(of_loops, potential)
+    rng = np.random.default_rng(5)
+    starts = rng.normal(size=(200, 6)) * np.repeat([0.08, 0.2], 3)
+    with warnings.catch_warnings(action="ignore"):  # a few fall onto the hole
+        orbits = tx.integrate_orbits(potential, starts, np.linspace(0, 10, 20))
+
+    def scatter(foci):
+        J = tx.StaeckelFudge(potential, foci)(orbits.reshape(-1, 6)).for_df.reshape(200, 20, 3)
+        return np.nanmean(J.std(axis=1).sum(axis=1) / J.mean(axis=1).sum(axis=1))
+
+    assert scatter(shrunken) < 0.85 * scatter(of_loops)
+    assert shrunken.delta1_squared[-1] == of_loops.delta1_squared[-1]
+
+
+@pytest.mark.parametrize("packing", [(0, 0), (0.8, 0.3), (1, 1)])
+def test_packed_splines_sum_to_their_reference(packing):
+    log_h = np.arange(-8, 8, 0.05)
+    curves = [0 * log_h + 1, -5 * np.log1p(np.exp(log_h)), (log_h + 8) / 16]
+    df = SplineDF(np.ones((6, 9, 5)), [-8, 0.05, *packing], curves)
+    # With h = ΣJ the integral of (1 + h)^-5 over positive actions is 1/24.
+    assert df.integral == pytest.approx(2 * (2 * np.pi) ** 3 / 24, rel=2e-3)

@@ -27,6 +27,9 @@ from triaxial.support.arrays import Array, log_grid
 
 #: The step of the reference's curves in ln h, which is far finer than the knots.
 _STEP = 0.05
+#: At an edge f falls to nothing within a few per cent of h. So the step is finer there, and f is
+#: continued with this slope. Stars beyond the edge would otherwise outweigh all its faint outskirts.
+_STEP_AT_EDGE, _EDGE_SLOPE = 0.005, -100
 #: Where v_c² is under this share of |Φ|, rounding spoils the differences of energy that actions need.
 _LEAST_FORCE = 1e-7
 #: Circular orbits start this factor further in than radial ones, which reach further at one energy.
@@ -70,12 +73,14 @@ def reference(
     across: tuple[int, int],
     span: tuple[float, float],
     count: int | None = None,
+    packing: tuple[float, float] = (0.0, 0.0),
 ) -> SplineDF:
     """Return the reference function with weights of 1.
 
     There are `per_decade` knots to a factor of ten in radius where most of the mass is, fewer
     towards the ends of the `span`, and more where the density is cut off. A `count` fixes their total.
-    `across` has the numbers of splines in circularity and in inclination.
+    `across` has the numbers of splines in circularity and in inclination, and `packing` draws their
+    knots towards circular orbits and towards the plane z = 0; see `triaxial.kernels.splines`.
     """
     sphere = potential.monopole()
     log_f_of_energy = isotropic.log_df(target, sphere)
@@ -83,10 +88,11 @@ def reference(
 
     # The size h of a radial orbit is its J_r.
     sizes = np.log(orbits.radial_action)
-    log_h = np.arange(sizes[0] + _INNER_MARGIN, sizes[-1], _STEP)
+    step = _STEP_AT_EDGE if target.has_edge else _STEP
+    log_h = np.arange(sizes[0] + _INNER_MARGIN, sizes[-1], step)
     of_energy = [log_f_of_energy[orbits.resolved], np.log(target.radii[orbits.resolved])]
     log_f, log_r = PchipInterpolator(sizes, of_energy, axis=1)(log_h)
-    log_f = _with_finite_mass(log_f)
+    log_f = _with_finite_mass(log_f, step, target.has_edge)
 
     knot_coordinate = _knot_coordinate(target, log_r, log_f, span)
     length = knot_coordinate[-1]
@@ -99,7 +105,7 @@ def reference(
     ]
     return SplineDF(
         weights=np.ones((count + 2, *across)),  # quadratic splines outnumber their intervals by 2
-        grid=[log_h[0], _STEP],
+        grid=[log_h[0], step, *packing],
         curves=curves,
         mass=target.mass,
         scale_radius=target.scale,
@@ -153,12 +159,14 @@ def _action_ratio(orbits: _ExtremeOrbits, log_l: Array) -> Array:
     return gaussian_filter1d(np.interp(log_l, orbits.log_momentum, ratio), _RATIO_SMOOTHING)
 
 
-def _with_finite_mass(log_f: Array) -> Array:
+def _with_finite_mass(log_f: Array, step: float, has_edge: bool) -> Array:
     """Straighten the last two and the first four steps, whose slopes continue f beyond its table."""
     log_f = log_f.copy()
-    outer_step = min(log_f[-3] - log_f[-4], _OUTER_SLOPE * _STEP)
+    outer_step = min(log_f[-3] - log_f[-4], _OUTER_SLOPE * step)
+    if has_edge:
+        outer_step = min(outer_step, _EDGE_SLOPE * step)
     log_f[-2:] = log_f[-3] + np.arange(1, 3) * outer_step
-    inner_step = np.clip(np.diff(log_f)[4:12].mean(), _INNER_SLOPE * _STEP, 0)
+    inner_step = np.clip(np.diff(log_f)[4:12].mean(), _INNER_SLOPE * step, 0)
     log_f[:4] = log_f[4] - np.arange(4, 0, -1) * inner_step
     return log_f
 

@@ -176,9 +176,9 @@ def _smooth_weights(design: Array, goal: Array, shape: tuple[int, ...], importan
     strength = importance**2 / len(right)
 
     penalty = strength * basis.roughness(shape).toarray()
-    first = solver.nonnegative(normal + penalty, right, _FIRST_GAP, start=np.ones(len(right)))
+    first = solver.nonnegative(normal + penalty, right, _FIRST_GAP, start=np.ones(len(right))).x
 
     # The second pass measures roughness against the first one's weights, which may span decades.
     penalty = strength * basis.roughness(shape, scale=first + _LEAST_SCALE).toarray()
     second = solver.nonnegative(normal + penalty, right, _SECOND_GAP, start=first + _OFF_BOUNDS)
-    return second.reshape(shape)
+    return second.x.reshape(shape)

@@ -16,6 +16,8 @@ from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
+from triaxial.actions.conserving import Shrinking
+from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.errors import OUT_OF_ORDER, AxisOrderError
 from triaxial.matching import inversion, residual
@@ -117,7 +119,8 @@ def match(
     Warns
     -----
     ResolutionWarning
-        If the density, or an anisotropy other than 0, is not met. It says where and by how much.
+        If the density or the anisotropy is not met. It says where and by how much. A triaxial model
+        is allowed to miss the default anisotropy by 0.5, since its shape needs box orbits.
 
     Raises
     ------
@@ -142,7 +145,7 @@ def match(
 
     targets = {name: Target.of(part) for name, part in named.items()}
     gravity = gravity_of(targets, external, black_hole, potential, l_max)
-    finder = finder_for(gravity.total, list(targets.values()), foci)
+    finder = finder_for(gravity, list(targets.values()), foci)
     if scale_radius is None:
         scale_radius = min(target.scale for target in targets.values())
 
@@ -215,11 +218,15 @@ def _require_ordered_density(target: Target, what: str) -> None:
     _refuse_disorder(excess, r, _DENSITY_OUT_OF_ORDER, what)
 
 
-def finder_for(potential: Multipole, targets: list[Target], foci: str = "blended") -> StaeckelFudge:
+def finder_for(gravity: Gravity, targets: list[Target], foci: str = "blended") -> StaeckelFudge:
     """Return the action finder of a potential, once its axes are known to be in order."""
+    potential = gravity.total
     r = np.concatenate([log_grid(*target.span, _CHECKED_PER_DECADE) for target in targets])
     depths = potential.axis_depths(r)
     _refuse_disorder(np.diff(depths), r, OUT_OF_ORDER, "the potential")
     if abs(depths).max() < _ROUND:
         return SphericalActions(potential)
-    return StaeckelFudge(potential, foci)
+    table = Foci.from_potential(potential, foci)
+    if gravity.black_hole and foci == "blended":
+        table = Shrinking.around(gravity.black_hole, potential, table).applied(table, potential)
+    return StaeckelFudge(potential, table)

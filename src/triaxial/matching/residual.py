@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from triaxial.actions.fudge import SphericalActions
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.matching.target import Target
 from triaxial.model.maps import shell_profile
@@ -31,6 +32,10 @@ _RADII_PER_DECADE, _ANGLES = 4, 3
 _MEDIAN_MET, _MOST_MET = 0.02, 0.05
 #: The anisotropy counts as met within this. That is loose, since the density comes first.
 _ANISOTROPY_MET = 0.1
+#: A triaxial shape needs boxes, which are radial, so the default β of 0 is met within this.
+_ANISOTROPY_OF_SHAPE = 0.5
+#: That default is checked within this share of the mass. So is any β if the density has an edge.
+_ANISOTROPY_SHARE = 0.9
 #: Where ρ r³ is below this share of its peak, there is no mass to speak of.
 _NEGLIGIBLE = 1e-4
 
@@ -70,8 +75,12 @@ def measure(
             f"{np.array2string(x[worst], precision=3)}. See the model's `residual`",
             ResolutionWarning,
         )
-    if wanted_beta.any():  # 0 asks only to be as near isotropic as the shape allows
-        _check_anisotropy(r, beta, wanted_beta, subject)
+    # In a triaxial model, 0 asks only to be as near isotropic as the shape allows.
+    exactly = wanted_beta.any() or (target.spherical and isinstance(model.finder, SphericalActions))
+    tolerance = _ANISOTROPY_MET if exactly else _ANISOTROPY_OF_SHAPE
+    everywhere = wanted_beta.any() and not target.has_edge
+    checked = everywhere | (r < target.radius_holding(_ANISOTROPY_SHARE))
+    _check_anisotropy(r[checked], beta[checked], wanted_beta[checked], tolerance, subject)
 
     return xr.Dataset(
         {
@@ -111,9 +120,9 @@ def _random_points(low: float, high: float) -> tuple[Array, Array]:
     return x, radius
 
 
-def _check_anisotropy(r: Array, beta: Array, wanted: Array, subject: str) -> None:
+def _check_anisotropy(r: Array, beta: Array, wanted: Array, tolerance: float, subject: str) -> None:
     error = abs(beta - wanted)
-    missed = r[error > _ANISOTROPY_MET]
+    missed = r[error > tolerance]
     if len(missed):
         worst = error.argmax()
         warn(

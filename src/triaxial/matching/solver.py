@@ -25,8 +25,8 @@ from scipy.linalg.blas import dsymv, dsyrk
 
 from triaxial.support.arrays import Array
 
-#: Several times the dozen steps that a problem needs.
-_MOST_STEPS = 60
+#: Several times the one or two dozen steps that a problem needs.
+_MOST_STEPS = 100
 #: The corrections of one step. Each costs a fifteenth of a factorisation.
 _CORRECTIONS = 3
 #: A step goes at most this share of the way to a bound, so that w and z stay positive.
@@ -68,9 +68,18 @@ class _Point(NamedTuple):
         return _Point(self.x + length * step.x, self.w + length * step.w, self.z + length * step.z)
 
 
+class Minimum(NamedTuple):
+    """The solution, and how firmly its bounds hold it."""
+
+    x: Array
+    barrier: (
+        sparse.coo_array
+    )  # Bᵀ (z/w) B: huge along the weights that are at 0, and tiny elsewhere
+
+
 def nonnegative(
     normal: Array, right: Array, gap: float, start: Array, bounds: sparse.csr_array | None = None
-) -> Array:
+) -> Minimum:
     """Minimise ½ x·`normal`·x - `right`·x, to within `gap`, from a `start` at which all weights are positive.
 
     The weights are x itself or, given a sparse matrix, `bounds` @ x.
@@ -82,7 +91,7 @@ def nonnegative(
     infeasibility = 1.0
     for _ in range(_MOST_STEPS):
         if point.w @ point.z < gap and infeasibility < _FEASIBLE:
-            return point.x
+            return Minimum(point.x, newton.barrier(point))
         newton.factorise(point)
         prediction = newton.step(aim=np.zeros_like(point.w))
         aim = _centred_aim(point, prediction, gap)
@@ -105,9 +114,13 @@ class _Newton:
         """Return N x - b."""
         return dsymv(1.0, self._normal.T, x) - self._right
 
+    def barrier(self, point: _Point) -> sparse.coo_array:
+        """Return Bᵀ (z/w) B."""
+        return (self._bounds.T @ sparse.diags_array(point.z / point.w) @ self._bounds).tocoo()
+
     def factorise(self, point: _Point) -> None:
         """Factorise N + Bᵀ (z/w) B, for steps from this `point`."""
-        barrier = (self._bounds.T @ sparse.diags_array(point.z / point.w) @ self._bounds).tocoo()
+        barrier = self.barrier(point)
         self._matrix[...] = self._normal
         self._matrix[barrier.coords] += barrier.data
         self._factor = cho_factor(self._matrix.T, lower=True, overwrite_a=True, check_finite=False)

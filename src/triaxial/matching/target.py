@@ -23,6 +23,8 @@ _FIRST_MASS, _FIRST_RADIUS = 1e-9, 1e-4
 #: The table ends where ρ r³ falls below this share of its peak.
 _FAINTEST = 1e-3 * 1e-9
 
+#: If ρ r³ is still above this share of its peak at the end of the table, the density has an edge there.
+_ABRUPT = 1e-7
 #: The span holds the mass between these shares. A wider one spreads the knots more thinly, or needs more.
 _SPAN_SHARES = 1e-4, 0.997
 #: It reaches at least these factors in and out from the half-mass radius, since a core or a cut-off
@@ -92,6 +94,11 @@ class Target(NamedTuple):
         shells = self.shells
         enclosed = np.cumsum(shells) - shells / 2
         return np.exp(np.interp(share * shells.sum(), enclosed, np.log(self.radii)))
+
+    @property
+    def has_edge(self) -> bool:
+        """Whether the density stops at a radius, as King's does, and does not fade away."""
+        return bool(self.shells[-1] > _ABRUPT * self.shells.max())
 
     @property
     def span(self) -> tuple[float, float]:
