@@ -32,8 +32,9 @@ report: $(READY)
 
 extras: $(EXTRAS)
 
+# The two workers fill the cores, so more threads would only wait for each other.
 test: $(DEV)
-	$(BIN)/pytest -n 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
 
 test-cluster: $(EXTRAS)
 	bash tests/cluster/run.sh

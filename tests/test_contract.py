@@ -17,7 +17,9 @@ LIGHT = tx.MGE([2000, 1000, 400, 100], [3, 6, 12, 24], 0.8)
 def fit(**options):
     camera = tx.Instrument(3.0, 6, psf=1.5)
     data = tx.Kinematics(camera, np.tile([0, 200], (36, 1)), np.full((36, 2), 10))
-    return tx.Galaxy(LIGHT, data, "20 Mpc").fit(p=0.95, q=0.7, u=0.97, **options).model
+    return (
+        tx.Galaxy(LIGHT, data, "20 Mpc").fit(p=0.95, q=0.7, u=0.97, resolution=0.8, **options).model
+    )
 
 
 def two_parts(**settings):

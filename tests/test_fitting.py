@@ -1,11 +1,15 @@
-"""Observers' files, deprojection, and the fit of a mock galaxy."""
+"""Deprojection, and fits to mock galaxies that none of our code made."""
+
+import json
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from truths import ROOT
 
 import triaxial as tx
+from triaxial.fit.halo import Halo
 
 pytestmark = pytest.mark.xdist_group("fitting")
 SHARES, VIEW = np.array([0.1, 0.35, 0.55]), (1.1, 0.8, np.pi / 2)
@@ -15,17 +19,22 @@ STARS = tx.profiles.Gaussians(
 LIGHT = tx.MGE.projected(STARS.replace(mass=2.5e10 * SHARES), VIEW, "20 Mpc")
 
 
-@pytest.fixture(scope="module")
-def data():
-    camera = tx.Instrument(2.0, 16, psf=1.5, position_angle=40, distance="20 Mpc")
-    with pytest.warns(tx.ResolutionWarning):  # of the last Gaussian's tail, beyond the field
-        model = tx.match(STARS).rotating(0.6, 0.3)
-    return tx.mock_kinematics(model, *VIEW[:2], camera, tx.Units("1e11 Msun", "1 kpc"), seed=1)
+#: A small basis, for the tests of what does not depend on it.
+QUICK = {"resolution": 0.7, "smoothing": 0.3, "extra_knots": False}
 
 
-@pytest.fixture(scope="module")
-def galaxy(data):
-    return tx.Galaxy(LIGHT, data, "20 Mpc")
+def mock(name, file="exact.txt", mass=None, **options):
+    """Return a galaxy, and its truth."""
+    folder = ROOT / "mocks" / name
+    files = [folder / part for part in (file, "aperture.dat", "bins.dat")]
+    data = tx.read_kinematics(*files, psf=0.637, **options)
+    light = tx.read_mge(folder / "mge.txt")
+    galaxy = tx.Galaxy(light, data, "20 Mpc", mass=mass and mass(light))
+    return galaxy, json.loads((folder / "truth.json").read_text())
+
+
+def true_view(truth):
+    return {angle: np.radians(truth[f"{angle}_deg"]) for angle in ("theta", "phi", "psi")}
 
 
 def test_a_twisted_light_is_deprojected_and_projected_again():
@@ -48,24 +57,102 @@ def test_a_view_with_no_solution_gives_the_range():
         LIGHT.view(0.9, 0.5, 0.7)
 
 
-def test_the_true_view_recovers_the_mock(galaxy, data):
-    trial = galaxy.fit(theta=VIEW[0], phi=VIEW[1], psi=VIEW[2])
-    assert trial.chi2 / trial.count == pytest.approx(1, abs=3 * np.sqrt(2 / trial.count))
-    assert trial.mass_to_light == pytest.approx(4, rel=0.03)
+def test_a_tangential_core_is_recovered_and_no_rounder_view_is_preferred():
+    galaxy, truth = mock("tangential_core")
+    trial = galaxy.fit(**true_view(truth))
     assert trial.converged
-    assert trial.model.converged
     assert "converged" not in repr(trial)
-    again = tx.line_profiles(trial.model, *VIEW[:2], data.instrument, trial.units, 0.75)
-    assert_allclose(again.velocity, trial.maps[0].model.sel(quantity="velocity"), atol=3)
-    wrong = galaxy.fit(
-        theta=VIEW[0], phi=VIEW[1], psi=VIEW[2], mass_to_light=5, smoothing=trial.smoothing
+    assert trial.chi2 / trial.count < 0.06
+    assert trial.mass_to_light == pytest.approx(5, rel=0.04)
+    edges = np.array(truth["shell_edges_arcsec"])
+    middles = (edges[1:] + edges[:-1])[1:6] / 2
+    beta = trial.profiles(middles * galaxy.arcsec).anisotropy
+    assert_allclose(beta, truth["beta_with_streaming"][1:6], atol=0.15)
+    rounder = galaxy.fit(p=0.93, q=0.72, u=0.982, smoothing=trial.smoothing, extra_knots=False)
+    assert trial.score < rounder.score
+
+
+def test_a_thin_disc_is_followed():
+    galaxy, truth = mock("thin")
+    inclination = np.radians(truth["theta_deg"])
+    trial = galaxy.fit(inclination=inclination, resolution=0.8, smoothing=0.03, extra_knots=True)
+    assert trial.stars.c[-1] == pytest.approx(0.25, abs=1e-3)
+    assert trial.chi2 / trial.count < 0.2
+    assert trial.mass_to_light == pytest.approx(5, rel=0.04)
+
+
+def test_the_model_is_the_one_that_was_fitted():
+    galaxy, truth = mock("oblate", "kinematics.txt", r_max=5)
+    trial = galaxy.fit(inclination=np.radians(truth["theta_deg"]), **QUICK)
+    assert trial.chi2 / trial.count == pytest.approx(1, abs=3 * np.sqrt(2 / trial.count))
+    assert 2 < trial.freedom < trial.count / 4
+    assert trial.score == pytest.approx(trial.chi2 + 2 * trial.freedom, abs=5)
+    x = 4 * galaxy.arcsec
+    lines = tx.line_profiles(trial.model, *trial.view[:2], [[x, 0]], trial.units, 0.75)
+    data = galaxy.kinematics[0]
+    nearest = np.hypot(*(data.instrument.to_galaxy(data.instrument.centres) - [4, 0]).T).argmin()
+    assert abs(lines.velocity.item()) == pytest.approx(abs(trial.fitted[0][nearest, 0]), rel=0.1)
+    assert lines.sigma.item() == pytest.approx(trial.fitted[0][nearest, 1], rel=0.04)
+
+
+def test_a_trial_ends_with_the_halo_and_the_hole_that_were_asked_for():
+    galaxy, truth = mock("dark")
+    halo = tx.profiles.NFW(mass=4e12, scale_radius=20)
+    trial = galaxy.fit(**true_view(truth), halo=halo, black_hole=2e9, first_guess=9, **QUICK)
+    assert (trial.halo_mass, trial.black_hole) == pytest.approx((4e12, 2e9), rel=1e-9)
+    assert trial.mass_to_light == pytest.approx(5, rel=0.06)
+    assert trial.chi2 / trial.count < 0.35  # the default basis gives a third of that
+    radius = galaxy.light.effective_radius * galaxy.arcsec
+    dark = 4e12 * (np.log1p(radius / 20) - radius / (radius + 20))
+    stars = trial.profiles(radius).stellar_mass.item()
+    assert trial.dark_fraction == pytest.approx(dark / (dark + stars), rel=1e-3)
+
+
+def test_a_halo_that_is_too_heavy_is_not_converged():
+    galaxy, _ = mock("oblate", r_max=8)
+    halo = tx.profiles.NFW.from_m200(1e15, concentration=60)
+    with pytest.warns((tx.ConvergenceWarning, tx.ResolutionWarning)) as caught:
+        trial = galaxy.fit(inclination=1.2, halo=halo, **QUICK | {"resolution": 0.5})
+    assert any("alone have" in str(warning.message) for warning in caught)
+    assert not trial.model.converged
+
+
+def test_the_mass_need_not_follow_the_light():
+    """With twice the light for its mass, a galaxy's ratio is half as large."""
+    galaxy, truth = mock(
+        "oblate", mass=lambda light: tx.MGE(2 * light.intensity, light.sigma, light.q)
     )
-    assert wrong.chi2 > trial.chi2 + 100
+    trial = galaxy.fit(inclination=np.radians(truth["theta_deg"]), **QUICK)
+    assert trial.mass_to_light == pytest.approx(2.5, rel=0.04)
+    assert trial.model.own_potential is None
 
 
-def test_a_model_that_misses_the_light_is_not_converged(galaxy, tmp_path):
+def test_haloes_by_m200():
+    """r200 of 10¹² M☉ is 206.3 kpc for H = 70 km/s/Mpc, and the profile has a closed form."""
+    halo = tx.profiles.NFW.from_m200("1e12 Msun", concentration=10)
+    assert halo.scale_radius == pytest.approx(20.63, rel=1e-3)
+    assert halo.mass == pytest.approx(1e12 / (np.log(11) - 10 / 11))
+    assert Halo(halo.potential).mass(1.0) == pytest.approx(1e12, rel=1e-4)
+    assert Halo(halo).mass(1.3) == pytest.approx(Halo(halo.potential).mass(1.3), rel=1e-4)
+    steep = Halo(halo).changed(mass=2e12, scale_radius=30, slope=1.5)
+    assert steep.given.scale_radius == pytest.approx(30)
+    assert Halo(steep.potential).mass(1.0) == pytest.approx(2e12, rel=1e-4)
+    with pytest.raises(ValueError, match="from_m200"):
+        tx.profiles.NFW(mass=1e12, c=10)
+
+
+@pytest.mark.filterwarnings("ignore:::galpy")
+def test_a_galpy_halo_has_its_own_units():
+    from galpy.potential import NFWPotential
+
+    halo = NFWPotential(mvir=1, conc=10, H=70, overdens=200, wrtcrit=True, ro=8, vo=220)
+    assert Halo(halo).mass(1.0) == pytest.approx(1e12, rel=2e-3)
+
+
+def test_a_model_that_misses_the_light_is_not_converged(tmp_path):
+    galaxy, truth = mock("triaxial", r_max=8)
     with pytest.warns(tx.ResolutionWarning, match="misses the deprojected light"):
-        trial = galaxy.fit(theta=VIEW[0], phi=VIEW[1], psi=VIEW[2], resolution=0.5)
+        trial = galaxy.fit(**true_view(truth), resolution=0.5, smoothing=1000, extra_knots=False)
     assert not trial.converged
     assert "NOT converged" in repr(trial)
     trial.model.save(tmp_path / "model.nc")
@@ -81,35 +168,38 @@ def test_a_model_that_misses_the_light_is_not_converged(galaxy, tmp_path):
     # The residual is the model's own error, which its density gives by another route.
     inner = trial.model.residual.isel(point=slice(0, 40, 4))
     x = inner.position.values
-    assert_allclose(trial.model.density(x) / STARS(x) - 1, inner.density_error, atol=0.01)
+    assert_allclose(trial.model.density(x) / trial.stars(x) - 1, inner.density_error, atol=0.01)
 
 
 @pytest.mark.parametrize(
     ("limit", "value", "message"),
-    [("weights._SETTLED", 0, "a pass"), ("galaxy._MOST_LIBRARIES", 1, "Give a first_guess")],
+    [("weights._PASSES", 1, "a pass"), ("fitting._MOST_LIBRARIES", 1, "Give a first_guess")],
 )
-def test_nor_is_one_whose_mass_did_not_settle(galaxy, monkeypatch, limit, value, message):
+def test_nor_is_one_whose_mass_did_not_settle(monkeypatch, limit, value, message):
+    galaxy, truth = mock("triaxial", r_max=8)
     monkeypatch.setattr(f"triaxial.fit.{limit}", value)
+    options = {"black_hole": 1e7} if "LIBRARIES" in limit else {}
     with pytest.warns(tx.ConvergenceWarning, match=message):
-        trial = galaxy.fit(theta=VIEW[0], phi=VIEW[1], psi=VIEW[2], first_guess=2.5)
+        trial = galaxy.fit(**true_view(truth), first_guess=4, **QUICK, **options)
     assert trial.light_error < 0.05
     assert not trial.converged
     assert not trial.model.converged
 
 
-def test_a_search_runs_its_rounds_and_finds_the_mass(galaxy):
-    search = tx.Search(galaxy, p=(0.8, 0.9), q=(0.6, 0.7))
+def test_a_search_runs_its_rounds_and_finds_the_mass():
+    galaxy, _ = mock("triaxial", "kinematics.txt", r_max=12)
+    search = tx.Search(galaxy, p=(0.8, 0.9), q=(0.6, 0.7), resolution=0.7, smoothing=0.3)
     with pytest.warns(tx.ResolutionWarning, match="run more rounds"):
-        trials = search.run(rounds=2, trials=3)
-    assert trials.sizes["trial"] == len(np.unique(trials.point, axis=0)) == 6
+        trials = search.run(rounds=2, trials=2)
+    assert trials.sizes["trial"] == len(np.unique(trials.point, axis=0)) == 4
     best = trials.isel(trial=trials.chi2.values.argmin())
     assert best.accepted
-    assert best.mass_to_light == pytest.approx(4, rel=0.06)
+    assert best.mass_to_light == pytest.approx(5, rel=0.06)
     assert search.trial(best.point).chi2 == pytest.approx(float(best.chi2), rel=0.01)
 
 
-def test_a_failed_trial_is_a_marked_point(galaxy):
-    search = tx.Search(galaxy)
+def test_a_failed_trial_is_a_marked_point():
+    search = tx.Search(mock("triaxial")[0])
     trials = search.evaluate(np.array([[0.5, 0.0, 1.0, 0.0]]))
     assert np.isinf(trials.chi2[0])
     with pytest.raises(ValueError, match="every trial failed.*no deprojection"):

@@ -303,6 +303,9 @@ def test_the_plot_has_the_mask_the_isophotes_and_the_major_axis():
     plt.close(figure)
 
 
+QUICK = {"resolution": 0.7, "smoothing": 1, "extra_knots": False}
+
+
 def mock(name, **options):
     folder = ROOT / "mocks" / name
     files = [folder / file for file in ("exact.txt", "aperture.dat", "bins.dat")]
@@ -311,7 +314,7 @@ def mock(name, **options):
 
 def test_a_round_mge_is_a_sphere():
     galaxy = tx.Galaxy(*mock("sphere_with_hole"), "20 Mpc")
-    trial = galaxy.fit(black_hole=2e9)
+    trial = galaxy.fit(black_hole=2e9, scale_all=True, **QUICK)
     assert trial.mass_to_light == pytest.approx(5, rel=0.04)
     assert tx.Search(galaxy, black_hole=(1e8, 1e10)).searched == ["black_hole"]
     with pytest.raises(ValueError, match="sphere"):
@@ -328,7 +331,7 @@ def test_instruments_keep_the_angle_between_them():
     )
     second = tx.Kinematics(turned, data.values, data.errors, data.good)
     galaxy = tx.Galaxy(light, [data, second], "20 Mpc")
-    trial = galaxy.fit(p=1, q=0.45, u=1, position_angle=first.position_angle + 5, smoothing=1)
+    trial = galaxy.fit(p=1, q=0.45, u=1, position_angle=first.position_angle + 5, **QUICK)
     assert_allclose(trial.fitted[1], trial.fitted[0], atol=0.01)
 
 
@@ -337,9 +340,9 @@ def test_files_that_do_not_belong_together_are_blamed():
     with pytest.warns(tx.DataWarning, match="largest sigma"):
         tx.Galaxy(tx.MGE(light.intensity[:5], light.sigma[:5], light.q[:5]), data, "20 Mpc")
     with pytest.raises(ValueError, match="Check the distance"):
-        tx.Galaxy(light, data, "20 pc").fit(p=1, q=0.45, u=1)
+        tx.Galaxy(light, data, "20 pc").fit(p=1, q=0.45, u=1, **QUICK)
     with pytest.warns(tx.DataWarning, match="Check the distance"):
-        tx.Galaxy(light, data, "2 Mpc").fit(p=1, q=0.45, u=1)
+        tx.Galaxy(light, data, "2 Mpc").fit(p=1, q=0.45, u=1, **QUICK)
 
 
 def test_h5_and_h6_are_fitted():
@@ -350,7 +353,7 @@ def test_h5_and_h6_are_fitted():
         values = np.column_stack([data.values, np.tile([0, h6], (len(data), 1))])
         errors = np.column_stack([data.errors, np.full((len(data), 2), 0.01)])
         more = tx.Kinematics(data.instrument, values, errors, data.good)
-        trial = tx.Galaxy(light, more, "20 Mpc").fit(p=1, q=0.45, u=1, smoothing=1)
+        trial = tx.Galaxy(light, more, "20 Mpc").fit(p=1, q=0.45, u=1, **QUICK)
         found.append(np.nanmean(trial.fitted[0][:, 5]))
     assert trial.count == 1.5 * data.count
     assert found[1] - found[0] > 0.005

@@ -3,7 +3,6 @@
 import re
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 
 import numba
 import pytest
@@ -34,12 +33,12 @@ def blocks(page, language):
 @pytest.mark.filterwarnings("ignore:::galpy")
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "mocks").symlink_to(ROOT / "mocks")
     names = {}
     for code in blocks(page, "python"):
         if file := re.match(r"# (\w+\.py)\n", code):
             (tmp_path / file[1]).write_text(code)
-        with pytest.warns(tx.ResolutionWarning) if "truth = tx.match" in code else nullcontext():
-            exec(code, names)
+        exec(code, names)
     for text in blocks(page, "yaml"):
         (tmp_path / "example.yaml").write_text(text)
         assert Plan(load([tmp_path / "example.yaml"])).targets

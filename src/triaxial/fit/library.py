@@ -17,6 +17,7 @@ from scipy.linalg.blas import sgemm
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.spline import SplineDF
+from triaxial.fit.layout import Layout
 from triaxial.kernels.simd import LANES
 from triaxial.kernels.spectra import term_spectra
 from triaxial.matching import basis, residual, response
@@ -26,16 +27,6 @@ from triaxial.model.calibration import Calibration, calibrate
 from triaxial.model.quadrature import Shells, VelocityRule
 from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases
 from triaxial.support.arrays import Array, log_grid, on_rays
-
-# These four hold at a resolution of 1. Each trades the detail of a trial against its time.
-#: Knots to a decade of radius.
-_KNOTS = 4.5
-#: Splines in circularity, and in inclination.
-_ACROSS = 6, 5
-#: Radii to a decade at which spectra are found.
-_RADII = 5.5
-#: Angles to a quadrant, for both the density and the spectra.
-_ANGLES = 5
 
 #: Radii at which the light is fitted, for each spline in size. Above 1, f cannot wave between them.
 _RADII_PER_SPLINE = 1.3
@@ -47,6 +38,9 @@ _LEAST_SPAN = 30
 _CALIBRATION_WEIGHT = 0.2
 #: The velocity rule's accuracy, which is the same at every resolution.
 _ACCURACY = 1.0
+#: Around a black hole the rule has this level, out to this multiple of the innermost radius. So many
+#: more such steps reach beyond any field.
+_CENTRE_LEVEL, _CENTRE, _CENTRE_RUNGS = 3, 1.8, 20
 #: `light_error` counts the points that enclose up to this share of the light. The tail of the last
 #: Gaussian lies beyond any data.
 _COUNTED_SHARE = 0.9
@@ -56,7 +50,8 @@ class LightResponse(NamedTuple):
     """The density of each term at the points where the light is fitted."""
 
     points: Array  # (point, 3), from the centre outwards
-    density: Array  # (point, term): over that of the deprojected light
+    scale: Array  # (point,): the density of the deprojected light, or a floor under it
+    density: Array  # (point, term): over that scale
     aim: Array  # (point,): 1, or less where the light is too faint to matter
     enclosed: Array  # (point,): the share of the light within its radius
 
@@ -65,10 +60,10 @@ class LightResponse(NamedTuple):
         even = x[: self.density.shape[1]]
         return np.einsum("pn,n->p", self.density, even) - self.aim
 
-    def rms_error(self, x: Array) -> float:
-        """Return the rms of those errors over the bulk of the light, or at least the first radius."""
+    def rms(self, errors: Array) -> float:
+        """Return the rms of some `errors` over the bulk of the light, or at least the first radius."""
         counted = self.enclosed <= max(_COUNTED_SHARE, self.enclosed[0])
-        return float(np.sqrt(np.mean(self.errors(x)[counted] ** 2)))
+        return float(np.sqrt(np.mean(errors[counted] ** 2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +71,7 @@ class Library:
     """The linear responses of a trial."""
 
     df: SplineDF  # the basis, with weights of 1
+    calibration: Calibration
     light: LightResponse
     k: Array  # the frequencies, per model unit of velocity
     real: Array  # (bin, frequency, term)
@@ -97,23 +93,23 @@ def build(
     sky: SkyGrid,
     to_bins: Array,
     k: Array,
-    resolution: float,
+    layout: Layout,
+    has_hole: bool,
 ) -> Library:
     """Find the responses of the stars `target`, seen along the last of the `axes`.
 
     `to_bins` is the pair of maps from the grid `sky` to the bins, and `k` holds the frequencies.
     The sizes of the grids depend on the data and not on the trial, so that χ² is smooth.
     """
-    reach = sky.radii[0], _BEYOND * sky.radii[-1]
+    reach = _reach(sky)
     span = _fitted_span(target, reach)
-    angles = round(_ANGLES * resolution)
-
-    df = _basis(target, finder, span, reach, resolution)
+    df = _basis(target, finder, span, reach, layout)
     calibration = _calibration(df, finder, span)
-    light = _light_response(df, finder, calibration, target, span, angles)
+    for_light = _refined_at_centre(calibration, span[0]) if has_hole else calibration
+    light = _light_response(df, finder, for_light, target, span, layout.angles)
 
-    radius_count = len(log_grid(*reach, _RADII * resolution))
-    space = SpaceGrid(np.geomspace(*span, radius_count), angles)
+    radius_count = len(log_grid(*reach, layout.radii))
+    space = SpaceGrid(np.geomspace(*span, radius_count), layout.angles)
     local_real, local_imaginary = _local_spectra(
         df, finder, calibration, target, points=space.points, towards=axes[2], k=k
     )
@@ -121,7 +117,20 @@ def build(
     to_sky = space.projection(target.density, axes, sky.points, target.radii[-1])
     real = _in_bins(local_real, to_sky[0], to_bins[0])
     imaginary = _in_bins(local_imaginary, to_sky[1], to_bins[1])
-    return Library(df=df, light=light, k=k, real=real, imaginary=imaginary)
+    return Library(df=df, calibration=for_light, light=light, k=k, real=real, imaginary=imaginary)
+
+
+def light_alone(
+    target: Target, finder: StaeckelFudge, sky: SkyGrid, layout: Layout
+) -> tuple[SplineDF, LightResponse]:
+    """Return the basis and its light, by the default velocity rule. That is a small part of `build`."""
+    span = _fitted_span(target, _reach(sky))
+    df = _basis(target, finder, span, _reach(sky), layout)
+    return df, _light_response(df, finder, Calibration.default(), target, span, layout.angles)
+
+
+def _reach(sky: SkyGrid) -> tuple[float, float]:
+    return sky.radii[0], _BEYOND * sky.radii[-1]
 
 
 def _fitted_span(target: Target, reach: tuple[float, float]) -> tuple[float, float]:
@@ -137,20 +146,18 @@ def _basis(
     finder: StaeckelFudge,
     span: tuple[float, float],
     reach: tuple[float, float],
-    resolution: float,
+    layout: Layout,
 ) -> SplineDF:
     """Return the basis, whose knots cover the `span` and are as many as the `reach` needs."""
-    # A quadratic spline has two more terms than intervals, and the resolution scales the intervals.
-    in_circularity = round(2 + (_ACROSS[0] - 2) * resolution)
-    in_inclination = round(2 + (_ACROSS[1] - 2) * resolution)
     decades = np.log10(reach[1] / reach[0])
     return basis.reference(
         target,
         finder.potential,
-        per_decade=_KNOTS,
-        across=(in_circularity, in_inclination),
+        per_decade=layout.knots,
+        across=(layout.circularities, layout.inclinations),
         span=span,
-        count=round(_KNOTS * resolution * decades),
+        count=round(layout.knots * decades),
+        packing=layout.packing,
     )
 
 
@@ -162,6 +169,18 @@ def _calibration(df: SplineDF, finder: StaeckelFudge, span: tuple[float, float])
         return np.where((r > inner) & (r < outer), _CALIBRATION_WEIGHT, 0.0)
 
     return calibrate(df, finder, weight)
+
+
+def _refined_at_centre(calibration: Calibration, inner: float) -> Calibration:
+    """Use a finer rule at the innermost radii.
+
+    A core around a black hole can be made only of nearly circular orbits, so the fitted f is narrow there.
+    """
+    radii = inner * _CENTRE ** np.arange(0.5, _CENTRE_RUNGS)
+    nearest = abs(np.log(radii[:, None] / calibration.radii)).argmin(axis=1)
+    levels = calibration.levels[nearest]
+    levels[0] = max(levels[0], _CENTRE_LEVEL)
+    return Calibration(radii, levels, calibration.exact[nearest])
 
 
 def _light_response(
@@ -184,6 +203,7 @@ def _light_response(
     scale = np.hypot(light, floor)
     return LightResponse(
         points=points,
+        scale=scale,
         density=density / scale[:, None],
         aim=light / scale,
         enclosed=np.repeat(_share_within(target, radii), len(rays)),

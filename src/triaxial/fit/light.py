@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from triaxial.observe.instrument import ARCSEC
 from triaxial.observe.projection import sky_axes
@@ -30,6 +31,8 @@ _PSI_STEP = 0.05
 _ROUND = 1.5e-4
 #: A sphere is seen edge-on with its z axis across the position angle, so that it can rotate about that.
 _VIEW_OF_SPHERE = np.pi / 2, np.pi / 4, np.pi / 2
+#: Twists that differ by less than this, in degrees, are equal but for rounding.
+_NO_TWIST = 1e-6
 _UNITS = {"intensity": "solLum/pc2", "sigma": "arcsec", "q": "", "twist": "deg"}
 
 
@@ -217,6 +220,36 @@ class MGE:
     def is_round(self) -> bool:
         """Whether every Gaussian is round. The light is then taken for a sphere, from any direction."""
         return bool(self.q.min() > 1 - _ROUND)
+
+    @property
+    def effective_radius(self) -> float:
+        """The radius in arcsec that holds half of the light, with each Gaussian made round at equal area."""
+        variances = self.q * self.sigma**2
+        shares = self.intensity * variances / np.sum(self.intensity * variances)
+
+        def outside(radius: float) -> float:
+            return float(shares @ np.exp(-0.5 * radius**2 / variances) - 0.5)
+
+        return float(brentq(outside, 0, 2 * self.sigma.max()))
+
+    @property
+    def least_inclination(self) -> float:
+        """The inclination in radians at which the flattest Gaussian of an oblate galaxy would be flat."""
+        return float(np.arccos(self.q.min()))
+
+    def oblate_shape(self, inclination: Any) -> tuple[float, float, float]:
+        """Return p, q and u of an oblate galaxy at an `inclination` in radians, which is π/2 if edge-on."""
+        angle = radians(inclination, "inclination", 0, np.pi / 2 + _U_MARGIN)
+        if self.is_round:
+            return 1.0, 1.0, 1.0
+        if np.ptp(self.twist) > _NO_TWIST:
+            raise ValueError("an oblate galaxy has no twist, but this MGE has. Give p, q and u")
+        if angle <= self.least_inclination:
+            raise ValueError(
+                f"an inclination of {np.degrees(angle):.1f}° has no deprojection: the flattest "
+                f"Gaussian needs over {np.degrees(self.least_inclination):.1f}°"
+            )
+        return 1.0, float(np.sqrt(self.q.min() ** 2 - np.cos(angle) ** 2) / np.sin(angle)), 1.0
 
     def u_range(self, p: float, q: float) -> tuple[float, float]:
         """Return the range of u that the flattest Gaussian allows, given its `p` and `q`."""

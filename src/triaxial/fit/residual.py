@@ -3,18 +3,32 @@
 import numpy as np
 import xarray as xr
 
+from triaxial.actions.fudge import StaeckelFudge
 from triaxial.errors import ResolutionWarning, warn
-from triaxial.fit.library import LightResponse
+from triaxial.fit.library import Library, LightResponse
+from triaxial.model.calibration import density
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import AXES, variable
 
 #: The rms error of the density above which a trial is not self-consistent. It is well above the
 #: error that the fit allows each point, `weights.LIGHT_ERROR`.
 LIGHT_MET = 0.05
+_CHECKING_ACCURACY = 1.5
 
 
 class LightWarning(ResolutionWarning):
     """A trial misses the light. A search has its own rule for that, so it ignores this warning."""
+
+
+def true_errors(library: Library, x: Array, finder: StaeckelFudge) -> Array:
+    """Return the errors of the light for the weights `x`, by a finer velocity rule than the fit's.
+
+    A fit can use the errors of its own rule to seem better than it is.
+    """
+    basis, light = library.df, library.light
+    df = basis.weighted(x[: basis.weights.size].reshape(basis.weights.shape))
+    found = density(df, finder, light.points, _CHECKING_ACCURACY, library.calibration)
+    return found / light.scale - light.aim
 
 
 def missed_light(light_error: float) -> str:
@@ -25,16 +39,15 @@ def missed_light(light_error: float) -> str:
     )
 
 
-def measure(light: LightResponse, x: Array, settled: bool) -> xr.Dataset:
-    """Compare the model of the weights `x` with the light, and warn if it is not met.
+def measure(light: LightResponse, errors: Array, settled: bool) -> xr.Dataset:
+    """Record a model's `errors` at the points of the light, and warn if the light is not met.
 
     The model counts as converged if it meets the light, and its mass-to-light ratio `settled`. The
     variables that a matched model's residual also has mean the same here. They cover all the points,
     so unlike `light_error` they include the faint tail, which is held only loosely.
     """
-    errors = light.errors(x)
     median, error_95 = np.quantile(abs(errors), [0.5, 0.95])
-    light_error = light.rms_error(x)
+    light_error = light.rms(errors)
     met = light_error <= LIGHT_MET
     if not met:
         warn(missed_light(light_error), LightWarning)

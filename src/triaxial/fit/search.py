@@ -15,7 +15,9 @@ import xarray as xr
 from triaxial.errors import DataWarning, ResolutionWarning, warn
 from triaxial.fit import plausibility
 from triaxial.fit.galaxy import Galaxy, solar_masses
+from triaxial.fit.halo import Halo
 from triaxial.fit.residual import LIGHT_MET, LightWarning, missed_light
+from triaxial.fit.scoring import SmoothingWarning, check_smoothing
 from triaxial.fit.space import Space
 from triaxial.fit.trial import Trial
 from triaxial.support.arrays import Array, whole
@@ -24,13 +26,22 @@ from triaxial.units import in_unit
 _UNITS = {
     "black_hole": "solMass",
     "halo_mass": "solMass",
+    "halo_scale_radius": "kpc",
     "position_angle": "deg",
     "theta": "rad",
     "phi": "rad",
     "psi": "rad",
 }
+_OF_TRIAL = (
+    "score",
+    "freedom",
+    "mass_to_light",
+    "mass_to_light_error",
+    "dark_fraction",
+    "light_error",
+)
 #: What is recorded for each trial.
-COLUMNS = ("chi2", "mass_to_light", "p", "q", "u", "mirror", *_UNITS, "light_error")
+COLUMNS = ("chi2", *_OF_TRIAL, "p", "q", "u", "mirror", "halo_slope", *_UNITS)
 #: With fewer acceptable trials than this, their span is too narrow to serve as a range.
 _FEWEST_ACCEPTED = 5
 #: So many trials must meet the light before the others are failed: enough to draw a round around.
@@ -42,6 +53,7 @@ class _FirstTrial(NamedTuple):
 
     smoothing: float
     first_guess: float
+    extra_knots: bool
 
 
 class Search:
@@ -55,7 +67,10 @@ class Search:
     black_hole, halo_mass : mass, or pair of masses
         As quantities, text, or solar masses. A range is searched in the logarithm.
     halo : named profile, optional
-        As in `Galaxy.fit`. `halo_mass` replaces its mass.
+        As in `Galaxy.fit`. `halo_mass` replaces its mass, which is M200 if it is from `NFW.from_m200`.
+        In a search the halo and the hole scale with the stars, and the table has their final masses.
+    halo_scale_radius, halo_slope : float, or pair, optional
+        They replace its scale radius, in kpc, and its inner slope `gamma`.
     position_angle : float, or pair, optional
         In degrees, for the first instrument. The others turn with it.
     mass_to_light, smoothing, resolution
@@ -78,13 +93,17 @@ class Search:
         black_hole: Any = 0.0,
         halo: Any = None,
         halo_mass: Any = None,
+        halo_scale_radius: Any = None,
+        halo_slope: Any = None,
         position_angle: Any = None,
         mass_to_light: float | None = None,
         smoothing: float | None = None,
         resolution: float = 1.0,
     ) -> None:
-        if halo_mass is not None and halo is None:
-            raise ValueError("a halo_mass needs a halo")
+        if halo is None and (halo_mass, halo_scale_radius, halo_slope) != (None,) * 3:
+            raise ValueError("a halo_mass, halo_scale_radius or halo_slope needs a halo")
+        if halo_scale_radius is not None:
+            halo_scale_radius = in_unit(halo_scale_radius, "kpc", "halo_scale_radius")
         if position_angle is not None:
             position_angle = in_unit(position_angle, "deg", "position_angle")
         self.space = Space(
@@ -94,6 +113,8 @@ class Search:
             position_angle=position_angle,
             black_hole=_mass_range(black_hole, "black_hole"),
             halo_mass=_mass_range(halo_mass, "halo_mass"),
+            halo_scale_radius=halo_scale_radius,
+            halo_slope=halo_slope,
         )
         self.galaxy = galaxy
         self.halo = halo
@@ -117,12 +138,17 @@ class Search:
         given = self.space.parameters(np.asarray(point))
         if given is None:
             raise ValueError("the light has no deprojection at this point")
-        halo = self.halo
-        if "halo_mass" in given:
-            halo = halo.replace(mass=given.pop("halo_mass"))
-        options = self.options
+        halo = None
+        options = self.options | {"scale_all": True}
         if self._first_trial is not None:
-            options = options | self._first_trial._asdict()
+            options |= self._first_trial._asdict()
+        if self.halo is not None:
+            halo = Halo(self.halo).changed(
+                mass=given.pop("halo_mass", None),
+                scale_radius=given.pop("halo_scale_radius", None),
+                slope=given.pop("halo_slope", None),
+            )
+            options["first_guess"] = None  # each halo leaves the stars another share
         return self.galaxy.fit(**given, halo=halo, **options)
 
     def next_points(self, count: int, trials: xr.Dataset | None = None) -> Array:
@@ -135,7 +161,11 @@ class Search:
     def continue_from(self, trials: xr.Dataset) -> None:
         """Take the smoothing and the first guess of earlier `trials`, so that χ² can be compared."""
         if np.isfinite(trials.attrs["smoothing"]):
-            self._first_trial = _FirstTrial(trials.attrs["smoothing"], trials.attrs["first_guess"])
+            self._first_trial = _FirstTrial(
+                smoothing=trials.attrs["smoothing"],
+                first_guess=trials.attrs["first_guess"],
+                extra_knots=bool(trials.attrs.get("extra_knots", False)),
+            )
 
     def evaluate(self, points: Array, after: xr.Dataset | None = None) -> xr.Dataset:
         """Fit at `points`, with the smoothing of the trials that they come `after`.
@@ -155,25 +185,29 @@ class Search:
         try:
             trial, faults = self._trial_and_faults(point)
         except (ValueError, ArithmeticError, RuntimeError) as error:
-            return row | {"chi2": np.inf, "failure": str(error) or type(error).__name__}
+            return row | {
+                "chi2": np.inf,
+                "score": np.inf,
+                "failure": str(error) or type(error).__name__,
+            }
 
         if not faults and self._first_trial is None:
-            self._first_trial = _FirstTrial(trial.smoothing, first_guess=trial.mass_to_light)
+            self._first_trial = _FirstTrial(trial.smoothing, trial.mass_to_light, trial.extra_knots)
         row |= trial.view._asdict()
-        return row | {
-            "chi2": np.inf if faults else trial.chi2,
-            "mass_to_light": trial.mass_to_light,
-            "black_hole": trial.black_hole,
-            "halo_mass": trial.halo_mass,
-            "light_error": trial.light_error,
-            "failure": "; ".join(faults),
+        row |= {
+            name: getattr(trial, name) for name in ("chi2", *_OF_TRIAL, "black_hole", "halo_mass")
         }
+        if faults:
+            row |= {"chi2": np.inf, "score": np.inf}
+        return row | {"failure": "; ".join(faults)}
 
     def _trial_and_faults(self, point: Array) -> tuple[Trial, list[str]]:
         """Fit at one point. Every warning is a fault, but the light is judged by `_light_fault`."""
         with warnings.catch_warnings(record=True, action="always") as caught:
             warnings.simplefilter("ignore", LightWarning)
-            warnings.simplefilter("ignore", DataWarning)  # `judged` warns once, of the best trial
+            # `judged` gives these two once, for the whole search.
+            warnings.simplefilter("ignore", DataWarning)
+            warnings.simplefilter("ignore", SmoothingWarning)
             trial = self.trial(point)
         faults = [str(warning.message) for warning in caught]
         light_fault = _light_fault(trial.light_error, others_meet_it=False)
@@ -189,9 +223,12 @@ class Search:
             table[name] = ("trial", values, {"units": _UNITS.get(name, "1")})
         table["failure"] = ("trial", [row["failure"] for row in rows])
         table["point"] = (("trial", "coordinate"), points)
-        first = self._first_trial or _FirstTrial(smoothing=np.nan, first_guess=np.nan)
+        first = self._first_trial or _FirstTrial(
+            smoothing=np.nan, first_guess=np.nan, extra_knots=False
+        )
         return table.assign_attrs(
             first._asdict(),
+            extra_knots=int(first.extra_knots),
             count=sum(data.count for data in self.galaxy.kinematics),
             searched=" ".join(self.searched),
         )
@@ -228,6 +265,8 @@ class Search:
         best = trials.isel(trial=trials.chi2.argmin("trial"))
         if self.options["mass_to_light"] is None:
             plausibility.check_mass_to_light(float(best.mass_to_light))
+        if self.options["smoothing"] is None:
+            check_smoothing(trials.attrs["smoothing"])
         light_error = float(best.light_error)
         if light_error > LIGHT_MET:
             warn(
@@ -270,6 +309,7 @@ def _screened(trials: xr.Dataset) -> xr.Dataset:
         return trials
     return trials.assign(
         chi2=trials.chi2.where(~failing, np.inf),
+        score=trials.get("score", trials.chi2).where(~failing, np.inf),
         failure=trials.failure.where(~failing, faults),
     )
 

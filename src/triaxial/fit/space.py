@@ -8,7 +8,7 @@ from scipy.stats import qmc
 from triaxial.fit.light import MGE
 from triaxial.support.arrays import Array, plain
 
-_LOGARITHMIC = ("black_hole", "halo_mass")
+_LOGARITHMIC = ("black_hole", "halo_mass", "halo_scale_radius")
 #: The candidates drawn for a round. Many have no deprojection, and Sobol's points need a power of 2.
 _DRAWS = 1 << 14
 #: Later rounds draw around the best trials: at most so many, and only if there are at least so many.

@@ -10,12 +10,14 @@ import xarray as xr
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.spline import SplineDF
 from triaxial.fit.light import View
+from triaxial.fit.scoring import score
 from triaxial.measured.kinematics import Kinematics
 from triaxial.model.gravity import Gravity
 from triaxial.model.maps import shell_profile
 from triaxial.model.model import Model
 from triaxial.model.shapes import axis_ratios
 from triaxial.model.streaming import Bias
+from triaxial.potential.multipole import Multipole
 from triaxial.potential.profiles import Gaussians
 from triaxial.support.arrays import Array, as_radii
 from triaxial.support.datasets import variable
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 
 #: The nodes, in the size and the two directions of J, of the tables of a fitted model's rotation.
 #: More would follow the splines more closely, and make the model slower to build and larger to save.
-_ROTATION_NODES = 241, 25, 17
+_ROTATION_NODES = 161, 65, 41
 #: The angles to a quadrant over which `profiles` averages. More would be slower.
 _PROFILE_ANGLES = 3
 
@@ -36,6 +38,7 @@ class Ingredients(NamedTuple):
     """What a trial's model is made from, if it is asked for."""
 
     gravity: Gravity
+    of_stars: Multipole  # the stars' part of that gravity
     finder: StaeckelFudge
     basis: SplineDF  # with weights of 1
     weights: Array  # the even ones, then the odd ones of the short-axis and the long-axis tubes
@@ -62,15 +65,21 @@ class Trial:
     ----------
     chi2, count : float, int
         χ² of V, σ, h3 and h4, each fitted to the model's line profiles, and the number of those data.
-    mass_to_light : float
-        In solar units.
+    score, freedom : float
+        What trials are compared by, which is about χ² plus twice the effective number of parameters;
+        and that number. Scores compare only between trials with the same basis and smoothing.
+    mass_to_light, mass_to_light_error : float
+        In solar units. The error holds the view, the halo and the hole fixed, so a search gives a larger one.
     black_hole, halo_mass : float
-        In solar masses, as the model has them; see `Galaxy.fit`.
+        In solar masses. The halo's is the `mass` of a named profile, and M200 for one from
+        `NFW.from_m200` or for any other potential.
+    dark_fraction : float
+        The halo's share of its own and the stars' mass, in a sphere of the light's effective radius.
     view : View
     stars : named profile
         The deprojected light, with a total of 1 and lengths in kpc.
-    smoothing : float
-        The weight that the penalty on rough f had.
+    smoothing, resolution, extra_knots
+        The values that these arguments of `Galaxy.fit` had, or that were chosen for them.
     light_error : float
         The root-mean-square relative error of the model's density, against the deprojected light,
         within the radius that holds 90% of it.
@@ -90,7 +99,7 @@ class Trial:
     --------
     >>> data = tx.Kinematics(tx.Instrument(3.0, 4, psf=1.5), [[0, 200]] * 16, [[10, 10]] * 16)
     >>> light = tx.MGE([2000, 1000, 400, 100], [3, 6, 12, 24], 0.8)
-    >>> trial = tx.Galaxy(light, data, "20 Mpc").fit(p=0.95, q=0.7, u=0.97, smoothing=1)
+    >>> trial = tx.Galaxy(light, data, "20 Mpc").fit(inclination=1.2, smoothing=1, resolution=0.7)
     >>> trial.count, trial.converged
     (32, True)
     """
@@ -99,8 +108,13 @@ class Trial:
     fitted: list[Array]
     view: View
     mass_to_light: float
+    mass_to_light_error: float
     halo_mass: float
+    dark_fraction: float
+    freedom: float
     smoothing: float
+    resolution: float
+    extra_knots: bool
     light_error: float
     units: Units
     stars: Gaussians
@@ -119,6 +133,11 @@ class Trial:
     def chi2(self) -> float:
         """χ² of all the kinematics."""
         return float(self.chi2_by_quantity.sum())
+
+    @property
+    def score(self) -> float:
+        """-2 ln of the likelihood, plus twice the effective number of parameters."""
+        return score(self.chi2, self.freedom, self.count)
 
     @property
     def count(self) -> int:
@@ -153,9 +172,7 @@ class Trial:
         made_of = self._ingredients
         basis = made_of.basis
         even, short_axis, long_axis = made_of.weights.reshape(3, *basis.weights.shape)
-        # New weights are normalised to the old mass, so the mass that they imply is put back.
-        df = basis.replace(weights=even)
-        df = df.with_mass(df.mass * df.integral / basis.integral)
+        df = basis.weighted(even)
         rotation = (
             _bias(df, even, short_axis, "short_axis"),
             _bias(df, even, long_axis, "long_axis"),
@@ -174,14 +191,15 @@ class Trial:
         r = as_radii(r)
         b, c = axis_ratios(self.stars, r, "light")
         gravity = self._ingredients.gravity
-        assert gravity.own is not None
         without_rotation = self.model.rotating(short_axis=0.0, long_axis=0.0)
         shells = shell_profile(without_rotation, r, _PROFILE_ANGLES)
         found = shells[["anisotropy", "family_share"]].assign(
             b=variable("r", b),
             c=variable("r", c),
             enclosed_mass=variable("r", gravity.total.circular_speed(r) ** 2 * r, "mass"),
-            stellar_mass=variable("r", gravity.own.circular_speed(r) ** 2 * r, "mass"),
+            stellar_mass=variable(
+                "r", self._ingredients.of_stars.circular_speed(r) ** 2 * r, "mass"
+            ),
         )
         return self.units.convert(found.drop_attrs(deep=False))
 

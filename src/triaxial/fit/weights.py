@@ -8,23 +8,27 @@ and h2 are fitted to zero, with errors dV/(√2 σ) and dσ/(√2 σ). Noise in 
 later passes expand about the model's own V and σ, and are Gauss-Newton steps on χ² itself. The scale
 of velocity, which gives the mass-to-light ratio, is one more unknown.
 
-So the unknowns are the even weights, the two sets of odd ones, and last a step in the logarithm of that
-scale. The light and the roughness of f give a prior that is the same in every pass. Each pass then
+So the unknowns are the even weights, the odd ones of each family of tubes that the potential has, and
+last a step in the logarithm of that scale. The light and the roughness of f give a prior that is the
+same in every pass. Each pass then
 
 1. makes the residuals of the kinematics linear in the unknowns;
-2. chooses the smoothing, if it is one of the first passes and none was given;
-3. minimises the sum of χ², the misfit of the light and the roughness, within the bounds;
-4. takes the step in the scale of velocity, and stops if that was small.
+2. minimises the sum of χ², the misfit of the light and the roughness, within the bounds;
+3. takes the step in the scale of velocity;
+4. moves the smoothing towards the best score, if none was given (see `scoring`).
+
+It stops when neither of those two still moves.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve
 
+from triaxial.df.spline import SplineDF
 from triaxial.errors import ConvergenceWarning, warn
-from triaxial.fit.library import Library
+from triaxial.fit import scoring
+from triaxial.fit.library import Library, LightResponse
 from triaxial.matching import basis, solver
 from triaxial.observe import hermite
 from triaxial.support.arrays import Array
@@ -38,17 +42,15 @@ _TAIL_LOOSENING = 0.1
 #: Where no datum sees an odd weight, this slight pull leaves it at zero.
 _ODD_PULL = 1e-3
 
-#: The smoothings that cross-validation tries. Each costs a factorisation, so they are few.
-_SMOOTHINGS = np.geomspace(0.3, 100, 9)
-#: Random vectors that estimate the degrees of freedom. An exact trace would need one for each unknown.
-_PROBES = 12
-#: The smoothing is chosen in so many passes, and is then held so that the passes can settle.
-_SMOOTHING_PASSES = 2
+#: A family of tubes gets no odd weights if their spectra are below this share of the even ones.
+_FEWEST_TUBES = 0.01
 
 #: The most passes that are made before a warning.
-_PASSES = 8
+_PASSES = 14
 #: χ² is minimised to this share of its own scatter, √(2N): roughly in the first pass, and then finely.
 _FIRST_GAP, _GAP = 0.2, 0.01
+#: The light alone is fitted to this, in half of its χ².
+_LIGHT_GAP = 0.5
 #: Each pass starts from the last one's weights plus this, since the solver must start off its bounds.
 _OFF_BOUNDS = 0.03
 #: The factor on the scale of velocity in the central difference that gives the residuals' slope.
@@ -66,18 +68,8 @@ class Solution(NamedTuple):
     speed: float  # km/s to a model unit
     smoothing: float
     settled: bool  # False if the passes ran out
-
-
-class _Prior(NamedTuple):
-    """The terms of the normal equations that do not depend on the kinematics."""
-
-    normal: Array  # AᵀA of the light
-    right: Array  # Aᵀy of the light
-    roughness: Array  # the penalty on rough f, for a smoothing of 1
-
-    def added_to(self, kinematic: Array, smoothing: float) -> Array:
-        """Return the whole normal matrix, given that of the kinematics."""
-        return kinematic + self.normal + smoothing**2 * self.roughness
+    freedom: float  # the effective number of parameters
+    speed_error: float  # the standard error of ln `speed`, if it was free
 
 
 def solve(
@@ -87,47 +79,80 @@ def solve(
     *,
     speed: float,
     free_speed: bool,
-    smoothing: float | None,
+    smoothing: float,
+    free_smoothing: bool,
+    earlier: Solution | None = None,
 ) -> Solution:
     """Fit `values` (bin, quantity), whose unmeasured entries have infinite `errors`.
 
-    `speed` is the km/s in a model unit. With `free_speed` it is only a first guess.
+    `speed` is the km/s in a model unit. It and the `smoothing` are only first guesses if they are
+    free. An `earlier` solution in a similar library saves a pass.
     """
     terms = library.df.weights.size
-    prior = _prior(library)
-    bounds = _senses_of_tubes(terms)
+    rotating = _rotating_families(library)
+    solved_for = np.append(np.repeat([True, *rotating], terms), True)
+    prior = _prior(library.df, library.light, sum(rotating))
+    bounds = _senses_of_tubes(terms, sum(rotating))
     # Even weights of 1 and no rotation: the reference function, which is well inside the bounds.
     reference = np.concatenate([np.ones(terms), np.zeros(2 * terms + 1)])
-    unknowns = reference
-    strength = smoothing or 0.0
+    unknowns = reference.copy() if earlier is None else np.append(earlier.x, 0.0) * solved_for
+    chooser = scoring.Chooser(smoothing, library.light) if free_smoothing else None
+    step, share = 0.0, 1.0
     for index in range(_PASSES):
-        first = index == 0
-        design = _design(library, unknowns[:-1], speed, values, errors, about_data=first)
+        rough = index == 0 and earlier is None
+        design = _design(library, unknowns[:-1], speed, values, errors, about_data=rough)
+        design = design[:, solved_for]
         if not free_speed:
             design[:, -1] = 0
         count = len(design)
         kinematic, _ = solver.normal_equations(design, np.zeros(count, np.float32))
-
-        if smoothing is None and index < _SMOOTHING_PASSES:
-            strength = _cross_validated(kinematic, prior, count)
+        problem = scoring.Problem(kinematic, prior, count)
 
         # The solver minimises half of χ².
-        gap = 0.5 * np.sqrt(2 * count) * (_FIRST_GAP if first else _GAP)
-        start = unknowns + _OFF_BOUNDS * reference
-        normal = prior.added_to(kinematic, strength)
-        unknowns = solver.nonnegative(normal, prior.right, gap, start, bounds)
+        gap = 0.5 * np.sqrt(2 * count) * (_FIRST_GAP if rough else _GAP)
+        start = (unknowns + _OFF_BOUNDS * reference)[solved_for]
+        minimum = solver.nonnegative(problem.normal(smoothing), prior.right, gap, start, bounds)
+        # V and σ of a cold or skewed profile are far from linear in the weights, so full steps can
+        # swing to and fro. Each swing halves all later steps.
+        if (
+            index > 2
+            and minimum.x[-1] * step < 0
+            and abs(minimum.x[-1]) > abs(step) / 2 > _SETTLED / 2
+        ):
+            share /= 2
+        unknowns[-1] = 0.0
+        unknowns[solved_for] += share * (minimum.x - unknowns[solved_for])
 
         step = unknowns[-1]
         speed *= np.exp(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP))
-        settled = not first and bool(abs(step) < _SETTLED)
-        if settled:
+        moved = chooser is not None and not rough and chooser.move(problem, minimum.barrier)
+        settled = not (rough or moved) and bool(abs(step) < _SETTLED)
+        if settled or index == _PASSES - 1:
             break
-    else:
+        smoothing = smoothing if chooser is None else chooser.smoothing
+
+    if not settled:
         warn(
             f"the mass-to-light ratio was still changing by {2 * abs(step):.1%} a pass",
             ConvergenceWarning,
         )
-    return Solution(x=unknowns[:-1], speed=float(speed), smoothing=strength, settled=settled)
+    freedom, variance = problem.freedom(smoothing, minimum.barrier)
+    return Solution(
+        x=unknowns[:-1],
+        speed=float(speed),
+        smoothing=smoothing,
+        settled=settled,
+        freedom=freedom,
+        speed_error=float(np.sqrt(variance)) if free_speed else 0.0,
+    )
+
+
+def _rotating_families(library: Library) -> list[bool]:
+    """Tell whether the short-axis and the long-axis tubes can add anything by rotating."""
+    least = _FEWEST_TUBES * abs(library.real.sum(axis=2)).max()
+    return [
+        bool(abs(odd.sum(axis=2)).max() > least) for odd in np.split(library.imaginary, 2, axis=2)
+    ]
 
 
 def observed(k: Array, spectra: Array, errors: Array) -> Array:
@@ -140,11 +165,19 @@ def observed(k: Array, spectra: Array, errors: Array) -> Array:
     return found
 
 
-def _prior(library: Library) -> _Prior:
+def least_light_error(df: SplineDF, light: LightResponse) -> float:
+    """Return the rms error of the light that a smooth f leaves, if it is asked for nothing else."""
+    prior = _prior(df, light, families=0)
+    normal = prior.normal + scoring.FIRST_SMOOTHING**2 * prior.roughness.toarray()
+    bounds = _senses_of_tubes(df.weights.size, families=0)
+    minimum = solver.nonnegative(normal, prior.right, _LIGHT_GAP, np.ones(len(normal)), bounds)
+    return light.rms(light.errors(minimum.x))
+
+
+def _prior(df: SplineDF, light: LightResponse, families: int) -> scoring.Prior:
     """Return the terms that hold the even weights to the light, and all weights to a smooth f."""
-    light = library.light
-    terms = library.df.weights.size
-    size = 3 * terms + 1
+    terms = df.weights.size
+    size = (1 + families) * terms + 1
     normal = np.zeros((size, size))
     right = np.zeros(size)
     error = LIGHT_ERROR * (1 + _TAIL_LOOSENING * light.enclosed / (1 - light.enclosed))
@@ -153,17 +186,18 @@ def _prior(library: Library) -> _Prior:
     )
     normal[-1, -1] = 1.0  # keeps the matrix regular when the scale of velocity is held
 
-    even = basis.roughness(library.df.weights.shape)
+    even = basis.roughness(df.weights.shape)
     odd = even + _ODD_PULL * sparse.eye_array(terms)
-    roughness = sparse.block_diag([even, odd, odd, [[0.0]]]).toarray()
-    return _Prior(normal, right, roughness)
+    roughness = sparse.block_diag([even, *[odd] * families, [[0.0]]]).tocoo()
+    return scoring.Prior(normal, right, roughness)
 
 
-def _senses_of_tubes(terms: int) -> sparse.csr_array:
-    """Return the matrix from the unknowns to the four sums w ± odd, which may not be negative."""
-    signs = [[1, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1]]
-    of_weights = sparse.kron(signs, sparse.eye_array(terms))
-    of_step = sparse.csr_array((4 * terms, 1))
+def _senses_of_tubes(terms: int, families: int) -> sparse.csr_array:
+    """Return the matrix from the unknowns to the sums w ± odd, which may not be negative."""
+    odd = np.vstack([np.eye(families), -np.eye(families)])
+    signs = np.column_stack([np.ones(len(odd)), odd]) if families else np.ones((1, 1))
+    of_weights = sparse.kron(sparse.csr_array(signs), sparse.eye_array(terms))
+    of_step = sparse.csr_array((of_weights.shape[0], 1))
     return sparse.hstack([of_weights, of_step]).tocsr()
 
 
@@ -211,35 +245,3 @@ def _design(
 def _applied(rows: Array, spectra: Array) -> Array:
     """Return Re Σ_k row* spectrum, for `rows` (bin, row, frequency) and each bin's spectrum."""
     return np.einsum("bmk,bk->bm", rows.conj(), spectra).real
-
-
-def _cross_validated(kinematic: Array, prior: _Prior, count: int) -> float:
-    """Return the smoothing with the least generalised cross-validation score over the `count` data.
-
-    The score is the misfit that each datum would have if it were left out (Golub, Heath & Wahba
-    1979). It needs no refitting, and does not depend on the overall size of the errors. It is that
-    of the fit without its bounds.
-    """
-    # The degrees of freedom are the trace of normal⁻¹ kinematic. For a probe z of random signs,
-    # the mean of zᵀ M z is the trace of M.
-    probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(prior.right), _PROBES))
-    kinematic_probes = np.einsum("ij,jp->ip", kinematic, probes)
-    right_sides = np.column_stack([prior.right, probes])
-    scores = []
-    for smoothing in _SMOOTHINGS:
-        factor = cho_factor(prior.added_to(kinematic, smoothing), check_finite=False)
-        solved = cho_solve(factor, right_sides, check_finite=False)
-        unknowns = solved[:, 0]
-        chi2 = np.einsum("i,ij,j->", unknowns, kinematic, unknowns)
-        freedom = np.mean(np.sum(kinematic_probes * solved[:, 1:], axis=0))
-        scores.append(chi2 / max(count - freedom, 1) ** 2)
-    return _least_of_parabola(_SMOOTHINGS, scores)
-
-
-def _least_of_parabola(smoothings: Array, scores: list[float]) -> float:
-    """Return the best smoothing on a parabola, in its logarithm, through the three around the best."""
-    best = int(np.clip(np.argmin(scores), 1, len(scores) - 2))
-    near = slice(best - 1, best + 2)
-    parabola = np.polyfit(np.log(smoothings[near]), scores[near], 2)
-    fine = np.geomspace(smoothings[best - 1], smoothings[best + 1], 101)
-    return float(fine[np.polyval(parabola, np.log(fine)).argmin()])

@@ -180,7 +180,8 @@ def _intensity(table: Table, column: Column, sigma: Array, solar_magnitude: Any)
             f"{table.path}: solar_magnitude was given, but {column.label} is not in magnitudes. "
             f"For mgefit's counts, {_CALIBRATION}"
         )
-    intensity = table.in_unit(column, "solLum/pc2")
+    is_mass = "solMass" in (units.standard(column.unit) or "")
+    intensity = table.in_unit(column, "solMass/pc2" if is_mass else "solLum/pc2")
     usable = np.all((intensity > 0) & (sigma > 0)) and len(np.unique(sigma)) > 2
     # A galaxy's wider Gaussians are fainter at their peaks, but they hold more light.
     if usable and not column.unit and np.polyfit(np.log(sigma), np.log(intensity), 1)[0] > 0:

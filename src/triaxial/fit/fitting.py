@@ -1,0 +1,182 @@
+"""The fit of f(J) to a galaxy from one direction of view.
+
+1. Guess the mass-to-light ratio, which sets the black hole and the halo against the stars. Check
+   that the basis can follow the light in that potential, and refine it if not.
+2. Find what each term of f(J) gives in that potential (`library`).
+3. Solve for the terms' weights, and for a factor on all masses (`weights`).
+4. That factor would change the halo and the hole too. So move the ratio to where the factor would be 1,
+   by the secant method, and return to step 2. Once it is near 1, solve again with it held there.
+5. Measure the model's light with a finer velocity rule (`residual`).
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from triaxial.actions.fudge import StaeckelFudge
+from triaxial.errors import ConvergenceWarning, warn
+from triaxial.fit import library, scoring, weights
+from triaxial.fit.layout import Layout
+from triaxial.fit.light import View
+from triaxial.fit.masses import Masses
+from triaxial.fit.observations import Observations
+from triaxial.matching.match import finder_for
+from triaxial.model.gravity import Gravity
+from triaxial.observe.sight import SkyGrid
+
+#: If f(J) cannot meet the light to this (rms) even with no kinematics, it gets more knots in radius.
+_LIGHT_WANTED = 0.015
+#: The factor on those knots. A lumpy MGE needs about this many to follow each of its Gaussians.
+_MORE_KNOTS = 1.7
+#: All masses may be scaled by this factor without a new library, before its frequencies go out of step.
+_FURTHEST_SCALING = 1.4
+#: A factor on all masses within this of 1 is dropped. It is about the factor's own error.
+_NEGLIGIBLE_SCALING = 0.007
+#: The most libraries that one trial builds before it warns.
+_MOST_LIBRARIES = 7
+#: One step lowers the ratio at most to this share, so that it stays positive under a heavy halo.
+_LONGEST_FALL = 0.25
+#: Stars that give less than this share of the mass that the data need are lost beside the halo and hole.
+_LEAST_STELLAR_SHARE = 0.02
+
+
+class Attempt(NamedTuple):
+    """The fit in one potential."""
+
+    ratio: float  # of mass to light, in that potential
+    gravity: Gravity
+    finder: StaeckelFudge
+    library: library.Library
+    solution: weights.Solution
+    scaling: float  # the factor on all its masses that the data prefer
+
+
+class Outcome(NamedTuple):
+    """The last attempt, and how it ended."""
+
+    attempt: Attempt
+    settled: bool
+    relative_error: float  # of the mass-to-light ratio
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """All that stays the same while the mass-to-light ratio is sought."""
+
+    data: Observations
+    masses: Masses
+    view: View
+    arcsec: float  # in kpc
+    position_angle: float | None
+    layout: Layout
+    smoothing: float | None
+
+    def with_enough_knots(self, ratio: float, extra: bool | None) -> tuple["Fitting", bool]:
+        """Return the fitting with `extra` knots or without, and which. None asks the light to decide."""
+        if extra is None:
+            target = self.masses.target
+            finder = finder_for(self.masses.gravity(ratio), [target])
+            basis, light = library.light_alone(target, finder, self._sky_in_kpc, self.layout)
+            extra = weights.least_light_error(basis, light) > _LIGHT_WANTED
+        finer = self.layout._replace(knots=_MORE_KNOTS * self.layout.knots)
+        return (replace(self, layout=finer) if extra else self), bool(extra)
+
+    @property
+    def _sky_in_kpc(self) -> SkyGrid:
+        sky = self.data.sky(self.layout.angles)
+        return SkyGrid(sky.radii * self.arcsec, sky.azimuths)
+
+    def held(self, ratio: float) -> Outcome:
+        """Fit with a given mass-to-light `ratio`."""
+        attempt = self._attempt(ratio, earlier=None, free=False)
+        return Outcome(attempt, attempt.solution.settled, relative_error=0.0)
+
+    def scaled(self, ratio: float) -> Outcome:
+        """Fit from a first guess at the `ratio`, and scale all masses together."""
+        attempt = self._attempt(ratio, earlier=None)
+        if abs(np.log(attempt.scaling)) > np.log(_FURTHEST_SCALING) and self.masses.only_stars:
+            attempt = self._attempt(ratio * attempt.scaling, attempt.solution)
+        return Outcome(attempt, attempt.solution.settled, 2 * attempt.solution.speed_error)
+
+    def balanced(self, ratio: float, stellar_share: float) -> Outcome:
+        """Find the ratio, with the halo and the hole as they are. Both arguments are first guesses."""
+        attempt = self._attempt(ratio, earlier=None)
+        for _ in range(_MOST_LIBRARIES - 1):
+            if (
+                abs(attempt.scaling - 1) < _NEGLIGIBLE_SCALING
+                or stellar_share < _LEAST_STELLAR_SHARE
+            ):
+                break
+            growth = max(1 + (attempt.scaling - 1) / stellar_share, _LONGEST_FALL)
+            last = attempt
+            attempt = self._attempt(last.ratio * growth, last.solution)
+            stellar_share = _stellar_share(last, attempt, expected=stellar_share)
+
+        settled = abs(attempt.scaling - 1) < _NEGLIGIBLE_SCALING
+        if not settled:
+            warn(_why_unsettled(attempt, stellar_share), ConvergenceWarning)
+        error = 2 * attempt.solution.speed_error / stellar_share
+        solution = self._solve(attempt.library, attempt.ratio, attempt.solution, free=False)
+        exact = attempt._replace(solution=solution, scaling=1.0)
+        return Outcome(exact, settled and attempt.solution.settled, error)
+
+    def _attempt(
+        self, ratio: float, earlier: weights.Solution | None, free: bool = True
+    ) -> Attempt:
+        masses = self.masses
+        gravity = masses.gravity(ratio)
+        finder = finder_for(gravity, [masses.target])
+        responses = library.build(
+            masses.target,
+            finder,
+            axes=self.view.axes,
+            sky=self._sky_in_kpc,
+            to_bins=self.data.to_bins(self.data.sky(self.layout.angles), self.position_angle),
+            k=self.data.frequencies * masses.speed(ratio),
+            layout=self.layout,
+            has_hole=masses.black_hole > 0,
+        )
+        solution = self._solve(responses, ratio, earlier, free)
+        scaling = (solution.speed / masses.speed(ratio)) ** 2
+        return Attempt(ratio, gravity, finder, responses, solution, scaling)
+
+    def _solve(
+        self, responses: library.Library, ratio: float, earlier: weights.Solution | None, free: bool
+    ) -> weights.Solution:
+        """Solve for the weights. The first solution chooses the smoothing for the later ones."""
+        smoothing = self.smoothing if earlier is None else earlier.smoothing
+        return weights.solve(
+            responses,
+            self.data.values,
+            self.data.errors,
+            speed=self.masses.speed(ratio),
+            free_speed=free,
+            smoothing=smoothing or scoring.FIRST_SMOOTHING,
+            free_smoothing=smoothing is None,
+            earlier=earlier,
+        )
+
+
+def _stellar_share(last: Attempt, now: Attempt, expected: float) -> float:
+    """Return the stars' share of the mass that the data feel, from how the scaling answered a step.
+
+    That mass is linear in the ratio, and goes as one over the scaling. A short step is mostly noise, so
+    the answer is kept near the share that the `expected` one before the step implies.
+    """
+    growth = now.ratio / last.ratio
+    implied = expected * growth / (1 + expected * (growth - 1))
+    measured = (1 - now.scaling / last.scaling) / (1 - 1 / growth)
+    return float(np.clip(measured, implied / 2, min(2 * implied, 1)))
+
+
+def _why_unsettled(attempt: Attempt, stellar_share: float) -> str:
+    if attempt.scaling < 1 and stellar_share < 2 * _LEAST_STELLAR_SHARE:
+        return (
+            f"the halo and the black hole alone have {1 / attempt.scaling - 1:.0%} more mass than the "
+            "kinematics allow, so no mass-to-light ratio fits"
+        )
+    return (
+        f"the masses were still off by {abs(attempt.scaling - 1):.1%} in the last of {_MOST_LIBRARIES} "
+        f"potentials. Give a first_guess near {attempt.ratio:.3g}, or hold mass_to_light"
+    )

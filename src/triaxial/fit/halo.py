@@ -1,0 +1,90 @@
+"""The dark halo of a trial, in solar masses and kpc, and what is reported as its mass."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from triaxial.errors import optional
+from triaxial.potential.galpy_field import galpy_field, is_galpy
+from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.potential.profiles import Profile, VirialNFW, density_200
+from triaxial.units import G_KPC
+
+#: The radii in kpc between which r200 is sought.
+_SMALLEST, _LARGEST = 1e-3, 1e5
+#: A halo with less than this many solar masses inside `_LARGEST` was given in other units.
+_LEAST_MASS = 1e4
+
+
+@dataclass(frozen=True)
+class Halo:
+    """A halo as the user gave it."""
+
+    given: Any
+
+    @cached_property
+    def potential(self) -> Multipole:
+        """Its potential, with G = 1."""
+        potential = _of_galpy(self.given) if is_galpy(self.given) else as_multipole(self.given)
+        if potential.circular_speed(_LARGEST) ** 2 * _LARGEST < _LEAST_MASS:
+            raise ValueError("the halo must be in solar masses and kpc, and not in model units")
+        return potential
+
+    def mass_within(self, r: float) -> float:
+        """Return the mass in a sphere."""
+        return float(self.potential.circular_speed(r) ** 2 * r)
+
+    def mass(self, factor: float) -> float:
+        """Return the mass to report, once its density has been multiplied by a `factor`."""
+        halo = self.given
+        if isinstance(halo, VirialNFW):
+            return halo.m200 if factor == 1 else _m200_of_profile(halo, factor)
+        if isinstance(halo, Profile):
+            return factor * float(np.sum(halo.mass))
+        return _m200(lambda r: factor * self.mass_within(r), density_200())
+
+    def changed(
+        self, mass: float | None, scale_radius: float | None, slope: float | None
+    ) -> "Halo":
+        """Return a named profile with any of these replaced. The mass is the one that is reported."""
+        halo = self.given
+        if mass is None and scale_radius is None and slope is None:
+            return self
+        if not isinstance(halo, Profile):
+            raise ValueError("only the parameters of a named profile can be searched")
+        changes = {"m200" if isinstance(halo, VirialNFW) else "mass": mass, "gamma": slope}
+        halo = halo.replace(**{name: value for name, value in changes.items() if value is not None})
+        if scale_radius is None:
+            return Halo(halo)
+        if isinstance(halo, VirialNFW):
+            return Halo(
+                halo.replace(concentration=halo.concentration * halo.scale_radius / scale_radius)
+            )
+        return Halo(halo.replace(scale_radius=scale_radius))
+
+
+def _of_galpy(potential: Any) -> Multipole:
+    units = optional("galpy.util.conversion", "galpy").get_physical(potential, include_set=True)
+    if not (units["roSet"] and units["voSet"]):
+        raise ValueError("a galpy potential needs its ro and vo to be a halo")
+    natural = galpy_field(potential)
+    return as_multipole(lambda x: units["vo"] ** 2 / G_KPC * natural(x / units["ro"]))
+
+
+def _m200_of_profile(halo: VirialNFW, factor: float) -> float:
+    unit_radius = halo.scale_radius * np.cbrt(halo.b * halo.c)
+    return _m200(lambda r: factor * halo.mass_within(r / unit_radius), density_200(halo.hubble))
+
+
+def _m200(mass_within: Any, density: float) -> float:
+    """Return the mass inside the radius at which the mean density falls to `density`; 0 if it is lower."""
+
+    def excess(log_r: float) -> float:
+        r = np.exp(log_r)
+        return float(mass_within(r) / (4 / 3 * np.pi * r**3 * density) - 1)
+
+    ends = np.log([_SMALLEST, _LARGEST])
+    return float(mass_within(np.exp(brentq(excess, *ends)))) if excess(ends[0]) > 0 else 0.0

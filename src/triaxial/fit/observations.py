@@ -1,0 +1,108 @@
+"""The good bins of all a galaxy's instruments, as one set of data."""
+
+from typing import Any
+
+import numpy as np
+
+from triaxial.fit import weights
+from triaxial.fit.library import Library
+from triaxial.fit.light import MGE
+from triaxial.measured.kinematics import Kinematics, turned_together
+from triaxial.observe import hermite
+from triaxial.observe.instrument import checked_position_angle
+from triaxial.observe.sight import SkyGrid
+from triaxial.support.arrays import Array, log_grid
+
+#: The grid on the sky has so many radii to a decade, and azimuths to half a turn. Few are needed,
+#: since a spectrum per unit of light changes slowly. Across a disc it changes faster.
+_SKY_RADII, _SKY_AZIMUTHS_PER_ANGLE = 6, 2
+#: It reaches beyond the data by these factors, inwards and outwards, so that they are interpolated.
+_INNER_MARGIN, _OUTER_MARGIN = 2.5, 1.15
+
+#: The share of the bins at each extreme of V and σ that is ignored in choosing the frequencies, so
+#: that a few wild bins do not decide them.
+_OUTLIERS = 0.02
+#: The period in velocity spans so many σ, besides ±V, so that the wings of a profile do not wrap round.
+_PERIOD_IN_SIGMAS = 8.5
+#: A library's time and memory grow with the number of frequencies, so that is limited.
+_MOST_FREQUENCIES = 64
+
+
+class Observations:
+    """Lengths are in arcsec and velocities in km/s.
+
+    Attributes
+    ----------
+    values, errors : arrays (bin, 4 or 6)
+        What was not measured has an infinite error.
+    centres : array (bin, 2)
+    """
+
+    def __init__(self, kinematics: list[Kinematics], light: MGE) -> None:
+        self.kinematics = kinematics
+        self._light = light
+        width = max(4, *(data.values.shape[1] for data in kinematics))
+        self.values = np.vstack([_padded(d.values[d.good], width, 0.0) for d in kinematics])
+        self.errors = np.vstack([_padded(d.errors[d.good], width, np.inf) for d in kinematics])
+        self.centres = np.vstack([data.instrument.centres[data.good] for data in kinematics])
+        self._sky_radii = _sky_radii(kinematics)
+        self._matrices: dict[tuple[int, float | None], Array] = {}
+
+    @property
+    def field(self) -> tuple[float, float]:
+        """The radii between which the data say something."""
+        return _INNER_MARGIN * self._sky_radii[0], self._sky_radii[-1] / _OUTER_MARGIN
+
+    def sky(self, angles: int) -> SkyGrid:
+        """Return the grid on the sky that goes with so many `angles` to a quadrant in space."""
+        return SkyGrid(self._sky_radii, _SKY_AZIMUTHS_PER_ANGLE * angles)
+
+    def to_bins(self, sky: SkyGrid, position_angle: Any) -> Array:
+        """Return the pair of maps from the grid `sky` to all good bins. The latest is kept."""
+        angle = None if position_angle is None else checked_position_angle(position_angle)
+        key = sky.azimuths, angle
+        if key not in self._matrices:
+            turned = self.kinematics if angle is None else turned_together(self.kinematics, angle)
+            parts = []
+            for data in turned:
+                pair, _ = data.instrument.matrix(sky, self._light)
+                parts.append(pair[:, data.good])
+            self._matrices = {key: np.concatenate(parts, axis=1)}
+        return self._matrices[key]
+
+    @property
+    def frequencies(self) -> Array:
+        """Frequencies, per km/s, that suit both the widest and the narrowest line profiles."""
+        velocity, sigma = self.values[:, :2].T
+        narrowest, widest = np.quantile(sigma, [_OUTLIERS, 1 - _OUTLIERS])
+        fastest = np.quantile(abs(velocity), 1 - _OUTLIERS)
+        period = _PERIOD_IN_SIGMAS * widest + 2 * fastest
+        return hermite.frequencies(period, narrowest, _MOST_FREQUENCIES)
+
+    def fitted(self, library: Library, solution: weights.Solution) -> list[Array]:
+        """Return the model's counterpart of each instrument's values, with NaN in masked bins."""
+        spectra = library.spectra(solution.x)
+        in_good_bins = weights.observed(library.k / solution.speed, spectra, self.errors)
+        ends = np.cumsum([data.good.sum() for data in self.kinematics])
+        fitted = []
+        for data, part in zip(self.kinematics, np.split(in_good_bins, ends[:-1]), strict=True):
+            values = np.full(data.values.shape, np.nan)
+            values[data.good] = part[:, : data.values.shape[1]]
+            fitted.append(values)
+        return fitted
+
+
+def _padded(table: Array, width: int, missing: float) -> Array:
+    """Give a table columns for the coefficients that were not measured."""
+    return np.pad(table, ((0, 0), (0, width - table.shape[1])), constant_values=missing)
+
+
+def _sky_radii(kinematics: list[Kinematics]) -> Array:
+    """Return radii that cover the good bins of every instrument."""
+    spans = []
+    for data in kinematics:
+        # A pixel with no bin has the index -1, which picks the False that is appended.
+        good_pixels = np.append(data.good, False)[data.instrument.bins]
+        spans.append(data.instrument.replace(bins=np.where(good_pixels, 0, -1)).span)
+    finest, farthest = np.transpose(spans)
+    return log_grid(finest.min() / _INNER_MARGIN, _OUTER_MARGIN * farthest.max(), _SKY_RADII)

@@ -1,0 +1,134 @@
+"""The score by which fits are compared, and the smoothing that it prefers.
+
+A fit with more freedom follows more of the noise, so the least χ² favours some views for no good reason.
+The score adds twice the effective number of parameters (Akaike 1974; Lipka & Thomas 2021). That number is
+the trace of the matrix that takes the data to the fitted values. Weights that are held at their bounds
+do not count in it.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.blas import dsymv
+from scipy.linalg.lapack import dpotri
+
+from triaxial.errors import ResolutionWarning, warn
+from triaxial.fit.library import LightResponse
+from triaxial.support.arrays import Array
+
+#: The smoothing is sought between these, from the first guess, in steps of this factor.
+LEAST_SMOOTHING, FIRST_SMOOTHING, MOST_SMOOTHING = 0.003, 0.3, 30.0
+_STEP = 10**0.5
+#: A step must lower the score by so much. Less is within the score's own noise.
+_WORTH_A_STEP = 2.0
+#: In choosing the smoothing, errors that are too large are scaled down too, to this share of their
+#: variance. They would otherwise hide real structure.
+_LEAST_VARIANCE = 0.4
+#: The light comes first. No step may raise its rms error above both this, and this factor on the last.
+_LIGHT_WANTED, _LIGHT_WORSENING = 0.015, 1.15
+
+
+def score(chi2: float, freedom: float, count: int, least_variance: float = 1.0) -> float:
+    """Return -2 ln of the likelihood, plus twice the `freedom`.
+
+    The errors are scaled by their most likely factor, whose square is at least `least_variance`.
+    Otherwise a galaxy with χ²/N = 3 would get ranges that are √3 times too narrow.
+    """
+    variance = max(chi2 / count, least_variance)
+    return float(chi2 / variance + count * np.log(variance) + 2 * freedom)
+
+
+class Prior(NamedTuple):
+    """The terms of the normal equations that do not depend on the kinematics."""
+
+    normal: Array  # AᵀA of the light
+    right: Array  # Aᵀy of the light
+    roughness: sparse.coo_array  # the penalty on rough f, for a smoothing of 1
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The least-squares problem of one pass. χ² is x·`kinematic`·x."""
+
+    kinematic: Array
+    prior: Prior
+    count: int  # of the data
+
+    def normal(self, smoothing: float) -> Array:
+        """Return the whole normal matrix."""
+        matrix = self.kinematic + self.prior.normal
+        matrix[self.prior.roughness.coords] += smoothing**2 * self.prior.roughness.data
+        return matrix
+
+    def _factor(self, smoothing: float, barrier: sparse.coo_array) -> Array:
+        matrix = self.normal(smoothing)
+        matrix[barrier.coords] += barrier.data
+        return cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)[0]
+
+    def _freedom(self, factor: Array) -> tuple[float, float]:
+        covariance, _ = dpotri(factor, lower=1, overwrite_c=1)
+        products = np.tril(covariance) * self.kinematic.T
+        return float(2 * products.sum() - np.trace(products)), float(covariance[-1, -1])
+
+    def freedom(self, smoothing: float, barrier: sparse.coo_array) -> tuple[float, float]:
+        """Return the effective number of parameters, and the variance of the last unknown."""
+        return self._freedom(self._factor(smoothing, barrier))
+
+    def forecast(self, smoothing: float, barrier: sparse.coo_array) -> tuple[Array, float]:
+        """Return the unknowns and their score, if the same weights stayed at their bounds."""
+        factor = self._factor(smoothing, barrier)
+        x = cho_solve((factor, True), self.prior.right, check_finite=False)
+        chi2 = x @ dsymv(1.0, self.kinematic.T, x)
+        freedom, _ = self._freedom(factor)
+        return x, score(chi2, freedom, self.count, _LEAST_VARIANCE)
+
+
+class Chooser:
+    """Walks the smoothing downhill in the score, one step a pass, and never turns back."""
+
+    def __init__(self, smoothing: float, light: LightResponse) -> None:
+        self.smoothing = smoothing
+        self._light = light
+        self._steps = [1 / _STEP, _STEP]
+
+    def move(self, problem: Problem, barrier: sparse.coo_array) -> bool:
+        """Take a step if one is worth it, and tell whether it was."""
+        steps = [step for step in self._steps if not beyond_limits(step * self.smoothing)]
+        self._steps = []
+        if not steps:
+            return False
+        x, here = problem.forecast(self.smoothing, barrier)
+        allowed = max(_LIGHT_WANTED, _LIGHT_WORSENING * self._light_error(x))
+        for step in steps:
+            x, there = problem.forecast(step * self.smoothing, barrier)
+            if there < here - _WORTH_A_STEP and self._light_error(x) < allowed:
+                self.smoothing *= step
+                self._steps = [step]
+                return True
+        return False
+
+    def _light_error(self, x: Array) -> float:
+        return self._light.rms(self._light.errors(x))
+
+
+def beyond_limits(smoothing: float) -> bool:
+    """Tell whether a smoothing is outside the range that is searched, by more than rounding."""
+    return not 0.9 * LEAST_SMOOTHING < smoothing < 1.1 * MOST_SMOOTHING
+
+
+class SmoothingWarning(ResolutionWarning):
+    """The score wants a smoothing beyond those that are tried. A search says so once."""
+
+
+def check_smoothing(smoothing: float) -> None:
+    """Warn if the walk could go no further."""
+    if beyond_limits(smoothing * _STEP) or beyond_limits(smoothing / _STEP):
+        cause = (
+            "the data have structure that the basis cannot follow, or errors that are too small"
+            if smoothing < FIRST_SMOOTHING
+            else "the data say little of f beyond its smoothest form"
+        )
+        warn(f"the smoothing ended at its limit of {smoothing:.2g}: {cause}", SmoothingWarning)
