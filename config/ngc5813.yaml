@@ -1,8 +1,8 @@
 # NGC 5813, a slow rotator with a decoupled core:
 #     make galaxies CONFIG=config/ngc5813.yaml
 #
-# The data are not ours to pass on. Put them in data/NGC5813/, as DYNAMITE's files. The findings
-# used the conversion in the repository KiraTuring/galactic_dynamics, at commit 3e15d85.
+# The data are not ours to pass on. Put them in data/NGC5813/, as DYNAMITE's files. This file
+# expects the conversion in the repository KiraTuring/galactic_dynamics, at commit 3e15d85.
 #   SAURON (_s): Emsellem et al. (2004), Cappellari et al. (2011)
 #   OASIS (_o): McDermid et al. (2006)
 #   The I-band MGE and the distance: Cappellari et al. (2006)
