@@ -12,6 +12,7 @@ from triaxial.df.spline import SplineDF
 from triaxial.fit.light import View
 from triaxial.fit.scoring import score
 from triaxial.measured.kinematics import Kinematics
+from triaxial.model.calibration import calibrate
 from triaxial.model.gravity import Gravity
 from triaxial.model.maps import shell_profile
 from triaxial.model.model import Model
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 _ROTATION_NODES = 161, 65, 41
 #: The angles to a quadrant over which `profiles` averages. More would be slower.
 _PROFILE_ANGLES = 3
+#: It checks the velocity rule within this factor of its radii. Far inside the data, f is only extrapolated.
+_NEARBY = 2
 
 
 class Ingredients(NamedTuple):
@@ -192,6 +195,11 @@ class Trial:
         b, c = axis_ratios(self.stars, r, "light")
         gravity = self._ingredients.gravity
         without_rotation = self.model.rotating(short_axis=0.0, long_axis=0.0)
+        without_rotation.calibration = calibrate(
+            self.model.df,
+            self.model.finder,
+            weight=lambda radii: (radii > r.min() / _NEARBY) & (radii < r.max() * _NEARBY),
+        )
         shells = shell_profile(without_rotation, r, _PROFILE_ANGLES)
         found = shells[["anisotropy", "family_share"]].assign(
             b=variable("r", b),
