@@ -243,7 +243,7 @@ class Galaxy:
         self, fitting: Fitting, outcome: Outcome, resolution: float, extra_knots: bool
     ) -> Trial:
         masses, attempt = fitting.masses, outcome.attempt
-        errors = residual.true_errors(attempt.library, attempt.solution.x, attempt.finder)
+        errors = attempt.library.true_light_errors(attempt.solution.x)
         ratio = float(attempt.ratio * attempt.scaling)
         light_residual = residual.measure(attempt.library.light, errors, outcome.settled)
         effective_radius = self.light.effective_radius * self.arcsec

@@ -23,7 +23,7 @@ from triaxial.kernels.spectra import term_spectra
 from triaxial.matching import basis, residual, response
 from triaxial.matching.basis import Target
 from triaxial.model import moments
-from triaxial.model.calibration import Calibration, calibrate
+from triaxial.model.calibration import Calibration, calibrate, density
 from triaxial.model.quadrature import Shells, VelocityRule
 from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases
 from triaxial.support.arrays import Array, log_grid, on_rays
@@ -38,6 +38,8 @@ _LEAST_SPAN = 30
 _CALIBRATION_WEIGHT = 0.2
 #: The velocity rule's accuracy, which is the same at every resolution.
 _ACCURACY = 1.0
+#: That of the rule which checks the light.
+_CHECKING_ACCURACY = 1.5
 #: Around a black hole the rule has this level, out to this multiple of the innermost radius. So many
 #: more such steps reach beyond any field.
 _CENTRE_LEVEL, _CENTRE, _CENTRE_RUNGS = 3, 1.8, 20
@@ -71,11 +73,22 @@ class Library:
     """The linear responses of a trial."""
 
     df: SplineDF  # the basis, with weights of 1
+    finder: StaeckelFudge
     calibration: Calibration
     light: LightResponse
     k: Array  # the frequencies, per model unit of velocity
     real: Array  # (bin, frequency, term)
     imaginary: Array  # (bin, frequency, 2 × term): for short-axis and then long-axis tubes
+
+    def true_light_errors(self, x: Array) -> Array:
+        """Return the errors of the light for the weights `x`, by a finer velocity rule than the fit's.
+
+        A rough f can use the errors of the fit's own rule to seem better than it is.
+        """
+        even = np.maximum(x[: self.df.weights.size], 0)
+        df = self.df.weighted(even.reshape(self.df.weights.shape))
+        found = density(df, self.finder, self.light.points, _CHECKING_ACCURACY, self.calibration)
+        return found / self.light.scale - self.light.aim
 
     def spectra(self, x: Array) -> Array:
         """Return each bin's spectrum, given the even weights and then the two sets of odd ones."""
@@ -117,7 +130,15 @@ def build(
     to_sky = space.projection(target.density, axes, sky.points, target.radii[-1])
     real = _in_bins(local_real, to_sky[0], to_bins[0])
     imaginary = _in_bins(local_imaginary, to_sky[1], to_bins[1])
-    return Library(df=df, calibration=for_light, light=light, k=k, real=real, imaginary=imaginary)
+    return Library(
+        df=df,
+        finder=finder,
+        calibration=for_light,
+        light=light,
+        k=k,
+        real=real,
+        imaginary=imaginary,
+    )
 
 
 def light_alone(
@@ -196,7 +217,7 @@ def _light_response(
     rays, _ = response.lattice(angles)
     points = on_rays(radii, rays)
     beta = np.zeros(len(points))  # only the anisotropy's response depends on it, which is not used
-    density, _ = response.respond(df, finder, points, beta, _ACCURACY, calibration)
+    of_terms, _ = response.respond(df, finder, points, beta, _ACCURACY, calibration)
 
     light = target.density(points)
     floor = np.repeat(residual.floor(target, radii), len(rays))
@@ -204,7 +225,7 @@ def _light_response(
     return LightResponse(
         points=points,
         scale=scale,
-        density=density / scale[:, None],
+        density=of_terms / scale[:, None],
         aim=light / scale,
         enclosed=np.repeat(_share_within(target, radii), len(rays)),
     )

@@ -3,32 +3,18 @@
 import numpy as np
 import xarray as xr
 
-from triaxial.actions.fudge import StaeckelFudge
 from triaxial.errors import ResolutionWarning, warn
-from triaxial.fit.library import Library, LightResponse
-from triaxial.model.calibration import density
+from triaxial.fit.library import LightResponse
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import AXES, variable
 
 #: The rms error of the density above which a trial is not self-consistent. It is well above the
 #: error that the fit allows each point, `weights.LIGHT_ERROR`.
 LIGHT_MET = 0.05
-_CHECKING_ACCURACY = 1.5
 
 
 class LightWarning(ResolutionWarning):
     """A trial misses the light. A search has its own rule for that, so it ignores this warning."""
-
-
-def true_errors(library: Library, x: Array, finder: StaeckelFudge) -> Array:
-    """Return the errors of the light for the weights `x`, by a finer velocity rule than the fit's.
-
-    A fit can use the errors of its own rule to seem better than it is.
-    """
-    basis, light = library.df, library.light
-    df = basis.weighted(x[: basis.weights.size].reshape(basis.weights.shape))
-    found = density(df, finder, light.points, _CHECKING_ACCURACY, library.calibration)
-    return found / light.scale - light.aim
 
 
 def missed_light(light_error: float) -> str:

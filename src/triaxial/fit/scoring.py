@@ -16,7 +16,8 @@ from scipy.linalg.blas import dsymv
 from scipy.linalg.lapack import dpotri
 
 from triaxial.errors import ResolutionWarning, warn
-from triaxial.fit.library import LightResponse
+from triaxial.fit.library import Library
+from triaxial.matching.solver import Minimum
 from triaxial.support.arrays import Array
 
 #: The smoothing is sought between these, from the first guess, in steps of this factor.
@@ -27,8 +28,9 @@ _WORTH_A_STEP = 2.0
 #: In choosing the smoothing, errors that are too large are scaled down too, to this share of their
 #: variance. They would otherwise hide real structure.
 _LEAST_VARIANCE = 0.4
-#: The light comes first. No step may raise its rms error above both this, and this factor on the last.
-_LIGHT_WANTED, _LIGHT_WORSENING = 0.015, 1.15
+#: The light comes first. No step may raise its rms error above both this, and this factor on its first
+#: value. That also stops f from becoming too rough for the velocity rule.
+_LIGHT_WANTED, _LIGHT_WORSENING = 0.025, 1.1
 
 
 def score(chi2: float, freedom: float, count: int, least_variance: float = 1.0) -> float:
@@ -77,41 +79,47 @@ class Problem:
         """Return the effective number of parameters, and the variance of the last unknown."""
         return self._freedom(self._factor(smoothing, barrier))
 
-    def forecast(self, smoothing: float, barrier: sparse.coo_array) -> tuple[Array, float]:
-        """Return the unknowns and their score, if the same weights stayed at their bounds."""
+    def forecast(self, smoothing: float, barrier: sparse.coo_array) -> float:
+        """Return the score at another smoothing, if the same weights stayed at their bounds."""
         factor = self._factor(smoothing, barrier)
         x = cho_solve((factor, True), self.prior.right, check_finite=False)
         chi2 = x @ dsymv(1.0, self.kinematic.T, x)
         freedom, _ = self._freedom(factor)
-        return x, score(chi2, freedom, self.count, _LEAST_VARIANCE)
+        return score(chi2, freedom, self.count, _LEAST_VARIANCE)
 
 
 class Chooser:
-    """Walks the smoothing downhill in the score, one step a pass, and never turns back."""
+    """Walks the smoothing downhill in the score, one step a pass. A step that spoils the light is undone."""
 
-    def __init__(self, smoothing: float, light: LightResponse) -> None:
+    def __init__(self, smoothing: float, library: Library) -> None:
         self.smoothing = smoothing
-        self._light = light
-        self._steps = [1 / _STEP, _STEP]
+        self._library = library
+        self._steps = [1 / _STEP, _STEP]  # those that may still be taken
+        self._allowed: float | None = None  # the error of the light
 
-    def move(self, problem: Problem, barrier: sparse.coo_array) -> bool:
-        """Take a step if one is worth it, and tell whether it was."""
-        steps = [step for step in self._steps if not beyond_limits(step * self.smoothing)]
-        self._steps = []
-        if not steps:
+    def move(self, problem: Problem, minimum: Minimum) -> bool:
+        """Take a step from the present `minimum` if one is worth it, and tell whether it was."""
+        if not self._steps:
             return False
-        x, here = problem.forecast(self.smoothing, barrier)
-        allowed = max(_LIGHT_WANTED, _LIGHT_WORSENING * self._light_error(x))
+        steps, self._steps = self._steps, []
+        light_error = self._library.light.rms(self._library.true_light_errors(minimum.x))
+        if self._allowed is None:
+            self._allowed = max(_LIGHT_WANTED, _LIGHT_WORSENING * light_error)
+        elif light_error > self._allowed:
+            self.smoothing /= steps[0]
+            return True
+
+        here = problem.forecast(self.smoothing, minimum.barrier)
         for step in steps:
-            x, there = problem.forecast(step * self.smoothing, barrier)
-            if there < here - _WORTH_A_STEP and self._light_error(x) < allowed:
-                self.smoothing *= step
+            there = step * self.smoothing
+            if (
+                not beyond_limits(there)
+                and problem.forecast(there, minimum.barrier) < here - _WORTH_A_STEP
+            ):
+                self.smoothing = there
                 self._steps = [step]
                 return True
         return False
-
-    def _light_error(self, x: Array) -> float:
-        return self._light.rms(self._light.errors(x))
 
 
 def beyond_limits(smoothing: float) -> bool:

@@ -96,7 +96,7 @@ def solve(
     # Even weights of 1 and no rotation: the reference function, which is well inside the bounds.
     reference = np.concatenate([np.ones(terms), np.zeros(2 * terms + 1)])
     unknowns = reference.copy() if earlier is None else np.append(earlier.x, 0.0) * solved_for
-    chooser = scoring.Chooser(smoothing, library.light) if free_smoothing else None
+    chooser = scoring.Chooser(smoothing, library) if free_smoothing else None
     step, share = 0.0, 1.0
     for index in range(_PASSES):
         rough = index == 0 and earlier is None
@@ -125,7 +125,7 @@ def solve(
 
         step = unknowns[-1]
         speed *= np.exp(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP))
-        moved = chooser is not None and not rough and chooser.move(problem, minimum.barrier)
+        moved = chooser is not None and not rough and chooser.move(problem, minimum)
         settled = not (rough or moved) and bool(abs(step) < _SETTLED)
         if settled or index == _PASSES - 1:
             break
