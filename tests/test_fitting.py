@@ -1,12 +1,10 @@
 """Deprojection, and fits to mock galaxies that none of our code made."""
 
-import json
-
 import numpy as np
 import pytest
+from galaxies import QUICK, mock, true_view
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from truths import ROOT
 
 import triaxial as tx
 from triaxial.fit.halo import Halo
@@ -17,24 +15,6 @@ STARS = tx.profiles.Gaussians(
     b=[0.9, 0.87, 0.85], c=[0.75, 0.7, 0.65], mass=SHARES, scale_radius=[0.3, 0.8, 2]
 )
 LIGHT = tx.MGE.projected(STARS.replace(mass=2.5e10 * SHARES), VIEW, "20 Mpc")
-
-
-#: A small basis, for the tests of what does not depend on it.
-QUICK = {"resolution": 0.7, "smoothing": 0.3, "extra_knots": False}
-
-
-def mock(name, file="exact.txt", mass=None, **options):
-    """Return a galaxy, and its truth."""
-    folder = ROOT / "mocks" / name
-    files = [folder / part for part in (file, "aperture.dat", "bins.dat")]
-    data = tx.read_kinematics(*files, psf=0.637, **options)
-    light = tx.read_mge(folder / "mge.txt")
-    galaxy = tx.Galaxy(light, data, "20 Mpc", mass=mass and mass(light))
-    return galaxy, json.loads((folder / "truth.json").read_text())
-
-
-def true_view(truth):
-    return {angle: np.radians(truth[f"{angle}_deg"]) for angle in ("theta", "phi", "psi")}
 
 
 def test_a_twisted_light_is_deprojected_and_projected_again():

@@ -7,8 +7,8 @@ import pytest
 from astropy.io import fits
 from astropy.table import Table
 from fields import NAMES, SEEN, announced, binned, expected, kinematics, square, table_of, text
+from galaxies import QUICK, mock
 from numpy.testing import assert_allclose, assert_array_equal
-from truths import ROOT
 
 import triaxial as tx
 
@@ -303,17 +303,13 @@ def test_the_plot_has_the_mask_the_isophotes_and_the_major_axis():
     plt.close(figure)
 
 
-QUICK = {"resolution": 0.7, "smoothing": 1, "extra_knots": False}
-
-
-def mock(name, **options):
-    folder = ROOT / "mocks" / name
-    files = [folder / file for file in ("exact.txt", "aperture.dat", "bins.dat")]
-    return tx.read_mge(folder / "mge.txt"), tx.read_kinematics(*files, psf=0.637, **options)
+def parts(name, **options):
+    galaxy, _ = mock(name, **options)
+    return galaxy.light, galaxy.kinematics[0]
 
 
 def test_a_round_mge_is_a_sphere():
-    galaxy = tx.Galaxy(*mock("sphere_with_hole"), "20 Mpc")
+    galaxy, _ = mock("sphere_with_hole")
     trial = galaxy.fit(black_hole=2e9, scale_all=True, **QUICK)
     assert trial.mass_to_light == pytest.approx(5, rel=0.04)
     assert tx.Search(galaxy, black_hole=(1e8, 1e10)).searched == ["black_hole"]
@@ -323,7 +319,7 @@ def test_a_round_mge_is_a_sphere():
 
 def test_instruments_keep_the_angle_between_them():
     """The second instrument is the first, turned by a right angle."""
-    light, data = mock("oblate", r_max=8)
+    light, data = parts("oblate", r_max=8)
     first = data.instrument
     (x0, _), (_, y1) = (edges[[0, -1]] for edges in first.edges)
     turned = first.replace(
@@ -336,7 +332,7 @@ def test_instruments_keep_the_angle_between_them():
 
 
 def test_files_that_do_not_belong_together_are_blamed():
-    light, data = mock("oblate")
+    light, data = parts("oblate")
     with pytest.warns(tx.DataWarning, match="largest sigma"):
         tx.Galaxy(tx.MGE(light.intensity[:5], light.sigma[:5], light.q[:5]), data, "20 Mpc")
     with pytest.raises(ValueError, match="Check the distance"):
@@ -347,7 +343,7 @@ def test_files_that_do_not_belong_together_are_blamed():
 
 def test_h5_and_h6_are_fitted():
     """They pull the model towards themselves, and add to the number of data."""
-    light, data = mock("oblate", r_max=8)
+    light, data = parts("oblate", r_max=8)
     found = []
     for h6 in (-0.01, 0.01):
         values = np.column_stack([data.values, np.tile([0, h6], (len(data), 1))])
