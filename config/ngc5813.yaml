@@ -1,6 +1,7 @@
 # NGC 5813, a slow rotator with a decoupled core:
 #     make galaxies CONFIG=config/ngc5813.yaml
 #
+# A trial takes about half a minute of one core, and there are 120 of them.
 # The data are not ours to pass on. Put them in data/NGC5813/, as DYNAMITE's files. This file
 # expects the conversion in the repository KiraTuring/galactic_dynamics, at commit 3e15d85.
 #   SAURON (_s): Emsellem et al. (2004), Cappellari et al. (2011)

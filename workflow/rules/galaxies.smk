@@ -22,7 +22,7 @@ job(
     GALAXY
     | {"batch": lambda w: int(w.batch), "batches": SEARCH["batches"], "trials": SEARCH["trials"]},
     mem_mb=2000,
-    minutes=5 + SEARCH["trials"] / 3,
+    minutes=5 + SEARCH["trials"],
 )
 job(
     "galaxy_best",
