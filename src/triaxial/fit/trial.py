@@ -197,7 +197,7 @@ class Trial:
         without_rotation = self.model.rotating(short_axis=0.0, long_axis=0.0)
         without_rotation.calibration = calibrate(
             self.model.df,
-            self.model.finder,
+            self._ingredients.finder,
             weight=lambda radii: (radii > r.min() / _NEARBY) & (radii < r.max() * _NEARBY),
         )
         shells = shell_profile(without_rotation, r, _PROFILE_ANGLES)
