@@ -17,6 +17,7 @@ from triaxial.df.spline import SplineDF
 from triaxial.matching import basis, drift, residual, response, solver
 from triaxial.matching.target import Target
 from triaxial.model.calibration import calibrate
+from triaxial.model.quadrature import raised_accuracy
 from triaxial.potential import fields
 from triaxial.support.arrays import Array, on_rays
 
@@ -89,7 +90,7 @@ def solve(
     exact_actions = isinstance(finder, SphericalActions)
     is_round = target.spherical and exact_actions
     if is_round:
-        accuracy = min(_ROUND_REFINEMENT * accuracy, residual.HIGHEST_ACCURACY)
+        accuracy = raised_accuracy(accuracy, _ROUND_REFINEMENT)
     df = _basis(target, finder, resolution, is_round)
     points = _fitted_points(target, df, resolution, is_round)
 

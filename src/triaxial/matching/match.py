@@ -25,6 +25,7 @@ from triaxial.matching.target import Target
 from triaxial.model.composite import Composite, by_name
 from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
+from triaxial.model.quadrature import MAX_ACCURACY, MIN_ACCURACY
 from triaxial.potential import fields
 from triaxial.potential.fields import Field
 from triaxial.potential.multipole import Multipole, as_multipole
@@ -137,7 +138,7 @@ def match(
     named, several = by_name(density, "density")
     resolution = within(resolution, "resolution", 0.4, 2)
     smoothing = positive(smoothing, "smoothing")
-    accuracy = within(accuracy, "accuracy", 0.25, residual.HIGHEST_ACCURACY)
+    accuracy = within(accuracy, "accuracy", MIN_ACCURACY, MAX_ACCURACY)
     if not isinstance(anisotropy, dict):
         anisotropy = dict.fromkeys(named, anisotropy)
     require_known(anisotropy, named, "component")

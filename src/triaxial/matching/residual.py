@@ -10,12 +10,11 @@ from triaxial.errors import ResolutionWarning, warn
 from triaxial.matching.target import Target
 from triaxial.model.maps import shell_profile
 from triaxial.model.model import Model
+from triaxial.model.quadrature import raised_accuracy
 from triaxial.potential import fields
 from triaxial.support.arrays import Array, direction, log_grid
 from triaxial.support.datasets import AXES, variable
 
-#: The highest `accuracy` that a velocity rule takes.
-HIGHEST_ACCURACY = 16
 #: The check's velocity rule is this much finer than the fit's, so that it has other errors.
 _REFINEMENT = 1.5
 #: The points tried. Each costs a velocity integral, and a twentieth of them is still a dozen.
@@ -56,7 +55,7 @@ def measure(
 
     x, radius = _random_points(low, high)
     true = fields.checked(target.density, x, "density")
-    found = model.density(x, min(_REFINEMENT * model.accuracy, HIGHEST_ACCURACY))
+    found = model.density(x, raised_accuracy(model.accuracy, _REFINEMENT))
     error = (found - true) / np.hypot(true, floor(target, radius))
 
     r = log_grid(low, high, _RADII_PER_DECADE)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from triaxial.errors import FormatError, optional
+from triaxial.io.tables.cells import FLAGS
 from triaxial.io.tables.table import Column, Table, Vocabulary, plain_name
-
-_FLAGS = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 
 
 def from_astropy(table: Any, path: str) -> Table:
@@ -52,9 +51,7 @@ def _numbers(column: Any) -> Any:
         return np.array(values.astype(float).filled(np.nan))
     words = np.char.lower(np.char.strip(values.filled("").astype(str)))
     try:
-        return np.array(
-            [_FLAGS[word] if word in _FLAGS else float(word or "nan") for word in words]
-        )
+        return np.array([FLAGS[word] if word in FLAGS else float(word or "nan") for word in words])
     except (ValueError, TypeError):
         return None
 

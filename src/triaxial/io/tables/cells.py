@@ -21,10 +21,12 @@ from triaxial.support.encoding import decode
 _SEPARATORS = (";", "|", "&", "\t", ",", None)
 _COMMENT = ("#", "%", "!", "//")
 _SAMPLED_LINES = 200
+#: The words for true and false, as numbers.
+FLAGS = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 _WORDS = dict.fromkeys(
     ("", "-", "--", "---", "...", "…", "—", "na", "n/a", "null", "none", "indef"), np.nan
 )
-_WORDS |= {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
+_WORDS |= FLAGS
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A\b|VALUE!|REF!|NUM!|NAME\?|NULL!|SPILL!)")
 _FORTRAN = re.compile(r"([-+]?[\d.]+)d([-+]?\d+)")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
