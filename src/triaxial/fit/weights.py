@@ -8,7 +8,7 @@ and h2 are fitted to zero, with errors dV/(√2 σ) and dσ/(√2 σ). Noise in 
 later passes expand about the model's own V and σ, and are Gauss-Newton steps on χ² itself. The scale
 of velocity, which gives the mass-to-light ratio, is one more unknown.
 
-So the unknowns are the even weights, the odd ones of each family of tubes that the potential has, and
+So the unknowns are the even weights, the odd ones of the terms that hold tubes of each family, and
 last a step in the logarithm of that scale. The light and the roughness of f give a prior that is the
 same in every pass. Each pass then
 
@@ -42,7 +42,8 @@ _TAIL_LOOSENING = 0.1
 #: Where no datum sees an odd weight, this slight pull leaves it at zero.
 _ODD_PULL = 1e-3
 
-#: A family of tubes gets no odd weights if their spectra are below this share of the even ones.
+#: A term gets no odd weight for a family of tubes whose spectra are below this share of its own.
+#: The families fill different parts of action space, so most terms need one odd weight or none.
 _FEWEST_TUBES = 0.01
 
 #: The most passes that are made before a warning.
@@ -89,10 +90,10 @@ def solve(
     free. An `earlier` solution in a similar library saves a pass.
     """
     terms = library.df.weights.size
-    rotating = _rotating_families(library)
-    solved_for = np.append(np.repeat([True, *rotating], terms), True)
-    prior = _prior(library.df, library.light, sum(rotating))
-    bounds = _senses_of_tubes(terms, sum(rotating))
+    rotating = _rotating_terms(library)
+    solved_for = np.concatenate([np.ones(terms, bool), *rotating, [True]])
+    prior = _prior(library.df, library.light, rotating)
+    bounds = _senses_of_tubes(rotating)
     # Even weights of 1 and no rotation: the reference function, which is well inside the bounds.
     reference = np.concatenate([np.ones(terms), np.zeros(2 * terms + 1)])
     unknowns = reference.copy() if earlier is None else np.append(earlier.x, 0.0) * solved_for
@@ -147,12 +148,13 @@ def solve(
     )
 
 
-def _rotating_families(library: Library) -> list[bool]:
-    """Tell whether the short-axis and the long-axis tubes can add anything by rotating."""
-    least = _FEWEST_TUBES * abs(library.real.sum(axis=2)).max()
-    return [
-        bool(abs(odd.sum(axis=2)).max() > least) for odd in np.split(library.imaginary, 2, axis=2)
-    ]
+def _rotating_terms(library: Library) -> Array:
+    """Tell which terms can add anything by rotating, as (family of tubes, term)."""
+
+    def size(spectra: Array) -> Array:
+        return np.sqrt(np.einsum("bkn,bkn->n", spectra, spectra))
+
+    return size(library.imaginary).reshape(2, -1) > _FEWEST_TUBES * size(library.real)
 
 
 def observed(k: Array, spectra: Array, errors: Array) -> Array:
@@ -167,17 +169,18 @@ def observed(k: Array, spectra: Array, errors: Array) -> Array:
 
 def least_light_error(df: SplineDF, light: LightResponse) -> float:
     """Return the rms error of the light that a smooth f leaves, if it is asked for nothing else."""
-    prior = _prior(df, light, families=0)
+    rotating = np.zeros((2, df.weights.size), bool)
+    prior = _prior(df, light, rotating)
     normal = prior.normal + scoring.FIRST_SMOOTHING**2 * prior.roughness.toarray()
-    bounds = _senses_of_tubes(df.weights.size, families=0)
+    bounds = _senses_of_tubes(rotating)
     minimum = solver.nonnegative(normal, prior.right, _LIGHT_GAP, np.ones(len(normal)), bounds)
     return light.rms(light.errors(minimum.x))
 
 
-def _prior(df: SplineDF, light: LightResponse, families: int) -> scoring.Prior:
+def _prior(df: SplineDF, light: LightResponse, rotating: Array) -> scoring.Prior:
     """Return the terms that hold the even weights to the light, and all weights to a smooth f."""
     terms = df.weights.size
-    size = (1 + families) * terms + 1
+    size = terms + rotating.sum() + 1
     normal = np.zeros((size, size))
     right = np.zeros(size)
     error = LIGHT_ERROR * (1 + _TAIL_LOOSENING * light.enclosed / (1 - light.enclosed))
@@ -186,19 +189,26 @@ def _prior(df: SplineDF, light: LightResponse, families: int) -> scoring.Prior:
     )
     normal[-1, -1] = 1.0  # keeps the matrix regular when the scale of velocity is held
 
-    even = basis.roughness(df.weights.shape)
-    odd = even + _ODD_PULL * sparse.eye_array(terms)
-    roughness = sparse.block_diag([even, *[odd] * families, [[0.0]]]).tocoo()
+    blocks = [basis.roughness(df.weights.shape)]
+    for kept in rotating:
+        odd = basis.roughness(df.weights.shape, among=kept)
+        blocks.append(odd + _ODD_PULL * sparse.eye_array(kept.sum()))
+    roughness = sparse.block_diag([*blocks, [[0.0]]]).tocoo()
     return scoring.Prior(normal, right, roughness)
 
 
-def _senses_of_tubes(terms: int, families: int) -> sparse.csr_array:
-    """Return the matrix from the unknowns to the sums w ± odd, which may not be negative."""
-    odd = np.vstack([np.eye(families), -np.eye(families)])
-    signs = np.column_stack([np.ones(len(odd)), odd]) if families else np.ones((1, 1))
-    of_weights = sparse.kron(sparse.csr_array(signs), sparse.eye_array(terms))
-    of_step = sparse.csr_array((of_weights.shape[0], 1))
-    return sparse.hstack([of_weights, of_step]).tocsr()
+def _senses_of_tubes(rotating: Array) -> sparse.csr_array:
+    """Return the matrix from the unknowns to all that may not be negative.
+
+    That is w ± odd for each odd weight, and w itself for the terms that have none.
+    """
+    terms = rotating.shape[1]
+    unknowns = sparse.eye_array(terms + rotating.sum() + 1, format="csr")
+    _, own_terms = np.nonzero(rotating)
+    even = unknowns[own_terms]
+    odd = unknowns[terms:-1]
+    without_odd = unknowns[np.flatnonzero(~rotating.any(axis=0))]
+    return sparse.vstack([even + odd, even - odd, without_odd]).tocsr()
 
 
 def _design(

@@ -202,11 +202,14 @@ def fitted_radii(target: Target, span: tuple[float, float], count: int) -> Array
     return np.exp(np.interp(evenly, coordinate, log_r))
 
 
-def roughness(shape: tuple[int, ...], scale: Array | None = None) -> sparse.csr_array:
+def roughness(
+    shape: tuple[int, ...], scale: Array | None = None, among: Array | None = None
+) -> sparse.csr_array:
     """Return the matrix of the penalty on weights that are not smooth.
 
     It sums the squares of second differences along each axis, and of smaller first differences.
-    Each is taken relative to the size `scale` of the weights nearby.
+    Each is taken relative to the size `scale` of the weights nearby. Given the flags `among`, the
+    matrix is for those weights alone, and has only the differences that involve no others.
     """
     size = int(np.prod(shape))
     total = sparse.csr_array((size, size))
@@ -215,9 +218,11 @@ def roughness(shape: tuple[int, ...], scale: Array | None = None) -> sparse.csr_
         for order, strength in strengths.items():
             if count > order:
                 rows = _differences(shape, axis, order)
+                if among is not None:
+                    rows = rows[abs(rows) @ ~among == 0]
                 local = np.ones(rows.shape[0]) if scale is None else abs(rows) @ scale / 2**order
                 total = total + rows.T @ sparse.diags_array((strength / local) ** 2) @ rows
-    return total
+    return total if among is None else total[among][:, among]
 
 
 def _differences(shape: tuple[int, ...], axis: int, order: int) -> sparse.csr_array:
