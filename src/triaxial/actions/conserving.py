@@ -98,11 +98,14 @@ def _orbits(potential: Multipole, reach: Array) -> Array:
 
 
 def _scatter(potential: Multipole, foci: Foci, orbits: Array) -> Array:
-    """Return the mean scatter of the actions along an orbit, over their sum, as (factor, energy)."""
+    """Return the rms scatter of the actions along an orbit, over their sum, as (factor, energy).
+
+    The squares give weight to the few orbits that are put in the wrong family, which do the most harm.
+    """
     scatter = []
     for factor in _FACTORS:
         finder = StaeckelFudge(potential, _times(foci, factor))
         J = finder(orbits.reshape(-1, 6)).for_df.reshape(*orbits.shape[:3], 3)
         relative = J.std(axis=2).sum(axis=-1) / J.mean(axis=2).sum(axis=-1)
-        scatter.append(np.nanmean(relative, axis=1))
+        scatter.append(np.sqrt(np.nanmean(relative**2, axis=1)))
     return np.maximum(scatter, _TOLERANCE)
