@@ -36,10 +36,10 @@ _BEYOND = 5
 _LEAST_SPAN = 30
 #: The velocity rule's errors count for this much, since the light is fitted only to a few per cent.
 _CALIBRATION_WEIGHT = 0.2
-#: The velocity rule's accuracy, which is the same at every resolution.
+#: The accuracy of the velocity rule for the spectra, which is the same at every resolution.
 _ACCURACY = 1.0
-#: That of the rule which checks the light.
-_CHECKING_ACCURACY = 1.5
+#: That for the light, which is held to 2% at each point, and that of the rule which checks the light.
+_LIGHT_ACCURACY, _CHECKING_ACCURACY = 1.25, 1.75
 #: Around a black hole the rule has this level, out to this multiple of the innermost radius. So many
 #: more such steps reach beyond any field.
 _CENTRE_LEVEL, _CENTRE, _CENTRE_RUNGS = 3, 1.8, 20
@@ -217,7 +217,7 @@ def _light_response(
     rays, _ = response.lattice(angles)
     points = on_rays(radii, rays)
     beta = np.zeros(len(points))  # only the anisotropy's response depends on it, which is not used
-    of_terms, _ = response.respond(df, finder, points, beta, _ACCURACY, calibration)
+    of_terms, _ = response.respond(df, finder, points, beta, _LIGHT_ACCURACY, calibration)
 
     light = target.density(points)
     floor = np.repeat(residual.floor(target, radii), len(rays))
