@@ -19,9 +19,9 @@ from .errors import FormatError as FormatError
 from .errors import ResolutionWarning as ResolutionWarning
 from .fit.galaxy import Galaxy as Galaxy
 from .fit.light import MGE as MGE
-from .fit.light import View as View
 from .fit.search import Search as Search
 from .fit.trial import Trial as Trial
+from .fit.view import View as View
 from .io.agama import write_agama as write_agama
 from .io.files import load as load
 from .io.files import save as save

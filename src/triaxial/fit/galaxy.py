@@ -13,10 +13,11 @@ from triaxial.fit import plausibility, residual, scoring
 from triaxial.fit.fitting import Fitting, Outcome
 from triaxial.fit.halo import Halo
 from triaxial.fit.layout import Layout
-from triaxial.fit.light import MGE, View
+from triaxial.fit.light import MGE
 from triaxial.fit.masses import Masses
 from triaxial.fit.observations import Observations
 from triaxial.fit.trial import Ingredients, Trial
+from triaxial.fit.view import View
 from triaxial.measured.kinematics import Kinematics
 from triaxial.observe.instrument import ARCSEC
 from triaxial.potential.profiles import Gaussians

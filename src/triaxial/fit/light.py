@@ -2,17 +2,16 @@
 
 A Gaussian's covariance on the sky is A diag(σ_x², σ_y², σ_z²) Aᵀ, where A holds the sky's two axes.
 Its three entries are linear in the three σ², so a direction of view fixes the shape of each Gaussian.
-ψ is the angle on the sky from the projected short axis to the position angle, anticlockwise.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
+from triaxial.fit.view import View, direction_showing, major_axis_angle
 from triaxial.observe.instrument import ARCSEC
-from triaxial.observe.projection import sky_axes
 from triaxial.potential.profiles import Gaussians
 from triaxial.support.arrays import Array, plain, radians, within
 from triaxial.units import in_unit, quantity
@@ -34,46 +33,6 @@ _VIEW_OF_SPHERE = np.pi / 2, np.pi / 4, np.pi / 2
 #: Twists that differ by less than this, in degrees, are equal but for rounding.
 _NO_TWIST = 1e-6
 _UNITS = {"intensity": "solLum/pc2", "sigma": "arcsec", "q": "", "twist": "deg"}
-
-
-class View(NamedTuple):
-    """The direction of the observer and the turn of the sky, in radians.
-
-    Attributes
-    ----------
-    theta, phi : float
-        The observer's polar angle from the short axis, and azimuth from the long one.
-    psi : float
-        The turn of the sky about the line of sight. At π/2 the short axis appears across the
-        position angle.
-
-    Examples
-    --------
-    >>> tx.View(np.pi / 2, 0.0, np.pi / 2).axes[2].round(3)  # towards the observer
-    array([1., 0., 0.])
-    """
-
-    theta: float
-    phi: float
-    psi: float
-
-    @classmethod
-    def of(cls, theta: Any, phi: Any, psi: Any) -> "View":
-        """Check three angles."""
-        turn = 2 * np.pi
-        return cls(
-            radians(theta, "theta", 0, np.pi),
-            radians(phi, "phi", -turn, turn),
-            radians(psi, "psi", -turn, turn),
-        )
-
-    @property
-    def axes(self) -> Array:
-        """The rows are along the position angle, across it, and towards the observer."""
-        angle = self.psi - np.pi / 2
-        cos, sin = np.cos(angle), np.sin(angle)
-        rotation = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
-        return rotation @ sky_axes(self.theta, self.phi)
 
 
 def _checked_column(given: Any, name: str, count: int) -> Array:
@@ -109,25 +68,6 @@ def _require_sphere(p: float, q: float, u: float) -> None:
 
 def _kpc_per_arcsec(distance: Any) -> float:
     return quantity(distance, "kpc", "distance").value * ARCSEC
-
-
-def _direction(p: float, q: float, u: float, q_sky: float) -> tuple[float, float]:
-    """Return θ and φ, in the first octant, from which the shape `p`, `q` shows `u` and `q_sky`."""
-    p2, q2, u2 = p * p, q * q, u * u
-    v2 = (q_sky * u) ** 2  # v is the projected minor over the intrinsic major axis
-    cos2_theta = (u2 - q2) * (v2 - q2) / ((1 - q2) * (p2 - q2))
-    theta = np.arccos(np.sqrt(min(cos2_theta, 1)))
-    # These are sin²φ and cos²φ, but for a common factor.
-    sin2_phi = (u2 - p2) * (p2 - v2) * (1 - q2)
-    cos2_phi = (1 - u2) * (1 - v2) * (p2 - q2)
-    return theta, np.arctan2(np.sqrt(sin2_phi), np.sqrt(cos2_phi))
-
-
-def _major_axis_angle(p: float, q: float, theta: float, phi: float) -> float:
-    """Return the angle from the first of the `sky_axes` to the projected major axis of a shape."""
-    sky = sky_axes(theta, phi)[:2]
-    (xx, xy), (_, yy) = (sky * [1, p * p, q * q]) @ sky.T
-    return 0.5 * np.arctan2(2 * xy, xx - yy)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -249,11 +189,15 @@ class MGE:
                 f"an inclination of {np.degrees(angle):.1f}° has no deprojection: the flattest "
                 f"Gaussian needs over {np.degrees(self.least_inclination):.1f}°"
             )
-        return 1.0, float(np.sqrt(self.q.min() ** 2 - np.cos(angle) ** 2) / np.sin(angle)), 1.0
+        return 1.0, float(self.oblate_q(angle)), 1.0
 
-    def u_range(self, p: float, q: float) -> tuple[float, float]:
+    def oblate_q(self, inclination: Any) -> Array:
+        """Return the flattest Gaussian's c/a at inclinations that are above `least_inclination`."""
+        return np.sqrt(self.q.min() ** 2 - np.cos(inclination) ** 2) / np.sin(inclination)
+
+    def u_range(self, p: Any, q: Any) -> tuple[Any, Any]:
         """Return the range of u that the flattest Gaussian allows, given its `p` and `q`."""
-        return max(q / self.q.min(), p), min(p / self.q.min(), 1.0)
+        return np.maximum(q / self.q.min(), p), np.minimum(p / self.q.min(), 1.0)
 
     def view(self, p: float, q: float, u: float, mirror: bool = False) -> View:
         """Return the direction from which the flattest Gaussian has b/a = `p` and c/a = `q`.
@@ -264,14 +208,19 @@ class MGE:
         if self.is_round:
             _require_sphere(p, q, u)
             return View(*_VIEW_OF_SPHERE)
-        p, q, u = self._checked_shape(p, q, u)
+        angles = self.views(*self._checked_shape(p, q, u), mirror)
+        return View(*map(float, angles))
+
+    def views(self, p: Any, q: Any, u: Any, mirror: Any) -> View:
+        """Return `view` for arrays of shapes, unchecked, as one `View` of arrays."""
+        if self.is_round:
+            return View(*np.multiply.outer(_VIEW_OF_SPHERE, np.ones(np.shape(p))))
         p, q, u = self._off_principal_planes(p, q, u)
         flattest = self.q.argmin()
-        theta, phi = _direction(p, q, u, q_sky=self.q[flattest])
-        if mirror:
-            phi = -phi
-        position_angle = _major_axis_angle(p, q, theta, phi) - np.radians(self.twist[flattest])
-        return View(float(theta), float(phi), float(position_angle + np.pi / 2))
+        theta, phi = direction_showing(p, q, u, q_sky=self.q[flattest])
+        phi = np.where(mirror, -phi, phi)
+        position_angle = major_axis_angle(p, q, theta, phi) - np.radians(self.twist[flattest])
+        return View(theta, phi, position_angle + np.pi / 2)
 
     def _checked_shape(self, p: float, q: float, u: float) -> tuple[float, float, float]:
         """Return `p`, `q` and `u` if the flattest Gaussian can have them."""
@@ -292,34 +241,34 @@ class MGE:
             )
         return p, q, u
 
-    def _off_principal_planes(self, p: float, q: float, u: float) -> tuple[float, float, float]:
+    def _off_principal_planes(self, p: Any, q: Any, u: Any) -> tuple[Array, Array, Array]:
         """Move `p`, `q` and `u` just inside their limits, at which the view fixes no shape."""
-        q = min(q, self.q.min() * (1 - 4 * _MARGIN))
-        p = float(np.clip(p, q * (1 + 2 * _MARGIN), 1 - 2 * _MARGIN))
+        q = np.minimum(q, self.q.min() * (1 - 4 * _MARGIN))
+        p = np.clip(p, q * (1 + 2 * _MARGIN), 1 - 2 * _MARGIN)
         low, high = self.u_range(p, q)
-        margin = _U_MARGIN * min(high - low, _U_MARGIN)
-        u = float(np.clip(u, low + margin, high - margin))
-        return p, q, u
+        margin = _U_MARGIN * np.minimum(high - low, _U_MARGIN)
+        return p, q, np.clip(u, low + margin, high - margin)
 
     def _variances(self, view: View) -> Array:
-        """Return σ² along x, y and z for each Gaussian; NaN if the view fixes no shape."""
+        """Return σ² as (..., axis, Gaussian); NaN if the view fixes no shape."""
         if self.is_round:
-            return np.tile(self.q * self.sigma**2, (3, 1))
-        along, across = view.axes[:2]
-        projection = np.array([along * along, across * across, along * across])
-        if np.linalg.cond(projection) < _SINGULAR:
-            return np.linalg.solve(projection, self._covariances)
-        return np.full((3, len(self)), np.nan)
+            return np.tile(self.q * self.sigma**2, (*np.shape(view.theta), 3, 1))
+        along, across, _ = np.moveaxis(view.axes, -2, 0)
+        projection = np.stack([along * along, across * across, along * across], axis=-2)
+        regular = np.expand_dims(np.linalg.cond(projection) < _SINGULAR, (-2, -1))
+        variances = np.linalg.solve(np.where(regular, projection, np.eye(3)), self._covariances)
+        return np.where(regular, variances, np.nan)
 
     def _allowed(self, view: View) -> Array:
         """Tell for each Gaussian whether its σ² are positive and in order."""
-        x, y, z = self._variances(view)
+        x, y, z = np.moveaxis(self._variances(view), -2, 0)
         slack = 1 + _ORDER_ROUNDING
         return (z > 0) & (z <= y * slack) & (y <= x * slack)
 
-    def allows(self, view: View) -> bool:
-        """Tell whether every Gaussian has a shape with 1 ≥ b/a ≥ c/a > 0 from this `view`."""
-        return bool(self._allowed(view).all())
+    def allows(self, view: View) -> Any:
+        """Tell whether every Gaussian has a shape with 1 ≥ b/a ≥ c/a > 0 from this `view`, or from each."""
+        allowed = self._allowed(view).all(axis=-1)
+        return allowed if allowed.ndim else bool(allowed)
 
     def deprojected(self, view: Any, distance: Any) -> Gaussians:
         """Return the light in space, in solar luminosities and kpc, for a `view` and a `distance`."""

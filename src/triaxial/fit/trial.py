@@ -9,8 +9,8 @@ import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.spline import SplineDF
-from triaxial.fit.light import View
 from triaxial.fit.scoring import score
+from triaxial.fit.view import View
 from triaxial.measured.kinematics import Kinematics
 from triaxial.model.calibration import calibrate
 from triaxial.model.gravity import Gravity

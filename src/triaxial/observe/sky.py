@@ -46,11 +46,11 @@ _CHECK_STRIDE = 4
 _DEPTH = 1e3
 
 
-def sky_axes(theta: float, phi: float) -> Array:
-    """Return the rows x and y of the sky, and the direction towards the observer."""
-    x = [-np.sin(phi), np.cos(phi), 0.0]
+def sky_axes(theta: Any, phi: Any) -> Array:
+    """Return the rows x and y of the sky, and the direction towards the observer, as (..., 3, 3)."""
+    x = np.stack([-np.sin(phi), np.cos(phi), np.zeros(np.shape(phi))], axis=-1)
     y = direction(theta - np.pi / 2, phi)
-    return np.array([x, y, direction(theta, phi)])
+    return np.stack([x, y, direction(theta, phi)], axis=-2)
 
 
 def viewing_angles(theta: Any, phi: Any) -> tuple[float, float]:
