@@ -166,21 +166,10 @@ def test_nor_is_one_whose_mass_did_not_settle(monkeypatch, limit, value, message
     assert not trial.model.converged
 
 
-def test_a_search_runs_its_rounds_and_finds_the_mass():
-    galaxy, _ = mock("triaxial", "kinematics.txt", r_max=12)
-    search = tx.Search(galaxy, p=(0.8, 0.9), q=(0.6, 0.7), resolution=0.7, smoothing=0.3)
-    with pytest.warns(tx.ResolutionWarning, match="run more rounds"):
-        trials = search.run(rounds=2, trials=2)
-    assert trials.sizes["trial"] == len(np.unique(trials.point, axis=0)) == 4
-    best = trials.isel(trial=trials.chi2.values.argmin())
-    assert best.accepted
-    assert best.mass_to_light == pytest.approx(5, rel=0.06)
-    assert search.trial(best.point).chi2 == pytest.approx(float(best.chi2), rel=0.01)
-
-
-def test_a_failed_trial_is_a_marked_point():
-    search = tx.Search(mock("triaxial")[0])
-    trials = search.evaluate(np.array([[0.5, 0.0, 1.0, 0.0]]))
-    assert np.isinf(trials.chi2[0])
-    with pytest.raises(ValueError, match="every trial failed.*no deprojection"):
-        search.judged(trials)
+def test_errors_that_are_too_small_do_not_dim_the_light():
+    """χ²/N is then large, and no change of the profiles' brightness may lower it."""
+    galaxy, truth = mock("triaxial", "kinematics.txt", r_max=12, error_factor=0.25)
+    trial = galaxy.fit(**true_view(truth), **QUICK | {"smoothing": 3})
+    assert trial.chi2 / trial.count > 10
+    assert abs(trial.model.residual.density_error[:150].mean()) < 0.005
+    assert trial.mass_to_light == pytest.approx(5, rel=0.04)

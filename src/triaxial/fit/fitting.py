@@ -76,7 +76,8 @@ class Fitting:
         """Return the fitting with `extra` knots or without, and which. None asks the light to decide."""
         if extra is None:
             target = self.masses.target
-            finder = finder_for(self.masses.gravity(ratio), [target])
+            # More knots help with a lumpy light, and not with the core around a hole.
+            finder = finder_for(replace(self.masses.gravity(ratio), black_hole=0.0), [target])
             basis, light = library.light_alone(target, finder, self._sky_in_kpc, self.layout)
             extra = weights.least_light_error(basis, light) > _LIGHT_WANTED
         finer = self.layout._replace(knots=_MORE_KNOTS * self.layout.knots)
@@ -95,8 +96,8 @@ class Fitting:
     def scaled(self, ratio: float) -> Outcome:
         """Fit from a first guess at the `ratio`, and scale all masses together."""
         attempt = self._attempt(ratio, earlier=None)
-        if abs(np.log(attempt.scaling)) > np.log(_FURTHEST_SCALING) and self.masses.only_stars:
-            attempt = self._attempt(ratio * attempt.scaling, attempt.solution)
+        if abs(np.log(attempt.scaling)) > np.log(_FURTHEST_SCALING):
+            attempt = self._attempt(ratio, attempt.solution, speed=attempt.solution.speed)
         return Outcome(attempt, attempt.solution.settled, 2 * attempt.solution.speed_error)
 
     def balanced(self, ratio: float, stellar_share: float) -> Outcome:
@@ -117,14 +118,21 @@ class Fitting:
         if not settled:
             warn(_why_unsettled(attempt, stellar_share), ConvergenceWarning)
         error = 2 * attempt.solution.speed_error / stellar_share
-        solution = self._solve(attempt.library, attempt.ratio, attempt.solution, free=False)
+        speed = self.masses.speed(attempt.ratio)
+        solution = self._solve(attempt.library, speed, attempt.solution, free=False)
         exact = attempt._replace(solution=solution, scaling=1.0)
         return Outcome(exact, settled and attempt.solution.settled, error)
 
     def _attempt(
-        self, ratio: float, earlier: weights.Solution | None, free: bool = True
+        self,
+        ratio: float,
+        earlier: weights.Solution | None,
+        free: bool = True,
+        speed: float | None = None,
     ) -> Attempt:
+        """Fit in one potential. `speed` is the expected scale of velocity, if it is not the `ratio`'s."""
         masses = self.masses
+        speed = speed or masses.speed(ratio)
         gravity = masses.gravity(ratio)
         finder = finder_for(gravity, [masses.target])
         responses = library.build(
@@ -133,16 +141,16 @@ class Fitting:
             axes=self.view.axes,
             sky=self._sky_in_kpc,
             to_bins=self.data.to_bins(self.data.sky(self.layout.angles), self.position_angle),
-            k=self.data.frequencies * masses.speed(ratio),
+            k=self.data.frequencies * speed,
             layout=self.layout,
             has_hole=masses.black_hole > 0,
         )
-        solution = self._solve(responses, ratio, earlier, free)
+        solution = self._solve(responses, speed, earlier, free)
         scaling = (solution.speed / masses.speed(ratio)) ** 2
         return Attempt(ratio, gravity, finder, responses, solution, scaling)
 
     def _solve(
-        self, responses: library.Library, ratio: float, earlier: weights.Solution | None, free: bool
+        self, responses: library.Library, speed: float, earlier: weights.Solution | None, free: bool
     ) -> weights.Solution:
         """Solve for the weights. The first solution chooses the smoothing for the later ones."""
         smoothing = self.smoothing if earlier is None else earlier.smoothing
@@ -150,7 +158,7 @@ class Fitting:
             responses,
             self.data.values,
             self.data.errors,
-            speed=self.masses.speed(ratio),
+            speed=speed,
             free_speed=free,
             smoothing=smoothing or scoring.FIRST_SMOOTHING,
             free_smoothing=smoothing is None,

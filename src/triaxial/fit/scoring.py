@@ -17,12 +17,12 @@ from scipy.linalg.lapack import dpotri
 
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.fit.library import Library
-from triaxial.matching.solver import Minimum
+from triaxial.matching.solver import Minimum, normal_equations
 from triaxial.support.arrays import Array
 
 #: The smoothing is sought between these, from the first guess, in steps of this factor.
 LEAST_SMOOTHING, FIRST_SMOOTHING, MOST_SMOOTHING = 0.003, 0.3, 30.0
-_STEP = 10**0.5
+STEP = 10**0.5
 #: A step must lower the score by so much. Less is within the score's own noise.
 _WORTH_A_STEP = 2.0
 #: In choosing the smoothing, errors that are too large are scaled down too, to this share of their
@@ -43,6 +43,20 @@ def score(chi2: float, freedom: float, count: int, least_variance: float = 1.0) 
     return float(chi2 / variance + count * np.log(variance) + 2 * freedom)
 
 
+def error_of_score(freedom: float) -> float:
+    """Return how far the scores of two equally good potentials may differ by chance.
+
+    The weights absorb a χ² of m ± √(2m) from the noise, where m is the `freedom`. The score allows
+    for the mean, but each potential's weights absorb another part of the noise.
+    """
+    return float(np.sqrt(2 * freedom))
+
+
+def allowed_light_error(first: float) -> float:
+    """Return the error of the light that a change of smoothing may not pass, given its `first` value."""
+    return max(_LIGHT_WANTED, _LIGHT_WORSENING * first)
+
+
 class Prior(NamedTuple):
     """The terms of the normal equations that do not depend on the kinematics."""
 
@@ -53,11 +67,24 @@ class Prior(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """The least-squares problem of one pass. χ² is x·`kinematic`·x."""
+    """The least-squares problem of one pass. χ² is x·`kinematic`·x - 2 `pull`·x + `constant`."""
 
     kinematic: Array
+    pull: Array
+    constant: float
     prior: Prior
     count: int  # of the data
+
+    @classmethod
+    def of(cls, design: Array, goal: Array, prior: Prior) -> "Problem":
+        """Return the problem whose residuals are `design`·x - `goal`."""
+        kinematic, pull = normal_equations(design, goal)
+        return cls(kinematic, pull, constant=float(goal @ goal), prior=prior, count=len(goal))
+
+    @property
+    def right(self) -> Array:
+        """The whole right-hand side of the normal equations."""
+        return self.pull + self.prior.right
 
     def normal(self, smoothing: float) -> Array:
         """Return the whole normal matrix."""
@@ -70,21 +97,32 @@ class Problem:
         matrix[barrier.coords] += barrier.data
         return cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)[0]
 
-    def _freedom(self, factor: Array) -> tuple[float, float]:
-        covariance, _ = dpotri(factor, lower=1, overwrite_c=1)
-        products = np.tril(covariance) * self.kinematic.T
-        return float(2 * products.sum() - np.trace(products)), float(covariance[-1, -1])
+    def _covariance(self, factor: Array) -> Array:
+        """Return the lower triangle of the unknowns' covariance."""
+        return np.tril(dpotri(factor, lower=1, overwrite_c=1)[0])
 
-    def freedom(self, smoothing: float, barrier: sparse.coo_array) -> tuple[float, float]:
-        """Return the effective number of parameters, and the variance of the last unknown."""
-        return self._freedom(self._factor(smoothing, barrier))
+    def _freedom(self, covariance: Array) -> float:
+        products = covariance * self.kinematic.T
+        return float(2 * products.sum() - np.trace(products))
+
+    def freedom_and_error(self, smoothing: float, minimum: Minimum) -> tuple[float, float]:
+        """Return the effective number of parameters, and the standard error of the last unknown.
+
+        That error has two parts: the noise of the data, and the unknown's change with one step in
+        the smoothing, which is about as well as the score can choose it.
+        """
+        covariance = self._covariance(self._factor(smoothing, minimum.barrier))
+        pull = 2 * smoothing**2 * (self.prior.roughness @ minimum.x)  # per unit of ln smoothing
+        from_smoothing = np.log(STEP) * covariance[-1] @ pull
+        error = np.hypot(np.sqrt(covariance[-1, -1]), from_smoothing)
+        return self._freedom(covariance), float(error)
 
     def forecast(self, smoothing: float, barrier: sparse.coo_array) -> float:
         """Return the score at another smoothing, if the same weights stayed at their bounds."""
         factor = self._factor(smoothing, barrier)
-        x = cho_solve((factor, True), self.prior.right, check_finite=False)
-        chi2 = x @ dsymv(1.0, self.kinematic.T, x)
-        freedom, _ = self._freedom(factor)
+        x = cho_solve((factor, True), self.right, check_finite=False)
+        chi2 = x @ (dsymv(1.0, self.kinematic.T, x) - 2 * self.pull) + self.constant
+        freedom = self._freedom(self._covariance(factor))
         return score(chi2, freedom, self.count, _LEAST_VARIANCE)
 
 
@@ -94,7 +132,7 @@ class Chooser:
     def __init__(self, smoothing: float, library: Library) -> None:
         self.smoothing = smoothing
         self._library = library
-        self._steps = [1 / _STEP, _STEP]  # those that may still be taken
+        self._steps = [1 / STEP, STEP]  # those that may still be taken
         self._allowed: float | None = None  # the error of the light
 
     def move(self, problem: Problem, minimum: Minimum) -> bool:
@@ -104,7 +142,7 @@ class Chooser:
         steps, self._steps = self._steps, []
         light_error = self._library.light.rms(self._library.true_light_errors(minimum.x))
         if self._allowed is None:
-            self._allowed = max(_LIGHT_WANTED, _LIGHT_WORSENING * light_error)
+            self._allowed = allowed_light_error(light_error)
         elif light_error > self._allowed:
             self.smoothing /= steps[0]
             return True
@@ -133,7 +171,7 @@ class SmoothingWarning(ResolutionWarning):
 
 def check_smoothing(smoothing: float) -> None:
     """Warn if the walk could go no further."""
-    if beyond_limits(smoothing * _STEP) or beyond_limits(smoothing / _STEP):
+    if beyond_limits(smoothing * STEP) or beyond_limits(smoothing / STEP):
         cause = (
             "the data have structure that the basis cannot follow, or errors that are too small"
             if smoothing < FIRST_SMOOTHING

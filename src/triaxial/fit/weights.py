@@ -101,18 +101,17 @@ def solve(
     step, share = 0.0, 1.0
     for index in range(_PASSES):
         rough = index == 0 and earlier is None
-        design = _design(library, unknowns[:-1], speed, values, errors, about_data=rough)
+        design, goal = _design(library, unknowns[:-1], speed, values, errors, about_data=rough)
         design = design[:, solved_for]
         if not free_speed:
             design[:, -1] = 0
         count = len(design)
-        kinematic, _ = solver.normal_equations(design, np.zeros(count, np.float32))
-        problem = scoring.Problem(kinematic, prior, count)
+        problem = scoring.Problem.of(design, goal, prior)
 
         # The solver minimises half of χ².
         gap = 0.5 * np.sqrt(2 * count) * (_FIRST_GAP if rough else _GAP)
         start = (unknowns + _OFF_BOUNDS * reference)[solved_for]
-        minimum = solver.nonnegative(problem.normal(smoothing), prior.right, gap, start, bounds)
+        minimum = solver.nonnegative(problem.normal(smoothing), problem.right, gap, start, bounds)
         # V and σ of a cold or skewed profile are far from linear in the weights, so full steps can
         # swing to and fro. Each swing halves all later steps.
         if (
@@ -137,14 +136,14 @@ def solve(
             f"the mass-to-light ratio was still changing by {2 * abs(step):.1%} a pass",
             ConvergenceWarning,
         )
-    freedom, variance = problem.freedom(smoothing, minimum.barrier)
+    freedom, speed_error = problem.freedom_and_error(smoothing, minimum)
     return Solution(
         x=unknowns[:-1],
         speed=float(speed),
         smoothing=smoothing,
         settled=settled,
         freedom=freedom,
-        speed_error=float(np.sqrt(variance)) if free_speed else 0.0,
+        speed_error=speed_error if free_speed else 0.0,
     )
 
 
@@ -213,8 +212,8 @@ def _senses_of_tubes(rotating: Array) -> sparse.csr_array:
 
 def _design(
     library: Library, x: Array, speed: float, values: Array, errors: Array, *, about_data: bool
-) -> Array:
-    """Return the matrix from the unknowns to each datum's residual over its error.
+) -> tuple[Array, Array]:
+    """Return the matrix A and the vector y for which A·unknowns - y is each residual over its error.
 
     Profiles are expanded about the data's V and σ, or else about those of the weights `x`. The last
     column is the residuals' change with ln `speed`, at those weights.
@@ -231,14 +230,21 @@ def _design(
     h_per_value[:, :2] = 1 / (np.sqrt(2) * sigma[:, None])
     h_errors = errors * h_per_value
     if about_data:
-        wanted_h = values * (np.arange(highest) >= 2)  # h1 and h2 are 0
+        about_h = values * (np.arange(highest) >= 2)  # h1 and h2 are 0
+        strength = np.ones((len(values), 1))
     else:
         series = _applied(projectors, spectra)
-        wanted_h = series[:, 1:] / series[:, :1] + (values - about) * h_per_value
+        about_h = series[:, 1:] / series[:, :1]
+        strength = series[:, :1]
+    goal = (values - about) / errors
 
     def residual_rows(projectors: Array) -> Array:
-        """Return the rows that take a spectrum to γ (h - wanted h) over the error, where γ ≈ 1."""
-        return (projectors[:, 1:] - wanted_h[..., None] * projectors[:, :1]) / h_errors[..., None]
+        """Return the rows that take a spectrum to the change of h, over its error.
+
+        A brighter profile of the same shape gives no change, so dimming a bin cannot hide its residuals.
+        """
+        rows = projectors[:, 1:] - about_h[..., None] * projectors[:, :1]
+        return rows / (strength * h_errors)[..., None]
 
     rows = residual_rows(projectors)
     faster = residual_rows(hermite.projectors(k / _STRETCH, velocity, sigma, highest))
@@ -249,7 +255,8 @@ def _design(
         rows.imag.astype(np.float32) @ library.imaginary,
         slope[..., None].astype(np.float32),
     ]
-    return np.concatenate(columns, axis=2)[np.isfinite(errors)]
+    measured = np.isfinite(errors)
+    return np.concatenate(columns, axis=2)[measured], goal[measured]
 
 
 def _applied(rows: Array, spectra: Array) -> Array:
