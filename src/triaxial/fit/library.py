@@ -32,6 +32,9 @@ from triaxial.support.arrays import Array, log_grid, on_rays
 _RADII_PER_SPLINE = 1.3
 #: The light is held to this many times the radius of the field, since lines of sight reach beyond it.
 _BEYOND = 5
+#: It is not held beyond the radius of this share of it, where knots would be wasted on the fall of the
+#: last Gaussian; but always to this many times the radius of the field.
+_FITTED_SHARE, _LEAST_BEYOND = 0.98, 1.3
 #: The least ratio of the outer to the inner radius, which leaves a compact galaxy room for the knots.
 _LEAST_SPAN = 30
 #: The velocity rule's errors count for this much, since the light is fitted only to a few per cent.
@@ -157,7 +160,9 @@ def _reach(sky: SkyGrid) -> tuple[float, float]:
 def _fitted_span(target: Target, reach: tuple[float, float]) -> tuple[float, float]:
     """Return the radii between which the light is fitted: the data's `reach`, until the light ends."""
     _, edge_of_light = target.span
-    outer = min(reach[1], edge_of_light)
+    faint = target.radius_holding(np.array([_FITTED_SHARE])).item()
+    just_beyond_field = _LEAST_BEYOND * reach[1] / _BEYOND
+    outer = min(reach[1], edge_of_light, max(faint, just_beyond_field))
     inner = min(reach[0], outer / _LEAST_SPAN)
     return inner, outer
 
