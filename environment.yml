@@ -5,6 +5,8 @@ channels:
   - bioconda
 dependencies:
   - python>=3.11
+  - corner>=2.2
+  - emcee>=3.1
   - jsonschema>=4.20
   - lazy_loader>=0.4
   - matplotlib>=3.9
@@ -14,6 +16,7 @@ dependencies:
   - platformdirs>=4
   - psutil>=5.9
   - pyyaml>=6
+  - scikit-learn>=1.5
   - scipy>=1.15
   - snakemake>=9.27
   - threadpoolctl>=3.1

@@ -249,7 +249,8 @@ class Galaxy:
         light_residual = residual.measure(attempt.library.light, errors, outcome.settled)
         effective_radius = self.light.effective_radius * self.arcsec
         return Trial(
-            data=self.kinematics,
+            light=self.light,
+            data=self._data.turned(fitting.position_angle),
             fitted=self._data.fitted(attempt.library, attempt.solution),
             view=fitting.view,
             mass_to_light=ratio,

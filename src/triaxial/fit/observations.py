@@ -57,14 +57,19 @@ class Observations:
         """Return the grid on the sky that goes with so many `angles` to a quadrant in space."""
         return SkyGrid(self._sky_radii, _SKY_AZIMUTHS_PER_ANGLE * angles)
 
+    def turned(self, position_angle: Any) -> list[Kinematics]:
+        """Return the kinematics with the first instrument at a `position_angle`, or as they are."""
+        if position_angle is None:
+            return self.kinematics
+        return turned_together(self.kinematics, checked_position_angle(position_angle))
+
     def to_bins(self, sky: SkyGrid, position_angle: Any) -> Array:
         """Return the pair of maps from the grid `sky` to all good bins. The latest is kept."""
         angle = None if position_angle is None else checked_position_angle(position_angle)
         key = sky.azimuths, angle
         if key not in self._matrices:
-            turned = self.kinematics if angle is None else turned_together(self.kinematics, angle)
             parts = []
-            for data in turned:
+            for data in self.turned(angle):
                 pair, _ = data.instrument.matrix(sky, self._light)
                 parts.append(pair[:, data.good])
             self._matrices = {key: np.concatenate(parts, axis=1)}

@@ -9,6 +9,7 @@ import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.spline import SplineDF
+from triaxial.fit.light import MGE
 from triaxial.fit.scoring import score
 from triaxial.fit.view import View
 from triaxial.measured.kinematics import Kinematics
@@ -72,7 +73,8 @@ class Trial:
         What trials are compared by, which is about χ² plus twice the effective number of parameters;
         and that number. Scores compare only between trials with the same basis and smoothing.
     mass_to_light, mass_to_light_error : float
-        In solar units. The error holds the view, the halo and the hole fixed, so a search gives a larger one.
+        In solar units. The error is from the noise and from the choice of smoothing. It holds the
+        view, the halo and the hole fixed, so a search gives a larger one.
     black_hole, halo_mass : float
         In solar masses. The halo's is the `mass` of a named profile, and M200 for one from
         `NFW.from_m200` or for any other potential.
@@ -88,6 +90,7 @@ class Trial:
         within the radius that holds 90% of it.
     converged : bool
         False if `light_error` is over 5%, or if the mass-to-light ratio did not settle.
+    light : MGE
     data, fitted : list
         For each instrument, its `Kinematics`, and the model's counterpart of their values.
     maps : list of xarray.Dataset
@@ -107,6 +110,7 @@ class Trial:
     (32, True)
     """
 
+    light: MGE
     data: list[Kinematics]
     fitted: list[Array]
     view: View
@@ -162,12 +166,17 @@ class Trial:
         """The data and the model for each instrument."""
         return [data.maps(fitted) for data, fitted in zip(self.data, self.fitted, strict=True)]
 
-    def __repr__(self) -> str:
+    @property
+    def summary(self) -> str:
+        """How well it fits, in a line."""
         state = "" if self.converged else ", NOT converged"
         return (
-            f"Trial(χ²/N={self.chi2 / self.count:.3f} for {self.count:,} data, "
-            f"M/L={self.mass_to_light:.3g}{state})"
+            f"χ²/N = {self.chi2 / self.count:.3f} for {self.count:,} data, "
+            f"M/L = {self.mass_to_light:.3g}{state}"
         )
+
+    def __repr__(self) -> str:
+        return f"Trial({self.summary.replace(' = ', '=')})"
 
     @cached_property
     def model(self) -> Model:
@@ -213,4 +222,4 @@ class Trial:
 
     def plot(self) -> "Figure":
         """Return a Matplotlib figure of the data, the model and the residuals."""
-        return late("plot.kinematics").comparison(self.maps, repr(self), shown=True)
+        return late("plot.kinematics").comparison(self.maps, self.light, self.summary, shown=True)

@@ -53,7 +53,7 @@ class View(NamedTuple):
         return np.stack([along, across, towards], axis=-2)
 
 
-def direction_showing(p: Any, q: Any, u: Any, q_sky: float) -> tuple[Array, Array]:
+def direction_showing(p: Any, q: Any, u: Any, q_sky: float) -> tuple[Any, Any]:
     """Return θ and φ, in the first octant, from which the shape `p`, `q` shows `u` and `q_sky`."""
     p2, q2, u2 = p * p, q * q, u * u
     v2 = (q_sky * u) ** 2  # v is the projected minor over the intrinsic major axis

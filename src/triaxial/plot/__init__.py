@@ -16,6 +16,7 @@ Examples
 
 from triaxial.plot.kinematics import binned_map
 from triaxial.plot.planes import density, dispersion, tilt, velocity_ellipses
+from triaxial.plot.posterior import corner
 from triaxial.plot.radial import (
     anisotropy,
     axis_ratios,
@@ -34,6 +35,7 @@ __all__ = [
     "axis_ratios",
     "binned_map",
     "convergence",
+    "corner",
     "density",
     "dispersion",
     "families",

@@ -46,7 +46,9 @@ def binned_map(
     drawn = ax.pcolormesh(part.x, part.y, image, rasterized=True, **look)
     colour_bar(ax, drawn)
     _frame(ax, part, ~image.mask)
-    ax.set_title("residual / error" if which == "residual" else f"{which}: {_WORDS[quantity]}")
+    ax.set_title(
+        "(data − model) / error" if which == "residual" else f"{which}: {_WORDS[quantity]}"
+    )
     return ax
 
 
@@ -129,20 +131,23 @@ def _panel_as_read(ax: Any, maps: xr.Dataset, quantity: str, light: Any) -> None
     )
 
 
-def comparison(maps: Sequence[xr.Dataset], title: str, shown: bool = False) -> Figure:
-    """Draw three rows for each instrument."""
+def comparison(maps: Sequence[xr.Dataset], light: Any, title: str, shown: bool = False) -> Figure:
+    """Draw three rows for each instrument, with the isophotes of the `light`."""
     columns = max(part.sizes["quantity"] for part in maps)
+    size = 3.4 * columns, 7.8 * len(maps) + 0.6
     with style():
-        figure, axes = new_figure(
-            3 * len(maps), columns, (3.4 * columns, 8.2 * len(maps)), title, shown=shown
-        )
-        for part, rows in zip(maps, axes.reshape(-1, 3, columns), strict=True):
+        figure, axes = new_figure(3 * len(maps), columns, size, title, shown=shown)
+        for index, (part, rows) in enumerate(zip(maps, axes.reshape(-1, 3, columns), strict=True)):
+            heading = f"instrument {index + 1}\n" if len(maps) > 1 else ""
             for which, row in zip(("data", "model", "residual"), rows, strict=True):
                 for ax, quantity in zip(row, part.quantity.values, strict=False):
                     binned_map(part, ax, quantity, which)
+                    isophotes(ax, part, light)
                 for ax in row[part.sizes["quantity"] :]:
                     ax.axis("off")
-                row[0].set_ylabel(f"{part.attrs['name']}\ny [arcsec]", parse_math=False)
+                row[0].set_ylabel(f"{heading}y, to the north [arcsec]")
             for ax in rows[-1]:
-                ax.set_xlabel("x [arcsec]")
+                ax.set_xlabel("x, to the west [arcsec]")
+        key = [Line2D([], [], color="k", lw=0.6)], ["isophotes, 1 mag apart"]
+        figure.legend(*key, loc="outside lower center")
     return figure

@@ -1,0 +1,1 @@
+"""The search over trial potentials, and the posterior that it gives."""

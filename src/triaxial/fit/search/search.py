@@ -1,0 +1,456 @@
+"""The search over trial potentials.
+
+1. Run a short, coarse search, and let its best trial choose the smoothing and the knots for all others,
+   so that their scores can be compared.
+2. Spread a round of trials evenly over the parameters (`space`), and fit each.
+3. Learn the score from all trials so far, and put the next round where it would tell the most (`posterior`).
+4. Stop when the posterior no longer changes.
+"""
+
+import copy
+import warnings
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from triaxial.errors import DataWarning, ResolutionWarning, warn
+from triaxial.fit import plausibility
+from triaxial.fit.galaxy import Galaxy, solar_masses
+from triaxial.fit.halo import Halo
+from triaxial.fit.residual import LIGHT_MET, LightWarning
+from triaxial.fit.scoring import FIRST_SMOOTHING, SmoothingWarning, check_smoothing
+from triaxial.fit.search import pilot, summary, table
+from triaxial.fit.search.space import Space
+from triaxial.fit.trial import Trial
+from triaxial.support.arrays import Array, whole, within
+from triaxial.units import in_unit
+
+if TYPE_CHECKING:
+    from triaxial.fit.search.posterior import Posterior
+
+_DEFAULT_P, _DEFAULT_Q = (0.6, 1.0), (0.35, 1.0)
+#: The coarse search has this resolution, so many rounds, and so many trials in each for each parameter.
+_COARSE_RESOLUTION, _COARSE_ROUNDS, _COARSE_TRIALS = 0.6, 3, 2
+#: A search gives up if the full trials at so many of its best points all fail.
+_FIRST_TRIES = 8
+
+
+class _FirstTrial(NamedTuple):
+    """What the first trial that succeeds fixes for the others, as arguments of `Galaxy.fit`."""
+
+    smoothing: float
+    first_guess: float | None
+    extra_knots: bool
+
+
+class Search:
+    """A search for the potentials in which f(J) fits a galaxy.
+
+    Parameters
+    ----------
+    galaxy : Galaxy
+    p, q : float, or pair, optional
+        A value to hold, or the range to search: by default 0.6 to 1, and 0.35 to 1. Every allowed u
+        is searched.
+    inclination : float, or pair, optional
+        In radians, for an oblate galaxy, in place of `p` and `q`. A range is searched in the cosine.
+        (0, π/2) takes every inclination at which the flattest Gaussian's c/a is above 0.1.
+    black_hole, halo_mass : mass, or pair of masses
+        As quantities, text, or solar masses. A range is searched in the logarithm. If every mass is
+        searched, each trial scales them with the stars, so they end near the values that were proposed.
+        If one is held, each trial ends with exactly those values, and takes two or three times as long.
+    halo : named profile, optional
+        As in `Galaxy.fit`. `halo_mass` replaces its mass, which is M200 if it is from `NFW.from_m200`.
+    halo_scale_radius, halo_slope : float, or pair, optional
+        They replace its scale radius, in kpc, and its inner slope `gamma`.
+    position_angle : float, or pair, optional
+        In degrees, for the first instrument. The others turn with it.
+    mass_to_light, smoothing, resolution
+        As in `Galaxy.fit`. The first trial that is run fixes the smoothing for all the others.
+
+    Examples
+    --------
+    >>> data = tx.Kinematics(tx.Instrument(2.0, 2), [[0, 200]] * 4, [[5, 5]] * 4)
+    >>> galaxy = tx.Galaxy(tx.MGE([1000, 100], [2, 10], [0.9, 0.8]), data, distance="20 Mpc")
+    >>> tx.Search(galaxy, p=0.9, black_hole=("1e7 Msun", "1e9 Msun"))
+    Search(over u, q, black_hole)
+    """
+
+    def __init__(
+        self,
+        galaxy: Galaxy,
+        p: Any = None,
+        q: Any = None,
+        *,
+        inclination: Any = None,
+        black_hole: Any = 0.0,
+        halo: Any = None,
+        halo_mass: Any = None,
+        halo_scale_radius: Any = None,
+        halo_slope: Any = None,
+        position_angle: Any = None,
+        mass_to_light: float | None = None,
+        smoothing: float | None = None,
+        resolution: float = 1.0,
+    ) -> None:
+        of_halo = halo_mass, halo_scale_radius, halo_slope
+        if halo is None and any(value is not None for value in of_halo):
+            raise ValueError("a halo_mass, halo_scale_radius or halo_slope needs a halo")
+        self.space = Space(
+            galaxy.light,
+            galaxy.mass,
+            **_view_ranges(p, q, inclination),
+            position_angle=_range_in(position_angle, "deg", "position_angle"),
+            black_hole=_mass_range(black_hole, "black_hole"),
+            halo_mass=_mass_range(halo_mass, "halo_mass"),
+            halo_scale_radius=_range_in(halo_scale_radius, "kpc", "halo_scale_radius"),
+            halo_slope=halo_slope,
+        )
+        self.galaxy = galaxy
+        self.halo = halo
+        self.options: dict[str, Any] = {
+            "mass_to_light": mass_to_light,
+            "smoothing": smoothing,
+            "resolution": within(resolution, "resolution", 0.5, 1.5),
+        }
+        self._halo = None if halo is None else Halo(halo)
+        self._first_trial: _FirstTrial | None = None
+        self._latest: tuple[Any, Posterior] | None = None
+        for end in (0, 1):  # so that a range that no halo can have is refused now
+            self._halo_at({name: ends[end] for name, ends in self.space.ranges.items()})
+
+    def __repr__(self) -> str:
+        return f"Search(over {', '.join(self.searched) or 'M/L alone'})"
+
+    @property
+    def searched(self) -> list[str]:
+        """The names of the parameters that vary."""
+        return self.space.searched
+
+    def trial(self, point: Array) -> Trial:
+        """Fit the galaxy at a `point` of a table of trials, or of samples."""
+        return self._fit(point, {})
+
+    def _fit(self, point: Array, settings: dict[str, Any]) -> Trial:
+        given = self.space.parameters(point)
+        if given is None:
+            raise ValueError("the light has no deprojection at this point")
+        view = ["inclination"] if "inclination" in given else ["p", "q", "u", "mirror"]
+        arguments: dict[str, Any] = {name: given.get(name) for name in (*view, "position_angle")}
+        arguments |= self.options | settings
+        if self._first_trial is not None:
+            arguments |= self._first_trial._asdict()
+        if self.halo is not None:
+            arguments["first_guess"] = None  # each halo leaves the stars another share
+        return self.galaxy.fit(
+            **arguments,
+            black_hole=given.get("black_hole", 0.0),
+            halo=self._halo_at(given),
+            scale_all=not self._holds_a_mass,
+        )
+
+    def _halo_at(self, given: dict[str, Any]) -> Halo | None:
+        if self._halo is None:
+            return None
+        return self._halo.changed(
+            mass=given.get("halo_mass"),
+            scale_radius=given.get("halo_scale_radius"),
+            slope=given.get("halo_slope"),
+        )
+
+    @property
+    def _holds_a_mass(self) -> bool:
+        has_hole = np.any(self.space.ranges.get("black_hole", 0))
+        holds_hole = has_hole and "black_hole" not in self.searched
+        holds_halo = self.halo is not None and "halo_mass" not in self.searched
+        return bool(holds_hole or holds_halo)
+
+    def start(self) -> xr.Dataset:
+        """Choose the smoothing and the knots for all trials, and return the trial that chose them."""
+        self._first_trial = None
+        points = self._coarse_ranking()[:_FIRST_TRIES]
+        for point in points:
+            settings = pilot.settings_at(self._fit, point, self.options["smoothing"])
+            first = self._table([self._row(point, **settings)], point[None])
+            if np.isfinite(first.score[0]):
+                return first
+        raise ValueError(
+            f"each of the first {len(points)} trials failed. The last: {first.failure.values[0]}"
+        )
+
+    def _coarse_ranking(self) -> Array:
+        """Return the points of a short search with a coarse basis, from the best to the worst."""
+        if not self.searched:
+            return self.space.spread(1)
+        coarse = copy.copy(self)
+        resolution = min(_COARSE_RESOLUTION, self.options["resolution"])
+        coarse.options = self.options | {"resolution": resolution}
+        coarse._first_trial = _FirstTrial(FIRST_SMOOTHING, first_guess=None, extra_knots=False)
+        count = _COARSE_TRIALS * len(self.searched)
+        done = coarse.evaluate(self.space.spread(count + table.FEWEST_TRIALS, seed=1))
+        for _ in range(_COARSE_ROUNDS - 1):
+            done = table.joined([done, coarse.evaluate(coarse.next_points(count, done))])
+        return table.screened(done).sortby(["score", "light_error"]).point.values
+
+    def continue_from(self, trials: xr.Dataset) -> None:
+        """Take the smoothing, the knots and the first guess of earlier `trials`, so that scores compare."""
+        self._require_own(trials)
+        if np.isfinite(trials.attrs["smoothing"]):
+            self._first_trial = _FirstTrial(
+                smoothing=trials.attrs["smoothing"],
+                first_guess=trials.attrs["first_guess"],
+                extra_knots=bool(trials.attrs.get("extra_knots", False)),
+            )
+
+    def next_points(self, count: int, trials: xr.Dataset | None = None) -> Array:
+        """Return `count` points to try after some `trials`, or one if nothing is searched."""
+        count = whole(count, "count", 1, 4000) if self.searched else 1
+        if trials is None:
+            return self.space.spread(count)
+        if not (self.searched and self._can_learn(trials)):
+            return self.space.spread(count, seed=trials.sizes["trial"] + 1)
+        with threadpool_limits(1):
+            return self._posterior(trials).next_points(count)
+
+    def has_settled(self, trials: xr.Dataset) -> bool:
+        """Tell whether more `trials` would leave the posterior as it is."""
+        with threadpool_limits(1):
+            return self._can_learn(trials) and self._posterior(trials).check.settled
+
+    def _can_learn(self, trials: xr.Dataset) -> bool:
+        succeeded = np.isfinite(table.screened(trials).score).sum()
+        return bool(succeeded >= (table.FEWEST_TRIALS if self.searched else 1))
+
+    def _posterior(self, trials: xr.Dataset, temperature: float | None = None) -> "Posterior":
+        """Return what some `trials` say. The latest is kept, since several calls ask for it in turn."""
+        from triaxial.fit.search.posterior import Posterior  # slow to import
+
+        trials = table.screened(trials)
+        self._require_own(trials)
+        key = trials.point.values.tobytes(), trials.score.values.tobytes(), temperature
+        if self._latest is None or self._latest[0] != key:
+            with threadpool_limits(1):
+                self._latest = key, Posterior(self.space, trials, temperature)
+        return self._latest[1]
+
+    def _require_own(self, trials: xr.Dataset) -> None:
+        """Refuse the trials of a search with other ranges, whose points mean something else."""
+        ranges = np.ravel(list(self.space.ranges.values()))
+        theirs = np.atleast_1d(trials.attrs.get("ranges", ranges))
+        same_ranges = theirs.shape == ranges.shape and np.allclose(theirs, ranges)
+        if not same_ranges or trials.attrs["count"] != self._count:
+            raise ValueError("these trials are from a search with other ranges, or other data")
+
+    @property
+    def _count(self) -> int:
+        return sum(data.count for data in self.galaxy.kinematics)
+
+    def evaluate(self, points: Array, after: xr.Dataset | None = None) -> xr.Dataset:
+        """Fit at `points`, with the smoothing of the trials that they come `after`.
+
+        A trial that fails, does not converge or misses the light by 10% gets an infinite χ² and
+        score, and its `failure` says why.
+        """
+        if after is not None:
+            self.continue_from(after)
+        return self._table([self._row(point) for point in points], points)
+
+    def _row(self, point: Array, **settings: Any) -> dict[str, Any]:
+        """Fit at one point, and return its columns and its `failure`."""
+        row: dict[str, Any] = dict.fromkeys(table.COLUMNS, np.nan)
+        row |= self.space.parameters(point) or {}
+        failed = {"chi2": np.inf, "score": np.inf}
+        try:
+            trial, faults = self._trial_and_faults(point, settings)
+        except pilot.FAULTS as error:
+            return row | failed | {"failure": str(error) or type(error).__name__}
+
+        if not faults and self._first_trial is None:
+            first_guess = round(trial.mass_to_light, 3) or trial.mass_to_light
+            self._first_trial = _FirstTrial(trial.smoothing, first_guess, trial.extra_knots)
+        row |= trial.view._asdict()
+        row |= {name: getattr(trial, name) for name in table.OF_TRIAL}
+        if faults:
+            row |= failed
+        return row | {"failure": "; ".join(faults)}
+
+    def _trial_and_faults(self, point: Array, settings: dict[str, Any]) -> tuple[Trial, list[str]]:
+        """Fit at one point. Every warning is a fault, but the light is judged by `table.light_fault`."""
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            warnings.simplefilter("ignore", LightWarning)
+            # `judged` gives these two once, for the whole search.
+            warnings.simplefilter("ignore", DataWarning)
+            warnings.simplefilter("ignore", SmoothingWarning)
+            trial = self._fit(point, settings)
+        faults = [str(warning.message) for warning in caught]
+        if light_fault := table.light_fault(trial.light_error, others_meet_it=False):
+            faults.append(light_fault)
+        return trial, faults
+
+    def _table(self, rows: list[dict[str, Any]], points: Array) -> xr.Dataset:
+        """Gather rows into a table, whose attributes let another search continue from it."""
+        trials = xr.Dataset()
+        for name in table.COLUMNS:
+            values = np.array([row[name] for row in rows], float)
+            trials[name] = ("trial", values, {"units": table.UNITS.get(name, "1")})
+        trials["failure"] = ("trial", np.array([row["failure"] for row in rows], str))
+        trials["point"] = (("trial", "coordinate"), points)
+        first = self._first_trial or _FirstTrial(
+            smoothing=np.nan, first_guess=np.nan, extra_knots=False
+        )
+        return trials.assign_attrs(
+            first._asdict(),
+            extra_knots=int(first.extra_knots),
+            count=self._count,
+            searched=" ".join(self.searched),
+            ranges=np.ravel(list(self.space.ranges.values())),
+        )
+
+    def run(
+        self,
+        rounds: int = 12,
+        trials: int = 24,
+        after: xr.Dataset | None = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """Run rounds of trials until the posterior has settled, and return a table with a row for each.
+
+        Parameters
+        ----------
+        rounds : int
+            The most rounds to run. There is a warning if they run out.
+        trials : int
+            In each round.
+        after : xarray.Dataset, optional
+            The table of an earlier run, to add to.
+        progress : bool, optional
+            Show a progress bar. By default it is shown on a terminal.
+        """
+        rounds = whole(rounds, "rounds", 1, 100)
+        trials = whole(trials, "trials", 1, 4000)
+        hidden = None if progress is None else not progress
+        with tqdm(desc="searching", unit=" trials", disable=hidden) as progress_bar:
+
+            def tried(points: Array) -> xr.Dataset:
+                rows = []
+                for point in points:
+                    rows.append(self._row(point))
+                    progress_bar.update()
+                return self._table(rows, points)
+
+            if after is None:
+                self.start()
+                done = tried(self.next_points(trials))
+                rounds -= 1
+            else:
+                self.continue_from(after)
+                done = table.screened(after).drop_vars("accepted", errors="ignore")
+            for _ in range(rounds):
+                if self.has_settled(done):
+                    break
+                done = table.joined([done, tried(self.next_points(trials, done))])
+        return self.judged(done)
+
+    def judged(self, trials: xr.Dataset) -> xr.Dataset:
+        """Warn of any fault of the `trials` as a whole, and say in `settled` whether they are enough.
+
+        Those within √(2N) χ²/N of the least χ² are marked as `accepted`, as is the custom in orbit
+        superposition. That is no probability; for intervals, see `posterior`.
+        """
+        trials = table.screened(trials)
+        least = float(trials.chi2.min())
+        if not np.isfinite(least):
+            raise ValueError(f"every trial failed. The first: {trials.failure.values[0]}")
+        settled = self._warn_if_unsettled(trials)
+        best = trials.isel(trial=trials.score.argmin("trial"))
+        if self.options["mass_to_light"] is None:
+            plausibility.check_mass_to_light(float(best.mass_to_light))
+        if self.options["smoothing"] is None:
+            check_smoothing(trials.attrs["smoothing"])
+        light_error = float(best.light_error)
+        if light_error > LIGHT_MET:
+            warn(
+                f"the best trial misses the deprojected light by {light_error:.1%} (rms)",
+                ResolutionWarning,
+            )
+        limit = least * (1 + np.sqrt(2 / trials.attrs["count"]))
+        accepted = (trials.chi2 <= limit).astype(np.int8)
+        return trials.assign(accepted=accepted).assign_attrs(chi2_limit=limit, settled=int(settled))
+
+    def _warn_if_unsettled(self, trials: xr.Dataset) -> bool:
+        """Tell whether the posterior has settled, and warn if not."""
+        if self.has_settled(trials):
+            return True
+        if self._can_learn(trials):
+            warn(self._posterior(trials).check.complaint, ResolutionWarning)
+        else:
+            warn("too few trials succeeded for a posterior, so run more rounds", ResolutionWarning)
+        return False
+
+    def posterior(
+        self, trials: xr.Dataset, samples: int = 4000, temperature: float | None = None
+    ) -> xr.Dataset:
+        """Draw from exp(-score/2T), by a surrogate of the score that is learnt from the `trials`.
+
+        Parameters
+        ----------
+        trials : xarray.Dataset
+            From `run`.
+        samples : int
+        temperature : float, optional
+            T. By default it is √(m/2), where m is the best trial's `freedom`, since scores differ by
+            √(2m) by chance. With T = 1 the intervals are about half as wide, and too narrow.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over `sample`: `mass_to_light`, the view, every parameter of the search, any
+            `dark_fraction`, and the `point` that `trial` takes. Each has the attributes `median`,
+            `interval_68`, `interval_95`, `bounded_below` and `bounded_above`. The Dataset's own say
+            whether it has `settled`: that is, whether a surrogate without the last fifth of the
+            trials predicts their scores (`score_error`) and gives the same intervals (`interval_shift`).
+
+        Warns
+        -----
+        ResolutionWarning
+            If the posterior has not settled, or reaches an end of a range. The data then give only
+            a limit, and the median depends on the range.
+        """
+        samples = whole(samples, "samples", 100, 1_000_000)
+        if not self._can_learn(trials):
+            raise ValueError(
+                f"a posterior needs at least {table.FEWEST_TRIALS} trials that succeeded"
+            )
+        if temperature is not None:
+            temperature = within(temperature, "temperature", 1)
+        with threadpool_limits(1):
+            posterior = self._posterior(trials, temperature)
+            drawn = posterior.samples(samples)
+        if not posterior.check.settled:
+            warn(posterior.check.complaint, ResolutionWarning)
+        for name in self.searched:
+            summary.warn_if_unbounded(drawn[name], self.space)
+        return drawn
+
+
+def _view_ranges(p: Any, q: Any, inclination: Any) -> dict[str, Any]:
+    if inclination is None:
+        return {"p": _DEFAULT_P if p is None else p, "q": _DEFAULT_Q if q is None else q}
+    if p is not None or q is not None:
+        raise ValueError("give either an inclination, or p and q")
+    return {"inclination": in_unit(inclination, "rad", "inclination")}
+
+
+def _range_in(value: Any, unit: str, name: str) -> Array | None:
+    return None if value is None else in_unit(value, unit, name)
+
+
+def _mass_range(value: Any, name: str) -> list[float] | None:
+    """Read one mass, or a pair of them, in solar masses."""
+    if value is None:
+        return None
+    masses = value if isinstance(value, list | tuple) or np.ndim(value) else [value]
+    return [solar_masses(mass, name) for mass in masses]
