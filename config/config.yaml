@@ -109,7 +109,7 @@ shape_map:
   n: 20000
   dynamical_times: 20
 
-# Galaxies to fit: make galaxies. docs/fitting.md describes an entry.
+# Galaxies to fit. With none, `make galaxies` fits a mock. docs/fitting.md describes an entry.
 galaxies: []
 # Each round is so many batches of so many trials, and each batch is one job.
-search: {rounds: 4, batches: 4, trials: 10}
+search: {rounds: 12, batches: 2, trials: 12}

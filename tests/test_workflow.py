@@ -28,7 +28,8 @@ models:
     products: [figures, equilibrium, live]
 galaxies:
   - {name: mock, distance: 20 Mpc, mge: mge.ecsv, kinematics: kinematics.ecsv,
-     p: [0.85, 1], q: [0.65, 1], resolution: 0.7, smoothing: 1}
+     inclination: [60 deg, 90 deg], resolution: 0.7, smoothing: 1,
+     halo: {profile: nfw, m200: [1e10 Msun, 1e12 Msun], concentration: 8}}
 """
 
 
@@ -187,6 +188,7 @@ def test_the_optional_studies(study, everything):
         "stability_check",
         "shape_map",
         "mock_data",
+        "mock_corner",
     } <= drawn
     runs = [
         tx.load(study.folder / f"results/smoke/stability/{kind}_weh.nc")
@@ -201,6 +203,19 @@ def test_every_trial_of_a_galaxy_is_fitted(study, everything):
     assert np.isfinite(trials.chi2).sum() == 8
     model = tx.load(study.folder / "results/smoke/galaxies/mock/model.nc")
     assert model.mass == pytest.approx(1, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::triaxial.ResolutionWarning")
+def test_python_gives_the_same_search_as_the_workflow(study, everything):
+    data = tx.read_kinematics(study.folder / "kinematics.ecsv")
+    galaxy = tx.Galaxy(tx.MGE(*LIGHT), data, "20 Mpc")
+    halo = tx.profiles.NFW.from_m200(1e12, concentration=8)
+    ranges = {"inclination": ("60 deg", "90 deg"), "halo_mass": (1e10, 1e12)}
+    search = tx.Search(galaxy, halo=halo, resolution=0.7, smoothing=1, **ranges)
+    samples = search.posterior(search.run(rounds=2, trials=4))
+    theirs = tx.load(study.folder / "results/smoke/galaxies/mock/posterior.nc")
+    for name in ("mass_to_light", *ranges):
+        np.testing.assert_allclose(samples[name], theirs[name], rtol=1e-3)
 
 
 @pytest.mark.parametrize("name", ["fit/weights.py", "io/observers.py"])

@@ -18,7 +18,7 @@ class Workspace:
     @classmethod
     def copy(cls, folder):
         folder.mkdir()
-        for name in ("src", "workflow", "config"):
+        for name in ("src", "workflow", "config", "mocks"):
             shutil.copytree(
                 ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__")
             )

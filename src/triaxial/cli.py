@@ -31,7 +31,8 @@ targets:
   MODEL, MODEL_KIND               all of a model, or one figure, as in weh_density
   survey, stability, shape_map    the optional studies
   stability_check                 the live runs again, with finer settings
-  galaxies                        the fits to galaxies' data
+  galaxies                        the fits to galaxies' data, or to a mock if there are none
+  mock_galaxies                   the table of fits to all the mocks
 
 options:
   --configfile FILE    lay another config over the paper's

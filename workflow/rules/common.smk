@@ -13,6 +13,7 @@ wildcard_constraints:
     subject=r"(?!(?:sweep|survey|stability|shape_map|galaxies)/)[a-z0-9_.-]+(/[a-z0-9_.-]+)?",
     stem=r"[A-Za-z0-9_.-]+",
     galaxy=r"[a-z0-9_.-]+",
+    mock=r"[a-z_]+",
     d0=r"[0-9.e+-]+",
     d1=r"[0-9.e+-]+",
     qz=r"[0-9.e+-]+",

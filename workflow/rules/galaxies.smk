@@ -1,3 +1,5 @@
+from triaxial.study.galaxies.plan import MOCKS, exact_mock
+
 SEARCH = config["search"]
 GALAXY = {"galaxy": lambda w: plan.galaxies.specs[w.galaxy]}
 TITLE = {"title": lambda w: plan.galaxies.names[w.galaxy]}
@@ -13,42 +15,88 @@ def batches(wildcards, rounds):
 
 
 job("galaxy_data", "galaxies.jobs:data", "galaxies/{galaxy}/data.nc", {}, GALAXY, priority=1)
-job("galaxy_start", "galaxies.jobs:start", "galaxies/{galaxy}/start.nc", {}, GALAXY, mem_mb=2000)
+job(
+    "galaxy_start",
+    "galaxies.jobs:start",
+    "galaxies/{galaxy}/start.nc",
+    {},
+    GALAXY,
+    threads=2,
+    mem_mb=2000,
+    minutes=20,
+)
+job(
+    "galaxy_points",
+    "galaxies.jobs:points",
+    "galaxies/{galaxy}/round_{round}_points.nc",
+    {"earlier": lambda w: batches(w, int(w.round))},
+    GALAXY | {"count": SEARCH["batches"] * SEARCH["trials"]},
+    local=True,
+)
 job(
     "galaxy_batch",
     "galaxies.jobs:batch",
     "galaxies/{galaxy}/round_{round}_batch_{batch}.nc",
-    {"start": rules.galaxy_start.output[0], "earlier": lambda w: batches(w, int(w.round))},
-    GALAXY
-    | {"batch": lambda w: int(w.batch), "batches": SEARCH["batches"], "trials": SEARCH["trials"]},
+    {"start": rules.galaxy_start.output[0], "points": rules.galaxy_points.output[0]},
+    GALAXY | {"batch": lambda w: int(w.batch), "batches": SEARCH["batches"]},
     mem_mb=2000,
     minutes=5 + SEARCH["trials"],
 )
 job(
     "galaxy_best",
     "galaxies.jobs:best",
-    [f"galaxies/{{galaxy}}/{name}.nc" for name in ("search", "profiles", "maps", "model")],
+    [
+        f"galaxies/{{galaxy}}/{name}.nc"
+        for name in ("search", "profiles", "maps", "model", "posterior")
+    ],
     {"batches": lambda w: batches(w, SEARCH["rounds"])},
     GALAXY,
     threads=2,
     mem_mb=2000,
+    minutes=20,
 )
-DRAWN_FROM = {"data": "data", "chi2": "search", "profiles": "profiles", "maps": "maps"}
-for kind, result in DRAWN_FROM.items():
+DRAWN_FROM = {
+    "data": ["data"],
+    "maps": ["maps", "data"],
+    "chi2": ["search", "posterior"],
+    "corner": ["posterior"],
+    "profiles": ["profiles"],
+}
+for kind, results in DRAWN_FROM.items():
     figure(
         f"galaxy_{kind}",
         f"galaxies.figures:{kind}",
         f"galaxies/{{galaxy}}_{kind}",
         "Galaxies",
-        {result: f"{RESULTS}/galaxies/{{galaxy}}/{result}.nc"},
+        {result: f"{RESULTS}/galaxies/{{galaxy}}/{result}.nc" for result in results},
         TITLE,
     )
 table(
     "galaxy_table",
     "galaxies.table:table",
     "galaxies/results.csv",
-    {"searches": expand(rules.galaxy_best.output[0], galaxy=plan.galaxies.names)},
+    {
+        "searches": expand(rules.galaxy_best.output[0], galaxy=plan.galaxies.names),
+        "posteriors": expand(rules.galaxy_best.output[-1], galaxy=plan.galaxies.names),
+    },
     {"names": list(plan.galaxies.names.values())},
 )
 target("galaxies_data", plan.galaxies.data_figures)
-target("galaxies", lambda wildcards: plan.galaxies.files())
+target("galaxies", plan.galaxies.files)
+
+job(
+    "mock_fit",
+    "galaxies.mocks:fit",
+    "galaxies/true_view_{mock}.nc",
+    {},
+    {"mock": lambda w: exact_mock(w.mock)},
+    mem_mb=2000,
+)
+table(
+    "mock_table",
+    "galaxies.mocks:table",
+    "galaxies/mocks.csv",
+    {"fits": expand(rules.mock_fit.output[0], mock=MOCKS)},
+    {"names": list(MOCKS)},
+)
+target("mock_galaxies", rules.mock_table.output)

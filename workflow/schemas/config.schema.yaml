@@ -272,7 +272,7 @@ properties:
       properties:
         name: *name
         distance: {type: string}
-        mge:
+        mge: &mge
           type: object
           additionalProperties: false
           required: [file]
@@ -283,6 +283,7 @@ properties:
             zero_point: {type: number}
             solar_magnitude: {type: number}
             extinction: {type: number}
+        mass_mge: *mge
         kinematics:
           type: array
           minItems: 1
@@ -309,19 +310,22 @@ properties:
               error_factor: *positive
         p: &span {type: array, minItems: 1, maxItems: 2, items: {type: number, minimum: 0.05, maximum: 1}}
         q: *span
+        inclination: *any
         position_angle: {type: array, minItems: 1, maxItems: 2, items: {type: number, minimum: -360, maximum: 360}}
         black_hole: *any
         halo:
           type: object
           additionalProperties: false
-          required: [profile, mass, scale_radius]
+          required: [profile]
           properties:
             profile: {type: string}
             mass: *any
-            scale_radius: {type: string}
+            m200: *any
+            scale_radius: *any
+            concentration: *positive
             b: {type: number}
             c: {type: number}
-            gamma: {type: number}
+            gamma: *any
             alpha: {type: number}
         mass_to_light: *positive
         smoothing: *positive

@@ -14,7 +14,8 @@ from triaxial.study.sweep.plan import SweepPlan
 
 #: The rules that users name as targets.
 _RULES = re.compile(
-    r"all|fig(\d\d|[aA]\d)|claims|summary|threshold|survey|stability(_check)?|shape_map|galaxies"
+    r"all|fig(\d\d|[aA]\d)|claims|summary|threshold|survey|stability(_check)?|shape_map"
+    r"|(mock_)?galaxies"
 )
 #: Values of Snakemake's options that a model might also be named.
 _VALUES = re.compile(r"laptop|slurm|[\d.]+")

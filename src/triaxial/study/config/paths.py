@@ -12,7 +12,7 @@ from triaxial.support import sources
 #: The keys that may name a function, as `file.py:function`.
 _CODE = ("df", "profile")
 #: The keys that name a file, or a list of files.
-_FILES = ("data_files", "mge", "file", "aperture", "bins")
+_FILES = ("data_files", "mge", "mass_mge", "file", "aperture", "bins")
 
 
 def with_paths(tree: Any, change: Callable[[str | Path], str], key: str = "") -> Any:

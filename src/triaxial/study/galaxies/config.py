@@ -17,21 +17,36 @@ _OF_ANY_TYPE = (
     "r_min",
     "r_max",
 )
+#: The pairs of keys that may fix a halo's mass and size.
+_SIZES_OF_HALO = ({"mass", "scale_radius"}, {"m200", "concentration"}, {"m200", "scale_radius"})
 
 
 def check_galaxy(entry: dict[str, Any], where: str) -> None:
     """Check a galaxy, and give its values their types in place."""
-    _require_files(entry["mge"], ("file",), f"{where}.mge")
-    _infer(entry["mge"], ("pixel_size",), f"{where}.mge")
-    _infer(entry, ("black_hole",), where)
+    for key in {"mge", "mass_mge"} & set(entry):
+        _require_files(entry[key], ("file",), f"{where}.{key}")
+        _infer(entry[key], ("pixel_size",), f"{where}.{key}")
+    _infer(entry, ("black_hole", "inclination"), where)
     for i, table in enumerate(entry["kinematics"]):
         place = f"{where}.kinematics[{i}]"
         _require_files(table, ("file", "aperture", "bins"), place)
         _infer(table, _OF_ANY_TYPE, place)
     if halo := entry.get("halo"):
-        _infer(halo, ("mass",), f"{where}.halo")
-        place = f"{where}.halo.profile"
-        halo["profile"] = schema.choose(halo["profile"], profiles.NAMES, place, "profile")
+        _check_halo(halo, f"{where}.halo")
+
+
+def _check_halo(halo: dict[str, Any], where: str) -> None:
+    _infer(halo, ("mass", "m200", "scale_radius", "gamma"), where)
+    halo["profile"] = schema.choose(halo["profile"], profiles.NAMES, f"{where}.profile", "profile")
+    if {"mass", "m200", "scale_radius", "concentration"} & set(halo) not in _SIZES_OF_HALO:
+        raise ConfigError(
+            f"{where}: give mass and scale_radius, or m200 with either concentration or scale_radius"
+        )
+    if "m200" in halo and (halo["profile"] != "nfw" or "alpha" in halo):
+        raise ConfigError(f"{where}: m200 is only for the profile nfw, which has no alpha")
+    radii = halo.get("scale_radius", [])
+    if not all(isinstance(r, str) for r in (radii if isinstance(radii, list) else [radii])):
+        raise ConfigError(f"{where}.scale_radius needs a unit, as in 20 kpc")
 
 
 def _require_files(entry: dict[str, Any], keys: tuple[str, ...], where: str) -> None:

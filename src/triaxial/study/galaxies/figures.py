@@ -1,81 +1,46 @@
 """The figures of a galaxy's fit."""
 
-import math
-
-import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from triaxial.fit.light import MGE
 from triaxial.io.netcdf import read
+from triaxial.plot import posterior as panels
 from triaxial.plot.kinematics import as_read, comparison
-from triaxial.plot.style import new_figure
+from triaxial.plot.style import log_axis, new_figure
 from triaxial.study.galaxies.stacking import unstacked
 
-_LABELS = {
-    "mass_to_light": "$M/L$ [solar]",
-    "black_hole": r"black hole [$M_\odot$]",
-    "halo_mass": r"halo mass [$M_\odot$]",
-    "position_angle": "position angle [degrees]",
-    "p": "$p = b/a$",
-    "q": "$q = c/a$",
-    "u": "$u$",
-}
-_COLUMNS = 4
-_HEADROOM = 7  # the scale of χ² reaches this many acceptable ranges above the limit
+
+def _light(data: xr.Dataset) -> MGE:
+    return MGE(data.intensity.values, data.sigma.values, data.q.values, data.twist.values)
 
 
 def data(data: str, title: str) -> Figure:
     """A galaxy's kinematics as they were read, with the masked bins, the major axis and the isophotes."""
     whole = read(data)
-    light = MGE(whole.intensity.values, whole.sigma.values, whole.q.values, whole.twist.values)
-    return as_read(unstacked(whole), light, title)
+    return as_read(unstacked(whole), _light(whole), title)
 
 
-def maps(maps: str, title: str) -> Figure:
+def maps(maps: str, data: str, title: str) -> Figure:
     """A galaxy's kinematics, those of its best model, and the residuals over the errors."""
     whole = read(maps)
-    return comparison(unstacked(whole), f"{title}: {whole.attrs['summary']}")
+    return comparison(unstacked(whole), _light(read(data)), f"{title}: {whole.attrs['summary']}")
 
 
-def chi2(search: str, title: str) -> Figure:
-    """χ² of every trial against each parameter. Those below the line are acceptable.
-
-    Failed trials are crosses along the top, and trials off the scale are triangles.
-    """
-    trials = read(search)
-    names = ["mass_to_light", *trials.attrs["searched"].split()]
-    rows = math.ceil(len(names) / _COLUMNS)
-    figure, axes = new_figure(rows, _COLUMNS, (13, 3.4 * rows + 0.4), title)
-    for ax, name in zip(axes.flat, names, strict=False):
-        _chi2_against(ax, trials, name)
-    for ax in axes.flat[len(names) :]:
-        ax.axis("off")
-    return figure
+def chi2(search: str, posterior: str, title: str) -> Figure:
+    """The score of every trial, which is about χ² plus twice its freedom, against each parameter."""
+    return panels.scores(read(search), read(posterior), title)
 
 
-def _chi2_against(ax: Axes, trials: xr.Dataset, name: str) -> None:
-    reduced = trials.chi2.values / trials.attrs["count"]
-    limit = trials.attrs["chi2_limit"] / trials.attrs["count"]
-    top = limit + _HEADROOM * (limit - reduced.min())
-    kinds = (
-        (reduced <= limit, "o", "C0"),
-        ((reduced > limit) & (reduced <= top), ".", "0.5"),
-        ((reduced > top) & np.isfinite(reduced), "^", "0.7"),
-        (np.isinf(reduced), "x", "C3"),
-    )
-    for chosen, marker, colour in kinds:
-        ax.plot(trials[name][chosen], np.minimum(reduced[chosen], top), marker, color=colour, ms=4)
-    ax.axhline(limit, color="k", lw=0.8)
-    scale = "log" if name in ("black_hole", "halo_mass") else "linear"
-    ax.set(xlabel=_LABELS[name], ylabel=r"$\chi^2 / N$", xscale=scale)
+def corner(posterior: str, title: str) -> Figure:
+    """A galaxy's posterior. Contours hold 68% and 95% of it, and headings give the 68% intervals."""
+    return panels.corner(read(posterior), title=title, shown=False)
 
 
 def profiles(profiles: str, title: str) -> Figure:
     """The best model's shape, anisotropy, orbit families and enclosed mass, across the data's field.
 
-    Bands span the acceptable trials that have the least or the greatest value of some parameter.
+    Bands span the fits of nine samples of the posterior, and so hold about 80% of it.
     """
     data = read(profiles)
     families = {
@@ -84,7 +49,7 @@ def profiles(profiles: str, title: str) -> Figure:
     }
     panels = {
         "axis ratio of the light": {"$b/a$": data.b, "$c/a$": data.c},
-        r"anisotropy $\beta$": {"streaming counted": data.anisotropy},
+        r"anisotropy $\beta$": {"with streaming as tangential motion": data.anisotropy},
         "share of the light": families,
         r"enclosed mass [$M_\odot$]": {"all": data.enclosed_mass, "stars": data.stellar_mass},
     }
@@ -94,7 +59,9 @@ def profiles(profiles: str, title: str) -> Figure:
             (line,) = ax.semilogx(data.r, values[0], label=name)
             low, high = values.min("trial"), values.max("trial")
             ax.fill_between(data.r, low, high, color=line.get_color(), alpha=0.2, lw=0)
-        ax.set(xlabel="$r$ [kpc]", ylabel=label)
+        log_axis(ax, "$r$ [kpc]")
+        ax.set_ylabel(label)
         ax.legend()
     axes[1, 1].set_yscale("log")
+    figure.supxlabel("Lines are the best trial, and bands span samples of the posterior.", size=10)
     return figure

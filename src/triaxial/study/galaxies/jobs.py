@@ -1,23 +1,30 @@
-"""A galaxy's search as jobs: its data, a first trial, rounds of batches, and the best model."""
+"""A galaxy's search as jobs: its data, its start, rounds of batches, and what they say in the end.
 
+They take the steps of `Search.run` in the same order, and so give the same answer.
+"""
+
+import warnings
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from triaxial.fit.search import Search, joined
+from triaxial.fit.search.search import Search
+from triaxial.fit.search.table import joined
 from triaxial.io import netcdf
 from triaxial.io.files import save
 from triaxial.study.galaxies.opening import open_galaxy, open_search
 from triaxial.study.galaxies.stacking import stacked
 
-_FIRST_TRIES = 8
 _PROFILE_RADII = 12
+#: So many samples of the posterior are fitted again for the profiles' bands. Their span holds 80%.
+_BAND_SAMPLES = 9
 
 
 def _trials(paths: list[str]) -> xr.Dataset:
-    return joined([netcdf.read(path) for path in paths])
+    tables = [netcdf.read(path) for path in paths]
+    return joined([table for table in tables if table.sizes["trial"]])
 
 
 def data(galaxy: dict[str, Any]) -> xr.Dataset:
@@ -28,57 +35,63 @@ def data(galaxy: dict[str, Any]) -> xr.Dataset:
 
 
 def start(galaxy: dict[str, Any]) -> xr.Dataset:
-    """Return the first trial that succeeds, which chooses the smoothing for all the others."""
-    search = open_search(galaxy)
-
-    def flattening(point: Any) -> float:
-        return -(search.space.parameters(point) or {})["q"]
-
-    # The roundest view is the surest to fit.
-    for point in sorted(search.next_points(_FIRST_TRIES), key=flattening):
-        first = search.evaluate(point[None])
-        if np.isfinite(first.chi2[0]):
-            return first
-    raise ValueError(
-        f"each of the first {_FIRST_TRIES} trials failed. The last: {first.failure.values[0]}"
-    )
+    """Return the trial that chooses the smoothing for all the others."""
+    return open_search(galaxy).start()
 
 
-def batch(
-    start: str, earlier: list[str], galaxy: dict[str, Any], batch: int, batches: int, trials: int
-) -> xr.Dataset:
-    """Run this `batch` of so many `batches` of `trials`, after the `earlier` rounds.
-
-    All batches of a round find the same points, and share them out.
-    """
+def points(earlier: list[str], galaxy: dict[str, Any], count: int) -> xr.Dataset:
+    """Return `count` points for a round, or none if the `earlier` batches have settled the posterior."""
     search = open_search(galaxy)
     done = _trials(earlier) if earlier else None
-    points = search.next_points(batches * trials, done)
-    return search.evaluate(points[batch::batches], netcdf.read(start))
+    if done is not None and search.has_settled(done):
+        chosen = done.point.values[:0]
+    else:
+        chosen = search.next_points(count, done)
+    return xr.Dataset({"point": (("trial", "coordinate"), chosen)})
+
+
+def batch(start: str, points: str, galaxy: dict[str, Any], batch: int, batches: int) -> xr.Dataset:
+    """Run this `batch` of the so many `batches` that share a round's `points`."""
+    own_points = np.array_split(netcdf.read(points).point.values, batches)[batch]
+    return open_search(galaxy).evaluate(own_points, after=netcdf.read(start))
 
 
 def best(batches: list[str], galaxy: dict[str, Any], outputs: list[str], record: str) -> None:
-    """Judge the trials, and write them with the profiles, the best maps and the best model."""
+    """Judge the trials, and write them with the profiles, the best maps and model, and the posterior."""
     search = open_search(galaxy)
     trials = search.judged(_trials(batches))
     search.continue_from(trials)
-    fits = [search.trial(point) for point in _telling_points(search, trials)]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the posterior has not settled")  # `judged` has said so
+        samples = search.posterior(trials)
+    with warnings.catch_warnings(action="ignore"):  # and what is wrong with the best trial
+        best = search.trial(trials.point.values[trials.score.values.argmin()])
     r = np.geomspace(*search.galaxy.field, _PROFILE_RADII)
-    profiles = xr.concat([fit.profiles(r) for fit in fits], "trial", data_vars="all")
+    profiles = [best.profiles(r), *_profiles_of_samples(search, samples, r)]
 
-    trials_file, profiles_file, maps_file, model_file = outputs
-    netcdf.write(trials.assign_attrs(parameters=record), trials_file)
-    netcdf.write(profiles.assign_attrs(parameters=record), profiles_file)
-    netcdf.write(
-        stacked(fits[0].maps).assign_attrs(summary=repr(fits[0]), parameters=record), maps_file
-    )
-    save(fits[0].model, model_file, parameters=record)
+    trials_file, profiles_file, maps_file, model_file, posterior_file = outputs
+    results = {
+        trials_file: trials,
+        profiles_file: xr.concat(profiles, "trial", data_vars="all"),
+        maps_file: stacked(best.maps).assign_attrs(summary=best.summary),
+        posterior_file: samples,
+    }
+    for file, result in results.items():
+        netcdf.write(result.assign_attrs(parameters=record), file)
+    save(best.model, model_file, parameters=record)
 
 
-def _telling_points(search: Search, trials: xr.Dataset) -> Any:
-    """Return the best point, then the acceptable ones with the least or most of some parameter."""
-    kept = trials.isel(trial=trials.accepted > 0).sortby("chi2")
-    rows = {0}
-    for name in ("mass_to_light", *search.searched):
-        rows |= {int(kept[name].values.argmin()), int(kept[name].values.argmax())}
-    return kept.point.values[sorted(rows)]
+def _profiles_of_samples(search: Search, samples: xr.Dataset, r: Any) -> list[xr.Dataset]:
+    """Fit some samples again, and scale each one's masses to the sample's own mass-to-light ratio."""
+    found = []
+    for index in range(_BAND_SAMPLES):
+        sample = samples.isel(sample=index)
+        with warnings.catch_warnings(action="ignore"):
+            trial = search.trial(sample.point.values)
+            profiles = trial.profiles(r)
+        factor = float(sample.mass_to_light) / trial.mass_to_light
+        profiles.enclosed_mass.values *= factor
+        profiles.stellar_mass.values *= factor
+        if trial.converged:
+            found.append(profiles)
+    return found

@@ -6,14 +6,26 @@ from typing import Any
 import numpy as np
 
 from triaxial.fit.galaxy import Galaxy
-from triaxial.fit.search import Search
+from triaxial.fit.light import MGE
+from triaxial.fit.search.search import Search
 from triaxial.io.mge import read_mge
 from triaxial.io.observers import read_kinematics
 from triaxial.measured.kinematics import turned_together
+from triaxial.potential.profiles import NFW
 from triaxial.study.config.profiles import named_profile
-from triaxial.units import quantity
 
-_SEARCHED = ("p", "q", "black_hole", "position_angle", "mass_to_light", "smoothing", "resolution")
+_SEARCHED = (
+    "p",
+    "q",
+    "inclination",
+    "black_hole",
+    "position_angle",
+    "mass_to_light",
+    "smoothing",
+    "resolution",
+)
+#: A halo is made with these, which the search then replaces.
+_STAND_IN_M200, _STAND_IN_CONCENTRATION = 1e12, 10.0
 
 
 def open_galaxy(entry: dict[str, Any]) -> Galaxy:
@@ -26,8 +38,12 @@ def open_galaxy(entry: dict[str, Any]) -> Galaxy:
     data = [read_kinematics(table["file"], **_options(table)) for table in tables]
     if angle is not None:
         data = turned_together(data, angle)
-    light = read_mge(entry["mge"]["file"], **_options(entry["mge"]))
-    return Galaxy(light, data, entry["distance"])
+    mass = _mge(entry["mass_mge"]) if "mass_mge" in entry else None
+    return Galaxy(_mge(entry["mge"]), data, entry["distance"], mass=mass)
+
+
+def _mge(table: dict[str, Any]) -> MGE:
+    return read_mge(table["file"], **_options(table))
 
 
 def _options(table: dict[str, Any]) -> dict[str, Any]:
@@ -39,8 +55,21 @@ def open_search(entry: dict[str, Any]) -> Search:
     with warnings.catch_warnings(action="ignore"):
         galaxy = open_galaxy(entry)
     options = {key: entry[key] for key in _SEARCHED if key in entry}
-    if halo := dict(entry.get("halo", {})):
-        options["halo_mass"] = halo.pop("mass")
-        halo["scale_radius"] = quantity(halo["scale_radius"], "kpc", "halo.scale_radius").value
-        options["halo"] = named_profile(halo)
+    if "halo" in entry:
+        options |= _halo_options(entry["halo"])
     return Search(galaxy, **options)
+
+
+def _halo_options(entry: dict[str, Any]) -> dict[str, Any]:
+    """Return a halo, and the values or ranges that replace its parameters."""
+    fixed = dict(entry)
+    options = {
+        "halo_mass": fixed.pop("m200" if "m200" in entry else "mass"),
+        "halo_scale_radius": fixed.pop("scale_radius", None),
+        "halo_slope": fixed.pop("gamma", None),
+    }
+    if "m200" not in entry:
+        return options | {"halo": named_profile(fixed)}
+    del fixed["profile"]
+    concentration = fixed.pop("concentration", _STAND_IN_CONCENTRATION)
+    return options | {"halo": NFW.from_m200(_STAND_IN_M200, concentration, **fixed)}

@@ -1,0 +1,58 @@
+"""Fits of the mock galaxies at their true views, with no noise and the default settings."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from triaxial.fit.galaxy import Galaxy
+from triaxial.io.netcdf import read
+from triaxial.potential.profiles import NFW
+from triaxial.study.engine.tables import write_csv
+from triaxial.study.galaxies.opening import open_galaxy
+
+#: The shells of the truth whose middles lie from 2″ to 18″.
+_SHELLS = slice(1, 6)
+_COLUMNS = ("chi2_per_datum", "mass_to_light", "beta_error", "light_error", "smoothing")
+
+
+def _true_arguments(galaxy: Galaxy, truth: dict[str, Any]) -> dict[str, Any]:
+    """Return the view, the hole and the halo of a mock."""
+    arguments = {"black_hole": truth.get("black_hole") or 0.0}
+    if truth.get("nfw_mass"):
+        arguments["halo"] = NFW(mass=truth["nfw_mass"], scale_radius=truth["nfw_scale_radius_kpc"])
+    if galaxy.light.is_round:
+        return arguments
+    if truth["p"] == 1:
+        return arguments | {"inclination": np.radians(truth["theta_deg"])}
+    return arguments | {name: np.radians(truth[f"{name}_deg"]) for name in ("theta", "phi", "psi")}
+
+
+def fit(mock: dict[str, Any]) -> xr.Dataset:
+    """Fit one mock, and compare it with its truth."""
+    truth = json.loads(Path(mock["truth"]["file"]).read_text(encoding="utf-8"))
+    galaxy = open_galaxy(mock)
+    trial = galaxy.fit(**_true_arguments(galaxy, truth))
+    edges = np.array(truth["shell_edges_arcsec"])
+    middles = 0.5 * (edges[1:] + edges[:-1])[_SHELLS]
+    beta = trial.profiles(middles * galaxy.arcsec).anisotropy.values
+    return xr.Dataset(
+        {
+            "chi2_per_datum": trial.chi2 / trial.count,
+            "mass_to_light": trial.mass_to_light,
+            "beta_error": abs(beta - truth["beta_with_streaming"][_SHELLS]).max(),
+            "light_error": trial.light_error,
+            "smoothing": trial.smoothing,
+        }
+    )
+
+
+def table(fits: list[str], names: list[str], outputs: list[str]) -> None:
+    """The mock galaxies at their true views. The true M/L is 5, and β is compared from 2″ to 18″."""
+    rows = [
+        (name, *(float(found[column]) for column in _COLUMNS))
+        for name, found in zip(names, map(read, fits), strict=True)
+    ]
+    write_csv(outputs[0], ("mock", *_COLUMNS), rows)
