@@ -30,7 +30,7 @@ job(
     "galaxies.jobs:points",
     "galaxies/{galaxy}/round_{round}_points.nc",
     {"earlier": lambda w: batches(w, int(w.round))},
-    GALAXY | {"count": SEARCH["batches"] * SEARCH["trials"]},
+    GALAXY | {"batches": SEARCH["batches"], "trials": SEARCH["trials"]},
     local=True,
 )
 job(

@@ -48,8 +48,11 @@ class Pool(NamedTuple):
 
         def log_density(walkers: Array) -> Array:
             points = in_cube(walkers)
-            found = -surrogate.excess(points) / (2 * _BROADENING)
-            return np.where(surrogate.allows(points), found, -np.inf)
+            allowed = surrogate.allows(points)
+            found = np.full(len(points), -np.inf)
+            if allowed.any():
+                found[allowed] = -surrogate.excess(points[allowed]) / (2 * _BROADENING)
+            return found
 
         # A kernel density's proposals jump between modes, and differential ones follow thin valleys.
         moves = [emcee.moves.KDEMove(), emcee.moves.DEMove()]

@@ -2,7 +2,8 @@
 
 The excess is the score less the least so far, over a temperature, and the posterior is exp(-excess/2).
 It rises by hundreds far from the best trial, and matters only up to about 15. So the process follows
-the logarithm of 1 + excess/`_KNEE`.
+the logarithm of 1 + excess/`_KNEE`. It is a function of the parameters and of a few more `_features`,
+in which the score is simpler. On the mock galaxies those halve the error of its predictions.
 """
 
 import warnings
@@ -19,13 +20,15 @@ from triaxial.fit.search.space import Space
 from triaxial.support.arrays import Array
 
 #: Below this excess the process is nearly linear in the score, and above it logarithmic.
-_KNEE = 20.0
+_KNEE = 10.0
 #: The error that each score is given: a floor, and a share of its excess, so that poor trials count little.
 _LEAST_ERROR, _RELATIVE_ERROR = 0.2, 0.05
-#: The range of the process's length scales, in units of the cube's side, and their first guess.
+#: The range of the process's length scales, and their first guess.
 _LENGTHS, _FIRST_LENGTH = (0.05, 20.0), 0.5
 #: The ranges of the variances of its signal and its noise, over the variance of the values.
 _SIGNAL, _NOISE = (0.1, 1e3), (1e-6, 0.3)
+#: Each mass is measured against its largest value in the best of so many equal parts of the trials.
+_MASSES, _BEST_PART = ("black_hole", "halo_mass"), 4
 #: A result is learnt from so many of the best trials. The others lie where no sample does.
 _BEST_TRIALS = 80
 #: Values are rounded to these decimals, so that the last bits of a trial do not steer the search.
@@ -57,29 +60,44 @@ class Surrogate:
         scores = self.trials.score.values.round(_SCORE_DECIMALS) / temperature
         self.least = float(scores.min())
         self._excess = scores - self.least
+        among_best = np.argsort(scores, kind="stable")[: len(scores) // _BEST_PART + 1]
+        of_best = space.values(self.points[among_best])
+        self._mass_scales = {
+            name: of_best[name].max() for name in _MASSES if name in space.searched
+        }
         errors = (_LEAST_ERROR + _RELATIVE_ERROR * self._excess) / (_KNEE + self._excess)
-        self._score = _process(self._varied(self.points), np.log1p(self._excess / _KNEE), errors)
+        self._score = _process(self._features(self.points), np.log1p(self._excess / _KNEE), errors)
 
     @property
     def points(self) -> Array:
         """The points of the trials that succeeded."""
         return self.trials.point.values
 
-    def _varied(self, points: Array) -> Array:
-        """Return the coordinates that matter, or a constant one if none does."""
-        varies = self.space.varies
-        return points[:, varies] if varies.any() else np.zeros((len(points), 1))
+    def _features(self, points: Array) -> Array:
+        """Return the variables of the processes, at allowed `points`. Each spans about 1."""
+        values = self.space.values(points)
+        coordinates = dict(zip(self.space.ranges, points.T, strict=True))
+        # A small mass changes the kinematics in proportion to itself, and not to its logarithm.
+        for name, scale in self._mass_scales.items():
+            coordinates[name] = np.log1p(values[name] / scale)
+        features = [coordinates[name] for name in self.space.searched]
+        if "u" in self.space.searched:
+            views = self.space.light.views(values["p"], values["q"], values["u"], values["mirror"])
+            # Tubes turn about the long and the short axis: how each lies on the sky, and out of it.
+            for along, across, towards in (views.axes[:, :, 0].T, views.axes[:, :, 2].T):
+                features += [2 * along * across, towards**2]
+        return np.column_stack(features or [np.zeros(len(points))])
 
     def excess(self, points: Array) -> Array:
         """Return the expected score over the temperature, less `least`."""
-        return _KNEE * np.expm1(self._score.predict(self._varied(points)))
+        return _KNEE * np.expm1(self._score.predict(self._features(points)))
 
     def doubts(self, points: Array) -> tuple[Array, Array, float]:
         """Return the excess at one standard error below that expected, and the process's covariance.
 
         Last comes the variance of its noise, which the covariance leaves out.
         """
-        mean, covariance = self._score.predict(self._varied(points), return_cov=True)
+        mean, covariance = self._score.predict(self._features(points), return_cov=True)
         noise = self._score.kernel_.k2.noise_level * np.log1p(self._excess / _KNEE).var()
         covariance -= noise * np.eye(len(points))
         hopeful = mean - np.sqrt(np.maximum(np.diag(covariance), 0))
@@ -87,13 +105,13 @@ class Surrogate:
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(self._varied(self._all_points))
+        return KDTree(self._all_points[:, self.space.varies])
 
     def allows(self, points: Array) -> Array:
         """Tell which `points` have a deprojection, and are nearest to a trial that did not fail."""
         allowed = self.space.allows(points)
         if self._failed.any():
-            _, nearest = self._tree.query(self._varied(points))
+            _, nearest = self._tree.query(points[:, self.space.varies])
             allowed &= ~self._failed[nearest]
         return allowed
 
@@ -102,5 +120,5 @@ class Surrogate:
         if name not in self._results:
             best = np.argsort(self._excess, kind="stable")[:_BEST_TRIALS]
             known = values[best].round(_RESULT_DECIMALS)
-            self._results[name] = _process(self._varied(self.points[best]), known)
-        return self._results[name].predict(self._varied(points))
+            self._results[name] = _process(self._features(self.points[best]), known)
+        return self._results[name].predict(self._features(points))

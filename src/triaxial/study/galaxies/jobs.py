@@ -39,15 +39,22 @@ def start(galaxy: dict[str, Any]) -> xr.Dataset:
     return open_search(galaxy).start()
 
 
-def points(earlier: list[str], galaxy: dict[str, Any], count: int) -> xr.Dataset:
-    """Return `count` points for a round, or none if the `earlier` batches have settled the posterior."""
+def points(earlier: list[str], galaxy: dict[str, Any], batches: int, trials: int) -> xr.Dataset:
+    """Return the points for a round, or none if the `earlier` batches have settled the posterior."""
+    count = batches * trials
+    if not earlier:
+        return _as_table(open_search(galaxy).next_points(count))
+    if not netcdf.read(earlier[-batches]).sizes["trial"]:  # the last round had none
+        return _as_table(netcdf.read(earlier[-1]).point.values)
     search = open_search(galaxy)
-    done = _trials(earlier) if earlier else None
-    if done is not None and search.has_settled(done):
-        chosen = done.point.values[:0]
-    else:
-        chosen = search.next_points(count, done)
-    return xr.Dataset({"point": (("trial", "coordinate"), chosen)})
+    done = _trials(earlier)
+    if search.has_settled(done):
+        return _as_table(done.point.values[:0])
+    return _as_table(search.next_points(count, done))
+
+
+def _as_table(points: Any) -> xr.Dataset:
+    return xr.Dataset({"point": (("trial", "coordinate"), points)})
 
 
 def batch(start: str, points: str, galaxy: dict[str, Any], batch: int, batches: int) -> xr.Dataset:
