@@ -1,7 +1,6 @@
 # NGC 5813, a slow rotator with a decoupled core:
 #     make galaxies CONFIG=config/ngc5813.yaml
 #
-# A trial takes about half a minute of one core, and there are 120 of them.
 # The data are not ours to pass on. Put them in data/NGC5813/, as DYNAMITE's files. This file
 # expects the conversion in the repository KiraTuring/galactic_dynamics, at commit 3e15d85.
 #   SAURON (_s): Emsellem et al. (2004), Cappellari et al. (2011)
@@ -21,9 +20,9 @@ galaxies:
       - file: data/NGC5813/gauss_hermite_kins_o.ecsv
         aperture: data/NGC5813/aperture_o.dat
         bins: data/NGC5813/bins_o.dat
-    p: [0.7, 1]
+    p: [0.8, 1]
     q: [0.45, 1]
     black_hole: [1e8 Msun, 3e9 Msun]
-    position_angle: [130, 155]   # photometric 133°, kinematic 152°
+    halo: {profile: nfw, m200: [1e12 Msun, 1e15 Msun], concentration: 6}
 
-search: {rounds: 4, batches: 3, trials: 10}
+search: {rounds: 12, batches: 2, trials: 10}

@@ -26,6 +26,8 @@ _LABELS = {
 }
 _LOGARITHMIC = ("black_hole", "halo_mass", "halo_scale_radius")
 _COLUMNS = 4
+#: No tick is within this share of a panel's side from its edge.
+_TICK_MARGIN = 0.05
 #: The scale of the score reaches so many temperatures above the least, where no sample lies.
 _HEADROOM = 25
 #: A parameter whose samples span less than this share of their size is held, and is not drawn.
@@ -86,8 +88,14 @@ def corner(
     count = len(names)
     with style():
         margins = {"wspace": 0.05, "hspace": 0.05}
-        figure, _ = new_figure(
-            count, count, (side, side), _titled(title, samples), shown=shown, margins=margins
+        figure, axes = new_figure(
+            count,
+            count,
+            (side, side),
+            _titled(title, samples),
+            shown=shown,
+            margins=margins,
+            squeeze=False,
         )
         draw(
             np.column_stack([_as_drawn(name, samples[name].values) for name in names]),
@@ -99,15 +107,28 @@ def corner(
             smooth=1.0,
             fill_contours=True,
             plot_datapoints=False,
-            max_n_ticks=4,
+            labelpad=-0.08,
             quiet=True,
             fig=figure,
         )
-        for ax, name in zip(figure.axes[:: count + 1], names, strict=True):
-            ax.set_title(_quoted(samples[name]), pad=8)
+        for index, name in enumerate(names):
+            axes[index, index].set_title(_quoted(samples[name]), pad=8)
+            _frame(axes, index, _as_drawn(name, samples[name].values))
         edge = 1.0 / side  # an inch, for the labels and the titles
         figure.subplots_adjust(left=edge, bottom=edge, right=1 - 0.2 * edge, top=1 - 0.8 * edge)
     return figure
+
+
+def _frame(axes: Any, index: int, values: Any) -> None:
+    """Fit one parameter's row and column to its `values`, with no ticks where panels meet."""
+    low, high = values.min(), values.max()
+    margin = _TICK_MARGIN * (high - low)
+    ticks = MaxNLocator(5).tick_values(low, high)
+    ticks = ticks[(ticks > low + margin) & (ticks < high - margin)]
+    for ax in axes[index:, index]:
+        ax.set(xticks=ticks, xlim=(low, high))
+    for ax in axes[index, :index]:
+        ax.set(yticks=ticks, ylim=(low, high))
 
 
 def scores(trials: xr.Dataset, samples: xr.Dataset, title: str) -> Figure:

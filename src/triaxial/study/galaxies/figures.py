@@ -56,12 +56,17 @@ def profiles(profiles: str, title: str) -> Figure:
     figure, axes = new_figure(2, 2, (10.5, 7.5), title)
     for ax, (label, curves) in zip(axes.flat, panels.items(), strict=True):
         for name, values in curves.items():
-            (line,) = ax.semilogx(data.r, values[0], label=name)
+            (line,) = ax.semilogx(data.r, values[0], "--" if name == "stars" else "-", label=name)
             low, high = values.min("trial"), values.max("trial")
             ax.fill_between(data.r, low, high, color=line.get_color(), alpha=0.2, lw=0)
         log_axis(ax, "$r$ [kpc]")
         ax.set_ylabel(label)
         ax.legend()
     axes[1, 1].set_yscale("log")
-    figure.supxlabel("Lines are the best trial, and bands span samples of the posterior.", size=10)
+    axes[1, 0].set_ylim(0, 1.2)
+    axes[1, 0].legend(loc="upper center", ncols=2)
+    figure.supxlabel(
+        "Lines are the best trial. Bands span samples of the view and the masses, each with its best f(J).",
+        size=10,
+    )
     return figure

@@ -1,6 +1,7 @@
 """Fits of the mock galaxies at their true views, with no noise and the default settings."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from triaxial.fit.galaxy import Galaxy
+from triaxial.fit.trial import Trial
 from triaxial.io.netcdf import read
 from triaxial.potential.profiles import NFW
 from triaxial.study.engine.tables import write_csv
@@ -15,7 +17,17 @@ from triaxial.study.galaxies.opening import open_galaxy
 
 #: The shells of the truth whose middles lie from 2″ to 18″.
 _SHELLS = slice(1, 6)
-_COLUMNS = ("chi2_per_datum", "mass_to_light", "beta_error", "light_error", "smoothing")
+_COLUMNS = (
+    "chi2_per_datum",
+    "mass_to_light",
+    "beta_error",
+    "light_error",
+    "smoothing",
+    "best_hole",
+    "no_hole_score",
+)
+#: The holes that are compared, over the true one.
+_HOLES = np.array([0, 0.25, 0.5, 0.71, 1, 1.41, 2])
 
 
 def _true_arguments(galaxy: Galaxy, truth: dict[str, Any]) -> dict[str, Any]:
@@ -30,11 +42,29 @@ def _true_arguments(galaxy: Galaxy, truth: dict[str, Any]) -> dict[str, Any]:
     return arguments | {name: np.radians(truth[f"{name}_deg"]) for name in ("theta", "phi", "psi")}
 
 
+def _hole(galaxy: Galaxy, arguments: dict[str, Any], true: Trial) -> dict[str, float]:
+    """Return the best of several holes over the true one, and how much worse the score is with none."""
+    if not true.black_hole:
+        return {"best_hole": np.nan, "no_hole_score": np.nan}
+    like_true = {
+        "smoothing": true.smoothing,
+        "extra_knots": true.extra_knots,
+        "first_guess": true.mass_to_light,
+    }
+    scores = []
+    for factor in _HOLES:
+        changed = arguments | like_true | {"black_hole": factor * true.black_hole}
+        with warnings.catch_warnings(action="ignore"):  # a wrong hole may miss the light
+            scores.append(galaxy.fit(**changed).score)
+    return {"best_hole": _HOLES[np.argmin(scores)], "no_hole_score": scores[0] - min(scores)}
+
+
 def fit(mock: dict[str, Any]) -> xr.Dataset:
     """Fit one mock, and compare it with its truth."""
     truth = json.loads(Path(mock["truth"]["file"]).read_text(encoding="utf-8"))
     galaxy = open_galaxy(mock)
-    trial = galaxy.fit(**_true_arguments(galaxy, truth))
+    arguments = _true_arguments(galaxy, truth)
+    trial = galaxy.fit(**arguments)
     edges = np.array(truth["shell_edges_arcsec"])
     middles = 0.5 * (edges[1:] + edges[:-1])[_SHELLS]
     beta = trial.profiles(middles * galaxy.arcsec).anisotropy.values
@@ -45,14 +75,15 @@ def fit(mock: dict[str, Any]) -> xr.Dataset:
             "beta_error": abs(beta - truth["beta_with_streaming"][_SHELLS]).max(),
             "light_error": trial.light_error,
             "smoothing": trial.smoothing,
+            **_hole(galaxy, arguments, trial),
         }
     )
 
 
 def table(fits: list[str], names: list[str], outputs: list[str]) -> None:
     """The mock galaxies at their true views. The true M/L is 5, and β is compared from 2″ to 18″."""
-    rows = [
-        (name, *(float(found[column]) for column in _COLUMNS))
-        for name, found in zip(names, map(read, fits), strict=True)
-    ]
+    rows = []
+    for name, found in zip(names, map(read, fits), strict=True):
+        values = [float(found[column]) for column in _COLUMNS]
+        rows.append([name, *("" if np.isnan(value) else value for value in values)])
     write_csv(outputs[0], ("mock", *_COLUMNS), rows)
