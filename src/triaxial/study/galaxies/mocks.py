@@ -46,7 +46,7 @@ def _hole(galaxy: Galaxy, arguments: dict[str, Any], true: Trial) -> dict[str, f
     """Return the best of several holes over the true one, and how much worse the score is with none."""
     if not true.black_hole:
         return {"best_hole": np.nan, "no_hole_score": np.nan}
-    like_true = {
+    like_true: dict[str, Any] = {
         "smoothing": true.smoothing,
         "extra_knots": true.extra_knots,
         "first_guess": true.mass_to_light,

@@ -1,7 +1,7 @@
 """Search mock galaxies with several draws of their noise, and tell which intervals hold the truth.
 
-Usage: python benchmarks/coverage.py [NAME:DRAW ...]. Each fit takes from 5 to 20 minutes of one core.
-Draw 0 is the mock's own noise. Tables of trials are kept in results/coverage/, and are used again.
+Usage: python benchmarks/intervals.py [NAME:DRAW ...]. Each fit takes from 5 to 20 minutes of one core.
+Draw 0 is the mock's own noise. Tables of trials are kept in results/intervals/, and are used again.
 """
 
 import json
@@ -15,7 +15,7 @@ import triaxial as tx
 from triaxial.io import netcdf
 
 MOCKS = Path(__file__).resolve().parents[1] / "mocks"
-KEPT = Path("results/coverage")
+KEPT = Path("results/intervals")
 FITS = (
     *(f"{name}:{draw}" for draw in range(4) for name in ("triaxial", "tangential_core")),
     "oblate:0",
