@@ -25,14 +25,15 @@ class Formula(tx.Galaxy):
     def fit(self, black_hole, halo, smoothing, scale_all, **view):
         halo_mass = halo.mass(1.0) if halo else 0.0
         score = 100 + self.score(hole=black_hole, halo=halo_mass, **view)
-        scaling = 1.1 if scale_all else 1.0
+        scaling = 1.04 if scale_all else 1.0
         return SimpleNamespace(
             chi2=score - 16,
             score=score,
             freedom=8.0,
             mass_to_light=5 * (black_hole / 1e9) ** -0.1 if black_hole else 5.0,
             mass_to_light_error=0.05,
-            dark_fraction=0.2 if halo else 0.0,
+            dark_fraction=halo_mass / (halo_mass + 4e12),
+            mass_factor=1.0,
             light_error=0.01,
             black_hole=scaling * black_hole,
             halo_mass=scaling * halo_mass,
@@ -61,14 +62,15 @@ def test_a_gaussian_score_gives_its_own_posterior(gaussian):
     assert trials.sizes["trial"] < 12 * 16  # it stopped before its rounds ran out
     samples = search.posterior(trials)
     assert samples.temperature == 2
-    logs = np.log10([samples.black_hole / 1.1, samples.halo_mass / 1.1])
+    logs = np.log10([samples.black_hole / 1.04, samples.halo_mass / 1.04])
     assert_allclose(logs.mean(axis=1), [9, 12], atol=0.025)
     assert_allclose(logs.std(axis=1), np.sqrt(2) * np.array([0.1, 0.2]), rtol=0.1)
     assert np.corrcoef(logs)[0, 1] == pytest.approx(0.8, abs=0.05)
     # M/L has a tenth of the hole's scatter in ln M, and its own error of 1%.
     expected = np.sqrt(2) * np.hypot(0.1 * 0.1 * np.log(10), 0.01)
     assert np.log(samples.mass_to_light).std() == pytest.approx(expected, rel=0.1)
-    assert_allclose(samples.dark_fraction, 0.2, rtol=1e-3)
+    halo = samples.halo_mass / 1.04
+    assert_allclose(samples.dark_fraction, halo / (halo + 4e12), rtol=0.01)
 
     cold = search.posterior(trials, temperature=1)
     assert np.log10(cold.black_hole).std() == pytest.approx(0.1, rel=0.1)
@@ -81,10 +83,31 @@ def test_the_corner_plot_has_a_panel_for_each_pair(gaussian):
     assert figure.axes[4].get_title().startswith("$9.0")
 
 
-def test_another_searchs_trials_are_refused(gaussian):
-    other = tx.Search(Formula(valley), inclination=1.2, black_hole=(1e6, 1e9))
-    with pytest.raises(ValueError, match="other ranges"):
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"black_hole": (1e6, 1e9)}, "ranges"),
+        ({"halo": HALO.replace(concentration=5)}, "haloes"),
+        ({"mass_to_light": 2}, "settings"),
+        ({"galaxy": tx.Galaxy(LIGHT, DATA, "30 Mpc")}, "data or distance"),
+    ],
+)
+def test_another_searchs_trials_are_refused(gaussian, changes, message):
+    masses = {"black_hole": (1e7, 3e10), "halo_mass": (1e10, 1e14), "halo": HALO}
+    other = tx.Search(**{"galaxy": Formula(valley), "inclination": 1.2} | masses | changes)
+    with pytest.raises(ValueError, match=f"other {message}"):
         other.posterior(gaussian[1])
+    with pytest.raises(ValueError, match=f"other {message}"):
+        other.run(after=gaussian[1])
+
+
+def test_a_halo_that_is_only_a_limit_bounds_no_dark_fraction():
+    galaxy = Formula(lambda halo, **_: (halo / 1e11) ** 2)
+    search = tx.Search(galaxy, inclination=1.2, halo=HALO, halo_mass=(1e9, 1e13))
+    with pytest.warns(tx.ResolutionWarning, match="halo_mass.*upper limit"):
+        samples = search.posterior(search.run(trials=12))
+    assert not samples.dark_fraction.bounded_below
+    assert samples.dark_fraction.min() == pytest.approx(1e9 / 4e12, rel=0.1)
 
 
 def test_a_hole_that_is_not_bounded_has_only_a_limit():
@@ -96,7 +119,7 @@ def test_a_hole_that_is_not_bounded_has_only_a_limit():
     assert (hole.bounded_below, hole.bounded_above) == (0, 1)
     mass = np.geomspace(1e6, 1e10, 10_000)
     below = np.cumsum(np.exp(-((mass / 1e8) ** 2) / 4))
-    limit = 1.1 * np.interp(0.975, below / below[-1], mass)
+    limit = 1.04 * np.interp(0.975, below / below[-1], mass)
     assert hole.interval_95[1] == pytest.approx(limit, rel=0.1)
 
 
@@ -165,6 +188,15 @@ def test_a_search_of_a_mock_has_the_haloes_that_it_proposed():
     halo = tx.profiles.NFW.from_m200(float(first.halo_mass), **options)
     exact = galaxy.fit(inclination=1.13, halo=halo, resolution=0.6, smoothing=0.3)
     assert exact.dark_fraction == pytest.approx(float(first.dark_fraction), rel=0.02)
+
+
+def test_a_searched_halo_keeps_its_concentration():
+    galaxy, _ = mock("oblate", "kinematics.txt", r_max=8)
+    quick = {"inclination": 1.13, "resolution": 0.6, "smoothing": 0.3}
+    search = tx.Search(galaxy, halo=HALO, halo_mass=(1e13, 1e15), **quick)
+    trials = search.evaluate(np.array([[0.5, 0.5, 0.5], [0.5, 0.5, 1.0]]))
+    assert trials.failure.values.tolist() == ["", ""]
+    assert_allclose(trials.halo_mass, [1e14, 1e15], rtol=0.07)
 
 
 def test_a_failed_trial_is_a_marked_point():

@@ -41,6 +41,10 @@ _LONGEST_FALL = 0.25
 _LEAST_STELLAR_SHARE = 0.02
 
 
+class TooHeavyWarning(ConvergenceWarning):
+    """No stars are left room. The trial's poor score is still that of its halo, so a search keeps it."""
+
+
 class Attempt(NamedTuple):
     """The fit in one potential."""
 
@@ -100,23 +104,26 @@ class Fitting:
             attempt = self._attempt(ratio, attempt.solution, speed=attempt.solution.speed)
         return Outcome(attempt, attempt.solution.settled, 2 * attempt.solution.speed_error)
 
-    def balanced(self, ratio: float, stellar_share: float) -> Outcome:
-        """Find the ratio, with the halo and the hole as they are. Both arguments are first guesses."""
+    def balanced(self, ratio: float, stellar_share: float, leeway: float = 0.0) -> Outcome:
+        """Find the ratio, from first guesses at it and at the stars' share of the mass.
+
+        The halo and the hole stay as they are, unless all masses need to change by less than `leeway`.
+        """
+        tolerance = max(leeway, _NEGLIGIBLE_SCALING)
         attempt = self._attempt(ratio, earlier=None)
         for _ in range(_MOST_LIBRARIES - 1):
-            if (
-                abs(attempt.scaling - 1) < _NEGLIGIBLE_SCALING
-                or stellar_share < _LEAST_STELLAR_SHARE
-            ):
+            if abs(attempt.scaling - 1) < tolerance or stellar_share < _LEAST_STELLAR_SHARE:
                 break
             growth = max(1 + (attempt.scaling - 1) / stellar_share, _LONGEST_FALL)
             last = attempt
             attempt = self._attempt(last.ratio * growth, last.solution)
             stellar_share = _stellar_share(last, attempt, expected=stellar_share)
 
-        settled = abs(attempt.scaling - 1) < _NEGLIGIBLE_SCALING
+        if abs(attempt.scaling - 1) < leeway:
+            return Outcome(attempt, attempt.solution.settled, 2 * attempt.solution.speed_error)
+        settled = abs(attempt.scaling - 1) < tolerance
         if not settled:
-            warn(_why_unsettled(attempt, stellar_share), ConvergenceWarning)
+            _warn_unsettled(attempt, stellar_share)
         error = 2 * attempt.solution.speed_error / stellar_share
         speed = self.masses.speed(attempt.ratio)
         solution = self._solve(attempt.library, speed, attempt.solution, free=False)
@@ -178,13 +185,17 @@ def _stellar_share(last: Attempt, now: Attempt, expected: float) -> float:
     return float(np.clip(measured, implied / 2, min(2 * implied, 1)))
 
 
-def _why_unsettled(attempt: Attempt, stellar_share: float) -> str:
+def _warn_unsettled(attempt: Attempt, stellar_share: float) -> None:
     if attempt.scaling < 1 and stellar_share < 2 * _LEAST_STELLAR_SHARE:
-        return (
+        warn(
             f"the halo and the black hole alone have {1 / attempt.scaling - 1:.0%} more mass than the "
-            "kinematics allow, so no mass-to-light ratio fits"
+            "kinematics allow, so no mass-to-light ratio fits",
+            TooHeavyWarning,
         )
-    return (
-        f"the masses were still off by {abs(attempt.scaling - 1):.1%} in the last of {_MOST_LIBRARIES} "
-        f"potentials. Give a first_guess near {attempt.ratio:.3g}, or hold mass_to_light"
-    )
+    else:
+        warn(
+            f"the masses were still off by {abs(attempt.scaling - 1):.1%} in the last of "
+            f"{_MOST_LIBRARIES} potentials. Give a first_guess near {attempt.ratio:.3g}, or hold "
+            "mass_to_light",
+            ConvergenceWarning,
+        )

@@ -14,7 +14,7 @@ from triaxial.fit.fitting import Fitting, Outcome
 from triaxial.fit.halo import Halo
 from triaxial.fit.layout import Layout
 from triaxial.fit.light import MGE
-from triaxial.fit.masses import Masses
+from triaxial.fit.masses import Isotropic, Masses
 from triaxial.fit.observations import Observations
 from triaxial.fit.trial import Ingredients, Trial
 from triaxial.fit.view import View
@@ -38,7 +38,8 @@ class Galaxy:
         Such as "31.3 Mpc".
     mass : MGE, optional
         The stars' mass, if that does not follow the light. The mass-to-light ratio multiplies it, so
-        give the light with each Gaussian scaled by its relative M/L, or else solar masses per pc².
+        give the light with each Gaussian scaled by its relative M/L. Or give plain numbers of solar
+        masses per pc², and the ratio is then only a factor on them.
 
     Examples
     --------
@@ -98,12 +99,13 @@ class Galaxy:
         mass_to_light: float | None = None,
         black_hole: Any = 0.0,
         halo: Any = None,
-        scale_all: bool = False,
+        scale_all: bool | float = False,
         position_angle: Any = None,
         smoothing: float | None = None,
         resolution: float = 1.0,
         extra_knots: bool | None = None,
         first_guess: float | None = None,
+        mass_factor: float = 1.0,
         **misspelt: Any,
     ) -> Trial:
         """Fit f(J) ≥ 0, with both senses of each tube, in one trial potential.
@@ -125,9 +127,10 @@ class Galaxy:
         halo : named profile or potential, optional
             In solar masses and kpc, as from `NFW.from_m200`; or a galpy potential with its `ro` and
             `vo`. Its axes are the stars'.
-        scale_all : bool
+        scale_all : bool or float
             Let the halo and the hole scale with the stars, which is about three times as fast. The
-            trial reports the masses with which they end.
+            trial reports the masses with which they end, but its halo keeps its scale radius and so
+            changes its concentration. A number such as 0.05 is the most by which they may scale.
         position_angle : float, optional
             In degrees, in place of that of the first instrument. The others turn with it, so that
             the angles between them are kept.
@@ -140,6 +143,9 @@ class Galaxy:
             light. Hold this and the smoothing fixed to compare trials.
         first_guess : float, optional
             The mass-to-light ratio to start from; by default that of an isotropic sphere.
+        mass_factor : float
+            A factor on that sphere's whole mass. An earlier trial's `mass_factor` saves time, even if
+            its halo was another.
         **misspelt
             Any other keyword is refused, with a suggestion.
 
@@ -161,6 +167,7 @@ class Galaxy:
         require_known(misspelt, [name for name in locals() if name not in ("self", "misspelt")])
         view = self._view((p, q, u), (theta, phi, psi), inclination, mirror)
         masses = self._masses(view, halo, solar_masses(black_hole, "black_hole"))
+        leeway = within(float(scale_all), "scale_all", 0, 1)
         resolution = within(resolution, "resolution", 0.5, 1.5)
         layout = Layout.for_galaxy(self.light, self._data.values).times(resolution)
         fitting = Fitting(
@@ -173,16 +180,21 @@ class Galaxy:
             smoothing=None if smoothing is None else positive(smoothing, "smoothing"),
         )
 
-        ratio, stellar_share = self._first_guess(masses, mass_to_light or first_guess)
+        isotropic = self._isotropic(masses)
+        ratio, stellar_share = isotropic.guess(positive(mass_factor, "mass_factor"))
+        if mass_to_light or first_guess:
+            ratio = positive(mass_to_light or first_guess, "mass_to_light or first_guess")
+        else:
+            plausibility.require_possible_mass_to_light(isotropic.whole)
         fitting, extra_knots = fitting.with_enough_knots(ratio, extra_knots)
         if mass_to_light is not None:
             outcome = fitting.held(positive(mass_to_light, "mass_to_light"))
-        elif scale_all or masses.only_stars:
+        elif leeway >= 1 or masses.only_stars:
             outcome = fitting.scaled(ratio)
         else:
-            outcome = fitting.balanced(ratio, stellar_share)
+            outcome = fitting.balanced(ratio, stellar_share, leeway)
 
-        trial = self._trial(fitting, outcome, resolution, extra_knots)
+        trial = self._trial(fitting, outcome, isotropic, resolution, extra_knots)
         if smoothing is None:
             scoring.check_smoothing(trial.smoothing)
         if mass_to_light is None and outcome.settled:
@@ -230,18 +242,18 @@ class Galaxy:
         stars = gaussians.deprojected(view, self.distance)
         return stars.replace(mass=np.array(stars.mass) / np.sum(stars.mass))
 
-    def _first_guess(self, masses: Masses, given: float | None) -> tuple[float, float]:
-        """Return the mass-to-light ratio to start from, and the stars' share of the mass that is felt."""
+    def _isotropic(self, masses: Masses) -> Isotropic:
         radius = np.maximum(np.hypot(*self._data.centres.T) * self.arcsec, self.field[0])
         mean_square = np.sum(self._data.values[:, :2] ** 2, axis=1)  # V² + σ²
-        ratio, stellar_share = masses.isotropic(radius, mean_square)
-        if given is not None:
-            return positive(given, "mass_to_light or first_guess"), stellar_share
-        plausibility.require_possible_mass_to_light(ratio / stellar_share)
-        return ratio, stellar_share
+        return masses.isotropic(radius, mean_square)
 
     def _trial(
-        self, fitting: Fitting, outcome: Outcome, resolution: float, extra_knots: bool
+        self,
+        fitting: Fitting,
+        outcome: Outcome,
+        isotropic: Isotropic,
+        resolution: float,
+        extra_knots: bool,
     ) -> Trial:
         masses, attempt = fitting.masses, outcome.attempt
         errors = attempt.library.true_light_errors(attempt.solution.x)
@@ -255,6 +267,7 @@ class Galaxy:
             view=fitting.view,
             mass_to_light=ratio,
             mass_to_light_error=ratio * outcome.relative_error,
+            mass_factor=attempt.scaling * (attempt.ratio + isotropic.fixed) / isotropic.whole,
             halo_mass=masses.halo.mass(attempt.scaling) if masses.halo else 0.0,
             dark_fraction=masses.dark_fraction(attempt.ratio, effective_radius),
             freedom=attempt.solution.freedom,

@@ -55,6 +55,8 @@ class Halo:
             return self
         if not isinstance(halo, Profile):
             raise ValueError("only the parameters of a named profile can be searched")
+        if slope is not None and "gamma" not in halo.parameters:
+            raise ValueError(f"a {type(halo).__name__} halo has no inner slope to set")
         changes = {"m200" if isinstance(halo, VirialNFW) else "mass": mass, "gamma": slope}
         halo = halo.replace(**{name: value for name, value in changes.items() if value is not None})
         if scale_radius is None:

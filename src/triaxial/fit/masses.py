@@ -5,6 +5,7 @@ In model units G, the mass of the stars and 1 kpc are all 1.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,18 @@ from triaxial.units import G_KPC
 _LEAST_STELLAR_SHARE = 0.05
 #: The order of the multipole expansion that serves for stars whose c/a is above each of these.
 _ORDERS = {0.5: 8, 0.35: 12, 0.28: 16, 0.2: 24}
+
+
+class Isotropic(NamedTuple):
+    """The masses of an isotropic sphere with a galaxy's kinematics, as mass-to-light ratios."""
+
+    whole: float  # what the stars would need alone
+    fixed: float  # what the halo and the hole give instead
+
+    def guess(self, factor: float) -> tuple[float, float]:
+        """Return the stars' ratio and their share of the mass, if the whole is larger by a `factor`."""
+        share = max(1 - self.fixed / (factor * self.whole), _LEAST_STELLAR_SHARE)
+        return share * factor * self.whole, share
 
 
 @dataclass(frozen=True)
@@ -69,19 +82,18 @@ class Masses:
         stellar = ratio * self.luminosity * float(self.of_stars.circular_speed(r)) ** 2 * r
         return dark / (dark + stellar)
 
-    def isotropic(self, radius: Array, mean_square: Array) -> tuple[float, float]:
-        """Return the ratio at which an isotropic sphere has the data's V² + σ² at projected radii.
-
-        Also return the stars' share of its pressure.
-        """
+    def isotropic(self, radius: Array, mean_square: Array) -> Isotropic:
+        """Return the isotropic sphere that has the data's V² + σ² at projected radii."""
         fixed = np.zeros(len(radius))
         if self.halo is not None:
             fixed += self._mean_square(self.halo.potential, radius)
         if self.black_hole:
             fixed += self._mean_square(Multipole.point_mass(self.black_hole), radius)
-        share = np.maximum(1 - fixed / mean_square, _LEAST_STELLAR_SHARE)
         per_ratio = self.luminosity * self._mean_square(self.of_stars, radius)
-        return float(np.median(share * mean_square / per_ratio)), float(np.median(share))
+        return Isotropic(
+            whole=float(np.median(mean_square / per_ratio)),
+            fixed=float(np.median(fixed / per_ratio)),
+        )
 
     def _mean_square(self, potential: Multipole, radius: Array) -> Array:
         """Return the σ² in (km/s)² that a `potential` in solar masses gives at projected radii."""

@@ -24,7 +24,7 @@ from triaxial.potential.profiles import Gaussians
 from triaxial.support.arrays import Array, as_radii
 from triaxial.support.datasets import variable
 from triaxial.support.sources import late
-from triaxial.units import Units
+from triaxial.units import Units, in_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,6 +75,8 @@ class Trial:
     mass_to_light, mass_to_light_error : float
         In solar units. The error is from the noise and from the choice of smoothing. It holds the
         view, the halo and the hole fixed, so a search gives a larger one.
+    mass_factor : float
+        The mass that the kinematics feel, over that of an isotropic sphere. It serves as a first guess.
     black_hole, halo_mass : float
         In solar masses. The halo's is the `mass` of a named profile, and M200 for one from
         `NFW.from_m200` or for any other potential.
@@ -116,6 +118,7 @@ class Trial:
     view: View
     mass_to_light: float
     mass_to_light_error: float
+    mass_factor: float
     halo_mass: float
     dark_fraction: float
     freedom: float
@@ -200,7 +203,7 @@ class Trial:
 
     def profiles(self, r: Array) -> xr.Dataset:
         """Return the shape, anisotropy, orbit families and enclosed mass at radii `r` in kpc."""
-        r = as_radii(r)
+        r = as_radii(in_unit(r, "kpc", "r"))
         b, c = axis_ratios(self.stars, r, "light")
         gravity = self._ingredients.gravity
         without_rotation = self.model.rotating(short_axis=0.0, long_axis=0.0)

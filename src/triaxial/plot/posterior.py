@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from triaxial.plot.style import BLUE, GREY, ORANGE, RED, new_figure, style
+from triaxial.units import in_unit
 
 _LABELS = {
     "mass_to_light": "$M/L$ [solar]",
@@ -38,6 +39,10 @@ def _as_drawn(name: str, values: Any) -> Any:
     if name in _LOGARITHMIC:
         return np.log10(values)
     return np.degrees(values) if name == "inclination" else np.asarray(values)
+
+
+def _unit_of(samples: xr.DataArray) -> str:
+    return "" if samples.units == "1" else str(samples.units)
 
 
 def _varying(samples: xr.Dataset) -> list[str]:
@@ -80,10 +85,16 @@ def corner(
     """
     from corner import corner as draw  # which imports pyplot
 
+    if "sample" not in samples.dims:
+        raise ValueError("a corner plot needs the samples from Search.posterior")
     names = _varying(samples) or ["mass_to_light"]
     truths = truths or {}
     if unknown := set(truths) - {*_LABELS, *samples}:
         raise ValueError(f"truths has {', '.join(sorted(unknown))}, which the samples do not")
+    marked = {
+        name: _as_drawn(name, in_unit(truths[name], _unit_of(samples[name]), name))
+        for name in set(names) & set(truths)
+    }
     side = 1.9 * len(names) + 1.8
     count = len(names)
     with style():
@@ -100,7 +111,7 @@ def corner(
         draw(
             np.column_stack([_as_drawn(name, samples[name].values) for name in names]),
             labels=[_LABELS[name] for name in names],
-            truths=[_as_drawn(name, truths[name]) if name in truths else None for name in names],
+            truths=[marked.get(name) for name in names],
             truth_color=ORANGE,
             color=BLUE,
             levels=(0.68, 0.95),

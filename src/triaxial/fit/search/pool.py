@@ -23,6 +23,10 @@ _THINNING = 2
 _DRIFT = 0.5
 #: Each starts this far from an earlier point, in units of the cube's side, so that no two coincide.
 _JITTER = 1e-3
+#: This share of a round is drawn from the posterior itself, so that it is checked where it is high.
+_DRAWN_SHARE = 1 / 3
+#: A floor under a candidate's variance, which rounding can make negative.
+_LEAST_DOUBT = 1e-12
 #: Candidates for the next trials come from the pool and from the whole cube, so many from each.
 _FROM_POOL, _FROM_CUBE = 1000, 400
 
@@ -92,23 +96,25 @@ def _starts(surrogate: Surrogate, seed: int) -> Array:
 
 
 def most_telling(surrogate: Surrogate, pool: Pool, count: int, seed: int) -> Array:
-    """Return `count` points at which the score may be good, and is least known.
+    """Return `count` points: some from the posterior, and the rest where it is least known.
 
     They are taken one by one. Each lessens the doubt around it, whatever its score will be.
     """
     rng = np.random.default_rng(seed)
-    distinct = np.unique(pool.points, axis=0)
-    from_pool = rng.permutation(distinct)[: max(_FROM_POOL, count)]
+    wanted = int(_DRAWN_SHARE * count)
+    drawn = np.unique(rng.choice(pool.points, wanted, p=pool.weights(pool.excess)), axis=0)
+    from_pool = rng.permutation(np.unique(pool.points, axis=0))[: max(_FROM_POOL, count)]
     from_cube = surrogate.space.all_over(seed)[:_FROM_CUBE]
-    candidates = np.vstack([from_pool, from_cube[surrogate.allows(from_cube)]])
+    candidates = np.vstack([drawn, from_pool, from_cube[surrogate.allows(from_cube)]])
 
     hopeful, covariance, noise = surrogate.doubts(candidates)
     promise = np.exp(-np.maximum(hopeful, 0) / (2 * _BROADENING))
     chosen = []
-    for _ in range(min(count, len(candidates))):
-        best = np.argmax(promise * np.maximum(np.diag(covariance), 0))
+    for index in range(min(count, len(candidates))):
+        worth = promise * np.maximum(np.diag(covariance), _LEAST_DOUBT)
+        best = index if index < len(drawn) else int(np.argmax(worth))
         chosen.append(best)
         promise[best] = -1.0
         shared = covariance[best].copy()
         covariance -= np.outer(shared, shared) / (shared[best] + noise)
-    return candidates[chosen]
+    return rng.permutation(candidates[chosen])  # so that any part of a round is a fair sample

@@ -36,6 +36,8 @@ _SHIFT_WANTED = 0.125
 _TYPICAL = 9
 #: A parameter whose samples span less than this share of their size is held.
 _HELD = 1e-4
+#: These rise with a parameter of the search, and are no better bounded than it is.
+_FOLLOWS = {"dark_fraction": "halo_mass", "q": "inclination", "theta": "inclination"}
 
 
 class Check(NamedTuple):
@@ -154,8 +156,9 @@ class Posterior:
         coordinates = dict(zip(self._space.ranges, points.T, strict=True))
         samples = xr.Dataset({"point": (("sample", "coordinate"), points)})
         for name, values in self._columns(points).items():
-            has_edges = name in self._space.searched and name != "u"
-            bounded = summary.bounded(coordinates[name]) if has_edges else (True, True)
+            cause = name if name in self._space.searched else _FOLLOWS.get(name, name)
+            has_edges = cause in self._space.searched and cause != "u"
+            bounded = summary.bounded(coordinates[cause]) if has_edges else (True, True)
             numbers = values.astype(float)
             samples[name] = ("sample", numbers, summary.attributes(name, numbers, *bounded))
         return samples.assign_attrs(

@@ -9,6 +9,7 @@
 
 import copy
 import warnings
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from tqdm import tqdm
 
 from triaxial.errors import DataWarning, ResolutionWarning, warn
 from triaxial.fit import plausibility
+from triaxial.fit.fitting import TooHeavyWarning
 from triaxial.fit.galaxy import Galaxy, solar_masses
 from triaxial.fit.halo import Halo
 from triaxial.fit.residual import LIGHT_MET, LightWarning
@@ -25,7 +27,7 @@ from triaxial.fit.scoring import FIRST_SMOOTHING, SmoothingWarning, check_smooth
 from triaxial.fit.search import pilot, summary, table
 from triaxial.fit.search.space import Space
 from triaxial.fit.trial import Trial
-from triaxial.support.arrays import Array, whole, within
+from triaxial.support.arrays import Array, positive, whole, within
 from triaxial.units import in_unit
 
 if TYPE_CHECKING:
@@ -34,6 +36,9 @@ if TYPE_CHECKING:
 _DEFAULT_P, _DEFAULT_Q = (0.6, 1.0), (0.35, 1.0)
 #: The coarse search has this resolution, so many rounds, and so many trials in each for each parameter.
 _COARSE_RESOLUTION, _COARSE_ROUNDS, _COARSE_TRIALS = 0.6, 3, 2
+#: Searched masses may scale with the stars by so much, which changes a halo's concentration by less
+#: than half of that. In the coarse search they scale freely.
+_LEEWAY, _COARSE_LEEWAY = 0.05, 1.0
 #: A search gives up if the full trials at so many of its best points all fail.
 _FIRST_TRIES = 8
 
@@ -42,7 +47,7 @@ class _FirstTrial(NamedTuple):
     """What the first trial that succeeds fixes for the others, as arguments of `Galaxy.fit`."""
 
     smoothing: float
-    first_guess: float | None
+    mass_factor: float
     extra_knots: bool
 
 
@@ -60,8 +65,8 @@ class Search:
         (0, π/2) takes every inclination at which the flattest Gaussian's c/a is above 0.1.
     black_hole, halo_mass : mass, or pair of masses
         As quantities, text, or solar masses. A range is searched in the logarithm. If every mass is
-        searched, each trial scales them with the stars, so they end near the values that were proposed.
-        If one is held, each trial ends with exactly those values, and takes two or three times as long.
+        searched, a trial may scale them with the stars by up to 5%, and its row has their final values.
+        If one is held, each trial ends with exactly those that were proposed, and takes twice as long.
     halo : named profile, optional
         As in `Galaxy.fit`. `halo_mass` replaces its mass, which is M200 if it is from `NFW.from_m200`.
     halo_scale_radius, halo_slope : float, or pair, optional
@@ -112,11 +117,13 @@ class Search:
         self.galaxy = galaxy
         self.halo = halo
         self.options: dict[str, Any] = {
-            "mass_to_light": mass_to_light,
-            "smoothing": smoothing,
+            "mass_to_light": _one_number(mass_to_light, "mass_to_light"),
+            "smoothing": _one_number(smoothing, "smoothing"),
             "resolution": within(resolution, "resolution", 0.5, 1.5),
         }
         self._halo = None if halo is None else Halo(halo)
+        self._leeway = _LEEWAY
+        self._first_guess = np.nan  # the first trial's ratio, which tables record
         self._first_trial: _FirstTrial | None = None
         self._latest: tuple[Any, Posterior] | None = None
         for end in (0, 1):  # so that a range that no halo can have is refused now
@@ -135,6 +142,8 @@ class Search:
         return self._fit(point, {})
 
     def _fit(self, point: Array, settings: dict[str, Any]) -> Trial:
+        if np.shape(point) != (len(self.space.ranges),):
+            raise ValueError("a point is a row of `point`, in a table of trials or of samples")
         given = self.space.parameters(point)
         if given is None:
             raise ValueError("the light has no deprojection at this point")
@@ -143,13 +152,11 @@ class Search:
         arguments |= self.options | settings
         if self._first_trial is not None:
             arguments |= self._first_trial._asdict()
-        if self.halo is not None:
-            arguments["first_guess"] = None  # each halo leaves the stars another share
         return self.galaxy.fit(
             **arguments,
             black_hole=given.get("black_hole", 0.0),
             halo=self._halo_at(given),
-            scale_all=not self._holds_a_mass,
+            scale_all=False if self._holds_a_mass else self._leeway,
         )
 
     def _halo_at(self, given: dict[str, Any]) -> Halo | None:
@@ -188,7 +195,8 @@ class Search:
         coarse = copy.copy(self)
         resolution = min(_COARSE_RESOLUTION, self.options["resolution"])
         coarse.options = self.options | {"resolution": resolution}
-        coarse._first_trial = _FirstTrial(FIRST_SMOOTHING, first_guess=None, extra_knots=False)
+        coarse._leeway = _COARSE_LEEWAY
+        coarse._first_trial = _FirstTrial(FIRST_SMOOTHING, mass_factor=1.0, extra_knots=False)
         count = _COARSE_TRIALS * len(self.searched)
         done = coarse.evaluate(self.space.spread(count + table.FEWEST_TRIALS, seed=1))
         for _ in range(_COARSE_ROUNDS - 1):
@@ -199,9 +207,10 @@ class Search:
         """Take the smoothing, the knots and the first guess of earlier `trials`, so that scores compare."""
         self._require_own(trials)
         if np.isfinite(trials.attrs["smoothing"]):
+            self._first_guess = trials.attrs["first_guess"]
             self._first_trial = _FirstTrial(
                 smoothing=trials.attrs["smoothing"],
-                first_guess=trials.attrs["first_guess"],
+                mass_factor=trials.attrs.get("mass_factor", 1.0),
                 extra_knots=bool(trials.attrs.get("extra_knots", False)),
             )
 
@@ -237,12 +246,27 @@ class Search:
         return self._latest[1]
 
     def _require_own(self, trials: xr.Dataset) -> None:
-        """Refuse the trials of a search with other ranges, whose points mean something else."""
-        ranges = np.ravel(list(self.space.ranges.values()))
-        theirs = np.atleast_1d(trials.attrs.get("ranges", ranges))
-        same_ranges = theirs.shape == ranges.shape and np.allclose(theirs, ranges)
-        if not same_ranges or trials.attrs["count"] != self._count:
-            raise ValueError("these trials are from a search with other ranges, or other data")
+        """Refuse the trials of another search, whose points and scores mean something else."""
+        for name, ours in self._signature.items():
+            theirs = np.atleast_1d(trials.attrs.get(name, ours))
+            if theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=1e-4, atol=0):
+                raise ValueError(
+                    f"these trials are from a search with other {name.replace('_', ' ')}"
+                )
+
+    @cached_property
+    def _signature(self) -> dict[str, Array]:
+        """Numbers that tell this search from others."""
+        galaxy = self.galaxy
+        signal = sum(np.sum(abs(d.values / d.errors)[d.good]) for d in galaxy.kinematics)
+        mass = (galaxy.mass or galaxy.light).luminosities(galaxy.distance).sum()
+        halo = self._halo_at({name: ends[0] for name, ends in self.space.ranges.items()})
+        return {
+            "ranges": np.ravel(list(self.space.ranges.values())),
+            "data_or_distance": np.array([self._count, signal, galaxy.luminosity, mass]),
+            "haloes": np.array([halo.mass_within(r) if halo else 0.0 for r in galaxy.field]),
+            "settings": np.array([value or 0.0 for value in self.options.values()], float),
+        }
 
     @property
     def _count(self) -> int:
@@ -252,7 +276,7 @@ class Search:
         """Fit at `points`, with the smoothing of the trials that they come `after`.
 
         A trial that fails, does not converge or misses the light by 10% gets an infinite χ² and
-        score, and its `failure` says why.
+        score, and its `failure` says why. `judged` lowers that limit to 5% if other trials meet it.
         """
         if after is not None:
             self.continue_from(after)
@@ -269,8 +293,9 @@ class Search:
             return row | failed | {"failure": str(error) or type(error).__name__}
 
         if not faults and self._first_trial is None:
-            first_guess = round(trial.mass_to_light, 3) or trial.mass_to_light
-            self._first_trial = _FirstTrial(trial.smoothing, first_guess, trial.extra_knots)
+            mass_factor = round(trial.mass_factor, 2)  # so that its last bits steer no later trial
+            self._first_trial = _FirstTrial(trial.smoothing, mass_factor, trial.extra_knots)
+            self._first_guess = trial.mass_to_light
         row |= trial.view._asdict()
         row |= {name: getattr(trial, name) for name in table.OF_TRIAL}
         if faults:
@@ -281,6 +306,7 @@ class Search:
         """Fit at one point. Every warning is a fault, but the light is judged by `table.light_fault`."""
         with warnings.catch_warnings(record=True, action="always") as caught:
             warnings.simplefilter("ignore", LightWarning)
+            warnings.simplefilter("ignore", TooHeavyWarning)
             # `judged` gives these two once, for the whole search.
             warnings.simplefilter("ignore", DataWarning)
             warnings.simplefilter("ignore", SmoothingWarning)
@@ -299,14 +325,15 @@ class Search:
         trials["failure"] = ("trial", np.array([row["failure"] for row in rows], str))
         trials["point"] = (("trial", "coordinate"), points)
         first = self._first_trial or _FirstTrial(
-            smoothing=np.nan, first_guess=np.nan, extra_knots=False
+            smoothing=np.nan, mass_factor=np.nan, extra_knots=False
         )
         return trials.assign_attrs(
             first._asdict(),
             extra_knots=int(first.extra_knots),
             count=self._count,
             searched=" ".join(self.searched),
-            ranges=np.ravel(list(self.space.ranges.values())),
+            first_guess=self._first_guess,
+            **self._signature,
         )
 
     def run(
@@ -398,7 +425,7 @@ class Search:
         Parameters
         ----------
         trials : xarray.Dataset
-            From `run`.
+            From `run`. Give them all, since the poor ones set the limits.
         samples : int
         temperature : float, optional
             T. By default it is √(m/2), where m is the best trial's `freedom`, since scores differ by
@@ -442,6 +469,12 @@ def _view_ranges(p: Any, q: Any, inclination: Any) -> dict[str, Any]:
     if p is not None or q is not None:
         raise ValueError("give either an inclination, or p and q")
     return {"inclination": in_unit(inclination, "rad", "inclination")}
+
+
+def _one_number(value: Any, name: str) -> float | None:
+    if np.ndim(value):
+        raise ValueError(f"{name} has no range: give one value, or leave it to be found")
+    return None if value is None else positive(value, name)
 
 
 def _range_in(value: Any, unit: str, name: str) -> Array | None:

@@ -120,5 +120,10 @@ class Surrogate:
         if name not in self._results:
             best = np.argsort(self._excess, kind="stable")[:_BEST_TRIALS]
             known = values[best].round(_RESULT_DECIMALS)
-            self._results[name] = _process(self._features(self.points[best]), known)
-        return self._results[name].predict(self._features(points))
+            self._results[name] = _process(self._result_features(self.points[best]), known)
+        return self._results[name].predict(self._result_features(points))
+
+    def _result_features(self, points: Array) -> Array:
+        """Add the logarithms of the masses, since a result may be a power of a small one."""
+        is_mass = [name in self._mass_scales for name in self.space.ranges]
+        return np.hstack([self._features(points), points[:, is_mass]])

@@ -53,6 +53,8 @@ def profiles(profiles: str, title: str) -> Figure:
         "share of the light": families,
         r"enclosed mass [$M_\odot$]": {"all": data.enclosed_mass, "stars": data.stellar_mass},
     }
+    if not data.attrs["settled"]:
+        title += " (NOT SETTLED)"
     figure, axes = new_figure(2, 2, (10.5, 7.5), title)
     for ax, (label, curves) in zip(axes.flat, panels.items(), strict=True):
         for name, values in curves.items():

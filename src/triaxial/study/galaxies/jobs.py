@@ -79,7 +79,9 @@ def best(batches: list[str], galaxy: dict[str, Any], outputs: list[str], record:
     trials_file, profiles_file, maps_file, model_file, posterior_file = outputs
     results = {
         trials_file: trials,
-        profiles_file: xr.concat(profiles, "trial", data_vars="all"),
+        profiles_file: xr.concat(profiles, "trial", data_vars="all").assign_attrs(
+            settled=samples.settled
+        ),
         maps_file: stacked(best.maps).assign_attrs(summary=best.summary),
         posterior_file: samples,
     }

@@ -3,15 +3,16 @@
 import numpy as np
 import xarray as xr
 
+from triaxial.fit.search.table import UNITS
 from triaxial.io.netcdf import read
 from triaxial.study.engine.tables import write_csv
 
 _OF_QUANTITY = ("best", "low", "high")
 _OF_SEARCH = ("trials", "accepted", "failed")
-_OF_POSTERIOR = ("median", "low_68", "high_68", "note")
+_OF_POSTERIOR = ("median", "low_68", "high_68", "unit", "note")
 _COLUMNS = ("galaxy", "quantity", *_OF_QUANTITY, *_OF_SEARCH, *_OF_POSTERIOR)
 #: For these a value that the data do not bound would depend only on the range that was searched.
-_MASSES = ("black_hole", "halo_mass")
+_MASSES = ("black_hole", "halo_mass", "dark_fraction")
 _NOTES = {(1, 1): "", (0, 1): "upper limit", (1, 0): "lower limit", (0, 0): "not bounded"}
 
 
@@ -32,6 +33,7 @@ def table(searches: list[str], posteriors: list[str], names: list[str], outputs:
         searched = trials.attrs["searched"].split()
         for quantity in ("chi2_per_datum", "mass_to_light", *searched, *dark, "light_error"):
             row = shared | {"quantity": quantity, "best": float(best[quantity])}
+            row["unit"] = UNITS.get(quantity, "")
             if quantity in samples:
                 row |= _of_samples(samples[quantity], settled=samples.attrs["settled"])
             else:
