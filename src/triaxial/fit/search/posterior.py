@@ -4,7 +4,7 @@
 2. Interpolate each trial's mass-to-light ratio and final masses to those points. Scatter the ratio by
    the error that it has in one trial.
 3. Do the same without the latest trials. The posterior has settled if that surrogate predicts their
-   scores, and gives the same intervals.
+   scores and gives the same intervals, and if the surrogate's own doubt would not move them.
 """
 
 from functools import cached_property
@@ -32,6 +32,8 @@ _FEWEST_UNSEEN = 4
 _SCORE_ERROR_WANTED = 2.0
 #: No end of a 95% interval may move by more than this share of its width, about half a standard error.
 _SHIFT_WANTED = 0.125
+#: Nor may it if the score is everywhere so many of the surrogate's standard errors lower than expected.
+_HOPE = 0.5
 #: The error of the mass-to-light ratio in one trial is the median over so many of the best.
 _TYPICAL = 9
 #: A parameter whose samples span less than this share of their size is held.
@@ -55,7 +57,7 @@ class Check(NamedTuple):
         else:
             cause = (
                 f"without the latest trials their scores are missed by {self.score_error:.1f} (rms), "
-                f"and an interval moves by {self.interval_shift:.0%} of its width"
+                f"and an interval may move by {self.interval_shift:.0%} of its width"
             )
         return f"the posterior has not settled, so run more rounds: {cause}"
 
@@ -87,7 +89,9 @@ class Posterior:
             return Check(score_error=np.nan, interval_shift=np.nan, settled=False)
         without = Surrogate(self._space, earlier, self._temperature)
         error = self._score_error(without, unseen=self._trials.isel(trial=slice(seen, None)))
-        shift = self._interval_shift(without)
+        points = self._pool.points
+        others = without.excess(points), self._surrogate.hopeful_excess(points, _HOPE)
+        shift = max(map(self._interval_shift, others))
         predicts = error < _SCORE_ERROR_WANTED * self._temperature
         settled = predicts and shift < _SHIFT_WANTED and self._pool.arrived
         return Check(error, shift, bool(settled))
@@ -103,14 +107,14 @@ class Posterior:
             return np.nan
         return self._temperature * float(np.sqrt(np.mean((predicted - scores)[relevant] ** 2)))
 
-    def _interval_shift(self, without: Surrogate) -> float:
-        """Return the largest shift of an interval. Both posteriors weight the same points."""
+    def _interval_shift(self, other_excess: Array) -> float:
+        """Return the largest shift of an interval, if the pool's points had another excess."""
         points = self._pool.points
         values = dict(zip(self._space.ranges, points.T, strict=True))  # in the cube, and so in ln M
         found = self._space.values(points)
         compared = [found[name] if name == "u" else values[name] for name in self._space.searched]
         compared.append(self._mass_to_light(points))
-        other_weights = self._pool.weights(without.excess(points))
+        other_weights = self._pool.weights(other_excess)
 
         shifts = [0.0]
         for column in compared:

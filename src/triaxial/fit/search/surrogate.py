@@ -76,11 +76,9 @@ class Surrogate:
     def _features(self, points: Array) -> Array:
         """Return the variables of the processes, at allowed `points`. Each spans about 1."""
         values = self.space.values(points)
-        coordinates = dict(zip(self.space.ranges, points.T, strict=True))
+        features = list(points[:, self.space.varies].T)
         # A small mass changes the kinematics in proportion to itself, and not to its logarithm.
-        for name, scale in self._mass_scales.items():
-            coordinates[name] = np.log1p(values[name] / scale)
-        features = [coordinates[name] for name in self.space.searched]
+        features += [np.log1p(values[name] / scale) for name, scale in self._mass_scales.items()]
         if "u" in self.space.searched:
             views = self.space.light.views(values["p"], values["q"], values["u"], values["mirror"])
             # Tubes turn about the long and the short axis: how each lies on the sky, and out of it.
@@ -91,6 +89,11 @@ class Surrogate:
     def excess(self, points: Array) -> Array:
         """Return the expected score over the temperature, less `least`."""
         return _KNEE * np.expm1(self._score.predict(self._features(points)))
+
+    def hopeful_excess(self, points: Array, errors: float) -> Array:
+        """Return the excess at so many of the process's standard `errors` below that expected."""
+        mean, error = self._score.predict(self._features(points), return_std=True)
+        return _KNEE * np.expm1(mean - errors * error)
 
     def doubts(self, points: Array) -> tuple[Array, Array, float]:
         """Return the excess at one standard error below that expected, and the process's covariance.
@@ -120,10 +123,5 @@ class Surrogate:
         if name not in self._results:
             best = np.argsort(self._excess, kind="stable")[:_BEST_TRIALS]
             known = values[best].round(_RESULT_DECIMALS)
-            self._results[name] = _process(self._result_features(self.points[best]), known)
-        return self._results[name].predict(self._result_features(points))
-
-    def _result_features(self, points: Array) -> Array:
-        """Add the logarithms of the masses, since a result may be a power of a small one."""
-        is_mass = [name in self._mass_scales for name in self.space.ranges]
-        return np.hstack([self._features(points), points[:, is_mass]])
+            self._results[name] = _process(self._features(self.points[best]), known)
+        return self._results[name].predict(self._features(points))
