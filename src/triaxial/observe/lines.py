@@ -58,6 +58,8 @@ _PERIOD_IN_SIGMAS = 10
 _NARROWER = 1.5
 #: A profile is unresolved if its σ times the highest frequency is below this.
 _RESOLVED_K_SIGMA = 4
+#: A profile keeps its frequencies up to this over its σ, about as if it had been asked for alone.
+_HIGHEST_K_SIGMA = 10
 #: Profiles that are fitted at once, which bounds the working memory.
 _FITS_AT_ONCE = 2048
 
@@ -121,6 +123,8 @@ def line_profiles(
         lambda rows: list(hermite.fit(k, rows)), spectra, _FITS_AT_ONCE
     )
     _warn_if_unresolved(sigma[light > 0], k)
+    # Frequencies that are there for narrower profiles hold only the noise of the velocity rule.
+    spectra = spectra * (np.outer(sigma, k) < _HIGHEST_K_SIGMA)
     v = period * np.linspace(-0.5, 0.5, 2 * len(k) + 1)
     data = xr.Dataset(
         {
