@@ -39,6 +39,8 @@ _NEGLIGIBLE_MASS = 1e-5
 _RAYS = direction([0.9, 1.3], [0.7, 0.3])
 #: Radii to a decade on the ladder. More would catch narrower features, at a cost to every model.
 _SPHERICAL_PER_DECADE, _TRIAXIAL_PER_DECADE = 4, 2
+#: A radius of a sphere's ladder stands for those within this factor.
+_RUNG_REACH = 10 ** (0.5 / _SPHERICAL_PER_DECADE)
 #: A sphere is cheap, so its ladder runs these factors further in and out than the model's extent.
 _SPHERE_INWARDS, _SPHERE_OUTWARDS = 100, 10
 
@@ -50,6 +52,14 @@ class Calibration:
     radii: Array
     levels: Array
     exact: Array
+    #: The error at each radius inside the model's extent where the finest rule is not enough, else 0.
+    central_errors: Array | float = 0.0
+
+    def check(self, points: Array) -> None:
+        """Warn if any `points` are so deep in the centre that no rule was enough."""
+        if np.any(self.central_errors) and len(points):
+            reached = self.radii >= np.linalg.norm(points, axis=1).min() / _RUNG_REACH
+            _warn_if_uncertain(self.radii, self.central_errors * reached)
 
     @classmethod
     def default(cls) -> "Calibration":
@@ -143,10 +153,15 @@ def calibrate(
         error = difference(current, finer)
         pending = pending & (error > tolerance)
         current = finer
-    _warn_if_uncertain(radii[pending], error[pending])
+    # Next to no mass lies inside the extent, so errors there are told only to those who ask for them.
+    errors = np.where(pending, error, 0.0)
+    central = radii < extent([df], finder.potential)[0] / _RUNG_REACH
+    _warn_if_uncertain(radii, errors * ~central)
 
     # A neighbour's rule covers the radii between two rungs.
-    return Calibration(radii, maximum_filter1d(levels, 3), maximum_filter1d(exact, 3))
+    return Calibration(
+        radii, maximum_filter1d(levels, 3), maximum_filter1d(exact, 3), errors * central
+    )
 
 
 def _warn_if_uncertain(radii: Array, error: Array) -> None:

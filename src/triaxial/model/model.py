@@ -139,10 +139,12 @@ class Model(BaseModel):
 
     def _density(self, points: Array, accuracy: float) -> Array:
         if isinstance(self.finder, StaeckelFudge):
+            self.calibration.check(points)
             return calibration.density(self.df, self.finder, points, accuracy, self.calibration)
         return self._sums(points, accuracy).families.sum(axis=1)
 
     def _sums(self, points: Array, accuracy: float) -> moments.Sums:
+        self.calibration.check(points)
         out = moments.Sums.empty(len(points))
         for rows, rule in self.calibration.groups(points, accuracy):
             if isinstance(self.finder, StaeckelFudge):
