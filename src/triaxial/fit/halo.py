@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from triaxial.errors import optional
-from triaxial.potential.galpy_field import galpy_field, is_galpy
+from triaxial.potential.galpy_field import in_solar_units, is_galpy
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.potential.profiles import Profile, VirialNFW, density_200
-from triaxial.units import G_KPC
 
 #: The radii in kpc between which r200 is sought.
 _SMALLEST, _LARGEST = 1e-3, 1e5
@@ -28,7 +26,8 @@ class Halo:
     @cached_property
     def potential(self) -> Multipole:
         """Its potential, with G = 1."""
-        potential = _of_galpy(self.given) if is_galpy(self.given) else as_multipole(self.given)
+        given = in_solar_units(self.given, "potential") if is_galpy(self.given) else self.given
+        potential = as_multipole(given)
         if potential.circular_speed(_LARGEST) ** 2 * _LARGEST < _LEAST_MASS:
             raise ValueError("the halo must be in solar masses and kpc, and not in model units")
         return potential
@@ -66,14 +65,6 @@ class Halo:
                 halo.replace(concentration=halo.concentration * halo.scale_radius / scale_radius)
             )
         return Halo(halo.replace(scale_radius=scale_radius))
-
-
-def _of_galpy(potential: Any) -> Multipole:
-    units = optional("galpy.util.conversion", "galpy").get_physical(potential, include_set=True)
-    if not (units["roSet"] and units["voSet"]):
-        raise ValueError("a galpy potential needs its ro and vo to be a halo")
-    natural = galpy_field(potential)
-    return as_multipole(lambda x: units["vo"] ** 2 / G_KPC * natural(x / units["ro"]))
 
 
 def _m200_of_profile(halo: VirialNFW, factor: float) -> float:

@@ -21,6 +21,7 @@ from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.errors import OUT_OF_ORDER, AxisOrderError
 from triaxial.matching import inversion, residual
+from triaxial.matching.inputs import in_common_units
 from triaxial.matching.target import Target
 from triaxial.model.composite import Composite, by_name
 from triaxial.model.gravity import Gravity
@@ -28,6 +29,7 @@ from triaxial.model.model import Model
 from triaxial.model.quadrature import MAX_ACCURACY, MIN_ACCURACY
 from triaxial.potential import fields
 from triaxial.potential.fields import Field
+from triaxial.potential.galpy_field import is_galpy
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import Array, log_grid, on_rays, plain, positive, within
 from triaxial.support.names import require_known
@@ -49,7 +51,7 @@ class _Keywords(TypedDict, total=False):
     """The keywords of `match`, for type checkers and editors."""
 
     external: Any
-    black_hole: float
+    black_hole: Any
     potential: Any
     scale_radius: float | None
     l_max: int | None
@@ -71,7 +73,7 @@ def match(
     anisotropy: Any = 0.0,
     *,
     external: Any = (),
-    black_hole: float = 0.0,
+    black_hole: Any = 0.0,
     potential: Any = None,
     scale_radius: float | None = None,
     l_max: int | None = None,
@@ -85,15 +87,17 @@ def match(
 
     Parameters
     ----------
-    density : named profile or function of positions, or a list or dict of them
-        It must have triaxial symmetry and finite mass. Several give a `Composite`.
+    density : named profile, function of positions or galpy potential, or a list or dict of them
+        It must have triaxial symmetry and finite mass. Several give a `Composite`, but a list of
+        galpy's is their sum. galpy's potentials are in its natural units, unless any profile was
+        given physical ones. All is then in solar masses and kpc.
     anisotropy : float or function of radius, or a dict of them by component
         The β, averaged over spheres, that chooses among the many f with this density. The density
         comes first, so the default is as near isotropic as the shape allows.
     external : potential or list of potentials
         Fixed potentials that the stars also feel.
     black_hole : float
-        The mass of a central point.
+        The mass of a central point. Beside physical profiles it may be a quantity or text.
     potential : potential, optional
         Makes the model a tracer in this potential, with no gravity of its own.
     scale_radius : float, optional
@@ -136,6 +140,9 @@ def match(
     """
     require_known(misspelt, [name for name in locals() if name != "misspelt"])
     named, several = by_name(density, "density")
+    if is_galpy(density) and several:  # galpy's way to write a sum
+        named, several = {"0": density}, False
+    named, external, potential, black_hole = in_common_units(named, external, potential, black_hole)
     resolution = within(resolution, "resolution", 0.4, 2)
     smoothing = positive(smoothing, "smoothing")
     accuracy = within(accuracy, "accuracy", MIN_ACCURACY, MAX_ACCURACY)

@@ -1,4 +1,4 @@
-"""A galpy potential as a function of positions, in galpy's natural units."""
+"""A galpy potential, or its density, as a function of positions."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from triaxial.errors import optional
 from triaxial.potential.fields import Field
 from triaxial.support.arrays import Array, direction
+from triaxial.units import G_KPC
 
 #: The times at which a potential is compared with the present one. They span many decades each
 #: way, and are not round numbers, at which a rotating figure might be back where it began.
@@ -26,7 +27,7 @@ def is_galpy(item: Any) -> bool:
 
 
 def galpy_field(potential: Any) -> Field:
-    """Return Φ(x). A potential that differs at any time, past or future, is refused."""
+    """Return Φ(x) in natural units. A potential that differs at any time, past or future, is refused."""
     galpy = optional("galpy.potential", "galpy")
     if isinstance(potential, list | tuple):
         potential = sum(potential[1:], potential[0])
@@ -45,6 +46,38 @@ def galpy_field(potential: Any) -> Field:
 
     _require_steady(phi)
     return phi
+
+
+def galpy_density(potential: Any) -> Field:
+    """Return the density that makes a potential, in galpy's natural units, in which G = 1."""
+    galpy = optional("galpy.potential", "galpy")
+    if isinstance(potential, list | tuple):
+        potential = sum(potential[1:], potential[0])
+    galpy_field(potential)  # which refuses one that changes
+
+    def cylindrical(R: Array, z: Array, azimuth: Array) -> Array:
+        return galpy.evaluateDensities(potential, R, z, phi=azimuth, use_physical=False)
+
+    def density(x: Array) -> Array:
+        R = np.hypot(x[:, 0], x[:, 1])
+        azimuth = np.arctan2(x[:, 1], x[:, 0])
+        with np.errstate(over="ignore", under="ignore"):
+            try:
+                return np.asarray(cylindrical(R, x[:, 2], azimuth), float).reshape(len(x))
+            except (TypeError, ValueError):
+                return np.vectorize(cylindrical, otypes=[float])(R, x[:, 2], azimuth)
+
+    return density
+
+
+def in_solar_units(potential: Any, what: str) -> Field:
+    """Return the "density" or the "potential" of a galpy potential, in solar masses and kpc with G = 1."""
+    units = optional("galpy.util.conversion", "galpy").get_physical(potential, include_set=True)
+    if not (units["roSet"] and units["voSet"]):
+        raise ValueError("beside solar masses and kpc, a galpy potential needs its ro and vo")
+    natural = galpy_density(potential) if what == "density" else galpy_field(potential)
+    factor = units["vo"] ** 2 / G_KPC / (units["ro"] ** 2 if what == "density" else 1)
+    return lambda x: factor * natural(x / units["ro"])
 
 
 def _require_steady(phi: Callable[[Array, float], Array]) -> None:

@@ -16,7 +16,7 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import KW_ONLY, dataclass
 from functools import cache, cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,10 +25,12 @@ from scipy.interpolate import BSpline, make_interp_spline
 
 from triaxial.potential import formulas
 from triaxial.potential.multipole import Multipole
-from triaxial.support.arrays import Array, plain, positive, within
+from triaxial.support.arrays import Array, carries_unit, plain, positive, within
 from triaxial.support.names import require_known
 from triaxial.units import G_KPC, in_unit
 
+#: The parameters that may have units, and the units in which they are kept.
+_UNITS = {"mass": "Msun", "scale_radius": "kpc", "cutoff": "kpc"}
 #: The step in ln m of the tables below. Their functions change over about one e-fold, or more.
 _LOG_STEP = 0.1
 #: The mass of a cut-off NFW halo is summed from so many e-folds inside its scale to so many outside
@@ -59,7 +61,11 @@ def _positions(x: ArrayLike) -> Array:
 
 @dataclass(frozen=True, repr=False)
 class Profile:
-    """A density on similar ellipsoids, with axis ratios `b` and `c`, a `mass` and a `scale_radius`."""
+    """A density on similar ellipsoids, with axis ratios `b` and `c`, a `mass` and a `scale_radius`.
+
+    Masses and lengths may be quantities or text, such as "2 kpc". The profile is then `physical`: its
+    numbers are solar masses and kpc, and the units of its models are `Units("1 Msun", "1 kpc")`.
+    """
 
     _: KW_ONLY
     b: Any = 1.0
@@ -67,7 +73,19 @@ class Profile:
     mass: Any = 1.0
     scale_radius: Any = 1.0
 
+    #: Whether its numbers are known to be solar masses and kpc.
+    physical: ClassVar[bool] = False
+
+    def _strip_units(self) -> None:
+        for name, unit in _UNITS.items():
+            value = getattr(self, name, None)
+            items = value if isinstance(value, list | tuple) else [value]
+            if any(isinstance(item, str) or carries_unit(item) for item in items):
+                object.__setattr__(self, name, in_unit(value, unit, name))
+                object.__setattr__(self, "physical", True)
+
     def __post_init__(self) -> None:
+        self._strip_units()
         for name in ("b", "c", "mass", "scale_radius"):
             object.__setattr__(self, name, positive(getattr(self, name), name))
         self._check()
@@ -98,7 +116,9 @@ class Profile:
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other parameters."""
         require_known(changes, self.parameters, "parameter")
-        return dataclasses.replace(self, **changes)
+        changed = dataclasses.replace(self, **changes)
+        object.__setattr__(changed, "physical", self.physical or changed.physical)
+        return changed
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -151,7 +171,7 @@ class NFW(Profile):
     def _check(self) -> None:
         within(self.gamma, "gamma", 0, 2)
         if self.cutoff is not None:
-            positive(self.cutoff, "cutoff")
+            object.__setattr__(self, "cutoff", positive(self.cutoff, "cutoff"))
         if self.c > _LIKE_A_CONCENTRATION:
             raise ValueError(
                 f"c = {self.c:g} is the axis ratio c/a. For a concentration, use NFW.from_m200"
@@ -168,7 +188,7 @@ class NFW(Profile):
         concentration : float
             The size of that ellipsoid over that of the scale radius.
         **options
-            `b`, `c`, `gamma`, a `cutoff` in kpc, and `hubble`: H in km/s/Mpc, by default 70.
+            `b`, `c`, `gamma`, a `cutoff` (in kpc, or a quantity), and `hubble`: H in km/s/Mpc, by default 70.
 
         Examples
         --------
@@ -221,6 +241,7 @@ class VirialNFW(NFW):
     m200: float
     concentration: float
     hubble: float = HUBBLE
+    physical: ClassVar[bool] = True
 
     def _check(self) -> None:
         super()._check()
@@ -351,6 +372,7 @@ class Gaussians(Profile):
     """
 
     def __post_init__(self) -> None:
+        self._strip_units()
         given = {name: np.atleast_1d(plain(v, name)) for name, v in self.parameters.items()}
         count = max(map(len, given.values()))
         for name, values in given.items():

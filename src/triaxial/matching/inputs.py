@@ -1,0 +1,35 @@
+"""Bringing the densities and the fixed parts of a match to one set of units."""
+
+from typing import Any
+
+from triaxial.potential.galpy_field import galpy_density, in_solar_units, is_galpy
+from triaxial.support.arrays import carries_unit
+from triaxial.units import in_unit
+
+
+def in_common_units(
+    densities: dict[str, Any], external: Any, potential: Any, black_hole: Any
+) -> tuple[dict[str, Any], Any, Any, Any]:
+    """Return the arguments in solar masses and kpc if any profile is physical, and else as they are.
+
+    A galpy potential among the `densities` becomes its density.
+    """
+    externals = external if isinstance(external, list | tuple) else [external]
+    everything = [*densities.values(), *externals, potential]
+    if not any(getattr(part, "physical", False) is True for part in everything):
+        if isinstance(black_hole, str) or carries_unit(black_hole):
+            raise ValueError(
+                "black_hole has a unit, so give the profiles' masses and radii units too"
+            )
+        natural = {name: galpy_density(d) if is_galpy(d) else d for name, d in densities.items()}
+        return natural, external, potential, black_hole
+
+    def physical(part: Any, what: str) -> Any:
+        return in_solar_units(part, what) if is_galpy(part) else part
+
+    return (
+        {name: physical(part, "density") for name, part in densities.items()},
+        [physical(part, "potential") for part in externals if part is not None],
+        physical(potential, "potential"),
+        in_unit(black_hole, "Msun", "black_hole"),
+    )
