@@ -171,7 +171,7 @@ def test_threads_give_the_same_bits(galaxy):
 
 
 def test_a_stopped_run_resumes_with_the_same_numbers(galaxy, tmp_path, monkeypatch):
-    stars = tx.initial_conditions(galaxy, 1000, 1)
+    stars = tx.initial_conditions(galaxy, {"stars": 400, "halo": 1600}, 1)
     times = [0, 1, 2, 3]
     whole = tx.evolve(stars, times, l_max=2)
     calls = []

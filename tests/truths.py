@@ -55,3 +55,13 @@ def perfect_ellipsoid(x, b=0.8, c=0.6):
 def flattened_hernquist(x, b=0.8, c=0.6):
     k = 1 / (2 * np.pi * b * c)
     return ellipsoidal(lambda m: k / (m * (1 + m) ** 3), lambda m: k / (1 + m) ** 2, x, b, c)
+
+
+def plummer_stars(n, seed=1):
+    """Draw Plummer's sphere, with G, its mass and its scale all 1 (Aarseth, Hénon & Wielen 1974)."""
+    rng = np.random.default_rng(seed)
+    r = (rng.uniform(0, 0.999, n) ** (-2 / 3) - 1) ** -0.5
+    speed = np.sqrt(2 * rng.beta(1.5, 4.5, n) / np.hypot(1, r))
+    directions = rng.normal(size=(2, n, 3))
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True)
+    return np.hstack([r[:, None] * directions[0], speed[:, None] * directions[1]])

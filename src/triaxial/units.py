@@ -56,11 +56,15 @@ class Units:
     def __repr__(self) -> str:
         return f"Units(mass={self.mass:g}, scale_radius={self.length:g})"
 
-    def to_model(self, value: Quantity | str) -> Any:
-        """Return a quantity, or text such as "1 Gyr", as plain numbers in model units."""
-        given = _parsed(value, "the value")
-        for kind in _DIMENSIONAL:
-            factor = self.factor(kind)
+    def to_model(self, value: Quantity | str, kind: str = "", name: str = "the value") -> Any:
+        """Return a quantity, or text such as "1 Gyr", as plain numbers in model units.
+
+        Given a `kind`, such as "time", any other kind of `value` is refused under its `name`.
+        """
+        given = _parsed(value, name)
+        if kind and not given.unit.is_equivalent(self.factor(kind).unit):
+            raise ValueError(f"{name} must be a {kind}, not {value!r}")
+        for factor in map(self.factor, _DIMENSIONAL):
             if given.unit.is_equivalent(factor.unit):
                 return given.to_value(factor.unit) / factor.value
         raise ValueError(f"{value!r} is not a mass, a length, a time, a speed or a density")

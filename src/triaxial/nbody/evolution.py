@@ -1,13 +1,14 @@
 """Following particles in their own gravity.
 
-1. The particles are centred, and their softening and longest time step are chosen (`system`).
+1. The particles are checked (`premises`) and centred, and their softening and longest time step
+   are chosen (`system`).
 2. The time up to each output is cut into equal long steps, and those into stretches of a few.
 3. In each stretch the centre is moved once, and the particles take their steps (`leapfrog`) in the
    field of their own expansion (`field`).
 4. At each output they are measured (`history`), and the run is saved (`resuming`).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +18,18 @@ from tqdm import tqdm
 
 from triaxial.kernels.particle_field import MAX_ORDER
 from triaxial.model.gravity import Gravity
-from triaxial.nbody import resuming
+from triaxial.nbody import premises, resuming, structure
+from triaxial.nbody.centre import Centre
 from triaxial.nbody.history import ENTRIES, History
-from triaxial.nbody.particles import BLACK_HOLE, Particles, as_particles
+from triaxial.nbody.particles import BLACK_HOLE, Particles
+from triaxial.nbody.physical import in_model_units, is_quantity, plain_in
+from triaxial.nbody.softening import components
 from triaxial.nbody.system import STRETCH, System
 from triaxial.support.arrays import Array, plain, whole, within
 from triaxial.support.atomic import PathLike
 from triaxial.support.checkpoint import Checkpoint
 from triaxial.support.threads import serial_blas
+from triaxial.units import Units
 
 #: With fewer particles than this, an expansion of their field would be little but noise.
 _FEWEST_PARTICLES = 100
@@ -50,8 +55,8 @@ class Run:
     ----------
     converged : bool
         True only if the model from which the particles came had converged, and the run also kept
-        its energy to 1%. The history has it as an attribute of 0 or 1. `final.converged` is the
-        model's flag alone.
+        its energy to 1% and had one centre. The history has it as an attribute of 0 or 1.
+        `final.converged` is the model's flag alone.
 
     Examples
     --------
@@ -90,14 +95,16 @@ def evolve(
     black_hole: float | None = None,
     softening: float | None = None,
     step: float = 0.2,
-    shares: ArrayLike = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9),
+    shares: ArrayLike = structure.SHARES,
+    units: Any = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
 ) -> Run:
     """Follow particles in their own gravity, by an expansion in all harmonics up to `l_max`.
 
     The expansion has one centre, so it suits one galaxy, not a merger. With fixed parts that centre
-    is the origin. Without them it follows the densest part of the galaxy.
+    is the origin, and a galaxy that is not at rest there is refused. Without them it follows the
+    densest part of the main galaxy. A tracer's particles feel only the fixed parts.
 
     Parameters
     ----------
@@ -112,11 +119,18 @@ def evolve(
         The mass of a point that is held at the origin; by default that of the particles' black hole.
     softening : float, optional
         The radius below which neither the field nor the black hole is resolved. By default it holds
-        0.5% of the mass, or with a black hole the smaller of that and a quarter of the hole's mass.
+        0.5% of the smallest component, and at most a quarter of a black hole's mass; but it always
+        holds 50 to 100 particles, or a tenth of them.
     step : float
         The longest time step allowed, in units of the local dynamical time r/v.
     shares : array
         The shares of the mass whose spheres and ellipsoids are measured.
+    units : optional
+        Those of the arrays' lengths, velocities and masses, as in ("kpc", "km/s", "1e10 Msun"), for
+        which "gadget" is short. Plain times are then in the first over the second. Or a `Units`, which
+        means km/s for a pair of arrays, but model units for `Particles`. Whenever the particles have
+        units, `times`, `softening` and `black_hole` may be quantities, and the history is in kpc,
+        km/s, solar masses and Myr. The `final` particles are in model units; see their `physical`.
     progress : bool, optional
         Show a progress bar; by default, on a terminal.
     checkpoint : path, optional
@@ -130,7 +144,10 @@ def evolve(
     Warns
     -----
     ConvergenceWarning
-        If the energy changes by over 1%.
+        If the energy changes by over 1%, or the particles are unbound or have more than one centre.
+    ResolutionWarning
+        If the softening is too large for a component, heavier particles would heat it, or too few
+        particles leave a measurement NaN.
 
     Examples
     --------
@@ -139,61 +156,75 @@ def evolve(
     >>> print(run.radius.sel(share=0.5).values.round(0))
     [1. 1. 1.]
     """
-    given = as_particles(particles)
-    times = _checked_times(times)
-    shares = _checked_shares(shares)
+    given, time_factor = in_model_units(particles, units)
+    times = _checked_times(times, given.units, time_factor)
+    shares = structure.checked_shares(shares)
     live = given.component != BLACK_HOLE
     if live.sum() < _FEWEST_PARTICLES:
         raise ValueError(
             f"a field cannot be expanded from fewer than {_FEWEST_PARTICLES} particles"
         )
-    if black_hole is None:
-        black_hole = given.mass[~live].sum()
-    if external is None:
-        external = given.external
-    fixed = Gravity.around(external, black_hole)
-    l_max = whole(l_max, "l_max", 0, MAX_ORDER)
+    fixed = _fixed_parts(given, external, plain_in(given.units, black_hole, "mass", "black_hole"))
+    l_max = 0 if given.tracer else whole(l_max, "l_max", 0, MAX_ORDER)
     step = within(step, "step", 1e-3, 1)
 
+    xv, mass = given.xv[live], given.mass[live]
+    centre = Centre.of(xv, mass)
+    feels_itself = not given.tracer
+    if feels_itself and (fixed.external or fixed.black_hole):
+        feels_itself = premises.check_at_origin(centre, xv, mass, fixed)
+    single = not feels_itself or premises.check_one_centre(centre, mass, "at the start")
+    parts = components(given.component[live], mass)
     system = System(
-        given.xv[live], given.mass[live], fixed, softening=softening, l_max=l_max, step=step
+        xv,
+        mass,
+        fixed,
+        softening=plain_in(given.units, softening, "length", "softening"),
+        l_max=l_max,
+        step=step,
+        parts=parts,
+        centre=centre,
+        tracer=given.tracer,
     )
     if fixed.black_hole:
         _require_central(given.xv[~live, :3], system.softening)
+    premises.check_bound(system.energies(), system.mass)
+    if feels_itself and len(parts) > 1:
+        premises.check_heating(np.linalg.norm(xv[:, :3], axis=1), mass, parts, duration=times[-1])
+
     history = History(system, shares)
     settings = np.array([l_max, step, fixed.black_hole])
     inputs = [*resuming.fingerprint(system), times, shares, settings]
     plan = _stretches(times, system.longest_step)
     _follow(system, history, plan, Checkpoint(checkpoint, __name__, inputs), progress)
 
-    xv = given.xv.copy()
-    rows = np.flatnonzero(live)[system.leapfrog.ids]
-    xv[rows] = system.leapfrog.xv + system.frame
+    final = given.xv.copy()
+    final[np.flatnonzero(live)[system.leapfrog.ids]] = system.leapfrog.xv + system.frame
+    if feels_itself and single:
+        single = premises.check_one_centre(Centre.of(final[live], mass), mass, "by the end")
+    records = history.dataset(times, sound=given.converged and single)
     return Run(
-        final=replace(given, xv=xv, external=fixed.external),
-        history=history.dataset(times, model_converged=given.converged),
+        final=given.replace(xv=final, external=fixed.external),
+        history=given.units.convert(records) if given.units else records,
     )
 
 
-def _increases(values: Array) -> bool:
-    """Tell whether `values` is a row of one or more finite numbers that increase."""
-    if values.ndim != 1 or not len(values):
-        return False
-    return bool(np.isfinite(values).all() and np.all(np.diff(values) > 0))
-
-
-def _checked_times(given: ArrayLike) -> Array:
-    times = np.array(plain(given, "times"), ndmin=1)
-    if not (_increases(times) and times[0] >= 0):
+def _checked_times(given: ArrayLike, units: Units | None, factor: float) -> Array:
+    """Return times in model units. Plain numbers are multiplied by a `factor`."""
+    times = np.array(plain(plain_in(units, given, "time", "times"), "times"), ndmin=1)
+    if not (structure.increases(times) and times[0] >= 0):
         raise ValueError("times must be one or more finite numbers that increase from 0 or later")
-    return times
+    return times if is_quantity(given) else factor * times
 
 
-def _checked_shares(given: ArrayLike) -> Array:
-    shares = np.array(plain(given, "shares"), ndmin=1)
-    if not (_increases(shares) and shares[0] > 0 and shares[-1] < 1):
-        raise ValueError("shares must increase, and lie between 0 and 1")
-    return shares
+def _fixed_parts(particles: Particles, external: Any, black_hole: float | None) -> Gravity:
+    """Return the given potentials and hole, or by default the particles' own."""
+    if black_hole is None:
+        black_hole = particles.mass[particles.component == BLACK_HOLE].sum()
+    fixed = Gravity.around(particles.external if external is None else external, black_hole)
+    if particles.tracer and not (fixed.external or fixed.black_hole):
+        raise ValueError("a tracer has no gravity of its own, so give its potential as external")
+    return fixed
 
 
 def _require_central(holes: Array, softening: float) -> None:

@@ -14,8 +14,10 @@ _LUMINOUS_TYPES = (4, 2, 3, 1)
 _DARK_NAME = re.compile(r"halo|dark|(?<![a-z])dm(?![a-z])")
 
 
-def choose_types(names: list[str], given: Mapping[str, int]) -> dict[str, int]:
-    """Keep the `given` types, and give each other component one of its own while any is left."""
+def choose_types(
+    names: list[str], given: Mapping[str, int], taken: int = BLACK_HOLE_TYPE
+) -> dict[str, int]:
+    """Keep the `given` types, and give each other component one that is not `taken`, while any is left."""
     require_known(given, names, "component")
     types = {name: whole(kind, f"types[{name!r}]", 1, 4) for name, kind in given.items()}
     # A lone component counts as dark, since SWIFT reads no other type unless it is told to.
@@ -24,6 +26,6 @@ def choose_types(names: list[str], given: Mapping[str, int]) -> dict[str, int]:
     for components, preferred in ((dark, _DARK_TYPES), (luminous, _LUMINOUS_TYPES)):
         for name in components:
             if name not in types:
-                unused = [kind for kind in preferred if kind not in types.values()]
+                unused = [kind for kind in preferred if kind not in (taken, *types.values())]
                 types[name] = unused[0] if unused else preferred[0]
     return {name: types[name] for name in names}

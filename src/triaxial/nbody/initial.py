@@ -2,7 +2,7 @@
 
 Particles come in pairs, (x, v) and (-x, -v). That puts the centre of mass at the cusp and makes the
 momentum zero, with no shift that would move the cusp. A model's f is the same for both of a pair,
-even if it rotates. For each component:
+even if it rotates. An odd count has one triple, which also sums to zero. For each component:
 
 1. Draw half of the particles from f, inside the outer radius (`_draw`).
 2. If asked, let them move for a while in the model's fixed potential (`_mixed`).
@@ -15,6 +15,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from triaxial.df.base import DistributionFunction
+from triaxial.errors import ResolutionWarning, warn
 from triaxial.model import sampling
 from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
@@ -24,6 +25,7 @@ from triaxial.potential.multipole import Multipole
 from triaxial.potential.orbits import follow_for
 from triaxial.support.arrays import Array, positive, whole, within
 from triaxial.support.names import require_known
+from triaxial.units import Units
 
 #: The share of each component's mass inside the default outer radius. The rest lies very far out.
 _KEPT_SHARE = 0.999
@@ -33,8 +35,8 @@ _FARTHEST = 300
 _LEAST_SHARE = 1e-4
 #: `refine` acts on orbits that come within about this many half-mass radii, and so on the centre.
 _REFINED_RADIUS = 0.1
-#: An unpaired particle is scaled by this, and so is not put exactly where a black hole may be.
-_NEARLY_CENTRAL = 1e-9
+#: The components have all of the model's own mass if they have this share of it.
+_WHOLE = 0.95
 _MOST_PARTICLES = 10**9
 
 
@@ -47,6 +49,7 @@ def initial_conditions(
     refine: float = 1.0,
     mix: float = 0.0,
     types: Mapping[str, int] | None = None,
+    units: Units | None = None,
 ) -> Particles:
     """Draw one labelled set of particles that can go straight into a simulation.
 
@@ -68,13 +71,18 @@ def initial_conditions(
         That removes the small drift that the error of the actions causes.
     types : dict, optional
         The Gadget type, from 1 to 4, of each component. By default a lone component, or one whose
-        name has "halo", "dark" or "dm" in it, is type 1, and the others are 4, 2 and 3.
+        name has "halo", "dark" or "dm" in it, is type 1, and the others are 4, 2 and 3. A "black_hole"
+        is type 5 unless you give it another.
+    units : Units, optional
+        What the model's units stand for. The particles keep them, for files and for `evolve`. For a
+        model that was made in solar masses and kpc, give `Units("1 Msun", "1 kpc")`.
 
     Returns
     -------
     Particles
         With `xv`, `mass` and `component`. Their mass is that of the model's density, which makes
-        its potential, and not quite that of its distribution function.
+        its potential, and not quite that of its distribution function. Those of a tracer are marked as
+        such. So, with a warning, are those of one component that was taken out of a composite.
 
     Examples
     --------
@@ -92,7 +100,9 @@ def initial_conditions(
     refine = within(refine, "refine", 1, 1e4)
     mix = within(mix, "mix", 0)
     counts = _counts(parts, n)
-    gadget_types = choose_types(list(parts), types or {})
+    types = dict(types or {})
+    hole_type = whole(types.pop(BLACK_HOLE, BLACK_HOLE_TYPE), "the black hole's type", 1, 5)
+    gadget_types = choose_types(list(parts), types, taken=hole_type)
     r_max = _default_r_max(list(parts.values())) if r_max is None else positive(r_max, "r_max")
 
     rng = np.random.default_rng(seed)
@@ -118,16 +128,37 @@ def initial_conditions(
     if model.black_hole:
         coordinates[BLACK_HOLE] = np.zeros((1, 6))
         masses[BLACK_HOLE] = np.array([model.black_hole])
-        gadget_types[BLACK_HOLE] = BLACK_HOLE_TYPE
+        gadget_types[BLACK_HOLE] = hole_type
+    tracer, external = _fixed_gravity(model, r_max, sum(mass.sum() for mass in masses.values()))
     return Particles(
         xv=np.concatenate(list(coordinates.values())),
         mass=np.concatenate(list(masses.values())),
         component=np.concatenate([np.full(len(mass), name) for name, mass in masses.items()]),
         types=gadget_types,
         left_out=left_out,
-        external=model.external,
+        external=external,
         converged=model.converged,
+        tracer=tracer,
+        units=units,
     )
+
+
+def _fixed_gravity(
+    model: BaseModel, r_max: float, mass: float
+) -> tuple[bool, tuple[Multipole, ...]]:
+    """Tell whether particles of some `mass` are tracers, and return the fixed potentials that they need."""
+    own = model.own_potential
+    if own is None:
+        return True, model.external
+    share = (mass - model.black_hole) / (float(own.circular_speed(r_max)) ** 2 * r_max)
+    if share > _WHOLE or len(model.parts) > 1 or not model.converged:
+        return False, model.external
+    warn(
+        f"this component has {share:.1%} of the mass that makes its potential, so its particles are "
+        "tracers in that fixed potential. For a live run, give the whole composite",
+        ResolutionWarning,
+    )
+    return True, (own, *model.external)
 
 
 def _counts(parts: dict[str, Model], n: int | Mapping[str, int]) -> dict[str, int]:
@@ -194,12 +225,18 @@ def _mixed(stars: Array, potential: Multipole, duration: float, r_max: float) ->
 
 
 def _paired(stars: Array, weight: Array, n: int) -> tuple[Array, Array]:
-    """Give each star its opposite. If `n` is odd, the innermost has none, and is put at rest at 0."""
-    if n % 2:
-        innermost = np.linalg.norm(stars[:, :3], axis=1).argmin()
-        innermost_last = np.roll(np.arange(len(stars)), -1 - innermost)
-        stars, weight = stars[innermost_last], weight[innermost_last]
+    """Give each star its opposite. If `n` is odd, the first is one of three, or alone if `n` is 1."""
     xv = np.stack([stars, -stars], axis=1).reshape(-1, 6)[:n]
-    if n % 2:
-        xv[-1] *= _NEARLY_CENTRAL
-    return xv, np.repeat(weight, 2)[:n]
+    weights = np.repeat(weight, 2)[:n]
+    if n % 2 and n > 1:
+        xv[[1, -1]] = _turned_by_thirds(xv[0])
+        weights[-1] = weights[0]
+    return xv, weights
+
+
+def _turned_by_thirds(star: Array) -> Array:
+    """Return a star turned by 120° each way in the plane of its orbit. The three sum to zero."""
+    x, v = star[:3], star[3:]
+    normal = np.cross(x, v)
+    across = np.cross(normal / np.linalg.norm(normal), [x, v]).ravel()
+    return -star / 2 + np.sqrt(3) / 2 * np.array([across, -across])

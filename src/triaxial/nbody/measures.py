@@ -5,6 +5,7 @@ second moments of that mass. Errors come from repeating each measurement on sepa
 particles. Axes are sorted by length, so noise alone puts the ratios of a sphere a little below 1.
 """
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from triaxial.support.arrays import Array
 
 #: The groups whose scatter gives the errors. More give a steadier error, but each is then smaller.
 GROUPS = 8
+#: An ellipsoid needs so many particles, and its errors this many times more.
+FEWEST, _FOR_ERRORS = 12, 3
 #: The indices i and j of the six entries of a symmetric matrix, and the way back to the matrix.
 _PAIRS = (np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2]))
 _MATRIX = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
@@ -80,6 +83,8 @@ def lagrangian_radii(x: Array, mass: Array, group: Array, shares: Array) -> tupl
     outer_edges = np.linspace(low, high, _BINS + 1)[1:]
 
     def radii_of(profile: Array) -> Array:
+        if not profile[-1]:  # a group with no particles
+            return np.full(len(shares), np.nan)
         return np.exp(np.interp(shares * profile[-1], profile, outer_edges))
 
     by_group = np.array([radii_of(profile) for profile in enclosed.T])
@@ -180,14 +185,31 @@ def _principal_axes(shape: Array) -> tuple[Array, Array]:
     return squares, axes * np.sign(largest_components)
 
 
-def ellipsoid(stars: Grouped, share: float, start: Array) -> Ellipsoid:
-    """Measure the ellipsoid that holds a `share` of the mass, starting from the matrix `start`."""
-    (shape,) = _iterate(stars.merged(), share, start[None])
+def _iterated_or_nan(stars: Grouped, share: float, shapes: Array, enough: bool) -> Array:
+    """Iterate, unless there are not `enough` particles or they lie in a plane or on a line."""
+    with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        if enough:
+            found = _iterate(stars, share, shapes)
+            if np.isfinite(found).all() and np.linalg.eigvalsh(found).min() > 0:
+                return found
+    return np.full(shapes.shape, np.nan)
+
+
+def ellipsoid(stars: Grouped, share: float, start: Array, count: int) -> Ellipsoid:
+    """Measure the ellipsoid that holds a `share` of the mass, starting from the matrix `start`.
+
+    It holds about `count` particles. What they cannot give is NaN.
+    """
+    (shape,) = _iterated_or_nan(stars.merged(), share, start[None], enough=count >= FEWEST)
+    if np.isnan(shape).any():
+        nan = np.nan
+        return Ellipsoid(shape, nan, nan, nan, nan, nan, axes=shape, axis_error=nan)
     squares, axes = _principal_axes(shape)
     b, c = np.sqrt(squares[1:] / squares[0])
 
     # Each group's ellipsoid is seen along the axes of the whole.
-    by_group = _iterate(stars, share, np.tile(shape, (GROUPS, 1, 1)))
+    starts = np.tile(shape, (GROUPS, 1, 1))
+    by_group = _iterated_or_nan(stars, share, starts, enough=count >= _FOR_ERRORS * FEWEST)
     aligned = axes.T @ by_group @ axes
     lengths = np.sqrt(np.einsum("gii->gi", aligned))
     b_error, c_error = _standard_error(lengths[:, 1:] / lengths[:, :1])
@@ -201,7 +223,7 @@ def ellipsoid(stars: Grouped, share: float, start: Array) -> Ellipsoid:
         b_error=b_error,
         c_error=c_error,
         axes=axes.T,
-        axis_error=min(np.degrees(np.linalg.norm(tilts)), 90.0),
+        axis_error=np.minimum(np.degrees(np.linalg.norm(tilts)), 90.0),
     )
 
 
@@ -219,7 +241,7 @@ def quadrupoles(x: Array, mass: Array, group: Array, radii: Array) -> tuple[Arra
     masses = inside_radii(mass)  # (radius, group)
     products = (x[:, i] * x[:, j] * (mass / r2) for i, j in zip(*_PAIRS, strict=True))
     moments = np.array([inside_radii(product) for product in products])  # (pair, radius, group)
-    mean = (moments.sum(axis=2) / masses.sum(axis=1)).T
+    mean = (moments.sum(axis=2) / np.where(masses.any(axis=1), masses.sum(axis=1), np.nan)).T
     by_group = (moments / np.maximum(masses, _TINY)).T
     return mean[:, _MATRIX] - np.eye(3) / 3, _standard_error(by_group)[:, _MATRIX]
 

@@ -1,5 +1,6 @@
 """A labelled set of particles."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from triaxial.model.gravity import Gravity
 from triaxial.nbody.gadget_types import BLACK_HOLE_TYPE, choose_types
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array, as_rows, plain, whole, within
+from triaxial.units import Units
 
 BLACK_HOLE = "black_hole"
 
@@ -38,6 +40,12 @@ class Particles:
         Fixed potentials that the particles need, which no particle file can hold.
     converged : bool
         That of the model from which the particles came.
+    tracer : bool
+        True if they have no gravity of their own, and only follow the fixed potentials.
+    units : Units, optional
+        What the model units stand for. Files are then written, and results given, in physical units.
+    origin : array (6,), optional
+        For particles from a file: where their origin lay in it, and its velocity, in model units.
 
     Examples
     --------
@@ -56,6 +64,9 @@ class Particles:
     left_out: dict[str, float]
     external: tuple[Multipole, ...]
     converged: bool
+    tracer: bool
+    units: Units | None
+    origin: Array
 
     def __init__(
         self,
@@ -66,7 +77,15 @@ class Particles:
         left_out: Mapping[str, float] | None = None,
         external: Any = None,
         converged: bool = True,
+        tracer: bool = False,
+        units: Units | None = None,
+        origin: ArrayLike = (0.0,) * 6,
     ) -> None:
+        if not isinstance(units, Units | None):
+            raise TypeError(
+                "the units of Particles are a tx.Units, since their numbers have G = 1. For arrays in "
+                "other units, give those to evolve or measure_particles"
+            )
         rows, _ = as_rows(xv, 6, "xv", finite=True)
         labels = _checked_labels(component, len(rows))
         left_out = dict(left_out or {})
@@ -80,9 +99,28 @@ class Particles:
             "left_out": left_out,
             "external": Gravity.around(external, black_hole=0.0).external,
             "converged": bool(converged),
+            "tracer": bool(tracer),
+            "units": units,
+            "origin": as_rows(origin, 6, "origin", finite=True)[0][0],
         }
         for name, attribute in checked.items():
             object.__setattr__(self, name, attribute)  # the way to fill a frozen dataclass
+
+    def replace(self, **changes: Any) -> "Particles":
+        """Return a copy with other values of some arguments."""
+        return dataclasses.replace(self, **changes)
+
+    def with_units(self, units: Units) -> "Particles":
+        """Return a copy that has these `units`. Any that it has already must be the same."""
+        if self.units is not None and repr(self.units) != repr(units):
+            raise ValueError(f"these particles already have other units: {self.units}")
+        return self.replace(units=units)
+
+    def physical(self) -> tuple[Any, Any, Any]:
+        """Return positions, velocities and masses, as quantities in kpc, km/s and solar masses."""
+        if self.units is None:
+            raise ValueError("these particles have no units")
+        return self.units.particles(self.xv, self.mass)
 
     def __len__(self) -> int:
         return len(self.mass)

@@ -118,9 +118,10 @@ class Rounds:
         self.xv[:] = xv
         self.ids[:] = ids
 
-    def offset(self, radius: float) -> Array:
-        """Return how far the mass within about `radius` lies from the centre."""
-        return np.array(central_offset(self._shared.xv[self._side], self.mass, radius))
+    def offset(self, radius: float, counted: Array | None = None) -> Array:
+        """Return how far the `counted` mass within about `radius` lies from the centre."""
+        mass = self.mass if counted is None else self.mass * counted
+        return np.array(central_offset(self._shared.xv[self._side], mass, radius))
 
     @contextmanager
     def helped(self) -> Iterator[None]:

@@ -3,8 +3,10 @@
 A black hole or an external potential holds that centre at the origin. A free galaxy may drift, and
 a cusp that moves away from the centre feels a false drag, so the centre pursues it:
 
-1. It starts at the median position, with the mean velocity of the inner half of the mass.
+1. It starts at the median position, or at the main galaxy if there are companions, with
+   the mean velocity of the inner half of the mass.
 2. It is moved several times to the mean position of the innermost mass, which finds the cusp.
+   Companions have no say in that.
 3. Before each stretch of the run it is moved there again, and its velocity is corrected too.
 4. During a stretch it moves uniformly, so its frame is inertial.
 """
@@ -14,6 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from triaxial.model.gravity import Gravity
+from triaxial.nbody import softening as softenings
+from triaxial.nbody.centre import Centre
 from triaxial.nbody.field import Expansion
 from triaxial.nbody.leapfrog import Leapfrog
 from triaxial.nbody.measures import groups_of
@@ -21,12 +25,9 @@ from triaxial.support.arrays import Array, positive
 
 #: Long steps between two moves of the centre. Each move costs a fresh evaluation of all forces.
 STRETCH = 4
-#: The share of the mass inside the default softening. Less resolves more, but with more noise.
-_CORE_SHARE = 0.005
-#: The default softening holds at most this share of a black hole's mass, to resolve its influence.
-_CORE_SHARE_OF_HOLE = 0.25
-#: Yet it holds at least so many particles, or a tenth of them, since fewer give a noisy field.
-_CORE_PARTICLES = 100
+#: A tracer's particles are given this share of the mass that holds them, so that they feel no gravity
+#: of their own.
+_WEIGHTLESS = 1e-12
 #: The expansion reaches so many times further than any particle starts, to leave room for orbits.
 _REACH = 30
 #: The share of the mass whose position the centre follows. Less is nearer the cusp, but noisier.
@@ -45,8 +46,7 @@ class _MassProfile(NamedTuple):
     shares: Array  # of the mass, within each radius
 
     @classmethod
-    def of(cls, x: Array, mass: Array) -> "_MassProfile":
-        r = np.linalg.norm(x, axis=1)
+    def of(cls, r: Array, mass: Array) -> "_MassProfile":
         order = np.argsort(r)
         return cls(order, r[order], np.cumsum(mass[order]) / mass.sum())
 
@@ -54,16 +54,10 @@ class _MassProfile(NamedTuple):
         return float(np.interp(share, self.shares, self.radii))
 
 
-def _default_softening(profile: _MassProfile, hole_share: float) -> float:
-    """Choose the softening, given the black hole's mass as a share of the particles'."""
-    share = _CORE_SHARE
-    if hole_share:
-        share = min(share, _CORE_SHARE_OF_HOLE * hole_share)
-    fewest = min(_CORE_PARTICLES, len(profile.radii) // 10)
-    softening = max(profile.radius_holding(share), profile.radii[fewest])
-    if not softening > 0:
-        raise ValueError("a tenth of the particles lie exactly at the centre")
-    return softening
+def _weightless(fixed: Gravity, radius: float, mass: float) -> float:
+    """Return the factor that makes a `mass` negligible beside the `fixed` parts within a `radius`."""
+    speed2 = sum(float(part.circular_speed(radius)) ** 2 for part in fixed.fixed(radius))
+    return _WEIGHTLESS * speed2 * radius / mass
 
 
 def _mean_velocity(xv: Array, mass: Array, rows: Array | slice = slice(None)) -> Array:
@@ -94,28 +88,40 @@ class System:
         softening: float | None,
         l_max: int,
         step: float,
+        parts: dict[str, Array],
+        centre: Centre,
+        tracer: bool = False,
     ) -> None:
         self._free = not (fixed.external or fixed.black_hole)
         self._groups = groups_of(xv)
+        self._in_galaxy = ~centre.companions
         self.frame = np.r_[np.median(xv[:, :3], axis=0), _mean_velocity(xv, mass)]
+        if centre.companions.any():
+            self.frame[:3] = centre.xv[:3]
         if not self._free:
             self.frame *= 0
         xv -= self.frame
         self._rest_velocity = self.frame[3:].copy()
 
-        profile = _MassProfile.of(xv[:, :3], mass)
+        r = np.linalg.norm(xv[:, :3], axis=1)
+        profile = _MassProfile.of(r, mass * self._in_galaxy)
         half_mass_radius = profile.radius_holding(0.5)
         self._central_radius = profile.radius_holding(_CENTRAL_SHARE)
         if softening is None:
-            self.softening = _default_softening(profile, fixed.black_hole / mass.sum())
+            self.softening = softenings.default(r, mass, parts, fixed.black_hole)
         else:
             self.softening = positive(softening, "softening")
+        if fixed.black_hole or not tracer:
+            softenings.check(self.softening, r, mass, parts)
         if self._free:
             inner = profile.order[profile.radii <= half_mass_radius]
-            inner_velocity = _mean_velocity(xv, mass, inner)
+            inner_velocity = _mean_velocity(xv, mass * self._in_galaxy, inner)
             self.frame[3:] += inner_velocity
             xv[:, 3:] -= inner_velocity
 
+        #: The masses that make the field, over the true ones.
+        self._gravitating = _weightless(fixed, half_mass_radius, mass.sum()) if tracer else 1.0
+        mass = self._gravitating * mass
         expansion = Expansion(
             core=self.softening, reach=_REACH * profile.radii[-1], order=l_max, mass=mass.sum()
         )
@@ -134,7 +140,8 @@ class System:
 
     def _move_centre(self, share: float, rate: float = 0.0) -> None:
         """Move by a `share` of the way to the cusp, and add `rate` times that to the velocity."""
-        offset = self.leapfrog.offset(self._central_radius)
+        counted = None if self._in_galaxy.all() else self._in_galaxy[self.leapfrog.ids]
+        offset = self.leapfrog.offset(self._central_radius, counted)
         shift = np.r_[share * offset, share * rate * offset]
         self.leapfrog.xv[:] -= shift
         self.frame += shift
@@ -147,6 +154,17 @@ class System:
         self.leapfrog.run(step, count)
         self.frame[:3] += self.frame[3:] * step * count
 
+    @property
+    def mass(self) -> Array:
+        """The particles' true masses, in their present order."""
+        return self.leapfrog.mass / self._gravitating
+
+    def energies(self) -> Array:
+        """Return each particle's energy per unit mass, less that which it needs to escape."""
+        v = self.leapfrog.xv[:, 3:]
+        potential = self.leapfrog.pull[:, 3] + self.leapfrog.fixed_potential()
+        return 0.5 * np.einsum("ni,ni->n", v, v) + potential
+
     def groups(self) -> Array:
         """Return each particle's group for sampling errors, which it keeps throughout the run."""
         return self._groups[self.leapfrog.ids]
@@ -158,17 +176,17 @@ class System:
     def kinetic_energy(self) -> float:
         """Return the kinetic energy of `velocities`."""
         v = self.velocities()
-        return 0.5 * np.einsum("n,ni,ni->", self.leapfrog.mass, v, v)
+        return 0.5 * np.einsum("n,ni,ni->", self.mass, v, v)
 
     def potential_energy(self) -> float:
         """Return the energy of the particles in their own potential and in the fixed ones."""
         potential = 0.5 * self.leapfrog.pull[:, 3]  # each pair is counted once
         if not self._free:
             potential += self.leapfrog.fixed_potential()
-        return np.einsum("n,n->", self.leapfrog.mass, potential)
+        return np.einsum("n,n->", self.mass, potential)
 
     def angular_momentum(self) -> Array:
         """Return the angular momentum of `velocities` about the centre."""
         x = np.ascontiguousarray(self.leapfrog.xv[:, :3])
-        moments = np.einsum("ni,nj->ij", x * self.leapfrog.mass[:, None], self.velocities())
+        moments = np.einsum("ni,nj->ij", x * self.mass[:, None], self.velocities())
         return (moments - moments.T)[[1, 2, 0], [2, 0, 1]]

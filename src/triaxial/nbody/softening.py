@@ -1,0 +1,70 @@
+"""The softening of a live run, which must resolve its smallest component."""
+
+import numpy as np
+
+from triaxial.errors import ResolutionWarning, warn
+from triaxial.nbody.centre import radius_holding
+from triaxial.support.arrays import Array
+
+#: The share of a component's mass inside the default softening. Less resolves more, but with more noise.
+_CORE_SHARE = 0.005
+#: The default softening holds at most this share of a black hole's mass, to resolve its influence.
+_CORE_SHARE_OF_HOLE = 0.25
+#: Yet it holds at least so many particles, since fewer give a noisy field.
+_CORE_PARTICLES = 100
+#: Or one in so many of the particles, if that is fewer.
+_PART = 10
+#: To resolve a small component, it may hold as few as this.
+_FEWEST_INSIDE = 50
+#: A component of fewer particles has no structure to resolve.
+_FEWEST = 60
+#: Particles with no labels are told apart by their masses, if those take at most so many values.
+_MOST_MASSES = 8
+#: A softening that holds more than this share of a component changes it.
+_UNRESOLVED = 0.2
+
+
+def components(labels: Array, mass: Array) -> dict[str, Array]:
+    """Return the rows of each component that has enough particles."""
+    names = np.unique(labels)
+    masses = np.unique(mass)
+    if len(names) == 1 and 1 < len(masses) <= _MOST_MASSES:
+        found = {f"the particles of mass {value:.3g}": mass == value for value in masses}
+    else:
+        found = {f"the component {str(name)!r}": labels == name for name in names}
+    return {name: rows for name, rows in found.items() if rows.sum() >= _FEWEST}
+
+
+def default(r: Array, mass: Array, parts: dict[str, Array], black_hole: float) -> float:
+    """Choose the softening, for particles at radii `r` that are in some `parts`."""
+    share = _CORE_SHARE
+    if black_hole:
+        share = min(share, _CORE_SHARE_OF_HOLE * black_hole / mass.sum())
+    softening = _holding(r, mass, share, fewest=min(_CORE_PARTICLES, len(r) // _PART))
+    if len(parts) > 1:
+        finest = min(_holding(r[rows], mass[rows], _CORE_SHARE) for rows in parts.values())
+        floor = _holding(r, mass, share=0.0, fewest=_FEWEST_INSIDE)
+        softening = min(softening, max(finest, floor))
+    if not softening > 0:
+        raise ValueError("too many of the particles lie exactly at the centre")
+    return softening
+
+
+def _holding(r: Array, mass: Array, share: float, fewest: int = 0) -> float:
+    """Return the radius that holds a `share` of the mass, and enough particles."""
+    order = np.argsort(r)
+    shares = np.cumsum(mass[order]) / mass.sum()
+    by_count = r[order[fewest]]
+    return float(max(np.interp(share, shares, r[order]), by_count))
+
+
+def check(softening: float, r: Array, mass: Array, parts: dict[str, Array]) -> None:
+    """Warn of each of the `parts` that a `softening` does not resolve."""
+    for name, rows in parts.items():
+        limit = radius_holding(r[rows], mass[rows], _UNRESOLVED)
+        if softening > limit:
+            warn(
+                f"the softening of {softening:.3g} holds over {_UNRESOLVED:.0%} of {name}, which "
+                f"will swell. It should be well below {limit:.3g}",
+                ResolutionWarning,
+            )
