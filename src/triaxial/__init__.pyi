@@ -26,14 +26,15 @@ from .io.agama import write_agama as write_agama
 from .io.files import load as load
 from .io.files import save as save
 from .io.fits import write_fits as write_fits
+from .io.gadget import write_gadget as write_gadget
 from .io.galpy import from_galpy as from_galpy
 from .io.galpy import to_galpy as to_galpy
 from .io.kinematics.writing import write_kinematics as write_kinematics
 from .io.mge import read_mge as read_mge
 from .io.mge import write_mge as write_mge
 from .io.observers import read_kinematics as read_kinematics
-from .io.particles import write_gadget as write_gadget
 from .io.particles import write_particles as write_particles
+from .io.snapshots import read_particles as read_particles
 from .matching.match import match as match
 from .measured.kinematics import Kinematics as Kinematics
 from .measured.mocks import mock_kinematics as mock_kinematics
@@ -43,6 +44,7 @@ from .nbody.evolution import Run as Run
 from .nbody.evolution import evolve as evolve
 from .nbody.initial import initial_conditions as initial_conditions
 from .nbody.particles import Particles as Particles
+from .nbody.snapshot import measure_particles as measure_particles
 from .observe.instrument import Instrument as Instrument
 from .observe.isophotes import fit_isophotes as fit_isophotes
 from .observe.lines import line_profiles as line_profiles

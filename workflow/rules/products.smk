@@ -5,7 +5,7 @@ LIVE = config["live"]
 job(
     "particles",
     "models.jobs.exports:snapshot",
-    ["{subject}/particles.nc", "{subject}/particles.hdf5"],
+    ["{subject}/particles.nc", "{subject}/particles.hdf5", "{subject}/particles.txt"],
     ROTATING,
     MOVING | UNITS | {"particles": PARTICLES},
     threads=2,

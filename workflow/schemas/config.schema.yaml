@@ -197,6 +197,8 @@ properties:
       refine: {type: number, minimum: 1, maximum: 10000}
       mix: {type: number, minimum: 0, maximum: 10000}
       box_size: *positive
+      precision: {type: string, enum: [double, single]}
+      black_hole_type: {type: integer, minimum: 1, maximum: 5}
   evolution:
     type: object
     additionalProperties: false

@@ -33,7 +33,7 @@ PRODUCTS = {
     "crosscheck": Product(figures={"crosscheck": ("crosscheck",), "diagnosis": ("crosscheck",)}),
     "equilibrium": Product(figures={"equilibrium": ("equilibrium", "resolution")}),
     "particles": Product(
-        files=("particles.nc", "particles.hdf5"),
+        files=("particles.nc", "particles.hdf5", "particles.txt"),
         needs=(Requirement("h5py", extra="gadget"),),
     ),
     "evolution": Product(figures={"evolution": ("evolution",)}),

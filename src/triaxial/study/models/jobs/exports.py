@@ -5,13 +5,15 @@ from typing import Any
 from triaxial.io.agama import write_agama
 from triaxial.io.files import load
 from triaxial.io.fits import write_fits
+from triaxial.io.gadget import write_gadget
 from triaxial.io.netcdf import read
-from triaxial.io.particles import write_gadget, write_particles
+from triaxial.io.particles import write_particles
 from triaxial.model.base import BaseModel
 from triaxial.nbody.initial import initial_conditions
-from triaxial.nbody.particles import Particles
+from triaxial.nbody.particles import BLACK_HOLE, Particles
 from triaxial.study.config.units import physical
 from triaxial.study.models.opening import entries, open_model
+from triaxial.support.atomic import replacing
 
 
 def agama(model: str, units: dict[str, str], outputs: list[str]) -> None:
@@ -34,7 +36,7 @@ def snapshot(
     outputs: list[str],
     record: str,
 ) -> None:
-    """Write initial conditions for an N-body code, as NetCDF and as Gadget HDF5."""
+    """Write initial conditions for an N-body code, as NetCDF and as Gadget HDF5, and how to run them."""
     subject = open_model(model, spec)
     stars = _sampled(subject, spec, particles)
     scales = physical(units)
@@ -43,9 +45,19 @@ def snapshot(
         box_size = particles["box_size"] * subject.scale_radius
         if scales:
             box_size *= scales.length.value
-    netcdf_file, gadget_file = outputs
+    netcdf_file, gadget_file, advice_file = outputs
     write_particles(netcdf_file, stars, units=scales, parameters=record)
-    write_gadget(gadget_file, stars, units=scales, box_size=box_size, parameters=record)
+    advice = write_gadget(
+        gadget_file,
+        stars,
+        units=scales,
+        box_size=box_size,
+        precision=particles.get("precision", "double"),
+        black_hole_type=particles.get("black_hole_type") if BLACK_HOLE in stars.types else None,
+        parameters=record,
+    )
+    with replacing(advice_file) as partial:
+        partial.write_text(advice, encoding="utf-8")
 
 
 def _sampled(subject: BaseModel, spec: dict[str, Any], particles: dict[str, Any]) -> Particles:

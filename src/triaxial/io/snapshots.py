@@ -1,0 +1,225 @@
+"""Reading particles: our own files, and the snapshots of simulation codes."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from triaxial.errors import DataWarning, FormatError, optional, warn
+from triaxial.io import netcdf
+from triaxial.io.gadget import GRAVITY
+from triaxial.io.hdf5_snapshot import Snapshot
+from triaxial.nbody.centre import Centre
+from triaxial.nbody.gadget_types import BLACK_HOLE_TYPE
+from triaxial.nbody.particles import BLACK_HOLE, Particles
+from triaxial.support.arrays import Array
+from triaxial.support.atomic import PathLike
+from triaxial.support.datasets import is_physical
+from triaxial.units import Units
+
+_NAMES = {0: "gas", 1: "halo", 2: "disc", 3: "bulge", 4: "stars", 5: "black_holes"}
+#: Two values of G that differ by less than this are the same, but for the codes' constants.
+_SAME_GRAVITY = 2e-3
+#: A file in our own model units declares a G that is this near 1.
+_ROUNDING = 1e-9
+
+
+def read_particles(path: PathLike, *, centre: bool = True, external: Any = None) -> Particles:
+    """Read a file of `write_particles` or `write_gadget`, or an HDF5 snapshot of Gadget, AREPO or SWIFT.
+
+    Parameters
+    ----------
+    path : path
+        For a snapshot in several files, any one of them.
+    centre : bool
+        Move a simulation's main galaxy to the origin and to rest, across the edges of its box. Our
+        own files are only moved back from the middle of their box. `origin` says by how much.
+    external : potential or list of potentials, optional
+        The fixed potentials that the particles need, in their model units. No file holds those.
+
+    Returns
+    -------
+    Particles
+        Ready for `evolve` and `measure_particles`. A snapshot's positions and masses keep their
+        numbers, and its velocities are scaled so that G = 1; `units` says what all stand for, and
+        `physical()` gives kpc, km/s and solar masses. A file in model units has no `units`. Types 1
+        to 4 are named halo, disc, bulge and stars, and a type with one particle is the black hole.
+
+    Warns
+    -----
+    DataWarning
+        If the units had to be assumed, there is gas, or a fixed potential is needed and not given.
+
+    Examples
+    --------
+    >>> units = tx.Units("1e11 Msun", "2 kpc")
+    >>> _ = tx.write_gadget("ics.hdf5", tx.initial_conditions(tracer, 100, units=units))
+    >>> stars = tx.read_particles("ics.hdf5", external=tracer.potential)
+    >>> print(len(stars), stars.units.length)
+    100 1.0 kpc
+    """
+    path = Path(path)
+    if _is_our_netcdf(path):
+        particles, record = _of_netcdf(netcdf.read(path), path)
+    else:
+        particles, record = _of_snapshot(Snapshot.read(path), path, centre)
+    if record.get("needs_external_potential") and external is None:
+        warn(f"the particles of {path} need a fixed potential: give it as external", DataWarning)
+    return particles.replace(
+        external=external,
+        converged=record.get("converged", True),
+        tracer=record.get("tracer", False),
+    )
+
+
+def _is_our_netcdf(path: Path) -> bool:
+    """Tell a NetCDF file from a snapshot. Both are HDF5, but only a snapshot has a header."""
+    with path.open("rb") as file:
+        if file.read(4) != b"\x89HDF":
+            raise FormatError(
+                f"{path} is not an HDF5 file. For Gadget's binary formats, run with SnapFormat 3"
+            )
+    try:
+        h5py = optional("h5py", "gadget")
+    except ImportError:  # ours are read without it
+        if path.suffix == ".nc":
+            return True
+        raise
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return "Header" not in file and "format" in file.attrs
+    except OSError as error:
+        raise FormatError(f"{path} is cut short or damaged") from error
+
+
+def _of_netcdf(data: xr.Dataset, path: Path) -> tuple[Particles, dict[str, Any]]:
+    if not {"position", "velocity", "mass"} <= set(data.variables):
+        raise FormatError(f"{path} holds no particles; tx.load reads it")
+    units = Units(data.mass_unit, data.length_unit) if is_physical(data) else None
+    length, velocity, mass = (
+        units.factor(kind).value if units else 1.0 for kind in ("length", "velocity", "mass")
+    )
+    component: Any = "stars"
+    if "component" in data:
+        component = np.array(json.loads(data.component_names))[data.component.values]
+    particles = Particles(
+        xv=np.hstack([data.position.values / length, data.velocity.values / velocity]),
+        mass=data["mass"].values / mass,
+        component=component,
+        types=json.loads(data.attrs.get("particle_types", "null")),
+        left_out=_left_out(data.attrs, mass),
+        units=units,
+    )
+    return particles, data.attrs
+
+
+def _left_out(record: dict[str, Any], unit: float = 1.0) -> dict[str, float]:
+    return {name: m / unit for name, m in json.loads(record.get("mass_left_out", "{}")).items()}
+
+
+def _of_snapshot(snapshot: Snapshot, path: Path, centre: bool) -> tuple[Particles, dict[str, Any]]:
+    ours = snapshot.attributes.get("format") == "triaxial"
+    record = snapshot.attributes if ours else {}
+    if record.get("format_version", 0) > netcdf.FORMAT_VERSION:
+        raise FormatError(f"{path} has a newer format than this triaxial reads: upgrade triaxial")
+    labels, types = _components(snapshot, json.loads(record.get("particle_types", "{}")), path)
+    parts = snapshot.parts.values()
+    xv = np.concatenate([part.xv for part in parts])
+    mass = np.concatenate([part.mass for part in parts])
+    if not (np.isfinite(xv).all() and np.all(mass > 0) and np.isfinite(mass).all()):
+        raise FormatError(
+            f"{path} has coordinates that are not finite, or masses that are not positive"
+        )
+    in_model_units = abs(snapshot.gravity - 1) < _ROUNDING
+    if not in_model_units:
+        xv[:, 3:] /= np.sqrt(snapshot.gravity)
+
+    origin = np.zeros(6)
+    order: Any = slice(None)
+    if ours:
+        origin[:3] = snapshot.box / 2
+        order = np.argsort(np.concatenate([part.ids for part in parts]), kind="stable")
+    elif centre:
+        live = labels != BLACK_HOLE
+        xv[:, :3] = _unwrapped(xv[:, :3], mass, snapshot.box)
+        origin = Centre.of(xv[live], mass[live]).xv
+    particles = Particles(
+        xv=xv[order] - origin,
+        mass=mass[order],
+        component=labels[order],
+        types=types,
+        left_out=_left_out(record),
+        units=None if ours and in_model_units else _units(snapshot, path),
+        origin=origin,
+    )
+    return particles, record
+
+
+def _units(snapshot: Snapshot, path: Path) -> Units | None:
+    """Return the file's units of mass and length, unless its run had a G that they do not give."""
+    length, velocity, mass = snapshot.cgs
+    implied = GRAVITY * mass / (length * velocity**2)
+    if abs(snapshot.gravity / implied - 1) > _SAME_GRAVITY:
+        warn(
+            f"{path} was run with G = {snapshot.gravity:g}, which its units do not give, so it is read "
+            "as model units",
+            DataWarning,
+        )
+        return None
+    unit = optional("astropy.units", "astro")
+    # Each code rounds the kiloparsec and the Sun's mass in its own way.
+    mass, length = (mass * unit.g).to_value("Msun"), (length * unit.cm).to_value("kpc")
+    return Units(f"{_tidied(mass)!r} Msun", f"{_tidied(length)!r} kpc")
+
+
+def _tidied(value: float) -> float:
+    """Return a power of ten, if a `value` is one but for the constants."""
+    power = 10.0 ** round(np.log10(value))
+    return power if abs(value / power - 1) < _SAME_GRAVITY else float(value)
+
+
+def _components(
+    snapshot: Snapshot, recorded: dict[str, int], path: Path
+) -> tuple[Array, dict[str, int]]:
+    """Return each particle's component, and each component's type."""
+    labels = []
+    types: dict[str, int] = {}
+    for kind, part in snapshot.parts.items():
+        own = [name for name, its_type in recorded.items() if its_type == kind]
+        if part.component is not None and own:
+            labels.append(np.array(list(recorded))[part.component])
+            types |= dict.fromkeys(own, kind)
+            continue
+        name = "+".join(own) or _name_of_type(kind, snapshot, path)
+        labels.append(np.full(len(part.mass), name))
+        types[name] = kind or 1  # our files have no gas
+    return np.concatenate(labels), {
+        name: types[name] for name in (*recorded, *types) if name in types
+    }
+
+
+def _name_of_type(kind: int, snapshot: Snapshot, path: Path) -> str:
+    if kind not in _NAMES:
+        raise FormatError(f"{path} has particles of type {kind}, and only types 0 to 5 are known")
+    count = len(snapshot.parts[kind].mass)
+    lone = [other for other, part in snapshot.parts.items() if other and len(part.mass) == 1]
+    if count == 1 and len(snapshot.parts) > 1 and kind == max(lone, default=None):
+        return BLACK_HOLE
+    if kind == 0:
+        warn(f"{path} has gas, which is read as collisionless and has no pressure", DataWarning)
+    if kind == BLACK_HOLE_TYPE:
+        warn(
+            f"{path} has {count} particles of type 5, which are read as ordinary ones", DataWarning
+        )
+    return _NAMES[kind]
+
+
+def _unwrapped(x: Array, mass: Array, box: Array) -> Array:
+    """Move each particle to its image nearest to the galaxy, if all lie in a `box` that may be periodic."""
+    if not (box.all() and np.all((x >= 0) & (x <= box))):
+        return x
+    # The mean of the positions as angles is the same wherever the edges fall.
+    middle = np.angle(mass @ np.exp(2j * np.pi * x / box)) / (2 * np.pi) % 1 * box
+    return x - box * np.round((x - middle) / box)

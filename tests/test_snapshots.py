@@ -1,0 +1,201 @@
+"""Particle files both ways: our own, and ones in the forms that Gadget, AREPO and SWIFT write."""
+
+import h5py
+import numpy as np
+import pytest
+from astropy import units as u
+from numpy.testing import assert_allclose, assert_array_equal
+from truths import plummer_stars
+
+import triaxial as tx
+
+KPC, SUN = 3.085678e21, 1.989e33
+GADGET = {"UnitLength_in_cm": KPC, "UnitVelocity_in_cm_per_s": 1e5, "UnitMass_in_g": 1e10 * SUN}
+#: Plummer's sphere with 10¹¹ M☉ and 2 kpc, in kpc and km/s.
+XV = plummer_stars(2000) * np.repeat([2, np.sqrt(43009.17 * 10 / 2)], 3)
+PARTS = {1: (XV[:1200], 0.005), 4: (XV[1200:], 0.005)}
+
+
+def snapshot(path, parts=PARTS, header=(), totals=None, **groups):
+    """Write a file as a code would. A mass that is one number goes into the MassTable."""
+    counts, table = np.zeros(6, int), np.zeros(6)
+    with h5py.File(path, "w") as file:
+        for kind, (xv, mass) in parts.items():
+            group = file.create_group(f"PartType{kind}")
+            group["Coordinates"], group["Velocities"] = np.split(xv, 2, axis=1)
+            counts[kind] = len(xv)
+            if np.ndim(mass):
+                group["Masses"] = mass
+            else:
+                table[kind] = mass
+        known = {"NumPart_Total": counts if totals is None else totals, "MassTable": table}
+        for name, attributes in (groups | {"Header": known | dict(header)}).items():
+            file.create_group(name).attrs.update(attributes)
+    return path
+
+
+def assert_is_the_sphere(particles):
+    x, v, mass = particles.physical()
+    assert mass.sum().to_value("Msun") == pytest.approx(1e11, rel=1e-3)
+    assert_allclose(x.to_value("kpc"), XV[:, :3], rtol=1e-3, atol=0.35)
+    assert_allclose(v.to_value("km/s"), XV[:, 3:], rtol=1e-3, atol=15)
+
+
+def test_gadgets_snapshot_is_centred_and_runs(tmp_path):
+    moved = {kind: (xv + [30, 0, -9, 200, 0, 0], mass) for kind, (xv, mass) in PARTS.items()}
+    moved[5] = np.array([[30.02, 0, -9, 230, 0, 0]]), [0.01]
+    stars = tx.read_particles(snapshot(tmp_path / "s.hdf5", moved, Parameters=GADGET))
+    assert stars.types == {"halo": 1, "stars": 4, "black_hole": 5}
+    assert_allclose(stars.origin[:3], [30, 0, -9], atol=0.35)
+    run = tx.evolve(stars, ["0 Myr", "30 Myr"], l_max=2, shares=[0.5])
+    assert_allclose(run.radius, 2.61, rtol=0.08)
+    assert tx.measure_particles(stars, [0.5]).black_hole == pytest.approx(1e8)
+
+
+def test_swifts_units_and_a_galaxy_on_the_corner_of_its_box(tmp_path):
+    scale = np.repeat([1e-3, 1], 3)
+    parts = {kind: (xv * scale, np.full(len(xv), m)) for kind, (xv, m) in PARTS.items()}
+    for xv, _ in parts.values():
+        xv[:, :3] %= 1.0
+    units = {
+        "Unit length in cgs (U_L)": [1e3 * KPC],
+        "Unit time in cgs (U_t)": [1e3 * KPC / 1e5],
+        "Unit mass in cgs (U_M)": [1e10 * SUN],
+    }
+    path = snapshot(tmp_path / "s.hdf5", parts, {"BoxSize": [1.0] * 3}, Units=units)
+    assert_is_the_sphere(tx.read_particles(path))
+
+
+def test_a_snapshot_in_several_files(tmp_path):
+    totals, header = [0, 1200, 0, 0, 800, 0], {"NumFilesPerSnapshot": 2}
+    pieces = {1: (XV[:700], 0.005)}, {1: (XV[700:1200], 0.005), 4: PARTS[4]}
+    for index, parts in enumerate(pieces):
+        snapshot(tmp_path / f"s_003.{index}.hdf5", parts, header, totals, Parameters=GADGET)
+    assert_is_the_sphere(tx.read_particles(tmp_path / "s_003.1.hdf5"))
+    (tmp_path / "s_003.0.hdf5").unlink()
+    with pytest.raises(FileNotFoundError, match="s_003.0.hdf5 is missing"):
+        tx.read_particles(tmp_path / "s_003.1.hdf5")
+
+
+def test_guesses_are_announced(tmp_path):
+    with pytest.warns(tx.DataWarning, match="declares no units"):
+        assert_is_the_sphere(tx.read_particles(snapshot(tmp_path / "s.hdf5")))
+    over_h = {kind: (xv * np.repeat([0.7, 1], 3), 0.7 * m) for kind, (xv, m) in PARTS.items()}
+    path = snapshot(tmp_path / "s.hdf5", over_h, Parameters=GADGET | {"HubbleParam": 0.7})
+    with pytest.warns(tx.DataWarning, match="h = 0.7"):
+        assert_is_the_sphere(tx.read_particles(path))
+    path = snapshot(tmp_path / "s.hdf5", Parameters=GADGET | {"GravityConstantInternal": 1.0})
+    with pytest.warns(tx.DataWarning, match="G = 1"):
+        stars = tx.read_particles(path, centre=False)
+    assert stars.units is None
+    assert_array_equal(stars.xv, XV)
+    path = snapshot(tmp_path / "s.hdf5", {0: PARTS[1], 4: PARTS[4]}, Parameters=GADGET)
+    with pytest.warns(tx.DataWarning, match="has gas"):
+        assert_is_the_sphere(tx.read_particles(path))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"Parameters": GADGET | {"ComovingIntegrationOn": 1}}, "cosmological"),
+        ({"totals": [0, 1200, 5, 0, 800, 0]}, "declares 5 particles of type 2"),
+        ({"parts": {1: (XV, 0.0)}}, "no Masses"),
+        ({"header": {"NumFilesPerSnapshot": 4}}, "one of 4 files"),
+    ],
+)
+def test_what_cannot_be_used_is_refused(tmp_path, options, message):
+    with pytest.raises(ValueError, match=message):
+        tx.read_particles(snapshot(tmp_path / "s.hdf5", **options))
+
+
+def labelled(**options):
+    component = np.array(["bulge", "halo", "thick", "halo"] * 500, "U10")
+    component[77] = "black_hole"
+    types = {"bulge": 4, "thick": 4, "halo": 1, "black_hole": 5}
+    return tx.Particles(
+        plummer_stars(2000), np.linspace(1, 2, 2000) / 3000, component, types, **options
+    )
+
+
+@pytest.mark.parametrize("units", [None, tx.Units("3e11 Msun", "2.5 kpc")])
+@pytest.mark.parametrize("kind", ["netcdf", "gadget", "box", "single"])
+def test_our_own_files_come_back_whole(tmp_path, kind, units):
+    given = labelled(units=units, converged=False, left_out={"halo": 0.1})
+    options = {"box": {"box_size": 900}, "single": {"precision": "single"}}.get(kind, {})
+    write = tx.write_particles if kind == "netcdf" else tx.write_gadget
+    write(tmp_path / "s", given, **options)
+    read = tx.read_particles(tmp_path / "s")
+    assert (read.types, read.converged) == (given.types, False)
+    assert_array_equal(read.component, given.component)
+    assert read.left_out["halo"] / read.mass.sum() == pytest.approx(0.1)
+    theirs, ours = (p.physical() if units else (p.xv, p.mass) for p in (read, given))
+    for found, expected in zip(theirs, ours, strict=True):
+        assert_allclose(np.asarray(found), np.asarray(expected), rtol=1e-6, atol=1e-9)
+
+
+def test_a_tracers_file_asks_for_its_potential(tmp_path):
+    host = tx.profiles.Plummer()
+    advice = tx.write_gadget(tmp_path / "s.hdf5", labelled(external=host, tracer=True))
+    assert "turn self-gravity off" in advice
+    with pytest.warns(tx.DataWarning, match="need a fixed potential"):
+        assert tx.read_particles(tmp_path / "s.hdf5").tracer
+    assert tx.read_particles(tmp_path / "s.hdf5", external=host).external
+
+
+@pytest.mark.parametrize("units", [None, tx.Units("3e11 Msun", "2.5 kpc")])
+def test_the_advice_puts_the_file_in_equilibrium(tmp_path, units):
+    """K/|W| is found as a code would, from the file's numbers and the parameters that are advised."""
+    advice = tx.write_gadget(
+        tmp_path / "s.hdf5", tx.Particles(plummer_stars(2000), 1 / 2000), units
+    )
+    given = {line.split()[0]: line.split()[1] for line in advice.splitlines() if line[:2] == "  "}
+    length, velocity, mass = (float(given[name]) for name in GADGET)
+    gravity = float(given["GravityConstantInternal"]) or 6.6743e-8 * mass / (length * velocity**2)
+    with h5py.File(tmp_path / "s.hdf5") as file:
+        assert file.attrs["how_to_run"] == advice
+        x, v, m = (
+            file[f"PartType1/{name}"][()] for name in ("Coordinates", "Velocities", "Masses")
+        )
+    distances = np.linalg.norm(x[:, None] - x, axis=2) + np.diag(np.full(2000, np.inf))
+    binding = 0.5 * gravity * m @ (1 / distances) @ m
+    assert 0.5 * m @ np.sum(v * v, axis=1) / binding == pytest.approx(0.5, abs=0.03)
+
+
+def test_single_precision_and_the_holes_type(tmp_path):
+    path = tmp_path / "s.hdf5"
+    assert "type 5 needs hydrodynamics" in tx.write_gadget(path, labelled())
+    advice = tx.write_gadget(path, labelled(), precision="single", black_hole_type=4)
+    assert "type 5" not in advice
+    assert "--stars" in advice
+    with h5py.File(path) as file:
+        assert file["PartType4/Coordinates"].dtype == np.float32
+        assert not file["Header"].attrs["Flag_DoublePrecision"]
+    assert tx.read_particles(path).component[77] == "black_hole"
+    with pytest.warns(tx.ResolutionWarning, match="resolved only to"):
+        tx.write_gadget(path, labelled(), precision="single", box_size=1e6)
+
+
+def test_profiles_take_quantities():
+    halo = tx.profiles.NFW(mass=1e42 * u.kg, scale_radius="20000 pc", cutoff=0.3 * u.Mpc)
+    assert (halo.mass, halo.scale_radius, halo.cutoff) == pytest.approx(
+        (5.029e11, 20, 300), rel=1e-3
+    )
+    assert halo.replace(b=0.9).physical
+    assert not tx.profiles.NFW().physical
+    assert tx.profiles.Gaussians(scale_radius=[100, 2000] * u.pc).scale_radius == (0.1, 2)
+    with pytest.raises(ValueError, match="mass must convert to Msun"):
+        tx.profiles.Plummer(mass="2 kpc")
+
+
+@pytest.mark.filterwarnings("ignore:::galpy")
+def test_a_galpy_potential_is_matched_in_the_units_of_the_rest():
+    from galpy.potential import PlummerPotential
+
+    natural = tx.match(PlummerPotential(amp=2, b=0.5))
+    assert natural.mass == pytest.approx(2, rel=0.01)
+    assert natural.radius_holding(0.5) == pytest.approx(0.652, rel=0.01)
+    stars = PlummerPotential(amp=1e10 * u.Msun, b=2 * u.kpc, ro=8, vo=220)
+    halo = tx.profiles.Plummer(mass="1e11 Msun", scale_radius="10 kpc")
+    model = tx.match({"stars": stars, "halo": halo})
+    assert model["stars"].mass == pytest.approx(1e10, rel=0.01)
+    assert model["stars"].radius_holding(0.5) == pytest.approx(2.61, rel=0.01)
