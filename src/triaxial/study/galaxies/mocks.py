@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from triaxial.fit.galaxy import Galaxy
+from triaxial.fit.search.space import Space
 from triaxial.fit.trial import Trial
 from triaxial.io.netcdf import read
 from triaxial.potential.profiles import NFW
@@ -23,9 +24,11 @@ _COLUMNS = (
     "beta_error",
     "light_error",
     "smoothing",
+    "rounder_gain",
     "best_hole",
     "no_hole_score",
 )
+_ROUNDER_VIEWS = 32
 #: The holes that are compared, over the true one.
 _HOLES = np.array([0, 0.25, 0.5, 0.71, 1, 1.41, 2])
 
@@ -59,6 +62,16 @@ def _hole(galaxy: Galaxy, arguments: dict[str, Any], true: Trial) -> dict[str, f
     return {"best_hole": _HOLES[np.argmin(scores)], "no_hole_score": scores[0] - min(scores)}
 
 
+def _rounder_gain(galaxy: Galaxy, truth: dict[str, Any], true: Trial) -> float:
+    """Return how far below the true view's χ² the best of many rounder views comes."""
+    if truth["p"] == 1 or true.black_hole:
+        return np.nan
+    space = Space(galaxy.light, p=(truth["p"], 1), q=(truth["q"], 1))
+    settings: dict[str, Any] = {"smoothing": true.smoothing, "extra_knots": true.extra_knots}
+    views = [space.parameters(point) or {} for point in space.spread(_ROUNDER_VIEWS)]
+    return true.chi2 - min(galaxy.fit(**view | settings).chi2 for view in views)
+
+
 def fit(mock: dict[str, Any]) -> xr.Dataset:
     """Fit one mock, and compare it with its truth."""
     truth = json.loads(Path(mock["truth"]["file"]).read_text(encoding="utf-8"))
@@ -75,6 +88,7 @@ def fit(mock: dict[str, Any]) -> xr.Dataset:
             "beta_error": abs(beta - truth["beta_with_streaming"][_SHELLS]).max(),
             "light_error": trial.light_error,
             "smoothing": trial.smoothing,
+            "rounder_gain": _rounder_gain(galaxy, truth, trial),
             **_hole(galaxy, arguments, trial),
         }
     )
