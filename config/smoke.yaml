@@ -32,3 +32,4 @@ stability:
   spheres: {n: 2000, dynamical_times: 1, outputs: 6, d1: [0.3]}
 shape_map: {gamma: [1], b: [0.85], c: [0.7], n: 1000, dynamical_times: 1}
 search: {rounds: 2, batches: 2, trials: 2}
+mock_galaxies: [oblate]

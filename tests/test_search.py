@@ -79,8 +79,8 @@ def test_a_gaussian_score_gives_its_own_posterior(gaussian):
 def test_the_corner_plot_has_a_panel_for_each_pair(gaussian):
     search, trials = gaussian
     figure = tx.plot.corner(search.posterior(trials), {"black_hole": 1e9}, shown=False)
-    assert len(figure.axes) == 3**2
-    assert figure.axes[4].get_title().startswith("$9.0")
+    assert len(figure.axes) == 4**2  # M/L, the two masses and the dark fraction
+    assert figure.axes[5].get_title().startswith("$9.0")
 
 
 @pytest.mark.parametrize(

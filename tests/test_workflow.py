@@ -175,6 +175,7 @@ def everything(study):
     data = tx.Kinematics(camera, np.tile([0, 200], (36, 1)), np.full((36, 2), 10))
     tx.write_kinematics(study.folder / "kinematics.ecsv", data)
     words = [*SMOKE, "more.yaml", "--", "all", "stability", "stability_check", "shape_map"]
+    words.append("mock_galaxies")
     study.call("triaxial.cli", "run", *words)
     return words
 

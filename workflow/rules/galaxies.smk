@@ -1,6 +1,7 @@
-from triaxial.study.galaxies.plan import MOCKS, exact_mock
+from triaxial.study.galaxies.plan import exact_mock
 
 SEARCH = config["search"]
+MOCKS = list(dict.fromkeys(config["mock_galaxies"]))
 GALAXY = {"galaxy": lambda w: plan.galaxies.specs[w.galaxy]}
 TITLE = {"title": lambda w: plan.galaxies.names[w.galaxy]}
 
@@ -97,6 +98,6 @@ table(
     "galaxies.mocks:table",
     "galaxies/mocks.csv",
     {"fits": expand(rules.mock_fit.output[0], mock=MOCKS)},
-    {"names": list(MOCKS)},
+    {"names": MOCKS},
 )
 target("mock_galaxies", rules.mock_table.output)

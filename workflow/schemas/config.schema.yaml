@@ -264,6 +264,10 @@ properties:
       rounds: {type: integer, minimum: 1, maximum: 20}
       batches: {type: integer, minimum: 1, maximum: 100}
       trials: {type: integer, minimum: 1, maximum: 40}
+  mock_galaxies:
+    type: array
+    minItems: 1
+    items: {type: string, enum: [triaxial, tangential_core, oblate, thin, dark, sphere_with_hole]}
   galaxies:
     type: array
     maxItems: 100

@@ -9,7 +9,6 @@ from triaxial.study.config.paths import portable
 from triaxial.study.engine.folders import Folders, slug
 
 _FIGURES = ("data", "maps", "chi2", "corner", "profiles")
-MOCKS = ("triaxial", "tangential_core", "oblate", "thin", "dark", "sphere_with_hole")
 #: The σ of the mocks' PSF in arcsec, and their distance.
 _MOCK_PSF, _MOCK_DISTANCE = 0.637, "20 Mpc"
 
@@ -45,7 +44,7 @@ class GalaxiesPlan:
         self.specs: dict[str, dict[str, Any]] = {}
         self.files = [folders.result("galaxies/results.csv")]
         self.data_figures: list[str] = []
-        for entry in entries or load.read(HOME / "config/mock.yaml")["galaxies"]:
+        for entry in entries or load.read(HOME / "mocks/config.yaml")["galaxies"]:
             folder = slug(entry["name"])
             if folder in self.names:
                 raise ConfigError(f"galaxies: the name {entry['name']!r} repeats another")
