@@ -1,62 +1,47 @@
 """Choosing the knots and the smoothing that all of a search's trials share.
 
 A poor model prefers a flexible f, since that can make up for a wrong potential. So they are chosen
-at the best trial of a coarse search, and f is given more freedom only for a clear gain.
+at the best trial of a coarse search, and f is given more freedom only for a clear gain. That takes
+whole fits, where a lone trial only forecasts the score within its passes (`scoring.Chooser`).
 """
 
-import warnings
-from collections.abc import Callable
-from typing import Any
-
 from triaxial.fit import scoring
-from triaxial.fit.trial import Trial
+from triaxial.fit.search.fitter import Attempt, Fitter
 from triaxial.support.arrays import Array
 
 #: More knots are tried if the light is missed by this (rms), and kept if the miss falls to this share.
 _LIGHT_WANTED, _LIGHT_GAIN = 0.02, 0.8
-#: What makes one trial fail, and not the whole search.
-FAULTS = ValueError, ArithmeticError, RuntimeError
-
-#: Fits at a point, with some arguments of `Galaxy.fit`.
-Fit = Callable[[Array, dict[str, Any]], Trial]
 
 
-def _quietly(fit: Fit, point: Array, settings: dict[str, Any]) -> Trial | None:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return fit(point, settings)
-    except FAULTS:
-        return None
-
-
-def settings_at(fit: Fit, point: Array, smoothing: float | None) -> dict[str, Any]:
-    """Return `extra_knots`, and the `smoothing` unless it is given."""
-    settings = {"smoothing": smoothing or scoring.FIRST_SMOOTHING, "extra_knots": False}
-    here = _quietly(fit, point, settings)
-    if here is None:
-        return settings
-    if here.light_error > _LIGHT_WANTED:
-        finer = _quietly(fit, point, settings | {"extra_knots": True})
-        if finer is not None and finer.light_error < _LIGHT_GAIN * here.light_error:
+def chosen_at(fitter: Fitter, point: Array) -> Attempt:
+    """Return the fit with the best knots, and the best smoothing unless that is given."""
+    given = fitter.options["smoothing"]
+    settings = {"smoothing": given or scoring.FIRST_SMOOTHING, "extra_knots": False}
+    here = fitter.attempt(point, settings)
+    if here.trial is not None and here.trial.light_error > _LIGHT_WANTED:
+        finer = fitter.attempt(point, settings | {"extra_knots": True})
+        wanted = _LIGHT_GAIN * here.trial.light_error
+        if finer.trial is not None and finer.trial.light_error < wanted:
             here = finer
-    if smoothing is None:
-        here = _walked(fit, point, here)
-    return {"smoothing": here.smoothing, "extra_knots": here.extra_knots}
+    return here if given else _walked(fitter, point, here)
 
 
-def _walked(fit: Fit, point: Array, first: Trial) -> Trial:
+def _walked(fitter: Fitter, point: Array, first: Attempt) -> Attempt:
     """Walk the smoothing downhill for as long as the score falls by more than its own error."""
-    here = first
-    allowed = scoring.allowed_light_error(first.light_error)
+    if first.trial is None:
+        return first
+    best, here = first, first.trial
+    allowed = scoring.allowed_light_error(here.light_error)
     for step in (1 / scoring.STEP, scoring.STEP):
         while not scoring.beyond_limits(step * here.smoothing):
             settings = {"smoothing": step * here.smoothing, "extra_knots": here.extra_knots}
-            there = _quietly(fit, point, settings)
+            attempt = fitter.attempt(point, settings)
+            there = attempt.trial
             if there is None or there.light_error > allowed:
                 break
             if there.score > here.score - scoring.error_of_score(here.freedom):
                 break
-            here = there
-        if here is not first:
+            best, here = attempt, there
+        if best is not first:
             break
-    return here
+    return best

@@ -8,23 +8,22 @@
 """
 
 import copy
-import warnings
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from triaxial.errors import DataWarning, ResolutionWarning, warn
+from triaxial.errors import ResolutionWarning, warn
 from triaxial.fit import plausibility
-from triaxial.fit.fitting import TooHeavyWarning
 from triaxial.fit.galaxy import Galaxy, solar_masses
 from triaxial.fit.halo import Halo
-from triaxial.fit.residual import LIGHT_MET, LightWarning
-from triaxial.fit.scoring import FIRST_SMOOTHING, SmoothingWarning, check_smoothing
+from triaxial.fit.residual import LIGHT_MET
+from triaxial.fit.scoring import FIRST_SMOOTHING, check_smoothing
 from triaxial.fit.search import pilot, summary, table
+from triaxial.fit.search.fitter import Attempt, Fitter, Shared
 from triaxial.fit.search.space import Space
 from triaxial.fit.trial import Trial
 from triaxial.support.arrays import Array, positive, whole, within
@@ -41,14 +40,6 @@ _COARSE_RESOLUTION, _COARSE_ROUNDS, _COARSE_TRIALS = 0.6, 3, 2
 _LEEWAY, _COARSE_LEEWAY = 0.05, 1.0
 #: A search gives up if the full trials at so many of its best points all fail.
 _FIRST_TRIES = 8
-
-
-class _FirstTrial(NamedTuple):
-    """What the first trial that succeeds fixes for the others, as arguments of `Galaxy.fit`."""
-
-    smoothing: float
-    mass_factor: float
-    extra_knots: bool
 
 
 class Search:
@@ -121,13 +112,13 @@ class Search:
             "smoothing": _one_number(smoothing, "smoothing"),
             "resolution": within(resolution, "resolution", 0.5, 1.5),
         }
-        self._halo = None if halo is None else Halo(halo)
-        self._leeway = _LEEWAY
-        self._first_guess = np.nan  # the first trial's ratio, which tables record
-        self._first_trial: _FirstTrial | None = None
+        self._fitter = Fitter(
+            galaxy, self.space, None if halo is None else Halo(halo), self.options, _LEEWAY
+        )
+        self._fitter.end_haloes()  # so that a range that no halo can have is refused now
+        self._shared = Shared()
         self._latest: tuple[Any, Posterior] | None = None
-        for end in (0, 1):  # so that a range that no halo can have is refused now
-            self._halo_at({name: ends[end] for name, ends in self.space.ranges.items()})
+        self._progress: tqdm | None = None
 
     def __repr__(self) -> str:
         return f"Search(over {', '.join(self.searched) or 'M/L alone'})"
@@ -139,64 +130,30 @@ class Search:
 
     def trial(self, point: Array) -> Trial:
         """Fit the galaxy at a `point` of a table of trials, or of samples."""
-        return self._fit(point, {})
-
-    def _fit(self, point: Array, settings: dict[str, Any]) -> Trial:
-        if np.shape(point) != (len(self.space.ranges),):
-            raise ValueError("a point is a row of `point`, in a table of trials or of samples")
-        given = self.space.parameters(point)
-        if given is None:
-            raise ValueError("the light has no deprojection at this point")
-        view = ["inclination"] if "inclination" in given else ["p", "q", "u", "mirror"]
-        arguments: dict[str, Any] = {name: given.get(name) for name in (*view, "position_angle")}
-        arguments |= self.options | settings
-        if self._first_trial is not None:
-            arguments |= self._first_trial._asdict()
-        return self.galaxy.fit(
-            **arguments,
-            black_hole=given.get("black_hole", 0.0),
-            halo=self._halo_at(given),
-            scale_all=False if self._holds_a_mass else self._leeway,
-        )
-
-    def _halo_at(self, given: dict[str, Any]) -> Halo | None:
-        if self._halo is None:
-            return None
-        return self._halo.changed(
-            mass=given.get("halo_mass"),
-            scale_radius=given.get("halo_scale_radius"),
-            slope=given.get("halo_slope"),
-        )
-
-    @property
-    def _holds_a_mass(self) -> bool:
-        has_hole = np.any(self.space.ranges.get("black_hole", 0))
-        holds_hole = has_hole and "black_hole" not in self.searched
-        holds_halo = self.halo is not None and "halo_mass" not in self.searched
-        return bool(holds_hole or holds_halo)
+        return self._fitter.fit(point, self._shared.settings)
 
     def start(self) -> xr.Dataset:
         """Choose the smoothing and the knots for all trials, and return the trial that chose them."""
-        self._first_trial = None
+        self._shared = Shared()
         points = self._coarse_ranking()[:_FIRST_TRIES]
         for point in points:
-            settings = pilot.settings_at(self._fit, point, self.options["smoothing"])
-            first = self._table([self._row(point, **settings)], point[None])
-            if np.isfinite(first.score[0]):
-                return first
+            attempt = pilot.chosen_at(self._fitter, point)
+            row = self._record(point, attempt)
+            if not attempt.failure:
+                return self._fitter.table([row], point[None], self._shared)
         raise ValueError(
-            f"each of the first {len(points)} trials failed. The last: {first.failure.values[0]}"
+            f"each of the first {len(points)} trials failed. The last: {attempt.failure}"
         )
 
     def _coarse_ranking(self) -> Array:
         """Return the points of a short search with a coarse basis, from the best to the worst."""
         if not self.searched:
             return self.space.spread(1)
-        coarse = copy.copy(self)
         resolution = min(_COARSE_RESOLUTION, self.options["resolution"])
-        coarse.options = self.options | {"resolution": resolution}
-        coarse._leeway = _COARSE_LEEWAY
-        coarse._first_trial = _FirstTrial(FIRST_SMOOTHING, mass_factor=1.0, extra_knots=False)
+        options = self.options | {"resolution": resolution}
+        coarse = copy.copy(self)
+        coarse._fitter = replace(self._fitter, options=options, leeway=_COARSE_LEEWAY)
+        coarse._shared = Shared(FIRST_SMOOTHING, mass_factor=1.0)
         count = _COARSE_TRIALS * len(self.searched)
         done = coarse.evaluate(self.space.spread(count + table.FEWEST_TRIALS, seed=1))
         for _ in range(_COARSE_ROUNDS - 1):
@@ -205,14 +162,9 @@ class Search:
 
     def continue_from(self, trials: xr.Dataset) -> None:
         """Take the smoothing, the knots and the first guess of earlier `trials`, so that scores compare."""
-        self._require_own(trials)
+        self._fitter.require_own(trials)
         if np.isfinite(trials.attrs["smoothing"]):
-            self._first_guess = trials.attrs["first_guess"]
-            self._first_trial = _FirstTrial(
-                smoothing=trials.attrs["smoothing"],
-                mass_factor=trials.attrs.get("mass_factor", 1.0),
-                extra_knots=bool(trials.attrs.get("extra_knots", False)),
-            )
+            self._shared = Shared.of_table(trials)
 
     def next_points(self, count: int, trials: xr.Dataset | None = None) -> Array:
         """Return `count` points to try after some `trials`, or one if nothing is searched."""
@@ -238,39 +190,12 @@ class Search:
         from triaxial.fit.search.posterior import Posterior  # slow to import
 
         trials = table.screened(trials)
-        self._require_own(trials)
+        self._fitter.require_own(trials)
         key = trials.point.values.tobytes(), trials.score.values.tobytes(), temperature
         if self._latest is None or self._latest[0] != key:
             with threadpool_limits(1):
                 self._latest = key, Posterior(self.space, trials, temperature)
         return self._latest[1]
-
-    def _require_own(self, trials: xr.Dataset) -> None:
-        """Refuse the trials of another search, whose points and scores mean something else."""
-        for name, ours in self._signature.items():
-            theirs = np.atleast_1d(trials.attrs.get(name, ours))
-            if theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=1e-4, atol=0):
-                raise ValueError(
-                    f"these trials are from a search with other {name.replace('_', ' ')}"
-                )
-
-    @cached_property
-    def _signature(self) -> dict[str, Array]:
-        """Numbers that tell this search from others."""
-        galaxy = self.galaxy
-        signal = sum(np.sum(abs(d.values / d.errors)[d.good]) for d in galaxy.kinematics)
-        mass = (galaxy.mass or galaxy.light).luminosities(galaxy.distance).sum()
-        halo = self._halo_at({name: ends[0] for name, ends in self.space.ranges.items()})
-        return {
-            "ranges": np.ravel(list(self.space.ranges.values())),
-            "data_or_distance": np.array([self._count, signal, galaxy.luminosity, mass]),
-            "haloes": np.array([halo.mass_within(r) if halo else 0.0 for r in galaxy.field]),
-            "settings": np.array([value or 0.0 for value in self.options.values()], float),
-        }
-
-    @property
-    def _count(self) -> int:
-        return sum(data.count for data in self.galaxy.kinematics)
 
     def evaluate(self, points: Array, after: xr.Dataset | None = None) -> xr.Dataset:
         """Fit at `points`, with the smoothing of the trials that they come `after`.
@@ -280,61 +205,19 @@ class Search:
         """
         if after is not None:
             self.continue_from(after)
-        return self._table([self._row(point) for point in points], points)
+        rows = [
+            self._record(point, self._fitter.attempt(point, self._shared.settings))
+            for point in points
+        ]
+        return self._fitter.table(rows, points, self._shared)
 
-    def _row(self, point: Array, **settings: Any) -> dict[str, Any]:
-        """Fit at one point, and return its columns and its `failure`."""
-        row: dict[str, Any] = dict.fromkeys(table.COLUMNS, np.nan)
-        row |= self.space.parameters(point) or {}
-        failed = {"chi2": np.inf, "score": np.inf}
-        try:
-            trial, faults = self._trial_and_faults(point, settings)
-        except pilot.FAULTS as error:
-            return row | failed | {"failure": str(error) or type(error).__name__}
-
-        if not faults and self._first_trial is None:
-            mass_factor = round(trial.mass_factor, 2)  # so that its last bits steer no later trial
-            self._first_trial = _FirstTrial(trial.smoothing, mass_factor, trial.extra_knots)
-            self._first_guess = trial.mass_to_light
-        row |= trial.view._asdict()
-        row |= {name: getattr(trial, name) for name in table.OF_TRIAL}
-        if faults:
-            row |= failed
-        return row | {"failure": "; ".join(faults)}
-
-    def _trial_and_faults(self, point: Array, settings: dict[str, Any]) -> tuple[Trial, list[str]]:
-        """Fit at one point. Every warning is a fault, but the light is judged by `table.light_fault`."""
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            warnings.simplefilter("ignore", LightWarning)
-            warnings.simplefilter("ignore", TooHeavyWarning)
-            # `judged` gives these two once, for the whole search.
-            warnings.simplefilter("ignore", DataWarning)
-            warnings.simplefilter("ignore", SmoothingWarning)
-            trial = self._fit(point, settings)
-        faults = [str(warning.message) for warning in caught]
-        if light_fault := table.light_fault(trial.light_error, others_meet_it=False):
-            faults.append(light_fault)
-        return trial, faults
-
-    def _table(self, rows: list[dict[str, Any]], points: Array) -> xr.Dataset:
-        """Gather rows into a table, whose attributes let another search continue from it."""
-        trials = xr.Dataset()
-        for name in table.COLUMNS:
-            values = np.array([row[name] for row in rows], float)
-            trials[name] = ("trial", values, {"units": table.UNITS.get(name, "1")})
-        trials["failure"] = ("trial", np.array([row["failure"] for row in rows], str))
-        trials["point"] = (("trial", "coordinate"), points)
-        first = self._first_trial or _FirstTrial(
-            smoothing=np.nan, mass_factor=np.nan, extra_knots=False
-        )
-        return trials.assign_attrs(
-            first._asdict(),
-            extra_knots=int(first.extra_knots),
-            count=self._count,
-            searched=" ".join(self.searched),
-            first_guess=self._first_guess,
-            **self._signature,
-        )
+    def _record(self, point: Array, attempt: Attempt) -> dict[str, Any]:
+        """Return the row of an `attempt`. The first that succeeds fixes what the others share."""
+        if attempt.trial is not None and not attempt.failure and not self._shared.settings:
+            self._shared = Shared.of_trial(attempt.trial)
+        if self._progress is not None:
+            self._progress.update()
+        return self._fitter.row(point, attempt)
 
     def run(
         self,
@@ -359,27 +242,26 @@ class Search:
         rounds = whole(rounds, "rounds", 1, 100)
         trials = whole(trials, "trials", 1, 4000)
         hidden = None if progress is None else not progress
-        with tqdm(desc="searching", unit=" trials", disable=hidden) as progress_bar:
-
-            def tried(points: Array) -> xr.Dataset:
-                rows = []
-                for point in points:
-                    rows.append(self._row(point))
-                    progress_bar.update()
-                return self._table(rows, points)
-
-            if after is None:
-                self.start()
-                done = tried(self.next_points(trials))
-                rounds -= 1
-            else:
-                self.continue_from(after)
-                done = table.screened(after).drop_vars("accepted", errors="ignore")
-            for _ in range(rounds):
-                if self.has_settled(done):
-                    break
-                done = table.joined([done, tried(self.next_points(trials, done))])
+        with tqdm(desc="searching", unit=" trials", disable=hidden) as self._progress:
+            try:
+                done = self._rounds(rounds, trials, after)
+            finally:
+                self._progress = None  # a bar cannot be pickled
         return self.judged(done)
+
+    def _rounds(self, rounds: int, count: int, after: xr.Dataset | None) -> xr.Dataset:
+        if after is None:
+            self.start()
+            done = self.evaluate(self.next_points(count))
+            rounds -= 1
+        else:
+            self.continue_from(after)
+            done = table.screened(after).drop_vars("accepted", errors="ignore")
+        for _ in range(rounds):
+            if self.has_settled(done):
+                break
+            done = table.joined([done, self.evaluate(self.next_points(count, done))])
+        return done
 
     def judged(self, trials: xr.Dataset) -> xr.Dataset:
         """Warn of any fault of the `trials` as a whole, and say in `settled` whether they are enough.
