@@ -37,6 +37,13 @@ def test_a_view_with_no_solution_gives_the_range():
         LIGHT.view(0.9, 0.5, 0.7)
 
 
+@pytest.mark.parametrize("name", ["first_guess", "mass_to_light"])
+def test_a_ratio_of_zero_is_refused(name):
+    galaxy, truth = mock("oblate")
+    with pytest.raises(ValueError, match=f"^{name} must"):
+        galaxy.fit(**true_view(truth), **{name: 0})
+
+
 def test_a_tangential_core_is_recovered_and_no_rounder_view_is_preferred():
     galaxy, truth = mock("tangential_core")
     trial = galaxy.fit(**true_view(truth))

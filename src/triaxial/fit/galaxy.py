@@ -182,13 +182,15 @@ class Galaxy:
 
         isotropic = self._isotropic(masses)
         ratio, stellar_share = isotropic.guess(positive(mass_factor, "mass_factor"))
-        if mass_to_light or first_guess:
-            ratio = positive(mass_to_light or first_guess, "mass_to_light or first_guess")
+        if mass_to_light is not None:
+            ratio = positive(mass_to_light, "mass_to_light")
+        elif first_guess is not None:
+            ratio = positive(first_guess, "first_guess")
         else:
             plausibility.require_possible_mass_to_light(isotropic.whole)
         fitting, extra_knots = fitting.with_enough_knots(ratio, extra_knots)
         if mass_to_light is not None:
-            outcome = fitting.held(positive(mass_to_light, "mass_to_light"))
+            outcome = fitting.held(ratio)
         elif leeway >= 1 or masses.only_stars:
             outcome = fitting.scaled(ratio)
         else:
