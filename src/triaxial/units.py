@@ -130,12 +130,19 @@ def _parsed(value: Quantity | str, name: str) -> Quantity:
         ) from None
 
 
+def is_quantity(value: Any) -> bool:
+    """Tell whether a value, or any of a list of them, is a quantity or text."""
+    if isinstance(value, list | tuple):
+        return any(map(is_quantity, value))
+    return isinstance(value, str) or carries_unit(value)
+
+
 def in_unit(value: Any, unit: str, name: str) -> Array:
     """Return numbers in `unit`. A quantity or text is converted, and plain numbers are taken as they are."""
     if isinstance(value, list | tuple):
         items = [in_unit(item, unit, name) for item in value]
         return plain(items, name)
-    if isinstance(value, str) or carries_unit(value):
+    if is_quantity(value):
         given = _parsed(value, name)
         if isinstance(value, str) and not str(given.unit):
             return np.asarray(given.value, float)

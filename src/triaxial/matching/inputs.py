@@ -3,8 +3,7 @@
 from typing import Any
 
 from triaxial.potential.galpy_field import galpy_density, in_solar_units, is_galpy
-from triaxial.support.arrays import carries_unit
-from triaxial.units import in_unit
+from triaxial.units import in_unit, is_quantity
 
 
 def in_common_units(
@@ -17,7 +16,7 @@ def in_common_units(
     externals = external if isinstance(external, list | tuple) else [external]
     everything = [*densities.values(), *externals, potential]
     if not any(getattr(part, "physical", False) is True for part in everything):
-        if isinstance(black_hole, str) or carries_unit(black_hole):
+        if is_quantity(black_hole):
             raise ValueError(
                 "black_hole has a unit, so give the profiles' masses and radii units too"
             )

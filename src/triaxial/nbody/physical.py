@@ -7,7 +7,7 @@ import numpy as np
 from triaxial.errors import DataWarning, warn
 from triaxial.nbody.particles import Particles, as_particles
 from triaxial.support.arrays import carries_unit
-from triaxial.units import Units, quantity
+from triaxial.units import Units, is_quantity, quantity
 
 #: The units of length, velocity and mass that most simulations have.
 GADGET_UNITS = ("1 kpc", "1 km/s", "1e10 Msun")
@@ -84,10 +84,3 @@ def plain_in(units: Units | None, value: Any, kind: str, name: str) -> Any:
     if units is None:
         raise ValueError(f"{name} has a unit, but the particles have none: give units")
     return units.to_model(value, kind, name)
-
-
-def is_quantity(value: Any) -> bool:
-    """Tell whether a value, or any of a list of them, has a unit."""
-    if isinstance(value, list | tuple):
-        return any(map(is_quantity, value))
-    return isinstance(value, str) or carries_unit(value)

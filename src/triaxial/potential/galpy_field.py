@@ -28,14 +28,27 @@ def is_galpy(item: Any) -> bool:
 
 def galpy_field(potential: Any) -> Field:
     """Return Φ(x) in natural units. A potential that differs at any time, past or future, is refused."""
-    galpy = optional("galpy.potential", "galpy")
+    phi = _cartesian("evaluatePotentials", potential)
+    _require_steady(phi)
+    return phi
+
+
+def galpy_density(potential: Any) -> Field:
+    """Return the density that makes a potential, in galpy's natural units, in which G = 1."""
+    galpy_field(potential)  # which refuses one that changes
+    return np.errstate(over="ignore", under="ignore")(_cartesian("evaluateDensities", potential))
+
+
+def _cartesian(name: str, potential: Any) -> Callable[..., Array]:
+    """Return galpy's function of this `name` as one of positions (N, 3) and, optionally, a time."""
+    evaluate = getattr(optional("galpy.potential", "galpy"), name)
     if isinstance(potential, list | tuple):
         potential = sum(potential[1:], potential[0])
 
     def cylindrical(R: Array, z: Array, azimuth: Array, t: float) -> Array:
-        return galpy.evaluatePotentials(potential, R, z, phi=azimuth, t=t, use_physical=False)
+        return evaluate(potential, R, z, phi=azimuth, t=t, use_physical=False)
 
-    def phi(x: Array, t: float = 0.0) -> Array:
+    def field(x: Array, t: float = 0.0) -> Array:
         R = np.hypot(x[:, 0], x[:, 1])
         z = x[:, 2]
         azimuth = np.arctan2(x[:, 1], x[:, 0])
@@ -44,30 +57,7 @@ def galpy_field(potential: Any) -> Field:
         except (TypeError, ValueError):  # many of galpy's potentials take one point at a time
             return np.vectorize(cylindrical, otypes=[float])(R, z, azimuth, t)
 
-    _require_steady(phi)
-    return phi
-
-
-def galpy_density(potential: Any) -> Field:
-    """Return the density that makes a potential, in galpy's natural units, in which G = 1."""
-    galpy = optional("galpy.potential", "galpy")
-    if isinstance(potential, list | tuple):
-        potential = sum(potential[1:], potential[0])
-    galpy_field(potential)  # which refuses one that changes
-
-    def cylindrical(R: Array, z: Array, azimuth: Array) -> Array:
-        return galpy.evaluateDensities(potential, R, z, phi=azimuth, use_physical=False)
-
-    def density(x: Array) -> Array:
-        R = np.hypot(x[:, 0], x[:, 1])
-        azimuth = np.arctan2(x[:, 1], x[:, 0])
-        with np.errstate(over="ignore", under="ignore"):
-            try:
-                return np.asarray(cylindrical(R, x[:, 2], azimuth), float).reshape(len(x))
-            except (TypeError, ValueError):
-                return np.vectorize(cylindrical, otypes=[float])(R, x[:, 2], azimuth)
-
-    return density
+    return field
 
 
 def in_solar_units(potential: Any, what: str) -> Field:

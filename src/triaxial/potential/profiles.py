@@ -25,9 +25,9 @@ from scipy.interpolate import BSpline, make_interp_spline
 
 from triaxial.potential import formulas
 from triaxial.potential.multipole import Multipole
-from triaxial.support.arrays import Array, carries_unit, plain, positive, within
+from triaxial.support.arrays import Array, plain, positive, within
 from triaxial.support.names import require_known
-from triaxial.units import G_KPC, in_unit
+from triaxial.units import G_KPC, in_unit, is_quantity
 
 #: The parameters that may have units, and the units in which they are kept.
 _UNITS = {"mass": "Msun", "scale_radius": "kpc", "cutoff": "kpc"}
@@ -79,8 +79,7 @@ class Profile:
     def _strip_units(self) -> None:
         for name, unit in _UNITS.items():
             value = getattr(self, name, None)
-            items = value if isinstance(value, list | tuple) else [value]
-            if any(isinstance(item, str) or carries_unit(item) for item in items):
+            if is_quantity(value):
                 object.__setattr__(self, name, in_unit(value, unit, name))
                 object.__setattr__(self, "physical", True)
 
