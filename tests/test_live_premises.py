@@ -183,3 +183,16 @@ def test_an_unsure_centre_is_told_to_those_who_ask_for_it():
     assert model.density([0.01, 0, 0]) == pytest.approx(1 / (2 * np.pi * 0.01 * 1.01**3), rel=0.03)
     with pytest.warns(tx.ResolutionWarning, match="uncertain by"):
         model.density([3e-5, 0, 0])
+
+
+def test_an_even_field_is_that_of_the_particles_and_their_opposites():
+    rng = np.random.default_rng(1)
+    xv = rng.normal(size=(2000, 6)) * [1, 0.7, 0.5, 0.3, 0.3, 0.3]
+    options = {"softening": 0.4, "step": 0.05}
+    half = tx.evolve((xv, 1 / 2000), [0.5], even=True, **options)
+    both = tx.evolve((np.vstack([xv, -xv]), 1 / 4000), [0.5], **options)
+    free = tx.evolve((xv, 1 / 2000), [0.5], **options)
+    assert abs(half.final.xv - both.final.xv[:2000]).max() < 1e-3
+    assert abs(free.final.xv - both.final.xv[:2000]).max() > 1e-2
+    with pytest.raises(ValueError, match="even field"):
+        tx.evolve((xv + [5, 0, 0, 0, 0, 0], 1 / 2000), [0.5], even=True)

@@ -42,6 +42,15 @@ class Gravity:
             parts.append(Multipole.point_mass(self.black_hole, scale))
         return parts
 
+    def fixed_mass(self, radius: float) -> float:
+        """Return the mass of the fixed parts within a `radius`, from their circular speeds."""
+        return radius * sum(float(part.circular_speed(radius)) ** 2 for part in self.fixed(radius))
+
+    @property
+    def has_fixed(self) -> bool:
+        """Whether there is an external potential or a black hole."""
+        return bool(self.external or self.black_hole)
+
     @cached_property
     def total(self) -> Multipole:
         """The sum of all parts."""

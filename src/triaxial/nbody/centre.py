@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from triaxial.kernels.ellipsoids import central_offset
 from triaxial.support.arrays import Array
 
 #: A sphere shrinks around the median of its contents to these shares of the mass. A satellite with
 #: less than half of the last cannot draw it away.
 _SHRINKING = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.3)
-#: The centre then moves so many times to the tapered mean position of this share, which finds a cusp.
-_REFINEMENTS, _CENTRAL_SHARE = 15, 0.1
+#: The share of the mass whose tapered mean position is the centre. Less is nearer the cusp, but noisier.
+CENTRAL_SHARE = 0.1
+#: The centre moves there so many times, since each move covers only a part of the way.
+_REFINEMENTS = 15
 #: At most so many particles are searched for companions. They are drawn by mass.
 _SAMPLE = 6000
 #: A density is that of so many neighbours. Noise then almost never gives the contrast of a companion.
@@ -58,15 +61,13 @@ def radius_holding(r: Array, mass: Array, share: float) -> float:
 
 def _refined(x: Array, mass: Array, position: Array) -> Array:
     r = np.linalg.norm(x - position, axis=1)
-    radius = radius_holding(r, mass, _CENTRAL_SHARE)
+    radius = radius_holding(r, mass, CENTRAL_SHARE)
     if radius == 0:
         return position
     near = r < 3 * radius  # it moves by less than its radius
-    x, mass = x[near], mass[near]
+    rows, mass = np.ascontiguousarray(x[near].T), mass[near]
     for _ in range(_REFINEMENTS):
-        weights = mass * np.maximum(1 - np.sum((x - position) ** 2, axis=1) / radius**2, 0) ** 2
-        if weights.any():
-            position = np.average(x, axis=0, weights=weights)
+        position = position + central_offset(rows - position[:, None], mass, radius)
     return position
 
 

@@ -22,14 +22,14 @@ from triaxial.nbody import premises, resuming, structure
 from triaxial.nbody.centre import Centre
 from triaxial.nbody.history import ENTRIES, History
 from triaxial.nbody.particles import BLACK_HOLE, Particles
-from triaxial.nbody.physical import in_model_units, is_quantity, plain_in
+from triaxial.nbody.physical import in_model_units, plain_in
 from triaxial.nbody.softening import components
 from triaxial.nbody.system import STRETCH, System
 from triaxial.support.arrays import Array, plain, whole, within
 from triaxial.support.atomic import PathLike
 from triaxial.support.checkpoint import Checkpoint
 from triaxial.support.threads import serial_blas
-from triaxial.units import Units
+from triaxial.units import Units, is_quantity
 
 #: With fewer particles than this, an expansion of their field would be little but noise.
 _FEWEST_PARTICLES = 100
@@ -91,6 +91,7 @@ def evolve(
     times: ArrayLike,
     *,
     l_max: int = 6,
+    even: bool = False,
     external: Any = None,
     black_hole: float | None = None,
     softening: float | None = None,
@@ -112,7 +113,10 @@ def evolve(
     times : array
         Increasing times at which to measure the particles. They start at t = 0.
     l_max : int
-        The highest order, up to 12. Odd orders and all m are included.
+        The highest order, up to 12. All m are included, and so are odd orders unless `even` is set.
+    even : bool
+        Keep only the even orders, about the origin. Bars can then grow, but lopsided modes cannot.
+        The centre cannot wander either, so a long run bears a larger softening.
     external : potential or list of potentials, optional
         Fixed potentials; by default those of the model from which the particles came.
     black_hole : float, optional
@@ -165,13 +169,55 @@ def evolve(
             f"a field cannot be expanded from fewer than {_FEWEST_PARTICLES} particles"
         )
     fixed = _fixed_parts(given, external, plain_in(given.units, black_hole, "mass", "black_hole"))
-    l_max = 0 if given.tracer else whole(l_max, "l_max", 0, MAX_ORDER)
-    step = within(step, "step", 1e-3, 1)
+    settings = _Settings(
+        l_max=whole(l_max, "l_max", 0, MAX_ORDER),
+        even=bool(even),
+        step=within(step, "step", 1e-3, 1),
+        softening=plain_in(given.units, softening, "length", "softening"),
+    )
+    system, cohesion = _checked_system(given, live, fixed, settings, duration=times[-1])
 
+    history = History(system, shares)
+    numbers = np.array([settings.l_max, settings.even, settings.step, fixed.black_hole])
+    inputs = [*resuming.fingerprint(system), times, shares, numbers]
+    plan = _stretches(times, system.longest_step)
+    _follow(system, history, plan, Checkpoint(checkpoint, __name__, inputs), progress)
+
+    final = given.xv.copy()
+    final[np.flatnonzero(live)[system.leapfrog.ids]] = system.leapfrog.xv + system.frame
+    single = cohesion.single
+    if cohesion.feels_itself and single:
+        mass = given.mass[live]
+        single = premises.check_one_centre(Centre.of(final[live], mass), mass, "by the end")
+    records = history.dataset(times, sound=given.converged and single)
+    return Run(
+        final=given.replace(xv=final, external=fixed.external),
+        history=given.units.convert(records) if given.units else records,
+    )
+
+
+class _Settings(NamedTuple):
+    l_max: int
+    even: bool
+    step: float
+    softening: float | None
+
+
+class _Cohesion(NamedTuple):
+    """Whether the particles' own gravity matters, and whether it then has one centre."""
+
+    feels_itself: bool
+    single: bool
+
+
+def _checked_system(
+    given: Particles, live: Array, fixed: Gravity, settings: _Settings, duration: float
+) -> tuple[System, _Cohesion]:
+    """Set up the `live` particles, and check the premises of a run of some `duration`."""
     xv, mass = given.xv[live], given.mass[live]
     centre = Centre.of(xv, mass)
     feels_itself = not given.tracer
-    if feels_itself and (fixed.external or fixed.black_hole):
+    if feels_itself and (fixed.has_fixed or settings.even):
         feels_itself = premises.check_at_origin(centre, xv, mass, fixed)
     single = not feels_itself or premises.check_one_centre(centre, mass, "at the start")
     parts = components(given.component[live], mass)
@@ -179,34 +225,20 @@ def evolve(
         xv,
         mass,
         fixed,
-        softening=plain_in(given.units, softening, "length", "softening"),
-        l_max=l_max,
-        step=step,
+        softening=settings.softening,
+        l_max=0 if given.tracer else settings.l_max,
+        step=settings.step,
         parts=parts,
         centre=centre,
         tracer=given.tracer,
+        even=settings.even,
     )
     if fixed.black_hole:
         _require_central(given.xv[~live, :3], system.softening)
     premises.check_bound(system.energies(), system.mass)
     if feels_itself and len(parts) > 1:
-        premises.check_heating(np.linalg.norm(xv[:, :3], axis=1), mass, parts, duration=times[-1])
-
-    history = History(system, shares)
-    settings = np.array([l_max, step, fixed.black_hole])
-    inputs = [*resuming.fingerprint(system), times, shares, settings]
-    plan = _stretches(times, system.longest_step)
-    _follow(system, history, plan, Checkpoint(checkpoint, __name__, inputs), progress)
-
-    final = given.xv.copy()
-    final[np.flatnonzero(live)[system.leapfrog.ids]] = system.leapfrog.xv + system.frame
-    if feels_itself and single:
-        single = premises.check_one_centre(Centre.of(final[live], mass), mass, "by the end")
-    records = history.dataset(times, sound=given.converged and single)
-    return Run(
-        final=given.replace(xv=final, external=fixed.external),
-        history=given.units.convert(records) if given.units else records,
-    )
+        premises.check_heating(np.linalg.norm(xv[:, :3], axis=1), mass, parts, duration)
+    return system, _Cohesion(feels_itself, single)
 
 
 def _checked_times(given: ArrayLike, units: Units | None, factor: float) -> Array:
@@ -222,7 +254,7 @@ def _fixed_parts(particles: Particles, external: Any, black_hole: float | None) 
     if black_hole is None:
         black_hole = particles.mass[particles.component == BLACK_HOLE].sum()
     fixed = Gravity.around(particles.external if external is None else external, black_hole)
-    if particles.tracer and not (fixed.external or fixed.black_hole):
+    if particles.tracer and not fixed.has_fixed:
         raise ValueError("a tracer has no gravity of its own, so give its potential as external")
     return fixed
 

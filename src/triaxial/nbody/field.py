@@ -161,9 +161,14 @@ def _curve_places(cells: int) -> Array:
 
 
 class Expansion:
-    """The basis for a `mass` that lies within `reach`, with a resolution of `core` at the centre."""
+    """The basis for a `mass` that lies within `reach`, with a resolution of `core` at the centre.
 
-    def __init__(self, core: float, reach: float, order: int, mass: float) -> None:
+    If it is `even`, it gives the field of the particles and their opposites, each with half the mass.
+    """
+
+    def __init__(
+        self, core: float, reach: float, order: int, mass: float, even: bool = False
+    ) -> None:
         outermost_xi = np.log(np.hypot(1, reach / core))
         cells = int(np.ceil(outermost_xi / _CELL)) + 1
         self.grid = Grid(
@@ -176,6 +181,11 @@ class Expansion:
         )
         self._bands = _cholesky_bands(self.grid)
         self._source, self._factor = _table_recipe(order)
+        self.even = even
+        if even:
+            orders = np.arange(order + 1)
+            is_odd = np.repeat(orders % 2 == 1, 2 * orders + 1)
+            self._bands[0][:, is_odd] = 0  # the inverse diagonal, so that their terms vanish
         #: The shape of the table that the kernels read.
         self.table_shape = cells, self._source.shape[1], 3
         places = _curve_places(cells)

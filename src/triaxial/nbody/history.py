@@ -86,6 +86,7 @@ class History:
             attrs={
                 "converged": int(sound and energy_kept),
                 "l_max": system.leapfrog.expansion.grid.order,
+                "even": int(system.leapfrog.expansion.even),
                 "particles": len(system.leapfrog.mass),
                 "particle_steps": system.leapfrog.steps,
             },

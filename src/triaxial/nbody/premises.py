@@ -35,12 +35,11 @@ def check_at_origin(centre: Centre, xv: Array, mass: Array, fixed: Gravity) -> b
         return True
 
     reach = distance + size
-    fixed_mass = sum(float(part.circular_speed(reach)) ** 2 * reach for part in fixed.fixed(reach))
-    if mass.sum() * reach**3 > _NEGLIGIBLE * fixed_mass * size**3:
+    if mass.sum() * reach**3 > _NEGLIGIBLE * fixed.fixed_mass(reach) * size**3:
         raise ValueError(
             f"the particles' centre is {distance:.3g} from the origin, and moves at {speed:.3g}. With an "
-            "external potential or a black hole their gravity is expanded about the origin, so they "
-            "would dissolve. Either centre the particles, or use a tree code"
+            "external potential, a black hole or an even field, their gravity is expanded about the "
+            "origin, so they would dissolve. Either centre the particles, or use a tree code"
         )
     return False
 

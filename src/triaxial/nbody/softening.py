@@ -40,22 +40,19 @@ def default(r: Array, mass: Array, parts: dict[str, Array], black_hole: float) -
     share = _CORE_SHARE
     if black_hole:
         share = min(share, _CORE_SHARE_OF_HOLE * black_hole / mass.sum())
-    softening = _holding(r, mass, share, fewest=min(_CORE_PARTICLES, len(r) // _PART))
+    floor = _radius_of(r, count=min(_CORE_PARTICLES, len(r) // _PART))
+    softening = max(radius_holding(r, mass, share), floor)
     if len(parts) > 1:
-        finest = min(_holding(r[rows], mass[rows], _CORE_SHARE) for rows in parts.values())
-        floor = _holding(r, mass, share=0.0, fewest=_FEWEST_INSIDE)
-        softening = min(softening, max(finest, floor))
+        finest = min(radius_holding(r[rows], mass[rows], _CORE_SHARE) for rows in parts.values())
+        softening = min(softening, max(finest, _radius_of(r, count=_FEWEST_INSIDE)))
     if not softening > 0:
         raise ValueError("too many of the particles lie exactly at the centre")
     return softening
 
 
-def _holding(r: Array, mass: Array, share: float, fewest: int = 0) -> float:
-    """Return the radius that holds a `share` of the mass, and enough particles."""
-    order = np.argsort(r)
-    shares = np.cumsum(mass[order]) / mass.sum()
-    by_count = r[order[fewest]]
-    return float(max(np.interp(share, shares, r[order]), by_count))
+def _radius_of(r: Array, count: int) -> float:
+    """Return the radius that has `count` particles inside it."""
+    return float(np.partition(r, count)[count])
 
 
 def check(softening: float, r: Array, mass: Array, parts: dict[str, Array]) -> None:

@@ -1,7 +1,8 @@
 """A live galaxy, seen from the centre of its expansion.
 
-A black hole or an external potential holds that centre at the origin. A free galaxy may drift, and
-a cusp that moves away from the centre feels a false drag, so the centre pursues it:
+A black hole, an external potential or an even field holds that centre at the origin.
+A free galaxy may drift, and a cusp that moves away from the centre feels a false drag, so the
+centre pursues it:
 
 1. It starts at the median position, or at the main galaxy if there are companions, with
    the mean velocity of the inner half of the mass.
@@ -11,13 +12,11 @@ a cusp that moves away from the centre feels a false drag, so the centre pursues
 4. During a stretch it moves uniformly, so its frame is inertial.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from triaxial.model.gravity import Gravity
 from triaxial.nbody import softening as softenings
-from triaxial.nbody.centre import Centre
+from triaxial.nbody.centre import CENTRAL_SHARE, Centre, radius_holding
 from triaxial.nbody.field import Expansion
 from triaxial.nbody.leapfrog import Leapfrog
 from triaxial.nbody.measures import groups_of
@@ -30,34 +29,10 @@ STRETCH = 4
 _WEIGHTLESS = 1e-12
 #: The expansion reaches so many times further than any particle starts, to leave room for orbits.
 _REACH = 30
-#: The share of the mass whose position the centre follows. Less is nearer the cusp, but noisier.
-_CENTRAL_SHARE = 0.1
 #: Moves of the centre before the run. Each covers only a part of the way to the cusp.
 _FIRST_MOVES = 10
 #: The share of each move that also goes into the centre's velocity. More lags less, but is noisier.
 _VELOCITY_GAIN = 0.2
-
-
-class _MassProfile(NamedTuple):
-    """The particles in order of radius."""
-
-    order: Array
-    radii: Array
-    shares: Array  # of the mass, within each radius
-
-    @classmethod
-    def of(cls, r: Array, mass: Array) -> "_MassProfile":
-        order = np.argsort(r)
-        return cls(order, r[order], np.cumsum(mass[order]) / mass.sum())
-
-    def radius_holding(self, share: float) -> float:
-        return float(np.interp(share, self.shares, self.radii))
-
-
-def _weightless(fixed: Gravity, radius: float, mass: float) -> float:
-    """Return the factor that makes a `mass` negligible beside the `fixed` parts within a `radius`."""
-    speed2 = sum(float(part.circular_speed(radius)) ** 2 for part in fixed.fixed(radius))
-    return _WEIGHTLESS * speed2 * radius / mass
 
 
 def _mean_velocity(xv: Array, mass: Array, rows: Array | slice = slice(None)) -> Array:
@@ -91,8 +66,9 @@ class System:
         parts: dict[str, Array],
         centre: Centre,
         tracer: bool = False,
+        even: bool = False,
     ) -> None:
-        self._free = not (fixed.external or fixed.black_hole)
+        self._free = not (fixed.has_fixed or even)
         self._groups = groups_of(xv)
         self._in_galaxy = ~centre.companions
         self.frame = np.r_[np.median(xv[:, :3], axis=0), _mean_velocity(xv, mass)]
@@ -104,9 +80,9 @@ class System:
         self._rest_velocity = self.frame[3:].copy()
 
         r = np.linalg.norm(xv[:, :3], axis=1)
-        profile = _MassProfile.of(r, mass * self._in_galaxy)
-        half_mass_radius = profile.radius_holding(0.5)
-        self._central_radius = profile.radius_holding(_CENTRAL_SHARE)
+        galaxy_mass = mass * self._in_galaxy
+        half_mass_radius = radius_holding(r, galaxy_mass, 0.5)
+        self._central_radius = radius_holding(r, galaxy_mass, CENTRAL_SHARE)
         if softening is None:
             self.softening = softenings.default(r, mass, parts, fixed.black_hole)
         else:
@@ -114,16 +90,17 @@ class System:
         if fixed.black_hole or not tracer:
             softenings.check(self.softening, r, mass, parts)
         if self._free:
-            inner = profile.order[profile.radii <= half_mass_radius]
-            inner_velocity = _mean_velocity(xv, mass * self._in_galaxy, inner)
+            inner_velocity = _mean_velocity(xv, galaxy_mass, r <= half_mass_radius)
             self.frame[3:] += inner_velocity
             xv[:, 3:] -= inner_velocity
 
         #: The masses that make the field, over the true ones.
-        self._gravitating = _weightless(fixed, half_mass_radius, mass.sum()) if tracer else 1.0
+        self._gravitating = 1.0
+        if tracer:
+            self._gravitating = _WEIGHTLESS * fixed.fixed_mass(half_mass_radius) / mass.sum()
         mass = self._gravitating * mass
         expansion = Expansion(
-            core=self.softening, reach=_REACH * profile.radii[-1], order=l_max, mass=mass.sum()
+            core=self.softening, reach=_REACH * r.max(), order=l_max, mass=mass.sum(), even=even
         )
         self.leapfrog = Leapfrog(
             xv, mass, expansion, external=fixed.external, black_hole=fixed.black_hole, accuracy=step
