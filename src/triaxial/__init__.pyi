@@ -53,6 +53,7 @@ from .potential.multipole import Multipole as Multipole
 from .potential.orbits import integrate_orbits as integrate_orbits
 from .relaxation.bars import bar_growth as bar_growth
 from .relaxation.iteration import relax as relax
+from .relaxation.seeding import seeded_sphere as seeded_sphere
 from .units import Units as Units
 
 __version__: str

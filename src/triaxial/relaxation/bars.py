@@ -74,6 +74,7 @@ def bar_growth(
     -------
     xarray.Dataset
         `growth`, whether it `converged`, and the `mode`: 1 - b/a of the potential against radius.
+        `density_mode` is the quadrupole of its ln ρ, over the value where `mode` peaks.
         `estimate` holds the growth at each step of the search for the mode.
 
     Examples
@@ -82,11 +83,16 @@ def bar_growth(
     True
     """
     require_known(settings, ["amplitude", *Settings.__dataclass_fields__])
+    _check(as_df(df), amplitude)
+    return bar_growth_in(relaxed_sphere(df, settings), amplitude, **settings)
+
+
+def relaxed_sphere(df: DistributionFunction, settings: dict[str, Any]) -> Model:
+    """Relax a distribution function that has a spherical equilibrium, while it is held spherical."""
     df = as_df(df)
     held = replace(Settings(**settings), symmetry="spherical")
-    _check(df, amplitude)
-    sphere = relax(df, progress=False, **asdict(held))
-    return bar_growth_in(sphere, amplitude, **settings)
+    _check(df, AMPLITUDE)
+    return relax(df, progress=False, **asdict(held))
 
 
 @serial_blas()
@@ -100,15 +106,15 @@ def bar_growth_in(sphere: Model, amplitude: float = AMPLITUDE, **settings: Any) 
     if not _relaxed_alone(sphere, replace(chosen, symmetry="spherical")):
         raise ValueError("the sphere must have been relaxed alone, and with these same settings")
 
-    bars = _Bars(sphere, chosen)
-    mode = _leading_mode(bars, amplitude)
-    if not mode.settled:
-        warn(f"the growth factor was still changing after {_MAX_STEPS} steps", ConvergenceWarning)
+    bars = Bars(sphere, chosen)
+    mode = leading_mode(bars, amplitude)
+    peak = abs(mode.elongation).argmax()
     return xr.Dataset(
         {
             "growth": variable("", mode.estimates[-1]),
             "converged": variable("", mode.settled and sphere.converged),
             "mode": variable("r", mode.elongation / abs(mode.elongation).max()),
+            "density_mode": variable("r", mode.bar[:, 0] / mode.bar[peak, 0]),
             "estimate": variable("step", mode.estimates),
         },
         coords={"r": variable("r", bars.radii, "length")},
@@ -131,7 +137,7 @@ def _relaxed_alone(model: Model, settings: Settings) -> bool:
     return all(model.history.attrs.get(name) == value for name, value in asdict(settings).items())
 
 
-class _Bars:
+class Bars:
     """Small bars in a sphere, and what one plain step makes of them.
 
     A bar is a change of ln ρ that is symmetric about x. So it is a Legendre series in the angle from
@@ -174,6 +180,15 @@ class _Bars:
         depths = potential.axis_depths(self.radii)
         return depths[:, 0] - depths[:, 1]
 
+    def density_elongation(self, bar: Array) -> Array:
+        """Return 1 - b/a of the density with a `bar` at each radius, to first order."""
+        slope = np.gradient(self._log_density.mean(axis=1), np.log(self.radii))
+        return bar @ (1 - eval_legendre(self._orders, 0)) / -slope
+
+    def finder(self, potential: Multipole) -> StaeckelFudge:
+        """Return the action finder of a `potential`, for stars anywhere."""
+        return self._problem.finder(potential, everywhere=True)
+
     def response(self, potential: Multipole) -> Array:
         """Return the bar that the stars make in a `potential`."""
         return self._series(self._problem.finder(potential)) - self._quadrature_error
@@ -194,15 +209,16 @@ def _legendre_rays(orders: Array) -> tuple[Array, Array]:
     return rays, to_series
 
 
-class _Mode(NamedTuple):
+class Mode(NamedTuple):
     """The end of the power iteration."""
 
+    bar: Array
     elongation: Array
     estimates: list[float]  # of the growth factor, at each step
     settled: bool
 
 
-def _leading_mode(bars: _Bars, amplitude: float) -> _Mode:
+def leading_mode(bars: Bars, amplitude: float) -> Mode:
     """Repeat the plain step at a fixed `amplitude`, until the growth factor settles."""
     bar = bars.seed(amplitude)
     elongation = bars.elongation(bars.potential(bar))
@@ -218,7 +234,7 @@ def _leading_mode(bars: _Bars, amplitude: float) -> _Mode:
         growth = float(after @ before / (before @ before))
         estimates.append(growth)
         if _settled(estimates, damping):
-            return _Mode(after, estimates, settled=True)
+            return Mode(response, after, estimates, settled=True)
 
         # Keeping some of the old bar damps modes of the outskirts that change sign at each step. It
         # leaves the leading mode as it is, but slows the approach, so more is kept only if needed.
@@ -227,7 +243,8 @@ def _leading_mode(bars: _Bars, amplitude: float) -> _Mode:
         kept = damping * abs(growth)
         bar = response + kept * bar
         elongation = after + kept * before
-    return _Mode(after, estimates, settled=False)
+    warn(f"the growth factor was still changing after {_MAX_STEPS} steps", ConvergenceWarning)
+    return Mode(response, after, estimates, settled=False)
 
 
 def _settled(estimates: list[float], damping: float) -> bool:
