@@ -90,15 +90,23 @@ stability:
   l_max: 6
   step: 0.2
   shapes: {n: 300000, dynamical_times: 50, outputs: 26}
-  spheres:
-    n: 1000000
+  spheres:             # short runs, which resolve the cusp
+    n: 200000
     dynamical_times: 40
-    outputs: 21
+    outputs: 41
     d1: [0.02, 0.05, 0.1, 0.16, 0.3]
     bar: 0.05
+  outskirts:           # long runs, which soften the share `core` of the mass
+    n: 150000
+    peak_times: 10     # dynamical times at the peak of the relaxation's mode
+    outputs: 81
+    d1: [0.05, 0.1, 0.16]
+    bar: 0.1
+    core: 0.18
+    step: 0.14
   # make stability-check: factors on the particles and the step, orders added to l_max, and how
-  # many of the most radial spheres to repeat.
-  refined: {particles: 2, step: 0.5, orders: 2, spheres: 2}
+  # many of the most radial short runs and of the least radial long runs to repeat.
+  refined: {particles: 2, step: 0.5, orders: 2, spheres: 2, outskirts: 2}
 
 # Which Dehnen densities can be matched, and which last: make shape-map.
 shape_map:

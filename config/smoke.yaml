@@ -30,6 +30,7 @@ stability:
   l_max: 2
   shapes: {n: 1000, dynamical_times: 0.5, outputs: 4}
   spheres: {n: 2000, dynamical_times: 1, outputs: 6, d1: [0.3]}
+  outskirts: {n: 1000, peak_times: 0.2, outputs: 6, d1: [0.3]}
 shape_map: {gamma: [1], b: [0.85], c: [0.7], n: 1000, dynamical_times: 1}
 search: {rounds: 2, batches: 2, trials: 2}
 mock_galaxies: [oblate]

@@ -186,6 +186,7 @@ def test_the_optional_studies(study, everything):
         "ordered_df",
         "ordered_live",
         "stability_spheres",
+        "stability_outskirts",
         "stability_check",
         "shape_map",
         "mock_data",

@@ -15,11 +15,12 @@ job(
     params={"name": lambda w: w.run, "settings": lambda w: STABILITY.runs[w.run]},
     priority=longest_first,
     mem_mb=1000 + MOST_PARTICLES / 2000,
-    minutes=10 + MOST_PARTICLES / 1e5,
+    minutes=10 + MOST_PARTICLES / 5e3,
 )
 RUN = rules.stability_run.output[0]
 MODEL_RUNS = {"runs": expand(RUN, run=STABILITY.models)}
 SPHERE_RUNS = {"runs": expand(RUN, run=STABILITY.spheres)}
+LONG_RUNS = {"runs": expand(RUN, run=STABILITY.outskirts)}
 job(
     "weak_bar",
     "stability.weak_bar:response",
@@ -27,7 +28,12 @@ job(
     params={"spec": STABILITY.models["weak_bar"]["spec"]},
 )
 table("live_shapes", "stability.verdicts:shapes_table", "stability/shapes.csv", MODEL_RUNS)
-table("growth_rates", "stability.verdicts:growth_table", "stability/growth.csv", SPHERE_RUNS)
+table(
+    "growth_rates",
+    "stability.verdicts:growth_table",
+    "stability/growth.csv",
+    {"runs": SPHERE_RUNS["runs"] + LONG_RUNS["runs"]},
+)
 figure(
     "stability_shapes",
     "stability.figures:shapes",
@@ -38,10 +44,19 @@ figure(
 )
 figure(
     "stability_spheres",
-    "stability.figures:spheres",
+    "stability.sphere_figures:spheres",
     "stability_spheres",
     "Stability",
     SPHERE_RUNS | {"threshold": rules.threshold.output[0]},
+    TITLES,
+)
+figure(
+    "stability_outskirts",
+    "stability.sphere_figures:outskirts",
+    "stability_outskirts",
+    "Stability",
+    LONG_RUNS,
+    TITLES,
 )
 figure(
     "weak_bar",
@@ -60,7 +75,7 @@ job(
     params={"name": lambda w: w.run, "settings": lambda w: STABILITY.refined_runs[w.run]},
     priority=longest_first,
     mem_mb=1000 + MOST_REFINED / 2000,
-    minutes=10 + MOST_REFINED / 2e4,
+    minutes=10 + MOST_REFINED / 5e3,
 )
 table(
     "verdicts",

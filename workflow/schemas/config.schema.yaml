@@ -238,7 +238,18 @@ properties:
           dynamical_times: *duration
           outputs: *outputs
           d1: {<<: *d1, maxItems: 12}
-          bar: {type: number, minimum: 0.001, maximum: 0.5}
+          bar: &bar {type: number, minimum: 0.001, maximum: 0.5}
+      outskirts:
+        type: object
+        additionalProperties: false
+        properties:
+          n: *count
+          peak_times: *duration
+          outputs: *outputs
+          d1: {<<: *d1, maxItems: 12}
+          bar: *bar
+          core: {type: number, minimum: 0.001, maximum: 0.19}
+          step: *step
       refined:
         type: object
         additionalProperties: false
@@ -247,6 +258,7 @@ properties:
           step: {type: number, minimum: 0.1, maximum: 1}
           orders: {type: integer, minimum: 0, maximum: 12}
           spheres: {type: integer, minimum: 1, maximum: 12}
+          outskirts: {type: integer, minimum: 0, maximum: 12}
   shape_map:
     type: object
     additionalProperties: false

@@ -19,10 +19,23 @@ def write_run(
     record: str,
     **attributes: Any,
 ) -> None:
-    """Evolve `stars` and write their history. An interrupted job resumes from a file beside it."""
+    """Evolve `stars` for some of their `model`'s dynamical times, and write their history."""
     half_mass_radius = model.radius_holding(0.5)
     speed = model.potential.circular_speed(half_mass_radius)
-    end = settings["dynamical_times"] * half_mass_radius / speed
+    end = float(settings["dynamical_times"] * half_mass_radius / speed)
+    recorded_run(stars, end, settings, path, model.marks | attributes | {"parameters": record}, {})
+
+
+def recorded_run(
+    stars: Particles,
+    end: float,
+    settings: dict[str, Any],
+    path: str,
+    marks: dict[str, Any],
+    extras: dict[str, Any],
+    **options: Any,
+) -> None:
+    """Write a run with some attributes and variables. An interrupted job resumes from a file beside it."""
     checkpoint = Path(path).with_suffix(".checkpoint.npz")
     run = evolve(
         stars,
@@ -31,7 +44,7 @@ def write_run(
         step=settings["step"],
         checkpoint=checkpoint,
         progress=False,
+        **options,
     )
-    marks = model.marks | run.history.attrs | attributes
-    netcdf.write(run.history.assign_attrs(marks, parameters=record), path)
+    netcdf.write(run.history.assign(extras).assign_attrs(marks | run.history.attrs), path)
     checkpoint.unlink()

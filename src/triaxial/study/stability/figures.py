@@ -1,4 +1,4 @@
-"""The figures of the study of stability."""
+"""The figures of the live models, and of the check of all live runs."""
 
 import numpy as np
 import xarray as xr
@@ -8,27 +8,25 @@ from matplotlib.figure import Figure
 from triaxial.io.netcdf import read
 from triaxial.plot.style import RED, new_figure
 from triaxial.study.engine.tables import read_csv
-from triaxial.study.stability.growth import Bar, growth_of
-from triaxial.study.stability.verdicts import INCONCLUSIVE, KEPT, SHARES, converged
-
-_TIME = "time [half-mass dynamical times]"
-_RATE = "growth rate [per dynamical time]"
-_PAPER_THRESHOLD = 0.2
-#: The 2 T_r/T_t above which Meza & Zamorano (1997) found bars, and its error.
-_MEZA_ZAMORANO, _MEZA_ZAMORANO_ERROR = 2.31, 0.27
+from triaxial.study.stability.growth import SHARES
+from triaxial.study.stability.keeping import KEPT, AlignedBar
+from triaxial.study.stability.plan import MODELS
+from triaxial.study.stability.sphere_figures import RATE, TIME
+from triaxial.study.stability.verdicts import INCONCLUSIVE, converged, judge
 
 
 def shapes(runs: list[str], titles: dict[str, str]) -> Figure:
     """Axis ratios of models in their own gravity: b/a solid and c/a dashed, with sampling errors."""
-    figure, axes = new_figure(2, 3, (12, 7), "Do the models keep their shapes?")
+    figure, axes = new_figure(2, 3, (12, 7.6), "Do the models keep their shapes?")
     for ax, history in zip(axes.flat, map(read, runs), strict=True):
         for i, share in enumerate(SHARES):
             part = history.sel(share=share)
             _axis_ratio(ax, part, "b", ls="-", color=f"C{i}", label=f"inner {share:.0%}")
             _axis_ratio(ax, part, "c", ls="--", color=f"C{i}")
-        ax.set(title=titles[history.attrs["name"]], xlabel=_TIME, ylabel="$b/a$, $c/a$")
+        title = f"{titles[history.attrs['name']]}\n{judge(history).verdict}"
+        ax.set(title=title, xlabel=TIME, ylabel="$b/a$, $c/a$")
         _mark_unless(converged(history), ax)
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=len(SHARES))
     return figure
 
 
@@ -42,68 +40,6 @@ def _axis_ratio(ax: Axes, history: xr.Dataset, name: str, **look: str) -> None:
 def _mark_unless(sound: bool, ax: Axes) -> None:
     if not sound:
         ax.set_title(f"{ax.get_title()} (NOT CONVERGED)", color=RED)
-
-
-def spheres(runs: list[str], threshold: str) -> Figure:
-    """Bars in live radial spheres, and their growth rates or upper limits against D1 and 2T_r/T_t.
-
-    The amplitude is the quadrupole of the inner quarter of the mass, over that of sampling noise.
-    A cross is a run that did not converge.
-    """
-    figure, axes = new_figure(2, 2, (10.5, 8), "Do radial spheres grow bars?")
-    (quiet, seeded), (by_d1, by_ratio) = axes
-    histories = [read(path) for path in runs]
-    values = sorted({history.attrs["d1"] for history in histories})
-    for history in histories:
-        d1 = history.attrs["d1"]
-        colour = f"C{values.index(d1)}"
-        bar = Bar.of(history)
-        ax = seeded if history.attrs["start"] == "seeded" else quiet
-        ax.semilogy(bar.time, bar.size / bar.noise, color=colour, label=f"D1 = {d1:g}")
-        _rate(by_d1, d1, history, colour)
-        _rate(by_ratio, history.attrs["kinetic_ratio"], history, colour)
-    _label_amplitudes(quiet, "quiet start")
-    _label_amplitudes(seeded, "seeded with a bar")
-    quiet.sharey(seeded)
-    seeded.legend(ncols=2)
-
-    _known_thresholds(by_d1, by_ratio, read(threshold))
-    by_d1.set(xscale="log", xlabel="$D_1$", title="triangles are upper limits; filled is seeded")
-    by_d1.set_xticks(values, [f"{d1:g}" for d1 in values])
-    by_d1.set_xticks([], minor=True)
-    by_ratio.set(xlabel="$2T_r / T_t$")
-    for ax in (by_d1, by_ratio):
-        ax.set(ylabel=_RATE, ylim=(0, 1.5 * ax.get_ylim()[1]))
-        ax.legend(loc="upper left", frameon=True, framealpha=1)
-    return figure
-
-
-def _rate(ax: Axes, x: float, history: xr.Dataset, colour: str) -> None:
-    growth = growth_of(Bar.of(history))
-    face = colour if history.attrs["start"] == "seeded" else "none"
-    if not converged(history):
-        ax.plot(x, max(growth.rate, 0), "x", color=colour, clip_on=False)
-    elif growth.grows:
-        ax.errorbar(x, growth.rate, growth.error, fmt="o", color=colour, mfc=face)
-    else:
-        ax.plot(x, growth.upper_limit, "v", color=colour, mfc=face)
-
-
-def _label_amplitudes(ax: Axes, title: str) -> None:
-    ax.axhline(1, color="0.5", lw=0.8)
-    ax.yaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if f"{y:e}"[0] in "235" else "")
-    ax.set(title=title, xlabel=_TIME, ylabel="bar / noise")
-
-
-def _known_thresholds(by_d1: Axes, by_ratio: Axes, adiabatic: xr.Dataset) -> None:
-    low, high = float(adiabatic.critical_d1.min()), float(adiabatic.critical_d1.max())
-    by_d1.axvspan(low, high, color="0.85", label="adiabatic threshold")
-    by_d1.axvline(_PAPER_THRESHOLD, color="k", ls=":", label="Sanders & Evans (2015)")
-    ratio = float(adiabatic.kinetic_ratio)
-    by_ratio.axvline(ratio, color="0.7", lw=3, zorder=0, label="adiabatic threshold")
-    low, high = _MEZA_ZAMORANO - _MEZA_ZAMORANO_ERROR, _MEZA_ZAMORANO + _MEZA_ZAMORANO_ERROR
-    by_ratio.axvspan(low, high, color="C5", alpha=0.15, label="Meza & Zamorano (1997)")
 
 
 def weak_bar(response: str, live: str, title: str) -> Figure:
@@ -122,13 +58,11 @@ def weak_bar(response: str, live: str, title: str) -> Figure:
 
     history = read(live)
     time = history.time / history.dynamical_time
-    for share in SHARES:
-        part = history.sel(share=share)
-        bar = part.quadrupole.values[:, 0, 0] - part.quadrupole.values[:, 1, 1]
-        error = 2 * part.quadrupole_error.values[:, 0, 1].mean()
+    for share in SHARES[1:]:  # the innermost is little but noise
+        bar, error = AlignedBar.of(history.sel(share=share))
         (line,) = right.plot(time, bar, label=f"inner {share:.0%}")
         right.fill_between(time, bar - error, bar + error, color=line.get_color(), alpha=0.15, lw=0)
-    right.set(title="in its own gravity", xlabel=_TIME)
+    right.set(title="in its own gravity", xlabel=TIME)
     _mark_unless(converged(history), right)
     for ax in (left, right):
         ax.axhline(0, color="0.5", lw=0.8)
@@ -144,8 +78,8 @@ def check(verdicts: str, titles: dict[str, str]) -> Figure:
     """
     figure, (left, right) = new_figure(1, 2, (11, 4.2), "Do the verdicts stand?")
     rows = read_csv(verdicts)
-    models = [row for row in rows if row["run"] in titles]
-    radial = [row for row in rows if row["run"] not in titles]
+    models = [row for row in rows if row["run"] in MODELS]
+    radial = [row for row in rows if row["run"] not in MODELS]
     for shift, prefix, label in ((-0.1, "", "standard"), (0.1, "refined_", "refined")):
         change, error = _measures(models, prefix)
         left.errorbar(change, np.arange(len(models)) + shift, xerr=error, fmt="o", label=label)
@@ -157,9 +91,9 @@ def check(verdicts: str, titles: dict[str, str]) -> Figure:
     left.set(ylim=(len(models) - 0.5, -0.5))
     left.legend(loc="lower center", frameon=True)
     right.axhline(0, color="0.5", lw=0.8)
-    names = [_tick(row["run"].removeprefix("seeded_"), row) for row in radial]
+    names = [_tick(_short(row["run"]), row) for row in radial]
     right.set_xticks(range(len(radial)), names)
-    right.set(xlabel="$D_1$", ylabel=_RATE, xlim=(-0.5, len(radial) - 0.5))
+    right.set(xlabel="$D_1$", ylabel=RATE, xlim=(-0.5, len(radial) - 0.5))
     return figure
 
 
@@ -167,6 +101,12 @@ def _measures(rows: list[dict[str, str]], prefix: str) -> tuple[list[float], lis
     values = [float(row[f"{prefix}measure"]) for row in rows]
     errors = [float(row[f"{prefix}error"]) for row in rows]
     return values, errors
+
+
+def _short(name: str) -> str:
+    """Name a seeded sphere's run by its D1 and its length."""
+    length = "long" if name.startswith("long") else "short"
+    return f"{name.rpartition('_')[2]}\n{length}"
 
 
 def _tick(name: str, row: dict[str, str]) -> str:

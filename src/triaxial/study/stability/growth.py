@@ -1,9 +1,9 @@
 """The growth rate of a bar in a live sphere.
 
-1. The bar's amplitude is the norm of the quadrupole of the inner quarter of the mass, which does
-   not depend on where the bar points.
-2. A line is fitted to its logarithm, from the end of the first fifth of the run, when a seed has
-   mixed, to the time at which the bar saturates. The error allows for correlated residuals.
+1. A bar's amplitude is the norm of a quadrupole, which does not depend on where the bar points. There
+   is one for the mass inside each of the `SHARES`, and one that weighs each shell by the relaxation's mode.
+2. A line is fitted to its logarithm, up to the time at which the bar saturates. The first fifth of
+   that time is left out, while a seed settles. The error allows for correlated residuals.
 3. A bar grows if the rate is over 3 errors and the bar ends at over 3 times the sampling noise.
    Otherwise the limit is the rate plus 2 errors; it holds for a mode that starts as strong as the noise.
 """
@@ -15,13 +15,15 @@ import xarray as xr
 
 from triaxial.support.arrays import Array
 
-_SHARE = 0.25  # of the mass
-_MIXING = 5  # the first of so many parts of a run is left out
+#: The shares of the mass that are judged.
+SHARES = [0.1, 0.25, 0.5, 0.75, 0.9]
+MODE = "mode"
+SIGNIFICANT = 3  # errors of the rate, or times the noise
+_SETTLING = 5  # the first of so many parts of a fit is left out
 _LAST = 3  # outputs over which the final amplitude is averaged
-_SIGNIFICANT = 3  # errors of the rate, or times the noise
 _LIMIT = 2  # errors that an upper limit adds
 _SATURATED = 0.7  # of its greatest amplitude, beyond which a bar no longer grows exponentially
-_FEWEST = 4  # outputs in a fit
+_FEWEST = 5  # outputs before the end of a fit
 _MOST_CORRELATED = 0.9  # keeps the error finite
 
 
@@ -31,21 +33,38 @@ class Bar(NamedTuple):
     time: Array
     size: Array
     noise: float
-
-    @classmethod
-    def of(cls, history: xr.Dataset) -> "Bar":
-        """Measure it in the `history` of a run."""
-        part = history.sel(share=_SHARE)
-        return cls(
-            time=(part.time / part.dynamical_time).values,
-            size=np.linalg.norm(part.quadrupole, axis=(1, 2)),
-            noise=float(np.linalg.norm(part.quadrupole_error, axis=(1, 2)).mean()),
-        )
+    local_time: float  # the dynamical time where the bar is, in the same unit
 
     @property
     def final_over_noise(self) -> float:
         """The amplitude at the end, over that of the noise."""
         return float(self.size[-_LAST:].mean() / self.noise)
+
+
+def bars_of(history: xr.Dataset) -> dict[str, Bar]:
+    """Measure the relaxation's mode and every share, in the `history` of a run."""
+    time = (history.time / history.dynamical_time).values
+    noise = np.sqrt((history.quadrupole_error**2).sum(["i", "j"]).mean("time"))
+    local_time = history.local_time / history.dynamical_time
+
+    shares = history.share.values
+    widths = np.diff(shares, prepend=0)
+    weights = history.mode_weight.values / (widths @ abs(history.mode_weight.values))
+    inside = history.quadrupole.values * shares[:, None, None]
+    mode = np.einsum("s,tsij->tij", weights, np.diff(inside, axis=1, prepend=0))
+    # Particles have equal masses, so a shell's variance goes as its width.
+    mode_noise = float(noise[-1]) * np.sqrt(shares[-1] * widths @ weights**2)
+    peak_time = float(history.peak_time / history.dynamical_time)
+
+    bars = {MODE: Bar(time, np.linalg.norm(mode, axis=(1, 2)), mode_noise, peak_time)}
+    for share in SHARES:
+        bars[f"{share:.0%}"] = Bar(
+            time=time,
+            size=np.linalg.norm(history.quadrupole.sel(share=share), axis=(1, 2)),
+            noise=float(noise.sel(share=share)),
+            local_time=float(local_time.sel(share=share)),
+        )
+    return bars
 
 
 class Growth(NamedTuple):
@@ -63,21 +82,26 @@ class Growth(NamedTuple):
 
 def growth_of(bar: Bar) -> Growth:
     """Fit the growth rate of a `bar`."""
-    ends_barred = bar.final_over_noise > _SIGNIFICANT
-    first, last = len(bar.time) // _MIXING, len(bar.time)
-    if ends_barred and bar.size[first:].max() > _SIGNIFICANT * bar.size[first]:
-        rising = int(np.argmax(bar.size[first:] > _SATURATED * bar.size.max())) + 1
-        last = first + max(rising, _FEWEST)
-    rate, error = _slope(bar.time[first:last], np.log(bar.size[first:last]))
-    return Growth(rate, error, grows=ends_barred and rate > _SIGNIFICANT * error)
+    ends_barred = bar.final_over_noise > SIGNIFICANT
+    last = len(bar.time)
+    if ends_barred and bar.size.max() > SIGNIFICANT * max(bar.size[0], bar.noise):
+        saturated = int(np.argmax(bar.size > _SATURATED * bar.size.max()))
+        last = min(max(saturated + 1, _FEWEST), last)
+    fitted = slice(last // _SETTLING, last)
+    rate, error = _slope(bar.time[fitted], np.log(bar.size[fitted]))
+    return Growth(rate, error, grows=ends_barred and rate > SIGNIFICANT * error)
 
 
 def _slope(t: Array, y: Array) -> tuple[float, float]:
-    """Fit a line, with the error that residuals give if each is correlated with the one before."""
     t = t - t.mean()
     slope = t @ y / (t @ t)
     residual = y - y.mean() - slope * t
+    variance = residual @ residual / (len(t) - 2) / (t @ t)
+    return float(slope), float(np.sqrt(variance * redundancy(residual)))
+
+
+def redundancy(residual: Array) -> float:
+    """Return how many outputs count as one, if each `residual` is correlated with the one before."""
     correlation = residual[1:] @ residual[:-1] / (residual @ residual + 1e-300)
     correlation = np.clip(correlation, 0, _MOST_CORRELATED)
-    variance = residual @ residual / (len(t) - 2) / (t @ t)
-    return float(slope), float(np.sqrt(variance * (1 + correlation) / (1 - correlation)))
+    return float((1 + correlation) / (1 - correlation))

@@ -36,6 +36,11 @@ MODELS: dict[str, dict[str, Any]] = {
         "parameters": {"qz": 0.7},
     },
 }
+#: Spheres whose fate is known. An anisotropy radius of None means isotropy.
+_CONTROLS: dict[str, dict[str, Any]] = {
+    "control_radial": {"title": "control, $r_a$ = 0.8", "anisotropy_radius": 0.8},
+    "control_isotropic": {"title": "control, isotropic", "anisotropy_radius": None},
+}
 _HIGHEST_ORDER = 12  # that a live run allows
 
 
@@ -45,6 +50,22 @@ def _spec(model: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in model.items() if key != "title"} | {method: {}}
 
 
+def _spheres(group: dict[str, Any], prefix: str = "") -> dict[str, dict[str, Any]]:
+    """Return a seeded and a quiet run for each D1 of a `group`, and then the controls."""
+    shared = {key: value for key, value in group.items() if key != "d1"}
+    runs = {
+        f"{start}_{d1:g}": {"title": f"D1 = {d1:g}, {start}", "d1": d1, "start": start}
+        for d1 in sorted(group["d1"])
+        for start in ("seeded", "quiet")
+    }
+    runs |= {name: control | {"start": "quiet"} for name, control in _CONTROLS.items()}
+    return {prefix + name: shared | run for name, run in runs.items()}
+
+
+def _seeded(runs: dict[str, dict[str, Any]]) -> list[str]:
+    return [name for name, run in runs.items() if run["start"] == "seeded"]
+
+
 class StabilityPlan:
     """What the config's `stability` asks for.
 
@@ -52,32 +73,31 @@ class StabilityPlan:
     ----------
     runs : dict
         The settings of each live run by its name, with the longest run first. A model's have its
-        `spec`; a sphere's have its `d1` and its `start`, which is "seeded" or "quiet".
+        `spec`. A sphere's have its `start`, which is "seeded" or "quiet", and its `d1` unless it is a
+        control. They are split into `outskirts`, `spheres` and `models`.
     refined_runs : dict
         The same for the check of convergence. A seeded sphere has noise too, so no quiet one is run.
     """
 
     def __init__(self, stability: dict[str, Any], folders: Folders) -> None:
         shared = {key: stability[key] for key in ("seed", "l_max", "step")}
-        spheres = {key: value for key, value in stability["spheres"].items() if key != "d1"}
-        self.spheres = {
-            f"{start}_{d1:g}": shared | spheres | {"d1": d1, "start": start}
-            for d1 in sorted(stability["spheres"]["d1"])
-            for start in ("seeded", "quiet")
-        }
+        self.outskirts = _spheres(shared | stability["outskirts"], prefix="long_")
+        self.spheres = _spheres(shared | stability["spheres"])
         self.models = {
-            name: shared | stability["shapes"] | {"spec": _spec(model)}
+            name: shared | stability["shapes"] | {"spec": _spec(model), "title": model["title"]}
             for name, model in MODELS.items()
         }
-        self.titles = {name: model["title"] for name, model in MODELS.items()}
-        self.runs = self.spheres | self.models
+        self.runs = self.outskirts | self.spheres | self.models
+        self.titles = {name: run.pop("title") for name, run in self.runs.items()}
 
         finer = stability["refined"]
-        seeded = [name for name, run in self.spheres.items() if run["start"] == "seeded"]
-        repeated = [*seeded[: finer["spheres"]], *self.models]
+        cheapest = _seeded(self.outskirts)[::-1][: finer["outskirts"]]
+        repeated = [*cheapest, *_seeded(self.spheres)[: finer["spheres"]], *self.models]
         self.refined_runs = {name: _refined(self.runs[name], finer) for name in repeated}
 
-        self.files = folders.figure("stability_shapes", "stability_spheres", "weak_bar")
+        self.files = folders.figure(
+            "stability_shapes", "stability_spheres", "stability_outskirts", "weak_bar"
+        )
         self.files += [folders.result(f"stability/{name}.csv") for name in ("growth", "shapes")]
         self.targets = self.files if stability["enabled"] else []
 

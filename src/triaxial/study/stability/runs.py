@@ -1,36 +1,104 @@
-"""One live run: a model that should keep its shape, or a radial sphere that might grow a bar."""
+"""One live run: a model that should keep its shape, or a sphere that might grow a bar.
 
-from dataclasses import replace
-from typing import Any
+A sphere's short run has every harmonic and resolves the cusp. Its long run lasts for some dynamical
+times at the peak of the relaxation's mode, and pays for them with a softened centre and an even field.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from triaxial.df.williams_evans import WilliamsEvans
-from triaxial.model.equilibrium import kinetic_ratio
+from triaxial.nbody.centre import radius_holding
 from triaxial.nbody.initial import initial_conditions
 from triaxial.nbody.particles import Particles
-from triaxial.relaxation.iteration import relax
+from triaxial.relaxation.bars import bar_growth_in, relaxed_sphere
+from triaxial.relaxation.seeding import seeded_sphere
 from triaxial.study.models.building import matched, relaxed
-from triaxial.study.models.live import write_run
+from triaxial.study.models.live import recorded_run, write_run
+from triaxial.study.stability import controls
+from triaxial.study.stability.growth import SHARES
+from triaxial.support.arrays import Array
+from triaxial.support.datasets import variable
+
+#: The shares of a sphere that are measured. They are closer where the mode lies.
+_SHELLS = np.union1d(SHARES, [0.4, 0.6, 0.7, 0.8, 0.85, 0.95])
+#: A control has no relaxation, so it borrows the mode of this D1, as a function of the share of the mass.
+_LENDER = 0.1
+
+
+class _Mode(NamedTuple):
+    """The relaxation's mode of a sphere."""
+
+    weights: Array  # of the `_SHELLS`
+    peak_share: float
+    dynamical_time: Callable[[float], float]  # at the radius that holds a share
+
+    @classmethod
+    def of(cls, d1: float) -> "_Mode":
+        sphere = relaxed_sphere(WilliamsEvans(d1=d1), {})
+        found = bar_growth_in(sphere)
+        shares = sphere.enclosed_mass(found.r.values) / sphere.mass_in_density
+        middles = _SHELLS - np.diff(_SHELLS, prepend=0) / 2
+
+        def dynamical_time(share: float) -> float:
+            r = sphere.radius_holding(share)
+            return float(r / sphere.potential.circular_speed(r))
+
+        weights = np.interp(middles, shares, found.density_mode)
+        return cls(weights, shares[found["mode"].values.argmax()], dynamical_time)
 
 
 def live_run(name: str, settings: dict[str, Any], outputs: list[str], record: str) -> None:
-    """Build the model that the plan's `settings` describe, and follow a sample of it."""
-    marks: dict[str, Any] = {"name": name}
-    if "spec" in settings:
-        spec = settings["spec"]
-        model = matched(spec) if "matching" in spec else relaxed(spec)
-    else:
-        model = relax(WilliamsEvans(d1=settings["d1"]), "spherical")
-        marks |= {key: settings[key] for key in ("d1", "start")}
-        marks["kinetic_ratio"] = kinetic_ratio(model)
+    """Build what the plan's `settings` describe, and follow a sample of it."""
+    if "spec" not in settings:
+        _sphere_run(name, settings, outputs[0], record)
+        return
+    spec = settings["spec"]
+    model = matched(spec) if "matching" in spec else relaxed(spec)
     stars = initial_conditions(model, settings["n"], settings["seed"])
-    if settings.get("start") == "seeded":
-        stars = _stretched(stars, settings["bar"])
-    write_run(model, stars, settings, outputs[0], record, **marks)
+    write_run(model, stars, settings, outputs[0], record, name=name)
 
 
-def _stretched(stars: Particles, bar: float) -> Particles:
-    """Make x longer than y and z by the share `bar`, keeping volumes in space and in phase space."""
-    stretch = (1 + bar) ** np.array([2 / 3, -1 / 3, -1 / 3])
-    return replace(stars, xv=stars.xv * np.r_[stretch, 1 / stretch])
+def _sphere_run(name: str, settings: dict[str, Any], path: str, record: str) -> None:
+    mode = _Mode.of(settings.get("d1", _LENDER))
+    if "d1" not in settings:
+        mode = mode._replace(dynamical_time=controls.dynamical_time)
+    peak_time = mode.dynamical_time(mode.peak_share)
+    options: dict[str, Any] = {"shares": _SHELLS}
+    if "peak_times" in settings:
+        # An even field gives each particle its opposite, so only one of each pair is kept.
+        pairs = _sphere(settings, 2 * settings["n"])
+        stars = Particles(pairs.xv[::2], 2 * pairs.mass[::2], converged=pairs.converged)
+        r = np.linalg.norm(stars.xv[:, :3], axis=1)
+        options |= {"even": True, "softening": radius_holding(r, stars.mass, settings["core"])}
+        # The outermost share that is judged gets at least half as many of its own times.
+        end = settings["peak_times"] * max(peak_time, mode.dynamical_time(SHARES[-1]) / 2)
+    else:
+        stars = _sphere(settings, settings["n"])
+        end = settings["dynamical_times"] * mode.dynamical_time(0.5)
+
+    extras = {
+        "mode_weight": variable("share", mode.weights),
+        "local_time": variable("share", [mode.dynamical_time(share) for share in _SHELLS], "time"),
+        "peak_time": variable("", peak_time, "time"),
+        "peak_share": variable("", mode.peak_share),
+    }
+    marks = {"name": name, "kinetic_ratio": _kinetic_ratio(stars), "parameters": record}
+    marks |= {key: settings[key] for key in ("d1", "start") if key in settings}
+    recorded_run(stars, end, settings, path, marks, extras, **options)
+
+
+def _sphere(settings: dict[str, Any], n: int) -> Particles:
+    if "d1" not in settings:
+        return controls.hernquist(n, settings["seed"], settings["anisotropy_radius"] or np.inf)
+    bar = settings["bar"] if settings["start"] == "seeded" else 0.0
+    return seeded_sphere(WilliamsEvans(d1=settings["d1"]), n, settings["seed"], bar=bar)
+
+
+def _kinetic_ratio(stars: Particles) -> float:
+    """Return 2 T_r/T_t."""
+    x, v = stars.xv[:, :3], stars.xv[:, 3:]
+    radial = stars.mass @ (np.sum(x * v, axis=1) ** 2 / np.sum(x * x, axis=1))
+    return float(2 * radial / (stars.mass @ np.sum(v * v, axis=1) - radial))
