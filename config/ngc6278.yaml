@@ -1,10 +1,10 @@
 # NGC 6278, a fast rotator with a bulge and a disc:
 #     make galaxies CONFIG=config/ngc6278.yaml
 #
-# The data are not ours to pass on. Copy them to data/NGC6278/ from DYNAMITE's repository
-# (dynamics-of-stellar-systems/dynamite), where they are an example. This file was run with those of commit aa9c2a6.
-#   The kinematics: CALIFA (Falcón-Barroso et al. 2017). They have V and σ alone.
-#   The r-band MGE, the PSF and the distance: DYNAMITE's example (Zhu et al. 2018)
+# The data are not ours to pass on. Copy them to data/NGC6278/ from DYNAMITE's repository,
+# where they are in docs/tutorial_notebooks/NGC6278_input/. This file was run with those of commit aa9c2a6.
+#   The kinematics: from the CALIFA survey. They have V and σ alone.
+#   The r-band MGE, the PSF and the distance: those of that example
 
 galaxies:
   - name: NGC 6278
@@ -16,6 +16,7 @@ galaxies:
         bins: data/NGC6278/bins.dat
         psf: 1.06
         centre: [-1.32, -0.04]   # as `auto` finds it
+        systemic_velocity: -8.5  # likewise
     inclination: [0 deg, 90 deg]
     halo: {profile: nfw, m200: [1e11 Msun, 3e14 Msun], concentration: 8}
 

@@ -44,6 +44,15 @@ def test_a_ratio_of_zero_is_refused(name):
         galaxy.fit(**true_view(truth), **{name: 0})
 
 
+def test_a_small_systemic_velocity_is_noticed():
+    galaxy, _ = mock("oblate")
+    (data,) = galaxy.kinematics
+    offset = round(float(np.median(data.errors[:, 0])), 1)
+    moving = data.adjusted(systemic_velocity=-offset, velocity_scale="log")
+    with pytest.warns(tx.DataWarning, match=f"antisymmetric about {offset}"):
+        tx.Galaxy(galaxy.light, moving, galaxy.distance)
+
+
 def test_a_tangential_core_is_recovered_and_no_rounder_view_is_preferred():
     galaxy, truth = mock("tangential_core")
     trial = galaxy.fit(**true_view(truth))

@@ -68,7 +68,7 @@ class Galaxy:
         #: kpc to an arcsec.
         self.arcsec = self.distance.value * 1e3 * ARCSEC
         for data in self.kinematics:
-            plausibility.require_rest_frame(data)
+            plausibility.check_rest_frame(data)
             plausibility.check_coverage(light, data)
         self._data = Observations(self.kinematics, light)
 

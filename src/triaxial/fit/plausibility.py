@@ -4,6 +4,7 @@ import numpy as np
 
 from triaxial.errors import DataWarning, warn
 from triaxial.fit.light import MGE
+from triaxial.measured import symmetry
 from triaxial.measured.kinematics import Kinematics
 
 #: Bins may lie this many times further out than the MGE's largest σ. Beyond, the light falls as a
@@ -13,13 +14,15 @@ _COVERED = 1.4
 _USUAL_RATIO = 0.2, 30.0
 #: Beyond these no stellar system is known, even among the faintest dwarfs.
 _POSSIBLE_RATIO = 0.01, 1e4
+#: An offset of V matters if it is over this share of a bin's error, and so many of its own errors.
+_OFFSET_SHARE, _SIGNIFICANCE = 0.5, 4
 _ADVICE = (
     "Check the distance, the units of the MGE's I and sigma, and those of x, y and the velocities"
 )
 
 
-def require_rest_frame(data: Kinematics) -> None:
-    """Refuse data whose velocities plainly still include the galaxy's own."""
+def check_rest_frame(data: Kinematics) -> None:
+    """Refuse data whose velocities plainly still include the galaxy's own, and warn of a remnant."""
     velocity = data.velocity[data.good]
     median = np.median(velocity)
     spread = np.median(data.sigma[data.good]) + np.std(velocity)
@@ -27,6 +30,14 @@ def require_rest_frame(data: Kinematics) -> None:
         raise ValueError(
             f"{data.name}: the median velocity is {median:.0f} km/s; read the data with "
             "a systemic_velocity, or with 'auto'"
+        )
+    offset = symmetry.systemic_velocity(data.field) or 0.0
+    matters = abs(offset) > _OFFSET_SHARE * np.median(data.errors[data.good, 0])
+    if matters and abs(offset) > _SIGNIFICANCE * symmetry.systemic_velocity_error(data.field):
+        warn(
+            f"{data.name}: V is antisymmetric about {offset:.1f} km/s, and not about zero. No model "
+            "can follow that, so add it to the systemic_velocity, or give 'auto'",
+            DataWarning,
         )
 
 

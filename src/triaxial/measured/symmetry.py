@@ -224,6 +224,16 @@ def systemic_velocity(field: Field) -> float | None:
     return float(np.median(velocity[here] + velocity[there]) / 2) if len(here) else None
 
 
+def systemic_velocity_error(field: Field) -> float:
+    """Return the standard error of that velocity, from the scatter between the pairs."""
+    here, there = _opposites(field)
+    if len(here) < _FEWEST_PAIRS:
+        return np.inf
+    means = (field.values[here, 0] + field.values[there, 0]) / 2
+    pairs = len(here) / 2  # each is listed from both sides
+    return float(np.sqrt(np.pi / 2) * means.std() / np.sqrt(pairs))
+
+
 def mirror_scatter(field: Field) -> Array:
     """Return χ²/N of each quantity between bins and their opposites."""
     here, there = _opposites(field)
