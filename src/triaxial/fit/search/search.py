@@ -53,7 +53,7 @@ class Search:
         is searched.
     inclination : float, or pair, optional
         In radians, for an oblate galaxy, in place of `p` and `q`. A range is searched in the cosine.
-        (0, π/2) takes every inclination at which the flattest Gaussian's c/a is above 0.1.
+        (0, π/2) takes every inclination at which the flattest Gaussian's c/a is above 0.15.
     black_hole, halo_mass : mass, or pair of masses
         As quantities, text, or solar masses. A range is searched in the logarithm. If every mass is
         searched, a trial may scale them with the stars by up to 5%, and its row has their final values.

@@ -12,8 +12,8 @@ LOGARITHMIC = ("black_hole", "halo_mass", "halo_scale_radius")
 #: The candidates that are drawn at once. Many have no deprojection, and Sobol's points need a power of 2.
 _DRAWS = 1 << 14
 #: No inclination is tried at which the flattest Gaussian's c/a is below this, or below half of its
-#: ratio on the sky if that is less. Thinner discs are not seen, and would be slow to fit.
-_THINNEST = 0.1
+#: ratio on the sky if that is less. Thinner discs are rare, and too thin for the expansion of Φ.
+_THINNEST = 0.15
 
 
 def _checked_range(value: Any, name: str) -> Array:
