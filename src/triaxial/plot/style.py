@@ -28,6 +28,8 @@ FAMILY_STYLES = {
     "outer_long_axis_tube": ("outer long-axis tubes", PURPLE),
 }
 D1 = "$D_1$"
+#: A logarithmic axis that spans fewer decades than this has labels at 2 and 5 too.
+_FEW_DECADES = 2
 DPI = 150
 
 _RC: Any = {
@@ -93,6 +95,12 @@ def log_axis(ax: Any, words: str) -> None:
     ax.xaxis.set_major_formatter(
         FuncFormatter(lambda x, _: f"{x:g}" if 1e-3 <= x <= 1e4 else f"$10^{{{np.log10(x):.0f}}}$")
     )
+
+    def minor_label(x: float, _: Any) -> str:
+        decades = np.ptp(np.log10(ax.xaxis.get_view_interval()))
+        return f"{x:g}" if decades < _FEW_DECADES and f"{x:e}"[0] in "25" else ""
+
+    ax.xaxis.set_minor_formatter(FuncFormatter(minor_label))
 
 
 def thin_ticks(figure: Figure) -> None:
