@@ -4,6 +4,7 @@ The kernels read them from a table of quintics in r² (see `triaxial.kernels.mul
 
 1. Each octave of r² that the grid reaches is cut into pieces.
 2. On each piece a quartic is fitted to dΦ_lm/dr² and integrated, so the force keeps its precision.
+   The tiny step that is left in Φ is spread over the piece, since a thin orbit would feel it.
 3. The first and last octaves are scaled, to continue the table as power laws.
 4. The harmonics are recombined into the kernels' polynomial in x²/r² and y²/r².
 """
@@ -41,6 +42,11 @@ NO_TABLE: RoughTable = np.empty((0, 0, 0, 0), np.float32), 1.0
 _LOBATTO = 0.5 + 0.5 * np.array([-1.0, -np.sqrt(3 / 7), 0.0, np.sqrt(3 / 7), 1.0])
 #: From a derivative at those nodes to the coefficients of t, t², … in its integral.
 _INTEGRATE = np.linalg.inv(np.vander(_LOBATTO, increasing=True)) / np.arange(1, POWERS)[:, None]
+#: The same coefficients of a step from 0 to 1 that is level at both ends.
+_SMOOTH_STEP = np.array([0.0, 3.0, -2.0, 0.0, 0.0])
+#: A step is spread only if it is below this share of the monopole's rise. Deep in a core it is rounding,
+#: and would spoil the force.
+_HARMLESS_STEP = 1e-7
 
 
 def _inner_power(radii: Array, slopes: Array) -> float:
@@ -125,6 +131,9 @@ class RadialFunctions:
         derivatives = slopes / (2 * r2[:, None])  # with respect to r²
         by_piece = sliding_window_view(derivatives, len(_LOBATTO), axis=0)[::stride]
         rises = _INTEGRATE @ by_piece.transpose(0, 2, 1) * width[:, None]
+        steps = np.diff(values[::stride], axis=0) - rises.sum(axis=1)
+        harmless = abs(steps) < _HARMLESS_STEP * abs(rises[:, :, :1].sum(axis=1))
+        rises += _SMOOTH_STEP[:, None] * np.where(harmless, steps, 0.0)[:, None]
         return np.concatenate([values[:-1:stride, None], rises], axis=1)
 
     def _continued(self, octave: Array, end: int, steps: Array) -> Array:
