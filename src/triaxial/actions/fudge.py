@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from triaxial.actions.angles import of_fudge
 from triaxial.actions.foci import Foci
 from triaxial.actions.result import Actions
 from triaxial.kernels.directions import MAX_FIT
@@ -95,11 +96,12 @@ class StaeckelFudge:
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.potential}, {self.foci})"
 
-    def __call__(self, xv: ArrayLike) -> Actions:
-        """Find the actions and orbit families of stars (N, 6)."""
+    def __call__(self, xv: ArrayLike, angles: bool = False) -> Actions:
+        """Find the actions and orbit families of stars (N, 6). `angles` adds those, and frequencies."""
         stars, single = as_rows(xv, 6, "xv")
         actions = np.empty((len(stars), 3))
         labels = np.empty((len(stars), 2), np.int8)
+        phases = np.empty((len(stars) if angles else 0, 6))
         rules = _rules(self.nodes)
         tolerance = _STAR_ROOTS / self.nodes**2
 
@@ -107,10 +109,14 @@ class StaeckelFudge:
             as_doubles = np.empty((part.stop - part.start, 2))
             star_actions(*self._setting, rules, tolerance, stars[part], actions[part], as_doubles)
             labels[part] = as_doubles
+            if angles:
+                phases[part] = of_fudge(self._setting, self.nodes, stars[part], labels[part, 0])
 
         in_chunks(work, len(stars), _CHUNK)
         family, circulation = labels.T
         result = Actions(J=actions, family=family, circulation=circulation, converged=family >= 0)
+        if angles:
+            result = result.with_angles(phases)
         return result.first() if single else result
 
     def with_nodes(self, nodes: int) -> "StaeckelFudge":

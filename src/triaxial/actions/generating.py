@@ -6,6 +6,7 @@
 3. Fit the toy actions with a Fourier series in the toy angles, whose constant is the true actions
    (see `triaxial.kernels.generating`). Of two toys, keep that with the smaller formal error.
 4. Where the fit has not converged, follow the orbit for twice as long, and fit it again.
+5. If they are asked for, fit the angles and frequencies along the same orbit (`triaxial.kernels.toy_angles`).
 """
 
 from __future__ import annotations
@@ -20,10 +21,12 @@ from numpy.typing import ArrayLike
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import Actions, Family
+from triaxial.actions.toy_fits import Fit
 from triaxial.errors import OUT_OF_ORDER, AxisOrderError
 from triaxial.kernels import generating as kernel
+from triaxial.kernels import toy_angles
 from triaxial.kernels.simd import LANES
-from triaxial.kernels.toys import LONG_AXIS, MIDDLE_AXIS, NO_AXIS
+from triaxial.kernels.toys import MIDDLE_AXIS
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.potential.orbits import circular_period, follow_into
 from triaxial.support.arrays import Array, as_rows, whole, within
@@ -42,12 +45,11 @@ _VOTES = 8
 #: The toy isochrone is matched to the potential at these multiples of the least and greatest radii,
 #: which keeps the two apart on a circular orbit.
 _WIDENING = np.sqrt([0.9, 1.1])
-#: A retry keeps to the third toy if its error was below this share of the other's.
-_CLEARLY = 0.5
-#: A fit is not credible if an action is negative by over so many tolerances. Zero is a true value.
-_NEGATIVE_TOLERANCES = 3
-#: If every mode has made a full turn the fit is well posed, and its error may be so many tolerances.
-_COVERED_TOLERANCES = 3
+#: Angles are given if their formal error is below this, in radians.
+_ANGLE_ERROR = 0.02
+#: A toy angle may only be following a forced motion, as on a closed loop, if a mode with it makes fewer
+#: turns than this. The frequencies must then agree with the fudge's to this share.
+_LOCKED, _AGREEMENT = 0.5, 0.02
 #: The multiples of the scale at which the order of the axes is checked.
 _NEAR_SCALE = np.geomspace(1e-2, 1e2, 25)
 #: No orbit converges where the axes are out of order by this much, since its toys assume the order.
@@ -115,74 +117,6 @@ class _Batch(NamedTuple):
         points[:, : self.length] = self.points[self.firsts[:, None] + np.arange(self.length)]
         firsts = room * np.arange(len(points))
         return self._replace(points=points.reshape(-1, 6), room=room, firsts=firsts)
-
-
-class _Fit(NamedTuple):
-    """The better fit of each orbit. Its actions are still in the order of its toy."""
-
-    actions: Array  # (N, 3)
-    mean_toy_actions: Array  # (N, 3)
-    error: Array  # the formal error of the actions
-    turns: Array  # the fewest turns that any mode makes
-    stride: Array  # the largest mean step of any mode between two samples
-    axis: Array  # the axis that the orbit circles, or NO_AXIS
-    sense: Array  # and the sense in which it does
-    third_toy: Array  # whether the fit is that with the third toy
-    settled: Array  # the axis, if that toy was much the better; or NaN
-
-    @classmethod
-    def better_of(cls, fits: Array) -> _Fit:
-        """Choose from the kernel's fits (orbit, toy, column). One that was not made is infinite."""
-        usual_error, third_error = fits[:, :, kernel.ERROR].T
-        third_toy = (third_error < usual_error) | np.isinf(usual_error)
-        best = np.where(third_toy[:, None], fits[:, 1], fits[:, 0])
-        axis = best[:, kernel.AXIS]
-        return cls(
-            actions=best[:, :3],
-            mean_toy_actions=best[:, kernel.MEAN : kernel.MEAN + 3],
-            error=best[:, kernel.ERROR],
-            turns=best[:, kernel.TURNS],
-            stride=best[:, kernel.STRIDE],
-            axis=axis,
-            sense=best[:, kernel.SENSE],
-            third_toy=third_toy,
-            settled=np.where(third_error < _CLEARLY * usual_error, axis, np.nan),
-        )
-
-    def credible(self, tolerance: float) -> Array:
-        """Tell which fits have actions that are not negative, and lie near the mean toy actions."""
-        mean = self.mean_toy_actions
-        least = -_NEGATIVE_TOLERANCES * tolerance * mean.sum(axis=1)
-        near_mean = abs(self.actions - mean).max(axis=1) < mean.max(axis=1)
-        return (self.actions.min(axis=1) > least) & near_mean
-
-    def precise(self, tolerance: float) -> Array:
-        """Tell which fits have a formal error that is small beside the sum of the actions."""
-        leeway = np.where(self.turns >= 1, _COVERED_TOLERANCES, 1)
-        return self.error <= tolerance * self.mean_toy_actions.sum(axis=1) * leeway
-
-    def ellipsoidal_actions(self, credible: Array) -> Array:
-        """Return (J_λ, J_μ, J_ν) from the fit where it is `credible`, and elsewhere from the toy."""
-        actions = np.where(credible[:, None], np.maximum(self.actions, 0), self.mean_toy_actions)
-        first, second, third = actions.T
-        box = self.axis == NO_AXIS
-        # The oscillator gives (J_x, J_y, J_z), the isochrone (J_r, |L_axis|, L - |L_axis|), and the
-        # third toy (J_μ, J_ν, J_λ). A tube's first action is half of the ellipsoidal one.
-        J = np.array([2 * first, second, third])  # a short-axis tube
-        J = np.where(self.axis == LONG_AXIS, [2 * first, third, second], J)
-        J = np.where(self.third_toy, [third, 2 * first, second], J)
-        J = np.where(box, [first, second, third], J)
-        J = np.where(box & self.third_toy, [third, first, second], J)
-        return J.T
-
-    def families(self, inner: Array) -> Array:
-        """Return each orbit's family, given whether it is `inner` if it is a long-axis tube."""
-        family = np.full(len(self.axis), Family.SHORT_AXIS_TUBE)
-        long_axis = self.axis == LONG_AXIS
-        family[self.axis == NO_AXIS] = Family.BOX
-        family[long_axis & inner] = Family.INNER_LONG_AXIS_TUBE
-        family[long_axis & ~inner] = Family.OUTER_LONG_AXIS_TUBE
-        return family
 
 
 class GeneratingFunction:
@@ -255,8 +189,8 @@ class GeneratingFunction:
         """Return how much longer y is than x, or z than y."""
         return np.diff(self.potential.axis_depths(r), axis=1).max(axis=1)
 
-    def __call__(self, xv: ArrayLike) -> Actions:
-        """Find the actions and orbit families of stars (N, 6)."""
+    def __call__(self, xv: ArrayLike, angles: bool = False) -> Actions:
+        """Find the actions and orbit families of stars (N, 6). `angles` adds those, and frequencies."""
         stars, single = as_rows(xv, 6, "xv")
         bound = np.flatnonzero(self.fudge(stars).family >= 0)
         found = Actions(
@@ -265,15 +199,18 @@ class GeneratingFunction:
             circulation=np.zeros(len(stars), np.int8),
             converged=np.zeros(len(stars), bool),
         )
+        phases = np.full((len(stars), 6), np.nan) if angles else None
         samples = LANES * math.ceil(self.samples / LANES)  # the kernels take whole vectors
 
         def work(part: slice) -> None:
             rows = bound[part]
             start, period = self._launch(stars[rows])
             batch = _Batch.starting(rows, start, step=period * (self.periods / samples))
-            self._fit_and_retry(found, batch, samples, self.retries)
+            self._fit_and_retry(found, phases, batch, samples, self.retries)
 
         in_chunks(work, len(bound), self._chunk_size(samples))
+        if phases is not None:
+            found = found.with_angles(phases)
         return found.first() if single else found
 
     def _chunk_size(self, samples: int) -> int:
@@ -292,15 +229,21 @@ class GeneratingFunction:
         sizes = np.repeat([radius, speed], 3, axis=0).T
         return stars + _NUDGE * sizes, circular_period(potential, energy)
 
-    def _fit_and_retry(self, found: Actions, batch: _Batch, samples: int, retries: int) -> None:
-        """Extend the orbits to `samples` points, fit them, and try again for those that fail."""
+    def _fit_and_retry(
+        self, found: Actions, phases: Array | None, batch: _Batch, samples: int, retries: int
+    ) -> None:
+        """Extend the orbits to `samples` points, fit them, and try again for those that fail.
+
+        Results go to `found`, and any frequencies and angles to `phases`.
+        """
         if samples > batch.room:
             batch = batch.with_room(samples * 2 ** min(retries, _RETRIES_IN_PLACE))
         batch = self._extended(batch, samples)
         inner = self._inner(batch)
         extremes = np.empty((len(batch.rows), 2))  # the least and greatest radii
         kernel.extreme_radii(batch.points, batch.firsts, samples, extremes)
-        fit = self._fit(batch, extremes, inner)
+        ends = self._ends(extremes)
+        fit = self._fit(batch, ends, inner)
 
         credible = fit.credible(self.tolerance)
         stable = fit.axis != MIDDLE_AXIS
@@ -311,17 +254,22 @@ class GeneratingFunction:
         found.family[batch.rows] = fit.families(inner)
         found.circulation[batch.rows] = fit.sense
         found.converged[batch.rows] = converged
+        if phases is not None:
+            # The isochrone does not cover an inner long-axis tube as its own angles do.
+            is_inner = found.family[batch.rows] == Family.INNER_LONG_AXIS_TUBE
+            good = converged & (fit.third_toy | ~is_inner)
+            phases[batch.rows[good]] = self._phases(batch.only(good), ends[good], fit.only(good))
         if retries == 0:
             return
 
         aliased = fit.stride > np.pi
         longer = batch._replace(settled=fit.settled).only(~converged & ~aliased)
         if len(longer.rows):
-            self._fit_and_retry(found, longer, 2 * samples, retries - 1)
+            self._fit_and_retry(found, phases, longer, 2 * samples, retries - 1)
         coarse = batch.only(~converged & aliased)
         if len(coarse.rows):  # these start again, for twice as long and with half the step
             finer = _Batch.starting(coarse.rows, coarse.stars, step=coarse.step / 2)
-            self._fit_and_retry(found, finer, 4 * samples, retries - 1)
+            self._fit_and_retry(found, phases, finer, 4 * samples, retries - 1)
 
     def _extended(self, batch: _Batch, samples: int) -> _Batch:
         """Follow the orbits until each has so many points."""
@@ -364,12 +312,15 @@ class GeneratingFunction:
         delta2_squared = np.interp(energy, foci.energy, foci.delta2_squared)
         return abs(np.column_stack([delta1_squared, delta2_squared]))
 
-    def _fit(self, batch: _Batch, extremes: Array, inner: Array) -> _Fit:
-        """Fit each orbit with its usual toy, the third, or both."""
-        count = len(batch.rows)
+    def _ends(self, extremes: Array) -> Array:
+        """Return r and v_c² near each orbit's pericentre, and then near its apocentre."""
         radii = (extremes * _WIDENING).ravel()
         speeds_squared = self.potential.circular_speed(radii) ** 2
-        ends = np.column_stack([radii, speeds_squared]).reshape(count, 4)
+        return np.column_stack([radii, speeds_squared]).reshape(len(extremes), 4)
+
+    def _fit(self, batch: _Batch, ends: Array, inner: Array) -> Fit:
+        """Fit each orbit with its usual toy, the third, or both."""
+        count = len(batch.rows)
         box_modes = _modes(self.n_max, radial_parity=2)
         tube_modes = _modes(self.n_max, radial_parity=1)
         workspace = kernel.workspace(batch.length, self.n_max, len(tube_modes))
@@ -386,4 +337,29 @@ class GeneratingFunction:
             workspace,
             fits,
         )
-        return _Fit.better_of(fits)
+        return Fit.better_of(fits)
+
+    def _phases(self, batch: _Batch, ends: Array, fit: Fit) -> Array:
+        """Return frequencies and angles side by side, from the toy of each orbit's `fit`."""
+        tube_modes = _modes(self.n_max, radial_parity=1)
+        found = np.empty((len(batch.rows), toy_angles.COLUMNS))
+        toy_angles.fit_angles(
+            batch.points,
+            batch.firsts,
+            ends,
+            self._foci(batch),
+            fit.third_toy,
+            _modes(self.n_max, radial_parity=2),
+            tube_modes,
+            kernel.workspace(batch.length, self.n_max, len(tube_modes)),
+            np.empty((toy_angles.SERIES, batch.length)),
+            found,
+        )
+        frequencies = found[:, :3] / batch.step[:, None]
+        phases = fit.ellipsoidal_angles(frequencies, found[:, toy_angles.ANGLES :][:, :3])
+
+        good = found[:, toy_angles.ERROR] < _ANGLE_ERROR
+        doubtful = good & (found[:, toy_angles.SLOWEST] < _LOCKED)
+        second_opinion = self.fudge(batch.stars[doubtful], angles=True).frequencies
+        good[doubtful] = abs(phases[doubtful, :3] / second_opinion - 1).max(axis=1) < _AGREEMENT
+        return np.where(good[:, None], phases, np.nan)

@@ -1,6 +1,6 @@
 """What every action finder returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Protocol
 
@@ -33,6 +33,8 @@ class Family(IntEnum):
 
 BOUND = [family for family in Family if family is not Family.UNBOUND]
 FAMILIES = tuple(family.name.lower() for family in BOUND)
+#: By family, with the unbound last.
+_ANGLE_PERIODS = np.pi * np.array([[2, 2, 2], [1, 2, 2], [2, 1, 2], [1, 2, 2], [2, 2, 2]])
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +52,23 @@ class Actions:
     circulation : array (N,)
         +1 or -1 for the sense in which a tube circles its axis; 0 for other stars.
     converged : array (N,)
-        False for unbound stars, and for orbits that the generating function could not fit.
+        False for unbound stars, and for orbits that the generating function could not fit. With
+        `angles=True` it is also False wherever those are NaN.
+    frequencies, angles : arrays (N, 3), or None
+        Conjugate to `J`, if the finder was called with `angles=True`. Frequencies are positive, and
+        angles grow with time from 0 to their `angle_periods`. So a tube's radial frequency and angle
+        are twice the first of these, or twice the second for an inner long-axis tube. An angle is 0:
+
+        ====================  =================  =================  =================
+        Family                θ_λ                θ_μ                θ_ν
+        ====================  =================  =================  =================
+        box                   rising past x = 0  rising past y = 0  rising past z = 0
+        short-axis tube       at pericentre      passing +x         rising past z = 0
+        inner long-axis tube  rising past x = 0  at the least μ     passing +y
+        outer long-axis tube  at pericentre      rising past x = 0  passing +y
+        ====================  =================  =================  =================
+
+        That is exact where all three happen at once, and true on average elsewhere.
 
     Examples
     --------
@@ -63,6 +81,8 @@ class Actions:
     family: Array
     circulation: Array
     converged: Array
+    frequencies: Array | None = None
+    angles: Array | None = None
 
     @property
     def for_df(self) -> Array:
@@ -84,10 +104,25 @@ class Actions:
         """J_ν, which is L - |L_z| in a sphere."""
         return self.for_df[..., 2]
 
+    @property
+    def angle_periods(self) -> Array:
+        """The period of each angle: 2π, or π where the action counts a tube's radial motion twice."""
+        return _ANGLE_PERIODS[np.asarray(self.family)]
+
+    def with_angles(self, phases: Array) -> "Actions":
+        """Return a copy that has frequencies and angles, which are given side by side."""
+        periods = self.angle_periods
+        angles = phases[:, 3:] - periods * np.floor(phases[:, 3:] / periods)
+        known = np.isfinite(phases[:, 0])
+        return replace(
+            self, frequencies=phases[:, :3], angles=angles, converged=self.converged & known
+        )
+
     def first(self) -> "Actions":
         """Return the first star alone."""
-        family = Family(int(self.family[0]))
-        return Actions(self.J[0], family, self.circulation[0], self.converged[0])  # type: ignore[arg-type]
+        fields = {name: values[0] for name, values in vars(self).items() if values is not None}
+        fields["family"] = Family(int(self.family[0]))
+        return Actions(**fields)
 
     def __repr__(self) -> str:
         if self.J.ndim == 1:
@@ -103,5 +138,5 @@ class Finder(Protocol):
 
     potential: Multipole
 
-    def __call__(self, xv: ArrayLike) -> Actions:
-        """Find the actions of stars (N, 6)."""
+    def __call__(self, xv: ArrayLike, angles: bool = False) -> Actions:
+        """Find the actions of stars (N, 6), and their angles and frequencies if asked."""

@@ -42,7 +42,8 @@ limits, _action = integrator(kinetic_energy)
 
 
 @inline
-def _along(e: Triple, vx: Vec, vy: Vec, vz: Vec) -> Vec:
+def along(e: Triple, vx: Vec, vy: Vec, vz: Vec) -> Vec:
+    """Return the scalar product of `e` with a vector."""
     return e[0] * vx + e[1] * vy + e[2] * vz
 
 
@@ -71,9 +72,9 @@ def star_actions(
         a, b, reach2 = at_energy(energies, energy)
         frame = locate(x, y, z, a, b, least)
         e_lambda, e_mu, e_nu = unit_vectors(frame)
-        v_lambda = _along(e_lambda, vx, vy, vz)
-        v_mu = _along(e_mu, vx, vy, vz)
-        v_nu = _along(e_nu, vx, vy, vz)
+        v_lambda = along(e_lambda, vx, vy, vz)
+        v_mu = along(e_mu, vx, vy, vz)
+        v_nu = along(e_nu, vx, vy, vz)
 
         # In a sphere these stay as they are, which makes every bound star a short-axis tube.
         clear_lambda, clear_mu = bound, ~bound

@@ -7,9 +7,9 @@ sums and no design matrix. J is eliminated by taking out the means. Triaxial sym
 even n, apart from the radial index of a tube, and tables are indexed by k = n / parity.
 
 1. The axis that an orbit circles picks the toy, which gives J' and θ' (`triaxial.kernels.toys`).
-2. `_make_waves` finds the cosines and sines of multiples of each angle.
-3. `_tabulate` sums their products into C(k), and `_overlap` into the right-hand side.
-4. `_normal_equations` builds the matrix from C(k), and `_factorise` finds its Cholesky factor L.
+2. `make_waves` finds the cosines and sines of multiples of each angle.
+3. `tabulate` sums their products into C(k), and `_overlap` into the right-hand side.
+4. `_normal_equations` builds the matrix from C(k), and `factorise` finds its Cholesky factor L.
 5. `_read_off` finds J and its formal error. They need only L⁻¹ times four vectors, and not the S_n.
 6. `_coverage` tells how well the samples cover the modes.
 
@@ -57,7 +57,7 @@ COLUMNS = 11
 #: The two fits of an orbit: with the oscillator or the isochrone, and with the ellipsoidal toy.
 _USUAL_TOY, _THIRD_TOY = 0, 1
 #: The step of the first index of n.
-_BOX_PARITY, _TUBE_PARITY = 2, 1
+BOX_PARITY, TUBE_PARITY = 2, 1
 #: Columns beside the normal matrix: the right-hand side, and each mode's mean in the three actions.
 _BESIDE = 4
 
@@ -66,11 +66,11 @@ _RIDGE = 0.05
 #: The rounding of a sum, as a share of the number of its terms. It too is added to the diagonal.
 _ROUNDING = 1e-6
 #: Samples whose waves fit in the fastest cache.
-_BLOCK = 13 * LANES
+BLOCK = 13 * LANES
 #: Keeps a bound that should be a whole number from being rounded down to the one below.
 _SLACK = 1e-9
 #: Angles mostly advance, so a step is taken to lie between this share of a turn back and the rest ahead.
-_BACKWARDS = 0.25
+BACKWARDS = 0.25
 
 
 class Workspace(NamedTuple):
@@ -104,9 +104,9 @@ def workspace(samples: int, n_max: int, modes: int) -> Workspace:
         weights=zeros(samples),
         sums=zeros((4 * n_max + 1) * side**2),
         matrix=zeros(modes, width),
-        waves=zeros(3, side, 2, _BLOCK, dtype=np.float32),
-        product=zeros(4, _BLOCK, dtype=np.float32),
-        changes=zeros(3, _BLOCK, dtype=np.float32),
+        waves=zeros(3, side, 2, BLOCK, dtype=np.float32),
+        product=zeros(4, BLOCK, dtype=np.float32),
+        changes=zeros(3, BLOCK, dtype=np.float32),
         places=zeros(modes, dtype=np.int64),
         per_mode=zeros(4, modes + LANES),
     )
@@ -128,7 +128,7 @@ def _turned(cos: Vec, sin: Vec, wave: Array, sign: float, t: int) -> tuple[Vec, 
 
 
 @inline
-def _place(w: Workspace, i: int, j: int, k: int) -> int:
+def place(w: Workspace, i: int, j: int, k: int) -> int:
     """Return how far C(i, j, k) lies from the middle of the sums."""
     side = w.waves.shape[1]
     return (i * side + j) * side + k
@@ -157,7 +157,7 @@ def _spread_evenly(angle: Array, weights: Array) -> None:
 
 
 @routine
-def _make_waves(w: Workspace, radial_parity: int, first: int, count: int) -> None:
+def make_waves(w: Workspace, radial_parity: int, first: int, count: int) -> None:
     """Fill a block's waves. Every sum has one factor from the second angle, which carries the weights."""
     n_max = w.waves.shape[1] // 2
     for axis in range(3):
@@ -190,8 +190,8 @@ def _add_all_signs(w: Workspace, i: int, j: int, k: int, count: int) -> None:
     even = sum_lanes(ccc)
     ik, ij, jk = sum_lanes(scs), sum_lanes(ssc), sum_lanes(css)  # named after their two sines
     middle = len(w.sums) // 2
-    here = middle + _place(w, i, 0, 0)
-    by_j = _place(w, 0, j, 0)
+    here = middle + place(w, i, 0, 0)
+    by_j = place(w, 0, j, 0)
     places = (here + by_j + k, here + by_j - k, here - by_j + k, here - by_j - k)
     # All are read before any is written, since places coincide where an index is zero.
     values = (
@@ -206,7 +206,7 @@ def _add_all_signs(w: Workspace, i: int, j: int, k: int, count: int) -> None:
 
 
 @routine
-def _tabulate(w: Workspace, radial_parity: int, count: int) -> None:
+def tabulate(w: Workspace, radial_parity: int, count: int) -> None:
     """Add a block to C(k), wherever the sum or difference of two modes can lie: |n| ≤ 2 n_max."""
     n_max = w.waves.shape[1] // 2
     top = 2 * (n_max // 2)
@@ -232,10 +232,10 @@ def _coverage(angles: Array, modes: Array) -> tuple[float, float]:
         angle = angles[axis]
         jumps = splat(0.0)
         for t in range(LANES, count, LANES):
-            jumps += floor((load(angle, t) - load(angle, t - 1)) * (0.5 / math.pi) + _BACKWARDS)
+            jumps += floor((load(angle, t) - load(angle, t - 1)) * (0.5 / math.pi) + BACKWARDS)
         wraps = sum_lanes(jumps)
         for t in range(1, LANES):
-            wraps += math.floor((angle[t] - angle[t - 1]) * (0.5 / math.pi) + _BACKWARDS)
+            wraps += math.floor((angle[t] - angle[t - 1]) * (0.5 / math.pi) + BACKWARDS)
         swept[axis] = angles[axis, -1] - angles[axis, 0] - 2.0 * math.pi * wraps
     turns = math.inf
     stride = 0.0
@@ -246,20 +246,25 @@ def _coverage(angles: Array, modes: Array) -> tuple[float, float]:
     return turns, stride
 
 
+@inline
+def wave_of(w: Workspace, n: Array, parity: int, t: int) -> tuple[Vec, Vec]:
+    """Return the weighted cosine and sine of n·θ' at `t` in a block."""
+    first = w.waves[0, n[0] // parity]
+    second = w.waves[1, abs(n[1]) // 2]
+    third = w.waves[2, abs(n[2]) // 2]
+    cos, sin = _turned(load(first[0], t), load(first[1], t), second, math.copysign(1.0, n[1]), t)
+    return _turned(cos, sin, third, math.copysign(1.0, n[2]), t)
+
+
 @routine
 def _overlap(w: Workspace, modes: Array, parity: int, count: int, unit: float) -> None:
     """Add a block to the right-hand side."""
     for p in range(len(modes)):
         n = modes[p]
-        first = w.waves[0, n[0] // parity]
-        second = w.waves[1, abs(n[1]) // 2]
-        third = w.waves[2, abs(n[2]) // 2]
         n0, n1, n2 = narrow(n[0]), narrow(n[1]), narrow(n[2])
-        second_sign, third_sign = math.copysign(1.0, n[1]), math.copysign(1.0, n[2])
         overlap = narrow(0.0)
         for t in range(0, count, LANES):
-            cos, sin = _turned(load(first[0], t), load(first[1], t), second, second_sign, t)
-            cos, _ = _turned(cos, sin, third, third_sign, t)
+            cos, _ = wave_of(w, n, parity, t)
             change = n0 * load(w.changes[0], t) + n1 * load(w.changes[1], t)
             change += n2 * load(w.changes[2], t)
             overlap += cos * change
@@ -274,7 +279,7 @@ def _normal_equations(w: Workspace, modes: Array, parity: int) -> None:
     matrix, sums, places, each = w.matrix, w.sums, w.places, w.per_mode
     middle = len(sums) // 2
     for p in range(size):
-        places[p] = _place(w, modes[p, 0] // parity, modes[p, 1] // 2, modes[p, 2] // 2)
+        places[p] = place(w, modes[p, 0] // parity, modes[p, 1] // 2, modes[p, 2] // 2)
         for axis in range(3):
             each[axis, p] = modes[p, axis]
         each[3, p] = sums[middle + places[p]]
@@ -304,14 +309,14 @@ def _normal_equations(w: Workspace, modes: Array, parity: int) -> None:
 
 
 @routine
-def _factorise(matrix: Array, size: int) -> None:
-    """Cholesky's factorisation, row by row. The four columns beside the matrix come out as L⁻¹ b."""
+def factorise(matrix: Array, size: int, columns: int) -> None:
+    """Cholesky's factorisation, row by row. Any further `columns` beside the matrix come out as L⁻¹ b."""
     width = matrix.shape[1]
     flat = matrix[0]  # the first row runs on into the others
     for p in range(size):
         start = p - p % LANES
         scale = 0.0
-        for q in range(start, size + _BESIDE, LANES):
+        for q in range(start, columns, LANES):
             # The even and the odd rows above are summed apart, so that the two chains overlap.
             even = load(matrix, p * width + q)
             odd = splat(0.0)
@@ -326,11 +331,11 @@ def _factorise(matrix: Array, size: int) -> None:
 
 
 @inline
-def _clear_sums(w: Workspace, size: int, parity: int) -> None:
+def clear_sums(w: Workspace, size: int, parity: int) -> None:
     """Zero the right-hand side, and as much of C(k) as modes of this parity reach."""
     n_max = w.waves.shape[1] // 2
     middle = len(w.sums) // 2
-    reach = _place(w, 2 * (n_max // parity) + 1, 0, 0)
+    reach = place(w, 2 * (n_max // parity) + 1, 0, 0)
     for k in range(max(middle - reach, 0), min(middle + reach, len(w.sums))):
         w.sums[np.uint64(k)] = 0.0
     for p in range(size):
@@ -368,23 +373,46 @@ def _fit(w: Workspace, modes: Array, parity: int, out: Array) -> None:
         out[MEAN + axis] = _dot(w.actions[axis], w.weights, count) / count
     unit = out[MEAN] + out[MEAN + 1] + out[MEAN + 2]
 
-    _clear_sums(w, size, parity)
+    clear_sums(w, size, parity)
     squares = splat(0.0)
-    for first in range(0, count, _BLOCK):
-        block = min(_BLOCK, count - first)
+    for first in range(0, count, BLOCK):
+        block = min(BLOCK, count - first)
         for axis in range(3):
             for t in range(0, block, LANES):
                 change = load(w.actions[axis], first + t) - out[MEAN + axis]
                 store(w.changes[axis], t, narrow(change * (1.0 / unit)))
                 squares += load(w.weights, first + t) * change * change
-        _make_waves(w, parity, first, block)
-        _tabulate(w, parity, block)
+        make_waves(w, parity, first, block)
+        tabulate(w, parity, block)
         _overlap(w, modes, parity, block, unit)
 
     _normal_equations(w, modes, parity)
-    _factorise(w.matrix, size)
+    factorise(w.matrix, size, size + _BESIDE)
     _read_off(w.matrix, size, count, sum_lanes(squares), out)
     out[TURNS], out[STRIDE] = _coverage(w.angles, modes)
+
+
+@routine
+def take_orbit(w: Workspace, points: Array) -> None:
+    """Copy the first `points` (M, 6) to the workspace."""
+    for t in range(len(w.weights)):
+        for k in range(6):
+            w.orbit[k, t] = points[t, k]
+
+
+@routine
+def fill_toy(w: Workspace, third: bool, axis: int, sense: float, ends: Array, foci: Array) -> None:
+    """Find the orbit's actions, angles and weights in the `third` toy, or in its usual one."""
+    if third:
+        ellipsoidal(w.orbit, foci[0], foci[1], sense, w.actions, w.angles)
+        _spread_evenly(w.angles[2], w.weights)
+        return
+    if axis == NO_AXIS:
+        oscillator(w.orbit, w.actions, w.angles)
+    else:
+        isochrone(w.orbit, axis, sense, ends, w.actions, w.angles)
+    for t in range(len(w.weights)):
+        w.weights[t] = 1.0
 
 
 @entry
@@ -420,28 +448,16 @@ def fit_orbits(
     the only one for an orbit that circles the axis at which the choice was `settled`.
     """
     for star in range(len(firsts)):
-        orbit = points[firsts[star] :]
-        for t in range(len(w.weights)):
-            for k in range(6):
-                w.orbit[k, t] = orbit[t, k]
+        take_orbit(w, points[firsts[star] :])
         axis, sense = circulation(w.orbit)
         box = axis == NO_AXIS
         flares = box or (axis == LONG_AXIS and inner[star])
         first_toy = _THIRD_TOY if flares and axis == settled[star] else _USUAL_TOY
         last_toy = _THIRD_TOY if flares else _USUAL_TOY
         for toy in range(first_toy, last_toy + 1):
-            if toy == _THIRD_TOY:
-                ellipsoidal(w.orbit, foci[star, 0], foci[star, 1], sense, w.actions, w.angles)
-                _spread_evenly(w.angles[2], w.weights)
-            else:
-                if box:
-                    oscillator(w.orbit, w.actions, w.angles)
-                else:
-                    isochrone(w.orbit, axis, sense, ends[star], w.actions, w.angles)
-                for t in range(len(w.weights)):
-                    w.weights[t] = 1.0
+            fill_toy(w, toy == _THIRD_TOY, axis, sense, ends[star], foci[star])
             modes = box_modes if box else tube_modes
-            parity = _BOX_PARITY if box else _TUBE_PARITY
+            parity = BOX_PARITY if box else TUBE_PARITY
             _fit(w, modes, parity, out[star, toy])
             out[star, toy, AXIS] = axis
             out[star, toy, SENSE] = sense
