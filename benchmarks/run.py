@@ -14,6 +14,7 @@ from pathlib import Path
 if os.environ.get("OMP_NUM_THREADS") != "1":  # galpy must run on one core, and reads this at start
     os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | {"OMP_NUM_THREADS": "1"})
 
+import angles
 import features
 import live
 import numpy as np
@@ -234,6 +235,7 @@ if __name__ == "__main__":
     kernels(flattened)
     threads(flattened)
     models()
+    angles.speed()
     features.run()
     live.run()
     growth(flattened)

@@ -37,7 +37,7 @@ models:
   #   products: [figures, particles, observation]
 
 # What to make for each model that does not say. Also: particles, evolution, observation,
-# twist_map, agama, live.
+# twist_map, agama, live, chaos.
 products: [figures, crosscheck, equilibrium]
 
 relaxation:
@@ -78,6 +78,7 @@ survey:
 particles: {n: 100000, seed: 1}
 evolution: {n: 50000, dynamical_times: 40, outputs: 41}
 twist_map: {directions: 12}
+chaos: {radii: [], n: 200, seed: 1, periods: 400}   # no radii: eight that span the mass
 live: {n: 200000, seed: 1, dynamical_times: 50, outputs: 26, l_max: 6, step: 0.2}
 
 # For a model that has a `density` in place of a `df`.

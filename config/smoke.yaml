@@ -9,7 +9,7 @@ models:
     parameters: {d0: 1.0, qz: 0.4}
     rotation: {short_axis: 0.6, long_axis: 0.6}
     units: {mass: 1.0e11 Msun, scale_radius: 2 kpc}
-    products: [figures, crosscheck, equilibrium, particles, evolution, observation, twist_map, agama]
+    products: [figures, crosscheck, equilibrium, particles, evolution, observation, twist_map, agama, chaos]
   - name: isochrone
     df: BinneyIsochrone
     parameters: {alpha_phi: 1.6, alpha_theta: 1.3}
@@ -24,6 +24,7 @@ sweep: {d1: [0.05, 0.2, 1.0], profiles: [0.2, 1.0], shown: [0.2, 0.05], variants
 survey: {enabled: true, d0: {min: 1.0, max: 1.8, count: 2}, qz: {min: 0.4, max: 0.4, count: 1}}
 particles: {n: 2000}
 evolution: {n: 2000, dynamical_times: 4, outputs: 5}
+chaos: {radii: [1, 3], n: 10}
 twist_map: {directions: 3}
 live: {n: 2000, dynamical_times: 1, outputs: 4}
 stability:

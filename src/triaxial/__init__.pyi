@@ -8,6 +8,7 @@ from .actions.fudge import StaeckelFudge as StaeckelFudge
 from .actions.generating import GeneratingFunction as GeneratingFunction
 from .actions.result import Actions as Actions
 from .actions.result import Family as Family
+from .chaos.orbits import classify_orbits as classify_orbits
 from .df.base import DistributionFunction as DistributionFunction
 from .df.isochrone import BinneyIsochrone as BinneyIsochrone
 from .df.sanders_binney import SandersBinney as SandersBinney

@@ -40,6 +40,15 @@ job(
     minutes=10 + LIVE["n"] / 1e5,
 )
 job(
+    "chaos",
+    "models.jobs.chaos:shares",
+    "{subject}/chaos.nc",
+    RELAXED,
+    STILL | {"chaos": config["chaos"]},
+    threads=2,
+    minutes=10 + config["chaos"]["n"] * config["chaos"]["periods"] / 5e4,
+)
+job(
     "fits",
     "models.jobs.exports:fits",
     "{subject}/maps.fits",

@@ -207,6 +207,14 @@ properties:
       n: {type: integer, minimum: 1000, maximum: 10000000}
       dynamical_times: {type: number, minimum: 0.1, maximum: 10000}
       outputs: {type: integer, minimum: 4, maximum: 10000}
+  chaos:
+    type: object
+    additionalProperties: false
+    properties:
+      radii: {type: array, items: {type: number, exclusiveMinimum: 0}, maxItems: 100}
+      n: {type: integer, minimum: 10, maximum: 1000000}
+      seed: *seed
+      periods: {type: integer, minimum: 400, maximum: 10000}
   twist_map:
     type: object
     additionalProperties: false

@@ -284,6 +284,25 @@ class BaseModel(ABC):
             )
         return late("model.sampling").sample(self, n, seed)
 
+    def chaos(
+        self,
+        r: ArrayLike | None = None,
+        n: int = 200,
+        seed: int | None = None,
+        periods: int = 400,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """Return the shares of the mass on regular, resonant and chaotic orbits, against radius.
+
+        `n` stars within 20% of each radius `r` go through `classify_orbits`, with these `periods`. By
+        default eight radii span from 1% to 95% of the mass. It takes about 10 ms of a core for each star.
+
+        Returns `share` and `share_error` against `r` and `kind`, and the whole model's `total_share`.
+        `f_scatter` is the mean rms of f along four periods of those orbits, over its mean, which shows
+        how far each kind is from equilibrium. It is NaN where there are none of a kind.
+        """
+        return late("chaos.shares").by_radius(self, r, n, seed, periods, progress)
+
     def save(self, path: PathLike) -> None:
         """Write the model to the NetCDF file `path`, which `triaxial.load` reads."""
         late("io.files").save(self, path)

@@ -15,6 +15,7 @@ Examples
 """
 
 from triaxial.plot.kinematics import binned_map
+from triaxial.plot.orbits import chaos, frequency_map
 from triaxial.plot.planes import density, dispersion, tilt, velocity_ellipses
 from triaxial.plot.posterior import corner
 from triaxial.plot.radial import (
@@ -34,12 +35,14 @@ __all__ = [
     "anisotropy",
     "axis_ratios",
     "binned_map",
+    "chaos",
     "convergence",
     "corner",
     "density",
     "dispersion",
     "families",
     "family_shares",
+    "frequency_map",
     "history",
     "isophotes",
     "reached_anisotropy",

@@ -26,6 +26,7 @@ UNITS = {
     "length": Unit("r0", (0, 1, 0)),
     "area": Unit("r0^2", (0, 2, 0)),
     "time": Unit("sqrt(r0^3 / G M)", (0, 1, -1)),
+    "frequency": Unit("sqrt(G M / r0^3)", (0, -1, 1)),
     "velocity": Unit("sqrt(G M / r0)", (0, 0, 1)),
     "energy": Unit("G M / r0", (0, 0, 2)),
     "total_energy": Unit("G M^2 / r0", (1, 0, 2)),

@@ -44,6 +44,7 @@ PRODUCTS = {
     ),
     "twist_map": Product(figures={"twist_map": ("twist_map",)}),
     "live": Product(figures={"live": ("live",)}),
+    "chaos": Product(figures={"chaos": ("chaos",)}),
     "agama": Product(files=("agama.ini",)),
 }
 #: Figures and files that describe a whole model, and so are not repeated for its components.

@@ -1,0 +1,48 @@
+"""The frequency of the strongest line in a time series, after Laskar (1990).
+
+With a Hann window, the three bins around a lone line give its place exactly. Other lines disturb that
+as the inverse cube of their distance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import rfft
+
+from triaxial.support.arrays import Array
+
+#: The window spreads a constant over the bins below this one.
+_FIRST_BIN = 3
+#: Two lines may swap in strength, so any that has this share of the strongest's amplitude is strong.
+_STRONG = 0.4
+
+
+class Spectrum(NamedTuple):
+    """The windowed amplitudes of some series, along the last axis."""
+
+    amplitude: Array
+
+    @classmethod
+    def of(cls, series: Array) -> "Spectrum":
+        """Transform evenly sampled `series`."""
+        window = np.sin(np.pi * np.arange(series.shape[-1]) / series.shape[-1]) ** 2
+        return cls(abs(rfft(series * window)))
+
+    def strongest(self) -> Array:
+        """Return the place of the strongest line, in bins."""
+        return self._refined(_FIRST_BIN + self.amplitude[..., _FIRST_BIN:-2].argmax(axis=-1))
+
+    def nearest(self, place: Array) -> Array:
+        """Return the place of the strong line that is nearest to a given `place`."""
+        inner = self.amplitude[..., _FIRST_BIN:-2]
+        is_peak = inner >= self.amplitude[..., _FIRST_BIN - 1 : -3]
+        is_peak &= inner >= self.amplitude[..., _FIRST_BIN + 1 : -1]
+        is_peak &= inner >= _STRONG * inner.max(axis=-1, keepdims=True)
+        bins = _FIRST_BIN + np.arange(inner.shape[-1])
+        distance = np.where(is_peak, abs(bins - place[..., None]), np.inf)
+        return self._refined(bins[distance.argmin(axis=-1)])
+
+    def _refined(self, bins: Array) -> Array:
+        around = np.take_along_axis(self.amplitude, bins[..., None] + [-1, 0, 1], axis=-1)
+        below, peak, above = np.moveaxis(around, -1, 0)
+        return bins + 2 * (above - below) / (below + 2 * peak + above + 1e-300)
