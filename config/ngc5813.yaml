@@ -23,6 +23,6 @@ galaxies:
     p: [0.8, 1]
     q: [0.45, 1]
     black_hole: [1e8 Msun, 3e9 Msun]
-    halo: {profile: nfw, m200: [1e12 Msun, 1e15 Msun], concentration: 6}
+    halo: {profile: nfw, m200: [1e12 Msun, 3e14 Msun], concentration: 6}
 
 search: {rounds: 12, batches: 2, trials: 10}

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import triaxial as tx
+from triaxial.fit import fitting, layout
 from triaxial.fit.halo import Halo
 
 pytestmark = pytest.mark.xdist_group("fitting")
@@ -75,6 +76,17 @@ def test_a_thin_disc_is_followed():
     assert trial.stars.c[-1] == pytest.approx(0.25, abs=1e-3)
     assert trial.chi2 / trial.count < 0.2
     assert trial.mass_to_light == pytest.approx(5, rel=0.04)
+
+
+def test_a_velocity_rule_that_is_too_coarse_for_the_light_is_refined(monkeypatch):
+    galaxy, truth = mock("oblate", r_max=5)
+    options = {"inclination": np.radians(truth["theta_deg"]), **QUICK, "resolution": 0.5}
+    monkeypatch.setattr(layout, "_DISC", layout._DISC._replace(light_accuracy=0.25))
+    monkeypatch.setattr(fitting, "_FINE_ACCURACY", 1.25)
+    refined = galaxy.fit(**options).light_error
+    monkeypatch.setattr(fitting, "_RULE_ERROR", np.inf)
+    with pytest.warns(tx.ResolutionWarning, match="misses the deprojected light"):
+        assert galaxy.fit(**options).light_error > 2 * refined
 
 
 def test_the_model_is_the_one_that_was_fitted():

@@ -6,9 +6,12 @@
 3. Solve for the terms' weights, and for a factor on all masses (`weights`).
 4. That factor would change the halo and the hole too. So move the ratio to where the factor would be 1,
    by the secant method, and return to step 2. Once it is near 1, solve again with it held there.
-5. Measure the model's light with a finer velocity rule (`residual`).
+5. Measure the model's light with a finer velocity rule (`residual`). If the two rules disagree,
+   start again with a finer one.
 """
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -24,11 +27,15 @@ from triaxial.fit.view import View
 from triaxial.matching.match import finder_for
 from triaxial.model.gravity import Gravity
 from triaxial.observe.sight import SkyGrid
+from triaxial.support.arrays import Array
 
 #: If f(J) cannot meet the light to this (rms) even with no kinematics, it gets more knots in radius.
 _LIGHT_WANTED = 0.015
 #: The factor on those knots. A lumpy MGE needs about this many to follow each of its Gaussians.
 _MORE_KNOTS = 1.7
+#: If the light by the fit's velocity rule and by a finer one differ by this (rms), the fit gets this
+#: accuracy. In a deep halo stars are cold, and f can otherwise hide light between the rule's nodes.
+_RULE_ERROR, _FINE_ACCURACY = 0.025, 2.25
 #: All masses may be scaled by this factor without a new library, before its frequencies go out of step.
 _FURTHEST_SCALING = 1.4
 #: A factor on all masses within this of 1 is dropped. It is about the factor's own error.
@@ -91,6 +98,19 @@ class Fitting:
     def _sky_in_kpc(self) -> SkyGrid:
         sky = self.data.sky(self.layout.angles)
         return SkyGrid(sky.radii * self.arcsec, sky.azimuths)
+
+    def checked(self, seek: Callable[["Fitting"], Outcome]) -> tuple[Outcome, Array]:
+        """Return what `seek` finds with a velocity rule that is fine enough, and its light's errors."""
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            outcome = seek(self)
+        responses, x = outcome.attempt.library, outcome.attempt.solution.x
+        errors = responses.true_light_errors(x)
+        if responses.light.rms(errors - responses.light.errors(x)) < _RULE_ERROR:
+            for warning in caught:
+                warn(str(warning.message), warning.category)
+            return outcome, errors
+        outcome = seek(replace(self, layout=self.layout._replace(light_accuracy=_FINE_ACCURACY)))
+        return outcome, outcome.attempt.library.true_light_errors(outcome.attempt.solution.x)
 
     def held(self, ratio: float) -> Outcome:
         """Fit with a given mass-to-light `ratio`."""

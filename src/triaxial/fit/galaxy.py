@@ -21,7 +21,7 @@ from triaxial.fit.view import View
 from triaxial.measured.kinematics import Kinematics
 from triaxial.observe.instrument import ARCSEC
 from triaxial.potential.profiles import Gaussians
-from triaxial.support.arrays import positive, within
+from triaxial.support.arrays import Array, positive, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
 from triaxial.units import Units, quantity
@@ -189,14 +189,16 @@ class Galaxy:
         else:
             plausibility.require_possible_mass_to_light(isotropic.whole)
         fitting, extra_knots = fitting.with_enough_knots(ratio, extra_knots)
-        if mass_to_light is not None:
-            outcome = fitting.held(ratio)
-        elif leeway >= 1 or masses.only_stars:
-            outcome = fitting.scaled(ratio)
-        else:
-            outcome = fitting.balanced(ratio, stellar_share, leeway)
 
-        trial = self._trial(fitting, outcome, isotropic, resolution, extra_knots)
+        def seek(fitting: Fitting) -> Outcome:
+            if mass_to_light is not None:
+                return fitting.held(ratio)
+            if leeway >= 1 or masses.only_stars:
+                return fitting.scaled(ratio)
+            return fitting.balanced(ratio, stellar_share, leeway)
+
+        outcome, light_errors = fitting.checked(seek)
+        trial = self._trial(fitting, outcome, light_errors, isotropic, resolution, extra_knots)
         if smoothing is None:
             scoring.check_smoothing(trial.smoothing)
         if mass_to_light is None and outcome.settled:
@@ -253,14 +255,14 @@ class Galaxy:
         self,
         fitting: Fitting,
         outcome: Outcome,
+        light_errors: Array,
         isotropic: Isotropic,
         resolution: float,
         extra_knots: bool,
     ) -> Trial:
         masses, attempt = fitting.masses, outcome.attempt
-        errors = attempt.library.true_light_errors(attempt.solution.x)
         ratio = float(attempt.ratio * attempt.scaling)
-        light_residual = residual.measure(attempt.library.light, errors, outcome.settled)
+        light_residual = residual.measure(attempt.library.light, light_errors, outcome.settled)
         effective_radius = self.light.effective_radius * self.arcsec
         return Trial(
             light=self.light,

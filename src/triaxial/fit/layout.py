@@ -25,6 +25,9 @@ class Layout(NamedTuple):
     packing: tuple[float, float]  # of those two kinds, towards circular orbits and towards z = 0
     radii: float  # to a decade, at which spectra are found
     angles: int  # to a quadrant, for both the density and the spectra
+    light_accuracy: float = (
+        1.25  # of the velocity rule for the light, which is held to 2% at each point
+    )
 
     @classmethod
     def for_galaxy(cls, light: MGE, values: Array) -> "Layout":

@@ -41,8 +41,8 @@ _LEAST_SPAN = 30
 _CALIBRATION_WEIGHT = 0.2
 #: The accuracy of the velocity rule for the spectra, which is the same at every resolution.
 _ACCURACY = 1.0
-#: That for the light, which is held to 2% at each point, and that of the rule which checks the light.
-_LIGHT_ACCURACY, _CHECKING_ACCURACY = 1.25, 1.75
+#: The rule that checks the light has this much more accuracy than the one that fits it.
+_CHECKING_MARGIN = 0.5
 #: Around a black hole the rule has this level, out to this multiple of the innermost radius. So many
 #: more such steps reach beyond any field.
 _CENTRE_LEVEL, _CENTRE, _CENTRE_RUNGS = 3, 1.8, 20
@@ -78,6 +78,7 @@ class Library:
     df: SplineDF  # the basis, with weights of 1
     finder: StaeckelFudge
     calibration: Calibration
+    light_accuracy: float
     light: LightResponse
     k: Array  # the frequencies, per model unit of velocity
     real: Array  # (bin, frequency, term)
@@ -90,7 +91,8 @@ class Library:
         """
         even = np.maximum(x[: self.df.weights.size], 0)
         df = self.df.weighted(even.reshape(self.df.weights.shape))
-        found = density(df, self.finder, self.light.points, _CHECKING_ACCURACY, self.calibration)
+        accuracy = self.light_accuracy + _CHECKING_MARGIN
+        found = density(df, self.finder, self.light.points, accuracy, self.calibration)
         return found / self.light.scale - self.light.aim
 
     def spectra(self, x: Array) -> Array:
@@ -122,7 +124,7 @@ def build(
     df = _basis(target, finder, span, reach, layout)
     calibration = _calibration(df, finder, span)
     for_light = _refined_at_centre(calibration, span[0]) if has_hole else calibration
-    light = _light_response(df, finder, for_light, target, span, layout.angles)
+    light = _light_response(df, finder, for_light, target, span, layout)
 
     radius_count = len(log_grid(*reach, layout.radii))
     space = SpaceGrid(np.geomspace(*span, radius_count), layout.angles)
@@ -137,6 +139,7 @@ def build(
         df=df,
         finder=finder,
         calibration=for_light,
+        light_accuracy=layout.light_accuracy,
         light=light,
         k=k,
         real=real,
@@ -150,7 +153,7 @@ def light_alone(
     """Return the basis and its light, by the default velocity rule. That is a small part of `build`."""
     span = _fitted_span(target, _reach(sky))
     df = _basis(target, finder, span, _reach(sky), layout)
-    return df, _light_response(df, finder, Calibration.default(), target, span, layout.angles)
+    return df, _light_response(df, finder, Calibration.default(), target, span, layout)
 
 
 def _reach(sky: SkyGrid) -> tuple[float, float]:
@@ -215,14 +218,14 @@ def _light_response(
     calibration: Calibration,
     target: Target,
     span: tuple[float, float],
-    angles: int,
+    layout: Layout,
 ) -> LightResponse:
     """Return each term's density over that of the light, on rays through one octant."""
     radii = basis.fitted_radii(target, span, round(_RADII_PER_SPLINE * len(df.weights)))
-    rays, _ = response.lattice(angles)
+    rays, _ = response.lattice(layout.angles)
     points = on_rays(radii, rays)
     beta = np.zeros(len(points))  # only the anisotropy's response depends on it, which is not used
-    of_terms, _ = response.respond(df, finder, points, beta, _LIGHT_ACCURACY, calibration)
+    of_terms, _ = response.respond(df, finder, points, beta, layout.light_accuracy, calibration)
 
     light = target.density(points)
     floor = np.repeat(residual.floor(target, radii), len(rays))
