@@ -40,14 +40,16 @@ def frequency_map(source: Any, ax: Any = None) -> Any:
         words, colour = FAMILY_STYLES[name]
         chosen = ratios[known & (family == number)]
         if len(chosen):
-            ax.scatter(*chosen.T, s=size, color=colour, lw=0, label=words, rasterized=True)
+            on_top = 2 - len(chosen) / len(ratios)  # so that no family hides a rarer one
+            look = {"s": size, "color": colour, "lw": 0, "zorder": on_top, "rasterized": True}
+            ax.scatter(*chosen.T, label=words, **look)
     low, high = np.quantile(ratios[known], [_LEFT_OUT, 1 - _LEFT_OUT], axis=0)
     margin = _MARGIN * np.maximum(high - low, _MARGIN * high)
     ax.set(xlabel=r"$\Omega_\mu / \Omega_\lambda$", xlim=(low[0] - margin[0], high[0] + margin[0]))
     ax.set(ylabel=r"$\Omega_\nu / \Omega_\lambda$", ylim=(low[1] - margin[1], high[1] + margin[1]))
     if not known.all():
         ax.set_title(f"{np.sum(~known):,} of {len(known):,} stars have no frequencies")
-    ax.legend(markerscale=np.sqrt(30 / size))
+    ax.legend(markerscale=np.sqrt(30 / size), frameon=True, framealpha=0.9)
     return ax
 
 
@@ -61,7 +63,7 @@ def chaos(source: Any, ax: Any = None, *, units: Any = None) -> Any:
             ax.errorbar(data.r, part.share, part.share_error, fmt="o-", color=colour, label=words)
     log_axis(ax, label(data, "r", "length"))
     ax.set(ylabel="share of the mass at that radius", ylim=(0, 1.3), yticks=np.linspace(0, 1, 6))
-    ax.legend(loc="upper left")
+    ax.legend(loc="upper left", ncols=2)
     return ax
 
 
