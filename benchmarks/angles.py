@@ -1,4 +1,4 @@
-"""The cost of angles and frequencies, their scatter in the WEH model, and the controls for chaos."""
+"""The cost of angles and frequencies, their scatter in the WEH model, and some tests of chaos."""
 
 from functools import partial
 
@@ -70,7 +70,29 @@ def controls() -> None:
         print(name, dict(zip(kinds.tolist(), counts.tolist(), strict=True)))
 
 
+def outer_bar() -> None:
+    """Follow the isochrone's outer stars in its fixed potential, for as long as its live run lasts."""
+    model = tx.relax(tx.BinneyIsochrone(1.6, 1.3))
+    half, outer, edge = (model.radius_holding(share) for share in (0.5, 0.75, 0.9))
+    duration = 50 * half / model.potential.circular_speed(half)
+    periods = duration * model.potential.circular_speed(outer) / (2 * np.pi * outer)
+    print(f"Half the mass is inside {half:.1f}, and 75% inside {outer:.1f}: {periods:.1f} periods")
+    xv, _ = model.sample(3000, seed=1)
+    # Stars are chosen by their energy, so that the sample would stay as it is in an equilibrium.
+    energy = model.potential.energy(xv)
+    low, high = model.potential([[half, 0, 0], [edge, 0, 0]])
+    xv = xv[(energy > low) & (energy < high)][:800]
+    kinds = tx.classify_orbits(model.potential, xv).kind.values
+    x = tx.integrate_orbits(model.potential, xv, np.r_[0, np.linspace(0.5, 1, 20)] * duration)
+    bar = (x[..., 0] ** 2 - x[..., 1] ** 2) / np.sum(x[..., :3] ** 2, axis=2)
+    for kind in ("regular", "resonant", "chaotic"):
+        first, late = bar[kinds == kind, 0], bar[kinds == kind, 1:].mean(axis=1)
+        error = np.std(late - first) / np.sqrt(len(first))
+        print(f"{len(first)} {kind}: bar {first.mean():.2f} to {late.mean():.2f}, ± {error:.2f}")
+
+
 if __name__ == "__main__":
+    outer_bar()
     controls()
     scatter()
     speed()

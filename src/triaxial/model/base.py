@@ -295,7 +295,7 @@ class BaseModel(ABC):
         """Return the shares of the mass on regular, resonant and chaotic orbits, against radius.
 
         `n` stars within 20% of each radius `r` go through `classify_orbits`, with these `periods`. By
-        default eight radii span from 1% to 95% of the mass. It takes about 10 ms of a core for each star.
+        default eight radii span from 1% to 95% of the mass. It takes 10 to 50 ms of a core for each star.
 
         Returns `share` and `share_error` against `r` and `kind`, and the whole model's `total_share`.
         `f_scatter` is the mean rms of f along four periods of those orbits, over its mean, which shows
