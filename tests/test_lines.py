@@ -83,3 +83,9 @@ def test_six_moments_are_recovered():
     k = hermite.frequencies(2500, 100, 64)
     spectrum = profile @ np.exp(1j * np.outer(v, k))
     assert_allclose(hermite.fit(k, spectrum[None], count=6)[:, 0], wanted, rtol=1e-4)
+
+
+def test_points_deep_in_a_cusp_are_said_to_be_unresolved():
+    cusp = tx.Model(tx.WilliamsEvans(), tx.SphericalActions(tx.profiles.Dehnen(1)))
+    with pytest.warns(tx.ResolutionWarning, match="1 points lie inside"):
+        tx.line_profiles(cusp, 1, 0, [[1e-6, 0]], accuracy=0.5)

@@ -199,3 +199,74 @@ def test_a_galpy_potential_is_matched_in_the_units_of_the_rest():
     model = tx.match({"stars": stars, "halo": halo})
     assert model["stars"].mass == pytest.approx(1e10, rel=0.01)
     assert model["stars"].radius_holding(0.5) == pytest.approx(2.61, rel=0.01)
+
+
+def plummer_in(units):
+    """A tracer of 2,000 stars, which fills a Plummer sphere of 3e10 solar masses and 2.5 kpc."""
+    xv = plummer_stars(2000)
+    own = tx.Particles(xv, 1 / 2000, units=tx.Units("3e10 Msun", "2.5 kpc"), tracer=True)
+    return own.in_units(units)
+
+
+def energy_per_mass(particles, **options):
+    run = tx.evolve(particles, [0], **options)
+    return run.energy.item() / particles.physical()[2].sum().value
+
+
+#: The mean energy of Plummer's stars in their own potential is -9π/64 G M/a.
+PLUMMER_ENERGY = -9 * np.pi / 64 * 4.30092e-6 * 3e10 / 2.5
+
+
+@pytest.mark.parametrize("units", [("1e10 Msun", "1 kpc"), ("1 Msun", "1 pc")])
+def test_a_physical_host_is_converted_to_the_units_of_the_particles(units, tmp_path):
+    host = tx.profiles.Plummer(mass="3e10 Msun", scale_radius="2.5 kpc")
+    tx.save(host.potential, tmp_path / "host.nc")
+    for external in (host, tx.load(tmp_path / "host.nc")):
+        found = energy_per_mass(plummer_in(tx.Units(*units)), external=external)
+        assert found == pytest.approx(PLUMMER_ENERGY, rel=0.04)
+
+
+@pytest.mark.filterwarnings("ignore:::galpy")
+def test_so_is_a_galpy_potential_that_has_units():
+    from galpy.potential import PlummerPotential
+
+    host = PlummerPotential(amp=3e10 * u.Msun, b=2.5 * u.kpc, ro=8, vo=220)
+    found = energy_per_mass(plummer_in(tx.Units("1e10 Msun", "1 kpc")), external=host)
+    assert found == pytest.approx(PLUMMER_ENERGY, rel=0.04)
+
+
+def test_our_gadget_file_comes_back_in_the_units_of_its_model(tmp_path):
+    stars = plummer_in(tx.Units("3e10 Msun", "2.5 kpc"))
+    tx.write_gadget(tmp_path / "s.hdf5", stars)
+    read = tx.read_particles(tmp_path / "s.hdf5", external=tx.profiles.Plummer())
+    assert_allclose(read.xv, stars.xv, rtol=1e-6)
+    assert energy_per_mass(read) == pytest.approx(PLUMMER_ENERGY, rel=0.04)
+
+
+def test_the_particles_of_a_physical_model_know_their_units():
+    model = tx.match(tx.profiles.Plummer(mass="3e10 Msun", scale_radius="2.5 kpc"), resolution=0.5)
+    stars = tx.initial_conditions(model, 2000, 1, r_max="200 kpc")
+    found = tx.measure_particles(stars.physical()).sel(component="all", share=0.5)
+    assert found.radius.item() == pytest.approx(2.5 * 1.305, rel=0.07)
+    assert found.sigma_r.item() == pytest.approx(72.3, rel=0.15)
+    with pytest.raises(ValueError, match="is in solar masses and kpc"):
+        tx.initial_conditions(model, 10, units=tx.Units("3e10 Msun", "2.5 kpc"))
+
+
+def test_arrays_in_km_per_s_are_written_as_such_or_doubted(tmp_path):
+    x, v, mass = plummer_in(tx.Units("1e10 Msun", "1 kpc")).physical()
+    arrays = np.hstack([x.value, v.value]), mass.value / 1e10
+    tx.write_gadget(tmp_path / "s.hdf5", *arrays, units="gadget")
+    assert_allclose(tx.read_particles(tmp_path / "s.hdf5").physical()[1], v, rtol=1e-6)
+    with pytest.warns(tx.DataWarning, match="far too fast"):
+        tx.write_gadget(tmp_path / "s.hdf5", *arrays, tx.Units("1e10 Msun", "1 kpc"))
+
+    first = tx.evolve(arrays, [0.001], units="gadget", l_max=0)
+    assert tx.evolve(first.final, [0.001], units="gadget", l_max=0).time == first.time
+
+
+def test_the_hubble_constant_is_a_quantity_or_in_km_per_s_per_mpc():
+    halo = tx.profiles.NFW.from_m200(1e12, 10, hubble=70e3 * u.m / u.s / u.Mpc)
+    assert halo.scale_radius == pytest.approx(20.63, abs=0.01)
+    with pytest.raises(ValueError, match=r"not h = 0\.7"):
+        tx.profiles.NFW.from_m200(1e12, 10, hubble=0.7)

@@ -68,7 +68,7 @@ class Masses:
     def gravity(self, ratio: float) -> Gravity:
         """Return the potential in model units. Light that is not the mass is a tracer in it."""
         stellar_mass = ratio * self.luminosity
-        halos = () if self.halo is None else (self.halo.potential.times(1 / stellar_mass),)
+        halos = () if self.halo is None else (self.halo.potential.in_units(stellar_mass, 1.0),)
         hole = self.black_hole / stellar_mass
         if self.stellar is None:
             return Gravity(own=self.of_stars, external=halos, black_hole=hole)

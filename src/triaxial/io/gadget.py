@@ -43,7 +43,7 @@ def write_gadget(
     path: PathLike,
     xv: Any,
     mass: Any = None,
-    units: Units | None = None,
+    units: Any = None,
     particle_type: int = 1,
     *,
     box_size: float | None = None,
@@ -64,10 +64,11 @@ def write_gadget(
         Otherwise the numbers are written as they are,
         and the file declares units in which G = 1: for labelled particles 1 kpc, 10¹⁰
         solar masses and 207.4 km/s; for plain arrays 1 kpc, 1 km/s and 2.3·10⁵ solar masses.
+        For arrays that are physical already, name their three units or say "gadget", as in `evolve`.
     particle_type : int
         Gadget's type for plain arrays: 1 is halo, 4 is stars.
     box_size : float, optional
-        Put the galaxy at the centre of a box of this side, in the file's unit of length. SWIFT
+        Put the origin at the centre of a box of this side, in the file's unit of length. SWIFT
         needs one.
     precision : {"double", "single"}
         AREPO's usual build reads only single precision.
@@ -116,6 +117,8 @@ def write_gadget(
     }
 
     ours = {"particle_types": json.dumps(types), "how_to_run": advice}
+    if units:
+        ours |= {"model_mass_unit": str(units.mass), "model_length_unit": str(units.length)}
     with replacing(path) as partial, h5py.File(partial, "w", locking=False) as file:
         file.attrs.update(netcdf.provenance() | record(stars, factors.mass) | ours | attributes)
         header = _header(rows_by_type, box) | {"Flag_DoublePrecision": int(precision == "double")}
@@ -172,7 +175,7 @@ def _checked_box(box_size: float, x: Array) -> float:
     if box <= needed:
         raise ValueError(
             f"box_size = {box:g} leaves particles outside the box: it must exceed "
-            f"{needed:.4g}, or else draw the particles with a smaller r_max"
+            f"{needed:.4g}. Or else centre the galaxy on the origin, or draw it with a smaller r_max"
         )
     return box
 

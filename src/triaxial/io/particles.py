@@ -9,6 +9,7 @@ import xarray as xr
 from triaxial.errors import DataWarning, warn
 from triaxial.io import netcdf
 from triaxial.nbody.particles import Particles, as_particles
+from triaxial.nbody.physical import heat, in_model_units
 from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike
 from triaxial.support.datasets import AXES, variable
@@ -16,15 +17,26 @@ from triaxial.units import Units
 
 #: No model with G = 1 is likely to have a larger mass.
 _LIKE_SOLAR_MASSES = 1e5
+#: Particles whose v² r is over so many times their mass may have velocities in km/s.
+_LIKE_KM_PER_S = 3e3
 
 
-def gathered(xv: Any, mass: Any, units: Units | None) -> tuple[Particles, Units | None]:
+def gathered(xv: Any, mass: Any, units: Any) -> tuple[Particles, Units | None]:
     """Accept (particles, units) as well as (xv, mass, units), and masses that are already physical."""
     if isinstance(mass, Units):
         mass, units = None, mass
+    if not isinstance(units, Units | None):  # those of the arrays, as in `evolve`
+        stars, _ = in_model_units(xv if mass is None else (xv, mass), units)
+        return stars, stars.units
     if units and mass is not None:
         mass = units.masses(mass)
     stars = as_particles(xv, mass)
+    if units and not isinstance(xv, Particles) and len(stars) and heat(stars) > _LIKE_KM_PER_S:
+        warn(
+            "these velocities were read in model units, and are far too fast for their own gravity. If "
+            'they are in km/s, give their units as in units=("kpc", "km/s", "1e10 Msun")',
+            DataWarning,
+        )
     if units is None and stars.units is None and stars.mass.sum() > _LIKE_SOLAR_MASSES:
         warn(
             "these masses look like solar masses, but are written as model units. If they are, and "
@@ -57,7 +69,7 @@ def component_numbers(stars: Particles) -> Array:
 
 
 def write_particles(
-    path: PathLike, xv: Any, mass: Any = None, units: Units | None = None, **attributes: Any
+    path: PathLike, xv: Any, mass: Any = None, units: Any = None, **attributes: Any
 ) -> None:
     """Write `position`, `velocity` and `mass` to NetCDF.
 
@@ -69,6 +81,7 @@ def write_particles(
         file then also numbers each particle's `component`, in the order of `component_names`.
     units : Units, optional
         Write kpc, km/s and solar masses, in place of model units. Particles may have their own.
+        For arrays that are physical already, name their three units, as in `evolve`.
     **attributes
         Further attributes of the file.
 

@@ -33,6 +33,7 @@ def potential_data(potential: Multipole) -> xr.Dataset:
             "dphi_lm": variable("radius harmonic", radial.slopes, "energy", "derivative by ln r"),
             "scale": variable("", potential.scale, "length"),
             "escape_energy": variable("", potential.escape_energy, "energy"),
+            "in_solar_units": variable("", int(potential.physical)),
         },
         coords={
             "radius": variable("radius", radial.radii, "length"),
@@ -50,6 +51,7 @@ def potential_of(data: xr.Dataset) -> Multipole:
         slopes=data.dphi_lm.values,
         scale=float(data.scale),
         escape_energy=float(data.escape_energy),
+        physical=bool(data.get("in_solar_units", 0)),
     )
 
 

@@ -11,9 +11,11 @@ from triaxial.errors import DataWarning, FormatError, optional, warn
 from triaxial.io import netcdf
 from triaxial.io.gadget import GRAVITY
 from triaxial.io.hdf5_snapshot import Snapshot
+from triaxial.model.gravity import listed
 from triaxial.nbody.centre import Centre
 from triaxial.nbody.gadget_types import BLACK_HOLE_TYPE
 from triaxial.nbody.particles import BLACK_HOLE, Particles
+from triaxial.potential.galpy_field import has_units, is_galpy
 from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike
 from triaxial.support.datasets import is_physical
@@ -26,7 +28,9 @@ _SAME_GRAVITY = 2e-3
 _ROUNDING = 1e-9
 
 
-def read_particles(path: PathLike, *, centre: bool = True, external: Any = None) -> Particles:
+def read_particles(
+    path: PathLike, *, centre: bool = True, external: Any = None, units: Units | None = None
+) -> Particles:
     """Read a file of `write_particles` or `write_gadget`, or an HDF5 snapshot of Gadget, AREPO or SWIFT.
 
     Parameters
@@ -37,13 +41,17 @@ def read_particles(path: PathLike, *, centre: bool = True, external: Any = None)
         Move a simulation's main galaxy to the origin and to rest, across the edges of its box. Our
         own files are only moved back from the middle of their box. `origin` says by how much.
     external : potential or list of potentials, optional
-        The fixed potentials that the particles need, in their model units. No file holds those.
+        The fixed potentials that the particles need, which no file holds. Physical ones are
+        converted, as in `evolve`. Any other must be in the particles' model units.
+    units : Units, optional
+        The model units in which to give the particles, such as those of the model that a simulation
+        started from. Our own files record theirs.
 
     Returns
     -------
     Particles
-        Ready for `evolve` and `measure_particles`. A snapshot's positions and masses keep their
-        numbers, and its velocities are scaled so that G = 1; `units` says what all stand for, and
+        Ready for `evolve` and `measure_particles`. By default a simulation's positions and masses keep
+        their numbers, and its velocities are scaled so that G = 1; `units` says what all stand for, and
         `physical()` gives kpc, km/s and solar masses. A file in model units has no `units`. Types 1
         to 4 are named halo, disc, bulge and stars, and a type with one particle is the black hole.
 
@@ -58,13 +66,23 @@ def read_particles(path: PathLike, *, centre: bool = True, external: Any = None)
     >>> _ = tx.write_gadget("ics.hdf5", tx.initial_conditions(tracer, 100, units=units))
     >>> stars = tx.read_particles("ics.hdf5", external=tracer.potential)
     >>> print(len(stars), stars.units.length)
-    100 1.0 kpc
+    100 2.0 kpc
     """
     path = Path(path)
     if _is_our_netcdf(path):
         particles, record = _of_netcdf(netcdf.read(path), path)
     else:
         particles, record = _of_snapshot(Snapshot.read(path), path, centre)
+    if units is None and "model_mass_unit" in record:
+        units = Units(record["model_mass_unit"], record["model_length_unit"])
+    if units is not None:
+        particles = particles.in_units(units) if particles.units else particles.with_units(units)
+    elif particles.units and not record and not all(map(_is_physical, listed(external))):
+        warn(
+            f"the external potential was taken to be in the units of {path}, {particles.units}. If it "
+            "is a model's, give that model's units",
+            DataWarning,
+        )
     if record.get("needs_external_potential") and external is None:
         warn(f"the particles of {path} need a fixed potential: give it as external", DataWarning)
     return particles.replace(
@@ -72,6 +90,10 @@ def read_particles(path: PathLike, *, centre: bool = True, external: Any = None)
         converged=record.get("converged", True),
         tracer=record.get("tracer", False),
     )
+
+
+def _is_physical(potential: Any) -> bool:
+    return has_units(potential) if is_galpy(potential) else getattr(potential, "physical", False)
 
 
 def _is_our_netcdf(path: Path) -> bool:
@@ -194,7 +216,8 @@ def _components(
             continue
         name = "+".join(own) or _name_of_type(kind, snapshot, path)
         labels.append(np.full(len(part.mass), name))
-        types[name] = kind or 1  # our files have no gas
+        # Our files have no gas, so it takes a type that is free.
+        types[name] = kind or next((free for free in (2, 3, 4) if free not in snapshot.parts), 1)
     return np.concatenate(labels), {
         name: types[name] for name in (*recorded, *types) if name in types
     }

@@ -2,8 +2,15 @@
 
 from typing import Any
 
+from triaxial.model.gravity import listed
 from triaxial.potential.galpy_field import galpy_density, in_solar_units, is_galpy
 from triaxial.units import in_unit, is_quantity
+
+
+def any_physical(densities: dict[str, Any], external: Any, potential: Any) -> bool:
+    """Tell whether any part is known to be in solar masses and kpc."""
+    everything = [*densities.values(), *listed(external), potential]
+    return any(getattr(part, "physical", False) is True for part in everything)
 
 
 def in_common_units(
@@ -13,9 +20,7 @@ def in_common_units(
 
     A galpy potential among the `densities` becomes its density.
     """
-    externals = external if isinstance(external, list | tuple) else [external]
-    everything = [*densities.values(), *externals, potential]
-    if not any(getattr(part, "physical", False) is True for part in everything):
+    if not any_physical(densities, external, potential):
         if is_quantity(black_hole):
             raise ValueError(
                 "black_hole has a unit, so give the profiles' masses and radii units too"
@@ -28,7 +33,7 @@ def in_common_units(
 
     return (
         {name: physical(part, "density") for name, part in densities.items()},
-        [physical(part, "potential") for part in externals if part is not None],
+        [physical(part, "potential") for part in listed(external)],
         physical(potential, "potential"),
         in_unit(black_hole, "Msun", "black_hole"),
     )

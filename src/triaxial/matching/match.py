@@ -21,7 +21,7 @@ from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.errors import OUT_OF_ORDER, AxisOrderError
 from triaxial.matching import inversion, residual
-from triaxial.matching.inputs import in_common_units
+from triaxial.matching.inputs import any_physical, in_common_units
 from triaxial.matching.target import Target
 from triaxial.model.composite import Composite, by_name
 from triaxial.model.gravity import Gravity
@@ -142,6 +142,7 @@ def match(
     named, several = by_name(density, "density")
     if is_galpy(density) and several:  # galpy's way to write a sum
         named, several = {"0": density}, False
+    physical = any_physical(named, external, potential)
     named, external, potential, black_hole = in_common_units(named, external, potential, black_hole)
     resolution = within(resolution, "resolution", 0.4, 2)
     smoothing = positive(smoothing, "smoothing")
@@ -153,6 +154,8 @@ def match(
 
     targets = {name: Target.of(part) for name, part in named.items()}
     gravity = gravity_of(targets, external, black_hole, potential, l_max)
+    if physical:
+        gravity = gravity.marked_physical()
     finder = finder_for(gravity, list(targets.values()), foci)
     if scale_radius is None:
         scale_radius = min(target.scale for target in targets.values())

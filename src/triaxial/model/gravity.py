@@ -11,6 +11,13 @@ from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import within
 
 
+def listed(external: Any) -> Sequence[Any]:
+    """Return none, one or several potentials as a list. A list of galpy's is one potential."""
+    if external is None:
+        return []
+    return [external] if is_galpy(external) or not isinstance(external, Sequence) else external
+
+
 @dataclass(frozen=True, eq=False)
 class Gravity:
     """The stars' `own` potential (None for a tracer), the `external` ones, and a `black_hole`."""
@@ -22,18 +29,19 @@ class Gravity:
     @classmethod
     def around(cls, external: Any, black_hole: float) -> "Gravity":
         """Check the `external` and `black_hole` arguments of a public function."""
-        if external is None:
-            external = ()
-        elif is_galpy(external) or not isinstance(external, Sequence):
-            external = [external]
         return cls(
-            external=tuple(as_multipole(part) for part in external),
+            external=tuple(as_multipole(part) for part in listed(external)),
             black_hole=within(black_hole, "black_hole", 0),
         )
 
     def spherical(self) -> "Gravity":
         """Return the spherical averages of the fixed parts."""
         return replace(self, external=tuple(part.monopole() for part in self.external))
+
+    def marked_physical(self) -> "Gravity":
+        """Return the same parts, marked as being in solar masses and kpc."""
+        external = tuple(part.marked(True) for part in self.external)
+        return replace(self, own=self.own and self.own.marked(True), external=external)
 
     def fixed(self, scale: float) -> list[Multipole]:
         """List the external potentials and that of the black hole, tabulated around `scale`."""

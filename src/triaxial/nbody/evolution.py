@@ -55,7 +55,7 @@ class Run:
     ----------
     converged : bool
         True only if the model from which the particles came had converged, and the run also kept
-        its energy to 1% and had one centre. The history has it as an attribute of 0 or 1.
+        its energy to 1%, was bound and had one centre. The history has it as an attribute of 0 or 1.
         `final.converged` is the model's flag alone.
 
     Examples
@@ -109,7 +109,7 @@ def evolve(
 
     Parameters
     ----------
-    particles : Particles, or a pair (xv, mass)
+    particles : Particles, a pair (xv, mass), or quantities (positions, velocities, masses)
     times : array
         Increasing times at which to measure the particles. They start at t = 0.
     l_max : int
@@ -118,7 +118,9 @@ def evolve(
         Keep only the even orders, about the origin. Bars can then grow, but lopsided modes cannot.
         The centre cannot wander either, so a long run bears a larger softening.
     external : potential or list of potentials, optional
-        Fixed potentials; by default those of the model from which the particles came.
+        Fixed potentials; by default those of the model from which the particles came. If the
+        particles have units, profiles with quantities and galpy potentials with ro and vo are
+        converted. Any other potential is taken to be in the particles' model units.
     black_hole : float, optional
         The mass of a point that is held at the origin; by default that of the particles' black hole.
     softening : float, optional
@@ -135,6 +137,7 @@ def evolve(
         means km/s for a pair of arrays, but model units for `Particles`. Whenever the particles have
         units, `times`, `softening` and `black_hole` may be quantities, and the history is in kpc,
         km/s, solar masses and Myr. The `final` particles are in model units; see their `physical`.
+        To go on from them with plain times in the same unit, give the same `units` again.
     progress : bool, optional
         Show a progress bar; by default, on a terminal.
     checkpoint : path, optional
@@ -189,7 +192,7 @@ def evolve(
     if cohesion.feels_itself and single:
         mass = given.mass[live]
         single = premises.check_one_centre(Centre.of(final[live], mass), mass, "by the end")
-    records = history.dataset(times, sound=given.converged and single)
+    records = history.dataset(times, sound=given.converged and single and cohesion.bound)
     return Run(
         final=given.replace(xv=final, external=fixed.external),
         history=given.units.convert(records) if given.units else records,
@@ -204,10 +207,11 @@ class _Settings(NamedTuple):
 
 
 class _Cohesion(NamedTuple):
-    """Whether the particles' own gravity matters, and whether it then has one centre."""
+    """Whether the particles' own gravity matters, and whether they have one centre and are bound."""
 
     feels_itself: bool
     single: bool
+    bound: bool
 
 
 def _checked_system(
@@ -235,10 +239,10 @@ def _checked_system(
     )
     if fixed.black_hole:
         _require_central(given.xv[~live, :3], system.softening)
-    premises.check_bound(system.energies(), system.mass)
+    bound = premises.check_bound(system.energies(), system.mass)
     if feels_itself and len(parts) > 1:
         premises.check_heating(np.linalg.norm(xv[:, :3], axis=1), mass, parts, duration)
-    return system, _Cohesion(feels_itself, single)
+    return system, _Cohesion(feels_itself, single, bound)
 
 
 def _checked_times(given: ArrayLike, units: Units | None, factor: float) -> Array:
@@ -253,7 +257,9 @@ def _fixed_parts(particles: Particles, external: Any, black_hole: float | None) 
     """Return the given potentials and hole, or by default the particles' own."""
     if black_hole is None:
         black_hole = particles.mass[particles.component == BLACK_HOLE].sum()
-    fixed = Gravity.around(particles.external if external is None else external, black_hole)
+    if external is not None:
+        particles = particles.replace(external=external)  # which converts a physical potential
+    fixed = Gravity.around(particles.external, black_hole)
     if particles.tracer and not fixed.has_fixed:
         raise ValueError("a tracer has no gravity of its own, so give its potential as external")
     return fixed

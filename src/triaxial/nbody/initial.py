@@ -21,6 +21,7 @@ from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
 from triaxial.nbody.gadget_types import BLACK_HOLE_TYPE, choose_types
 from triaxial.nbody.particles import BLACK_HOLE, Particles
+from triaxial.nbody.physical import plain_in
 from triaxial.potential.multipole import Multipole
 from triaxial.potential.orbits import follow_for
 from triaxial.support.arrays import Array, positive, whole, within
@@ -60,7 +61,7 @@ def initial_conditions(
         The number of particles. One number is shared among the components by mass. A black hole
         is one particle more.
     seed : int, optional
-    r_max : float, optional
+    r_max : float or quantity, optional
         The outer radius. By default it holds 99.9% of every component, but is at most 300 times
         the largest half-mass radius. The mass beyond it is reported in `left_out`.
     refine : float
@@ -74,8 +75,8 @@ def initial_conditions(
         name has "halo", "dark" or "dm" in it, is type 1, and the others are 4, 2 and 3. A "black_hole"
         is type 5 unless you give it another.
     units : Units, optional
-        What the model's units stand for. The particles keep them, for files and for `evolve`. For a
-        model that was made in solar masses and kpc, give `Units("1 Msun", "1 kpc")`.
+        What the model's units stand for. The particles keep them, for files and for `evolve`. A model
+        of profiles with quantities has `Units("1 Msun", "1 kpc")` of itself.
 
     Returns
     -------
@@ -103,6 +104,9 @@ def initial_conditions(
     types = dict(types or {})
     hole_type = whole(types.pop(BLACK_HOLE, BLACK_HOLE_TYPE), "the black hole's type", 1, 5)
     gadget_types = choose_types(list(parts), types, taken=hole_type)
+    if model.potential.physical:
+        units = _solar_units(units)
+    r_max = plain_in(units, r_max, "length", "r_max")
     r_max = _default_r_max(list(parts.values())) if r_max is None else positive(r_max, "r_max")
 
     rng = np.random.default_rng(seed)
@@ -141,6 +145,13 @@ def initial_conditions(
         tracer=tracer,
         units=units,
     )
+
+
+def _solar_units(given: Units | None) -> Units:
+    units = Units("1 Msun", "1 kpc")
+    if given is not None and repr(given) != repr(units):
+        raise ValueError(f"this model is in solar masses and kpc, so its units are not {given}")
+    return units
 
 
 def _fixed_gravity(

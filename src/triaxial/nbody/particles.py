@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triaxial.model.gravity import Gravity
+from triaxial.model.gravity import Gravity, listed
 from triaxial.nbody.gadget_types import BLACK_HOLE_TYPE, choose_types
-from triaxial.potential.multipole import Multipole
+from triaxial.potential.galpy_field import has_units, in_solar_units, is_galpy
+from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import Array, as_rows, plain, whole, within
 from triaxial.units import Units
 
@@ -37,7 +38,8 @@ class Particles:
     left_out : dict, optional
         The mass of each component that lay beyond the outer radius.
     external : potential or list of potentials, optional
-        Fixed potentials that the particles need, which no particle file can hold.
+        Fixed potentials that the particles need, which no particle file can hold. If the particles
+        have `units`, a potential that is known to be physical is converted to them.
     converged : bool
         That of the model from which the particles came.
     tracer : bool
@@ -97,7 +99,7 @@ class Particles:
             "component": labels if labels.ndim else np.broadcast_to(labels, len(rows)),
             "types": _default_types(labels) if types is None else _checked_types(types, labels),
             "left_out": left_out,
-            "external": Gravity.around(external, black_hole=0.0).external,
+            "external": _in_own_units(external, units),
             "converged": bool(converged),
             "tracer": bool(tracer),
             "units": units,
@@ -116,6 +118,22 @@ class Particles:
             raise ValueError(f"these particles already have other units: {self.units}")
         return self.replace(units=units)
 
+    def in_units(self, units: Units) -> "Particles":
+        """Return the same physical particles, with numbers in other model `units`."""
+        if self.units is None:
+            raise ValueError("these particles have no units")
+        mass = float(units.mass / self.units.mass)
+        length = float(units.length / self.units.length)
+        scale = np.repeat([length, np.sqrt(mass / length)], 3)
+        return self.replace(
+            xv=self.xv / scale,
+            mass=self.mass / mass,
+            left_out={name: value / mass for name, value in self.left_out.items()},
+            external=[part.in_units(mass, length) for part in self.external],
+            origin=self.origin / scale,
+            units=units,
+        )
+
     def physical(self) -> tuple[Any, Any, Any]:
         """Return positions, velocities and masses, as quantities in kpc, km/s and solar masses."""
         if self.units is None:
@@ -129,6 +147,21 @@ class Particles:
         parts = ", ".join(f"{name}: {np.sum(self.component == name):,}" for name in self.types)
         left_out = sum(self.left_out.values())
         return f"Particles({parts}; mass {self.mass.sum():.4g}, left out {left_out:.2g})"
+
+
+def _in_own_units(external: Any, units: Units | None) -> tuple[Multipole, ...]:
+    """Return the `external` potentials. Those that have units of their own are converted."""
+    if units is None:
+        return Gravity.around(external, black_hole=0.0).external
+    converted = []
+    for part in listed(external):
+        if is_galpy(part) and has_units(part):
+            part = as_multipole(in_solar_units(part, "potential")).marked(True)
+        potential = as_multipole(part)
+        if potential.physical:
+            potential = potential.in_units(units.mass.value, units.length.value)
+        converted.append(potential)
+    return tuple(converted)
 
 
 def _checked_masses(mass: ArrayLike, count: int) -> Array:

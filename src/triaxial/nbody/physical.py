@@ -7,10 +7,11 @@ import numpy as np
 from triaxial.errors import DataWarning, warn
 from triaxial.nbody.particles import Particles, as_particles
 from triaxial.support.arrays import carries_unit
-from triaxial.units import Units, is_quantity, quantity
+from triaxial.units import Units, in_unit, is_quantity, quantity
 
 #: The units of length, velocity and mass that most simulations have.
 GADGET_UNITS = ("1 kpc", "1 km/s", "1e10 Msun")
+_SOLAR_UNITS = ("kpc", "km/s", "Msun")
 #: Particles whose v² r over their mass is below this are so cold that their velocities may be in model units.
 _COLD = 1e-3
 
@@ -28,17 +29,24 @@ def in_model_units(given: Any, units: Any) -> InModelUnits:
     `units` are those of the arrays' length, velocity and mass; or "gadget"; or `Units`, with km/s.
     But `Particles` that come with `Units` are in model units already.
     """
+    if isinstance(given, tuple | list) and len(given) == 3 and all(map(carries_unit, given)):
+        if units is not None:
+            raise ValueError("these quantities have units already")
+        x, v, mass = map(in_unit, given, _SOLAR_UNITS, ("positions", "velocities", "masses"))
+        return InModelUnits(in_model_units((np.hstack([x, v]), mass), _SOLAR_UNITS).particles, 1.0)
+    if isinstance(given, tuple | list) and any(map(carries_unit, given)):
+        raise ValueError("give quantities as three: (positions, velocities, masses)")
     particles = as_particles(given)
     if units is None:
         return InModelUnits(particles, 1.0)
     if isinstance(given, Particles) and isinstance(units, Units):
         return InModelUnits(particles.with_units(units), 1.0)
-    if particles.units is not None:
-        raise ValueError("these particles have units already")
 
     length, velocity, mass = _three_units(units)
     model = Units(mass, length)
     factor = float(velocity / model.velocity)
+    if particles.units is not None:  # as at the end of a run that had the same `units`
+        return InModelUnits(particles.with_units(model), 1 / factor)
     converted = particles.replace(xv=particles.xv * np.repeat([1, factor], 3), units=model)
     if isinstance(units, Units):
         _warn_if_cold(converted)
@@ -54,7 +62,7 @@ def _three_units(units: Any) -> list[Any]:
         raise ValueError(
             'units must be those of length, velocity and mass, as in ("kpc", "km/s", "1e10 Msun")'
         )
-    names = zip(units, ("kpc", "km/s", "Msun"), ("length", "velocity", "mass"), strict=True)
+    names = zip(units, _SOLAR_UNITS, ("length", "velocity", "mass"), strict=True)
     return [quantity(_with_number(unit), to, f"the unit of {name}") for unit, to, name in names]
 
 
@@ -64,10 +72,15 @@ def _with_number(unit: Any) -> Any:
     return unit if carries_unit(unit) else 1 * unit
 
 
-def _warn_if_cold(particles: Particles) -> None:
+def heat(particles: Particles) -> float:
+    """Return the median v² times the median r, over the mass. In equilibrium it is of order 1."""
     offsets = particles.xv - np.median(particles.xv, axis=0)
     r, v = np.median(np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2), axis=0)
-    if 0 < v * v * r < _COLD * particles.mass.sum():
+    return float(v * v * r / particles.mass.sum())
+
+
+def _warn_if_cold(particles: Particles) -> None:
+    if 0 < heat(particles) < _COLD:
         warn(
             "these velocities were read as km/s, and are far too slow for equilibrium. If the arrays "
             "are in model units, give them as tx.Particles(xv, mass)",

@@ -37,9 +37,10 @@ def check_at_origin(centre: Centre, xv: Array, mass: Array, fixed: Gravity) -> b
     reach = distance + size
     if mass.sum() * reach**3 > _NEGLIGIBLE * fixed.fixed_mass(reach) * size**3:
         raise ValueError(
-            f"the particles' centre is {distance:.3g} from the origin, and moves at {speed:.3g}. With an "
-            "external potential, a black hole or an even field, their gravity is expanded about the "
-            "origin, so they would dissolve. Either centre the particles, or use a tree code"
+            f"the particles' centre is {distance / size:.3g} half-mass radii from the origin, and "
+            f"moves at {speed / dispersion:.3g} times their dispersion. With an external potential, a "
+            "black hole or an even field, their gravity is expanded about the origin, so they would "
+            "dissolve. Either centre the particles, or use a tree code"
         )
     return False
 
@@ -73,8 +74,8 @@ def check_heating(r: Array, mass: Array, parts: dict[str, Array], duration: floa
             )
 
 
-def check_bound(energies: Array, mass: Array) -> None:
-    """Warn if most particles would escape, given their `energies` per unit mass."""
+def check_bound(energies: Array, mass: Array) -> bool:
+    """Tell whether most particles are bound, given their `energies` per unit mass, and warn if not."""
     share = mass[energies > 0].sum() / mass.sum()
     if share > _UNBOUND:
         warn(
@@ -82,3 +83,4 @@ def check_bound(energies: Array, mass: Array) -> None:
             'physical ones, give units, as in units=("kpc", "km/s", "1e10 Msun")',
             ConvergenceWarning,
         )
+    return bool(share <= _UNBOUND)

@@ -81,7 +81,8 @@ def line_profiles(
     theta, phi : float
         The direction of the observer, in radians, as in `project`.
     where : array (N, 2), or Instrument
-        Points on the sky in model units, or an instrument's bins.
+        Points on the sky in model units, or an instrument's bins. Points that are deep in a cusp, within
+        about 0.004 scale radii, get the profile of that radius, with a warning.
     units : Units, optional
         The model's physical units, which an instrument needs. The result is then in km/s.
     accuracy : float, optional
@@ -122,7 +123,7 @@ def line_profiles(
     velocity, sigma, h3, h4 = by_blocks(
         lambda rows: list(hermite.fit(k, rows)), spectra, _FITS_AT_ONCE
     )
-    _warn_if_unresolved(sigma[light > 0], k)
+    _warn_if_unresolved(np.where(light > 0, sigma, np.inf), k)
     # Frequencies that are there for narrower profiles hold only the noise of the velocity rule.
     spectra = spectra * (np.outer(sigma, k) < _HIGHEST_K_SIGMA)
     v = period * np.linspace(-0.5, 0.5, 2 * len(k) + 1)
@@ -154,6 +155,14 @@ class _Points:
         else:
             self.inner = model.scale_radius
         self.outer = max(self.radius.max(initial=0), self.inner)
+        too_near = self.radius < self.inner
+        if too_near.any() and (model.black_hole or np.isinf(model.density(np.zeros(3)))):
+            warn(
+                f"{too_near.sum()} points lie inside R = {self.inner:.3g}, where this model's centre is "
+                "not resolved, and get the line profile of that radius. The true ones differ in a "
+                "cusp, and are wider near a black hole",
+                ResolutionWarning,
+            )
 
     def spectra_and_light(self, sky: Sky, grid: SkyGrid, on_sky: Array) -> tuple[Array, Array]:
         """Interpolate the real and imaginary parts `on_sky`, which belong to the nodes of `grid`."""
@@ -248,10 +257,11 @@ def _component_spectra(
 
 
 def _warn_if_unresolved(sigma: Array, k: Array) -> None:
-    unresolved = np.count_nonzero(sigma * k[-1] < _RESOLVED_K_SIGMA)
-    if unresolved:
+    unresolved = np.flatnonzero(sigma * k[-1] < _RESOLVED_K_SIGMA)
+    if len(unresolved):
         warn(
-            f"{unresolved} line profiles are too narrow beside the widest to be resolved: "
-            "ask for them apart",
+            f"{len(unresolved)} line profiles, the first being number {unresolved[0]}, are too narrow "
+            "beside the widest to be resolved: ask for them apart. If they are alone, they lie too far "
+            "out in the model",
             ResolutionWarning,
         )

@@ -60,11 +60,17 @@ def _cartesian(name: str, potential: Any) -> Callable[..., Array]:
     return field
 
 
+def has_units(potential: Any) -> bool:
+    """Tell whether a galpy potential was given its ro and vo."""
+    units = optional("galpy.util.conversion", "galpy").get_physical(potential, include_set=True)
+    return bool(units["roSet"] and units["voSet"])
+
+
 def in_solar_units(potential: Any, what: str) -> Field:
     """Return the "density" or the "potential" of a galpy potential, in solar masses and kpc with G = 1."""
-    units = optional("galpy.util.conversion", "galpy").get_physical(potential, include_set=True)
-    if not (units["roSet"] and units["voSet"]):
+    if not has_units(potential):
         raise ValueError("beside solar masses and kpc, a galpy potential needs its ro and vo")
+    units = optional("galpy.util.conversion", "galpy").get_physical(potential)
     natural = galpy_density(potential) if what == "density" else galpy_field(potential)
     factor = units["vo"] ** 2 / G_KPC / (units["ro"] ** 2 if what == "density" else 1)
     return lambda x: factor * natural(x / units["ro"])

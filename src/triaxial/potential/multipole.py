@@ -52,6 +52,9 @@ class Multipole:
         The radius around which the profile bends.
     escape_energy : float
         Φ at infinity. Stars at or above it are unbound.
+    physical : bool
+        Whether its numbers are known to be solar masses and kpc, as are those of a profile with
+        quantities. Particles that have other units then convert it.
 
     Attributes
     ----------
@@ -67,7 +70,13 @@ class Multipole:
     """
 
     def __init__(
-        self, radii: Array, values: Array, slopes: Array, scale: float, escape_energy: float = 0.0
+        self,
+        radii: Array,
+        values: Array,
+        slopes: Array,
+        scale: float,
+        escape_energy: float = 0.0,
+        physical: bool = False,
     ) -> None:
         if not np.all(slopes[:, 0] > 0):
             where = radii[np.flatnonzero(~(slopes[:, 0] > 0))[0]]
@@ -75,6 +84,7 @@ class Multipole:
         self.radial = RadialFunctions(radii, values, slopes)
         self.scale = float(scale)
         self.escape_energy = float(escape_energy)
+        self.physical = physical
         self.error: float | None = None
 
     @classmethod
@@ -204,7 +214,9 @@ class Multipole:
             values[:, :count] += part_values
             slopes[:, :count] += part_slopes
         escape_energy = self.escape_energy + other.escape_energy
-        return Multipole(radii, values, slopes, self.scale, escape_energy)
+        return Multipole(
+            radii, values, slopes, self.scale, escape_energy, self.physical or other.physical
+        )
 
     def __repr__(self) -> str:
         return f"Multipole(l_max={self.l_max}, scale={self.scale:.3g})"
@@ -212,7 +224,9 @@ class Multipole:
     def monopole(self) -> Multipole:
         """Return the spherical average."""
         r = self.radial
-        return Multipole(r.radii, r.values[:, :1], r.slopes[:, :1], self.scale, self.escape_energy)
+        return Multipole(
+            r.radii, r.values[:, :1], r.slopes[:, :1], self.scale, self.escape_energy, self.physical
+        )
 
     def with_scale(self, scale: float) -> Multipole:
         """Return the same potential with another `scale`."""
@@ -225,7 +239,21 @@ class Multipole:
         """Return the potential of `factor` times the mass."""
         r = self.radial
         values, slopes = factor * r.values, factor * r.slopes
-        return Multipole(r.radii, values, slopes, self.scale, factor * self.escape_energy)
+        return Multipole(
+            r.radii, values, slopes, self.scale, factor * self.escape_energy, self.physical
+        )
+
+    def in_units(self, mass: float, length: float) -> Multipole:
+        """Return the same potential in units that are so many of its present ones."""
+        r = self.times(length / mass).radial
+        escape_energy = self.escape_energy * length / mass
+        return Multipole(r.radii / length, r.values, r.slopes, self.scale / length, escape_energy)
+
+    def marked(self, physical: bool) -> Multipole:
+        """Return the same potential, as one that is `physical` or not."""
+        other = copy.copy(self)
+        other.physical = physical
+        return other
 
     def circular_speed(self, r: ArrayLike) -> Array:
         """Return the circular speed of the spherical average at one radius `r`, or at several."""

@@ -30,7 +30,9 @@ from triaxial.support.names import require_known
 from triaxial.units import G_KPC, in_unit, is_quantity
 
 #: The parameters that may have units, and the units in which they are kept.
-_UNITS = {"mass": "Msun", "scale_radius": "kpc", "cutoff": "kpc"}
+_UNITS = {"mass": "Msun", "scale_radius": "kpc", "cutoff": "kpc", "hubble": "km / (s Mpc)"}
+#: A Hubble constant below this was meant as h.
+_LIKE_LITTLE_H = 2.0
 #: The step in ln m of the tables below. Their functions change over about one e-fold, or more.
 _LOG_STEP = 0.1
 #: The mass of a cut-off NFW halo is summed from so many e-folds inside its scale to so many outside
@@ -64,7 +66,7 @@ class Profile:
     """A density on similar ellipsoids, with axis ratios `b` and `c`, a `mass` and a `scale_radius`.
 
     Masses and lengths may be quantities or text, such as "2 kpc". The profile is then `physical`: its
-    numbers are solar masses and kpc, and the units of its models are `Units("1 Msun", "1 kpc")`.
+    numbers are solar masses and kpc, and the particles of its models have `Units("1 Msun", "1 kpc")`.
     """
 
     _: KW_ONLY
@@ -110,7 +112,7 @@ class Profile:
 
     def expanded(self, l_max: int | None) -> Multipole:
         """Return the potential to the order `l_max`."""
-        return Multipole.from_density(self.__call__, l_max)
+        return Multipole.from_density(self.__call__, l_max).marked(self.physical)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other parameters."""
@@ -244,7 +246,9 @@ class VirialNFW(NFW):
 
     def _check(self) -> None:
         super()._check()
-        volume = positive(self.m200, "m200") / density_200(positive(self.hubble, "hubble"))
+        if positive(self.hubble, "hubble") < _LIKE_LITTLE_H:
+            raise ValueError(f"hubble is H in km/s/Mpc, such as 70, and not h = {self.hubble:g}")
+        volume = positive(self.m200, "m200") / density_200(self.hubble)
         long_axis = np.cbrt(3 * volume / (4 * np.pi * self.b * self.c))
         concentration = positive(self.concentration, "concentration")
         object.__setattr__(self, "scale_radius", float(long_axis / concentration))
@@ -355,7 +359,7 @@ class Logarithmic(Profile):
     def expanded(self, l_max: int | None) -> Multipole:
         """Return the potential to the order `l_max`."""
         phi = formulas.logarithmic_potential(self.mass, self.scale_radius, self.b, self.c)
-        return Multipole.from_potential(phi, l_max)
+        return Multipole.from_potential(phi, l_max).marked(self.physical)
 
 
 @dataclass(frozen=True, repr=False)

@@ -73,7 +73,9 @@ def seeded_sphere(
     potential = perturbed.potential(_scaled(perturbed, mode, bar))
     model = Model(sphere.df, perturbed.finder(potential), gravity=Gravity(own=potential))
     stars = initial_conditions(model, n, seed, r_max=r_max)
-    return stars.replace(converged=sphere.converged and mode.settled)
+    # The stars answer the bar with a little more mass than the sphere has.
+    mass = stars.mass * sphere.enclosed_mass(r_max) / stars.mass.sum()
+    return stars.replace(mass=mass, converged=sphere.converged and mode.settled)
 
 
 def _scaled(perturbed: bars.Bars, mode: bars.Mode, bar: float) -> Array:
