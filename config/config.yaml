@@ -98,13 +98,13 @@ stability:
     d1: [0.02, 0.05, 0.1, 0.16, 0.3]
     bar: 0.05
   outskirts:           # long runs, which soften the share `core` of the mass
-    n: 150000
+    n: 120000
     peak_times: 10     # dynamical times at the peak of the relaxation's mode
     outputs: 81
     d1: [0.05, 0.1, 0.16]
     bar: 0.1
-    core: 0.18
-    step: 0.14
+    core: 0.07         # 0.18 inflates the noise by half or more
+    step: 0.12
   # make stability-check: factors on the particles and the step, orders added to l_max, and how
   # many of the most radial short runs and of the least radial long runs to repeat.
   refined: {particles: 2, step: 0.5, orders: 2, spheres: 2, outskirts: 2}

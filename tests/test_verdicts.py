@@ -9,7 +9,8 @@ import triaxial as tx
 from triaxial.io import netcdf
 from triaxial.study.engine.tables import read_csv
 from triaxial.study.stability import controls, runs, verdicts
-from triaxial.study.stability.growth import SHARES, bars_of, growth_of
+from triaxial.study.stability.growth import bars_of, growth_of
+from triaxial.study.stability.plan import SHARES
 
 TIME = xr.DataArray(np.linspace(0, 40, 21), dims="time")
 SHARE = xr.DataArray(SHARES, dims="share")
@@ -105,7 +106,7 @@ def test_the_controls_are_hernquist_spheres(anisotropy_radius):
     ("anisotropy_radius", "verdict"), [(0.8, "grows a bar"), (None, "grows no bar")]
 )
 def test_the_long_run_tells_the_controls_apart(anisotropy_radius, verdict, tmp_path):
-    settings = {"seed": 1, "l_max": 2, "step": 0.14, "n": 8000, "outputs": 21, "core": 0.18}
+    settings = {"seed": 1, "l_max": 2, "step": 0.14, "n": 8000, "outputs": 21, "core": 0.07}
     settings |= {"peak_times": 5, "start": "quiet", "anisotropy_radius": anisotropy_radius}
     path = str(tmp_path / "run.nc")
     runs.live_run("control", settings, [path], record="")

@@ -21,6 +21,7 @@ RUN = rules.stability_run.output[0]
 MODEL_RUNS = {"runs": expand(RUN, run=STABILITY.models)}
 SPHERE_RUNS = {"runs": expand(RUN, run=STABILITY.spheres)}
 LONG_RUNS = {"runs": expand(RUN, run=STABILITY.outskirts)}
+SPARSE_RUNS = expand(RUN, run=STABILITY.sparse)
 job(
     "weak_bar",
     "stability.weak_bar:response",
@@ -32,7 +33,7 @@ table(
     "growth_rates",
     "stability.verdicts:growth_table",
     "stability/growth.csv",
-    {"runs": SPHERE_RUNS["runs"] + LONG_RUNS["runs"]},
+    {"runs": SPHERE_RUNS["runs"] + LONG_RUNS["runs"] + SPARSE_RUNS},
 )
 figure(
     "stability_shapes",

@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 from triaxial.io.netcdf import read
 from triaxial.plot.style import RED, new_figure
 from triaxial.study.engine.tables import read_csv
-from triaxial.study.stability.growth import SHARES
 from triaxial.study.stability.keeping import KEPT, AlignedBar
-from triaxial.study.stability.plan import MODELS
+from triaxial.study.stability.plan import MODELS, SHARES
 from triaxial.study.stability.sphere_figures import RATE, TIME
 from triaxial.study.stability.verdicts import INCONCLUSIVE, converged, judge
 

@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from triaxial.study.stability.plan import SHARES
 from triaxial.support.arrays import Array
 
-#: The shares of the mass that are judged.
-SHARES = [0.1, 0.25, 0.5, 0.75, 0.9]
 MODE = "mode"
 SIGNIFICANT = 3  # errors of the rate, or times the noise
 _SETTLING = 5  # the first of so many parts of a fit is left out

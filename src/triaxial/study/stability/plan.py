@@ -4,6 +4,10 @@ from typing import Any
 
 from triaxial.study.engine.folders import Folders
 
+#: The shares of the mass that are judged.
+SHARES = [0.1, 0.25, 0.5, 0.75, 0.9]
+#: Each quiet long run has a sparse twin with so many times fewer particles.
+SPARSER = 4
 #: The models whose shapes are followed, written as a config's models are.
 MODELS: dict[str, dict[str, Any]] = {
     "weh": {
@@ -41,7 +45,7 @@ _CONTROLS: dict[str, dict[str, Any]] = {
     "control_radial": {"title": "control, $r_a$ = 0.8", "anisotropy_radius": 0.8},
     "control_isotropic": {"title": "control, isotropic", "anisotropy_radius": None},
 }
-_HIGHEST_ORDER = 12  # that a live run allows
+_HIGHEST_ORDER, _FEWEST_PARTICLES = 12, 100  # that a live run allows
 
 
 def _spec(model: dict[str, Any]) -> dict[str, Any]:
@@ -74,7 +78,7 @@ class StabilityPlan:
     runs : dict
         The settings of each live run by its name, with the longest run first. A model's have its
         `spec`. A sphere's have its `start`, which is "seeded" or "quiet", and its `d1` unless it is a
-        control. They are split into `outskirts`, `spheres` and `models`.
+        control. They are split into `outskirts`, their `sparse` twins, `spheres` and `models`.
     refined_runs : dict
         The same for the check of convergence. A seeded sphere has noise too, so no quiet one is run.
     """
@@ -87,7 +91,12 @@ class StabilityPlan:
             name: shared | stability["shapes"] | {"spec": _spec(model), "title": model["title"]}
             for name, model in MODELS.items()
         }
-        self.runs = self.outskirts | self.spheres | self.models
+        self.sparse = {
+            f"{name}_sparse": run | {"n": max(run["n"] // SPARSER, _FEWEST_PARTICLES)}
+            for name, run in self.outskirts.items()
+            if run["start"] == "quiet"
+        }
+        self.runs = self.outskirts | self.sparse | self.spheres | self.models
         self.titles = {name: run.pop("title") for name, run in self.runs.items()}
 
         finer = stability["refined"]

@@ -18,7 +18,7 @@ from triaxial.relaxation.seeding import seeded_sphere
 from triaxial.study.models.building import matched, relaxed
 from triaxial.study.models.live import recorded_run, write_run
 from triaxial.study.stability import controls
-from triaxial.study.stability.growth import SHARES
+from triaxial.study.stability.plan import SHARES
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import variable
 

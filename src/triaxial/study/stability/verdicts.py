@@ -9,8 +9,9 @@ import xarray as xr
 
 from triaxial.io.netcdf import read
 from triaxial.study.engine.tables import write_csv
-from triaxial.study.stability.growth import SHARES, SIGNIFICANT, Bar, Growth, bars_of, growth_of
+from triaxial.study.stability.growth import SIGNIFICANT, Bar, Growth, bars_of, growth_of
 from triaxial.study.stability.keeping import NO, UNDECIDED, YES, AlignedBar, Ratios
+from triaxial.study.stability.plan import SHARES
 
 INCONCLUSIVE = "inconclusive"
 GROWS, REMAINS, NONE = "grows a bar", "ends with a bar", "grows no bar"
