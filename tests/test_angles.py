@@ -198,3 +198,37 @@ def test_the_frequency_map_shows_each_family(exact):
     )
     with pytest.raises(ValueError, match="angles=True"):
         tx.plot.frequency_map(exact(stars))
+
+
+@pytest.mark.parametrize("shape", [{"c": 0.6}, {"b": 0.6, "c": 0.6}])
+def test_little_spin_about_an_axis_of_symmetry_is_right_or_flagged(shape):
+    finder = tx.StaeckelFudge(tx.profiles.PerfectEllipsoid(**shape))
+    stars = np.tile([1, 0, 0.5, 0.1, 0, 0.5], (8, 1))
+    stars[:, 4] = [1e-4, 3e-5, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10, 0]
+    found = finder(stars, angles=True)
+    assert found.converged[0]
+    assert abs(found.frequencies[found.converged] / found.frequencies[0] - 1).max() < 0.003
+
+
+def test_nearly_radial_orbits_of_a_point_mass_are_right_or_flagged():
+    stars = np.tile([1.0, 0, 0, 0.3, 0, 0], (13, 1))
+    stars[:, 4] = stars[:, 5] = np.geomspace(0.1, 1e-7, 13)
+    found = tx.SphericalActions(tx.Multipole.point_mass(1))(stars, angles=True)
+    assert found.converged[:3].all()
+    frequencies = found.frequencies[found.converged]
+    assert_allclose(frequencies[:, 1], 2 * frequencies[:, 0], rtol=1e-4)
+
+
+def test_angles_do_not_jump_if_the_axis_of_symmetry_is_y():
+    finder = tx.StaeckelFudge(tx.profiles.PerfectEllipsoid(b=0.6, c=1))
+    stars = random_stars(finder.potential, 400, low=0.5, high=3, fastest=0.7)
+    times = np.arange(0, 3, 0.5)
+    later = finder(tx.integrate_orbits(finder.potential, stars, times).reshape(-1, 6), angles=True)
+    phases = later.angles - later.frequencies * np.tile(times, 400)[:, None]
+    first = np.repeat(phases[:: len(times)], len(times), axis=0)
+    assert np.nanmax(apart(phases, first, later.angle_periods)) < 0.1
+
+
+def test_the_zero_point_is_zero_and_not_a_whole_period(isochrone):
+    at_pericentre = tx.SphericalActions(isochrone)([1, 0, 0, 0, 0.5, 0.3], angles=True)
+    assert_allclose(at_pericentre.angles, 0, atol=1e-6)

@@ -33,6 +33,8 @@ class Family(IntEnum):
 
 BOUND = [family for family in Family if family is not Family.UNBOUND]
 FAMILIES = tuple(family.name.lower() for family in BOUND)
+#: An angle that is this near to its period is 0, but for rounding.
+_ROUNDING = 1e-7
 #: By family, with the unbound last.
 _ANGLE_PERIODS = np.pi * np.array([[2, 2, 2], [1, 2, 2], [2, 1, 2], [1, 2, 2], [2, 2, 2]])
 
@@ -50,7 +52,8 @@ class Actions:
     family : array (N,)
         Each star's `Family`. Stars that are not finite count as unbound.
     circulation : array (N,)
-        +1 or -1 for the sense in which a tube circles its axis; 0 for other stars.
+        +1 or -1 for the sense in which a tube circles its axis; 0 for other stars. A polar orbit has
+        no sense, and may get any of the three.
     converged : array (N,)
         False for unbound stars, and for orbits that the generating function could not fit. With
         `angles=True` it is also False wherever those are NaN.
@@ -113,6 +116,7 @@ class Actions:
         """Return a copy that has frequencies and angles, which are given side by side."""
         periods = self.angle_periods
         angles = phases[:, 3:] - periods * np.floor(phases[:, 3:] / periods)
+        angles[angles > periods - _ROUNDING] = 0.0
         known = np.isfinite(phases[:, 0])
         return replace(
             self, frequencies=phases[:, :3], angles=angles, converged=self.converged & known

@@ -30,6 +30,8 @@ NO_FAMILY = -2.0
 _RESOLVED = 1e-7
 #: In a sphere, an orbit with less than this share of r v in its angular momentum has no plane.
 _RADIAL = 1e-7
+#: The tiny foci that stand for a sphere's spoil an orbit whose r² falls below so many times theirs.
+_CLEAR_OF_FOCI = 1e4
 
 
 @inline
@@ -162,6 +164,7 @@ def star_angles(
             frequencies, angles = _spherical((x, y, z), spin, speeds[0] < 0.0, on_lambda)
             r2 = x * x + y * y + z * z
             resolved = resolved & (along(spin, *spin) > _RADIAL**2 * r2 * v2)
+            resolved = resolved & (on_lambda.low > _CLEAR_OF_FOCI * (f.a + f.b))
             error = on_lambda.error
             family = family_of(resolved, resolved & ~resolved)
         else:

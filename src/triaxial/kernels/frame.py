@@ -41,6 +41,8 @@ EnergyTable: TypeAlias = tuple[Array, float, float, float]
 _OFF_PLANE = 1e-9
 #: The least Δ², over the smaller of the other one and r²: some hundreds of roundings.
 _OFF_EQUAL = 1e-13
+#: Two Δ² cancel if their sum is below this share of either.
+_CANCELLED = 1e-7
 #: The relative step at which s has converged. The error that is left is about its square.
 _CONVERGED = 1e-8
 #: A bound on the iteration for s, which only keeps a lane from running for ever.
@@ -95,6 +97,12 @@ def restore(swaps: tuple[Mask, Mask, Mask], x: Vec, y: Vec, z: Vec) -> Triple:
 
 
 @inline
+def _sum(a: Vec, b: Vec) -> Vec:
+    """Add two Δ². If they cancel, two axes are equal, and rounding must not decide their order."""
+    return where(abs(a + b) < _CANCELLED * abs(a), 0.0, a + b)
+
+
+@inline
 def _off_plane(x: Vec, offset: Vec) -> Vec:
     return where(x < 0.0, smaller(x, -offset), larger(x, offset))
 
@@ -129,11 +137,11 @@ def locate(x: Vec, y: Vec, z: Vec, a: Vec, b: Vec, least: float) -> Frame:
     """Find the frame of a point, for signed Δ₁² = a and Δ₂² = b. No radius is below `least`."""
     # Three exchanges of neighbours sort the axes. Each makes one Δ² positive, and changes the other.
     first = a < 0.0
-    a, b = abs(a), where(first, a + b, b)
+    a, b = abs(a), where(first, _sum(a, b), b)
     second = b < 0.0
-    a, b = where(second, a + b, a), abs(b)
+    a, b = where(second, _sum(a, b), a), abs(b)
     third = a < 0.0
-    a, b = abs(a), where(third, a + b, b)
+    a, b = abs(a), where(third, _sum(a, b), b)
     x, y = _swap(first, x, y)
     y, z = _swap(second, y, z)
     x, y = _swap(third, x, y)

@@ -39,6 +39,9 @@ from triaxial.kernels.simd import (
 _ROOTS = 1e-9
 #: The least kinetic energy along a line, as a share of |E|. Less would be mostly rounding.
 _THIN = 3e-10
+#: If that little energy takes a star over this share of a μ or ν line, the line is level, as around an
+#: axis of symmetry. The other lines then depend on that energy too, so there is no answer.
+_LEVEL = 1e-3
 #: The slope of N at an end is taken over this share of the range.
 _PROBE = 1e-3
 #: A zero of N that is nearer to a zero of |P| than this share of their surroundings is a separatrix.
@@ -52,6 +55,7 @@ class Sweep(NamedTuple):
     to_star: Triple  # its part up to the star
     turns_low: Mask  # whether that end is a turning point, and not a plane of symmetry
     turns_high: Mask
+    low: Vec  # y at the lower end
     error: Vec  # relative; infinite on a separatrix
 
 
@@ -191,6 +195,8 @@ def sweep(
     surroundings = smaller(line.near, width)
     below = where(turns_low, 0.0, smaller(_gap(e, low, _PROBE * width), surroundings))
     on_separatrix = low + below < _SEPARATRIX * surroundings
+    if which != LAMBDA:
+        on_separatrix = on_separatrix | (thin & (width > _LEVEL * length))
     above = splat(0.0)
     if which == LAMBDA:  # the potential of a cusp is singular where the line would reach r = 0
         below = smaller(below, larger(line.w0 * line.w0 * line.w0 * line.w0, _PROBE * width))
@@ -206,4 +212,4 @@ def sweep(
     _fill_sines(smaller(larger(share, 0.0), 1.0), len(cosines), sines)
     logit = _Logit(below, above, length + below + above, first, span)
     whole, to_star, error = _integrals(e, which, f, logit, cosines, sines)
-    return Sweep(whole, to_star, turns_low, turns_high, where(on_separatrix, math.inf, error))
+    return Sweep(whole, to_star, turns_low, turns_high, low, where(on_separatrix, math.inf, error))
