@@ -54,12 +54,12 @@ def load(path: PathLike, df: UserFunctions = None) -> Any:
     """
     data = netcdf.read(path)
     try:
-        if data.kind == "model":
+        if data.attrs["kind"] == "model":
             return model_of(data, df)
-        if data.kind == "potential":
+        if data.attrs["kind"] == "potential":
             return potential_of(data)
-        if data.kind == "foci":
+        if data.attrs["kind"] == "foci":
             return foci_of(data)
     except (KeyError, AttributeError) as error:
-        raise FormatError(f"{path} is an incomplete {data.kind} file: {error}") from error
+        raise FormatError(f"{path} is an incomplete {data.attrs['kind']} file: {error}") from error
     return data
