@@ -55,3 +55,12 @@ def test_an_orbit_through_a_point_mass_is_lost():
             tx.Multipole.point_mass(1), [[1, 0, 0, 0, 0, 0], [1, 0, 0, 0, 0.8, 0.1]]
         )
     assert found.kind.values.tolist() == ["lost", "regular"]
+
+
+def test_turning_an_orbit_about_an_axis_of_symmetry_changes_nothing(tmp_path):
+    oblate = tx.profiles.PerfectEllipsoid(c=0.6)
+    found = tx.classify_orbits(oblate, [[0.5, 0.4, 0.3, 0, 0, 0], [0.41**0.5, 0, 0.3, 0, 0, 0]])
+    assert found.kind.values.tolist() == ["regular"] * 2
+    assert not found.is_tube.any()
+    tx.save(found, tmp_path / "orbits.nc")
+    assert tx.load(tmp_path / "orbits.nc").equals(found)

@@ -84,6 +84,11 @@ class Units:
 
     def convert(self, data: xr.Dataset) -> xr.Dataset:
         """Return a result, `data`, in kpc, km/s, solar masses and Myr. It is converted only once."""
+        if not isinstance(data, xr.Dataset):
+            raise TypeError(
+                f"only a Dataset can be converted, not a {type(data).__name__}. Multiply plain arrays "
+                'by a factor, such as units.factor("frequency")'
+            )
         record = {"mass_unit": str(self.mass), "length_unit": str(self.length)}
         if is_physical(data):
             if any(data.attrs[name] != value for name, value in record.items()):

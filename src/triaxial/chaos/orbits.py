@@ -20,6 +20,7 @@ from triaxial.errors import ConvergenceWarning, warn
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.potential.orbits import circular_period, follow
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, as_rows, whole
 from triaxial.support.datasets import variable
 from triaxial.support.threads import in_chunks
@@ -37,6 +38,8 @@ _TOLERANCE, _FINER_TOLERANCE = 1e-9, 1e-12
 _ENERGY_ERROR = CHAOTIC_DRIFT / 2
 #: A signal that varies by less than this share of the orbit's size has no frequency.
 _STILL = 1e-6
+#: A potential is a sphere if its other harmonics are below this share of the monopole.
+_ROUND = 1e-8
 
 
 class _Measured(NamedTuple):
@@ -49,7 +52,9 @@ class _Measured(NamedTuple):
 def _circles(orbits: Array, axis: int) -> Array:
     i, j = (axis + 1) % 3, (axis + 2) % 3
     spin = orbits[..., i] * orbits[..., 3 + j] - orbits[..., j] * orbits[..., 3 + i]
-    return spin.min(axis=1) * spin.max(axis=1) > 0
+    size = np.linalg.norm(orbits[..., :3], axis=2) * np.linalg.norm(orbits[..., 3:], axis=2)
+    rounding = _STILL * size.mean(axis=1)
+    return (spin.min(axis=1) > rounding) | (spin.max(axis=1) < -rounding)
 
 
 def _followed(
@@ -119,6 +124,11 @@ def _measure_into(
     in_chunks(work, len(rows), 2 * LANES)
 
 
+def _is_spherical(potential: Multipole) -> bool:
+    values = potential.radial.values
+    return bool(np.all(abs(values[:, 1:]) < _ROUND * abs(values[:, :1])))
+
+
 def classify_orbits(
     potential: Any, xv: ArrayLike, periods: int = 400, progress: bool | None = None
 ) -> xr.Dataset:
@@ -131,10 +141,12 @@ def classify_orbits(
     ----------
     potential : potential
     xv : array (N, 6)
+        They must be finite.
     periods : int
-        The length of the first integration, in periods of the circular orbit of each star's energy.
+        The length of the first integration, from 400 to 10,000 periods of the circular orbit of each
+        star's energy.
     progress : bool, optional
-        Show a progress bar; by default, on a terminal.
+        Show a progress bar; by default, on a terminal or in a notebook.
 
     Returns
     -------
@@ -149,7 +161,7 @@ def classify_orbits(
     Warns
     -----
     ConvergenceWarning
-        If orbits are lost, as when they fall straight onto a point mass.
+        If orbits are lost, as when they fall straight onto a point mass, or are barely bound.
 
     Examples
     --------
@@ -168,8 +180,7 @@ def classify_orbits(
         resonance=np.zeros((count, 3), int),
     )
     bound = potential.energy(stars) < potential.escape_energy
-    hidden = None if progress is None else not progress
-    with tqdm(desc="following orbits", unit=" orbits", disable=hidden, delay=1) as bar:
+    with waiting.bar("following orbits", "orbits", progress, delay=1) as bar:
         _measure_into(found, np.flatnonzero(bound), potential, stars, periods, bar)
         drifting = np.flatnonzero(found.drift > CHAOTIC_DRIFT)
         _measure_into(found, drifting, potential, stars, _LONGER * periods, bar)
@@ -177,7 +188,7 @@ def classify_orbits(
     chaotic = found.drift > CHAOTIC_DRIFT
     lost = bound & np.isnan(found.drift)
     lost_after_drifting = np.isin(np.arange(count), drifting) & lost
-    found.resonance[chaotic] = 0
+    found.resonance[chaotic | _is_spherical(potential)] = 0  # a sphere traps no orbit
     kind = np.select(
         [~bound, lost, chaotic, found.resonance.any(axis=1)],
         [UNBOUND, LOST, CHAOTIC, RESONANT],

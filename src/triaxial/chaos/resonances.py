@@ -5,7 +5,7 @@ plane in which it circles, and of that along its axis.
 """
 
 from functools import cache
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -33,6 +33,13 @@ def _vectors() -> Array:
 def lowest(frequencies: Array, is_tube: Array, periods: float) -> Array:
     """Return each orbit's resonance of lowest order, or zeros. A frequency that is NaN is in none."""
     limit = _TOLERANCE / periods * np.nan_to_num(frequencies).max(axis=1, keepdims=True)
+
+    # If two axes are equal, a box can move in a plane that is oblique to them, and so show one
+    # frequency twice.
+    frequencies = frequencies.copy()
+    for first, second in combinations(range(3), 2):
+        twice = abs(frequencies[:, first] - frequencies[:, second]) < limit[:, 0]
+        frequencies[twice & ~is_tube, second] = np.nan
 
     def holds(vectors: Array) -> Array:
         known = np.isnan(frequencies) @ (vectors != 0).T == 0

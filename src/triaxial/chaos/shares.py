@@ -37,6 +37,8 @@ def by_radius(
         inner, outer = map(model.radius_holding, _SPAN)
         r = np.geomspace(inner, outer, _RADII)
     radii = as_radii(r)
+    if not len(radii):
+        raise ValueError("r must have at least one radius")
     groups = _groups(model, radii, n, seed)
     stars = np.vstack(groups)
     kinds = classify_orbits(model.potential, stars, periods, progress).kind.values
@@ -72,7 +74,7 @@ def _groups(model: BaseModel, radii: Array, n: int, seed: int | None) -> list[Ar
     if shares.min() * _MOST_DRAWN < _SPARE * n:
         raise ValueError(
             f"the shell at r = {radii[shares.argmin()]:.3g} has {max(shares.min(), 0):.1e} of the "
-            f"mass, which is too little to draw {n} stars from: leave it out, or lower n"
+            f"mass, which is too little to draw {n} stars from: leave it out"
         )
     stars, _ = sample(model, max(round(_SPARE * n / shares.min()), _WHOLE * n), seed)
     r = np.linalg.norm(stars[:, :3], axis=1)

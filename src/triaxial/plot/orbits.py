@@ -17,15 +17,15 @@ _LEFT_OUT, _MARGIN = 0.002, 0.06
 
 
 def frequency_map(source: Any, ax: Any = None) -> Any:
-    """Draw Ω_μ/Ω_λ against Ω_ν/Ω_λ by family, and return the axes.
+    """Draw Ω_ν/Ω_λ against Ω_μ/Ω_λ by family, and return the axes.
 
     `source` is what `finder(xv, angles=True)` returned, or a model, of which a sample is drawn. The
     title counts any stars that have no frequencies. A tube's Ω_λ is half of its radial frequency.
     """
     if hasattr(source, "finder"):
         source = source.finder(source.sample(_MAP_STARS, seed=0)[0], angles=True)
-    if not isinstance(source, Actions | xr.Dataset):
-        raise TypeError(f"expected a model or a finder's Actions, not {type(source).__name__}")
+    if not (isinstance(source, Actions | xr.Dataset) and hasattr(source, "family")):
+        raise TypeError(f"expected a model or a finder's Actions, not this {type(source).__name__}")
     if source.frequencies is None:
         raise ValueError("these actions have no frequencies: call the finder with angles=True")
     frequencies, family = np.atleast_2d(source.frequencies), np.atleast_1d(source.family)
@@ -56,6 +56,8 @@ def frequency_map(source: Any, ax: Any = None) -> Any:
 def chaos(source: Any, ax: Any = None, *, units: Any = None) -> Any:
     """Draw the shares of the mass on each kind of orbit, from a model or its `chaos`; return the axes."""
     ax, data = axes_or_current(ax), table(source, "chaos", units, lambda model: model.chaos(seed=0))
+    if "total_share" not in data:
+        raise TypeError("expected a model, or the result of its chaos()")
     for kind, colour in _KIND_COLOURS.items():
         part = data.sel(kind=kind)
         if kind != "lost" or part.share.any():

@@ -1,0 +1,96 @@
+"""Telling someone who waits what is being done.
+
+Only the outermost call speaks. One that counts its own steps has a `bar`. Any other is a `task`, which
+stays silent unless it takes long, and which every chunk of work inside it advances.
+"""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+#: A task shows its progress after so many seconds.
+_PATIENCE = 3.0
+
+
+def is_watched() -> bool:
+    """Tell whether the output goes to a terminal or a notebook."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+def say(message: str) -> None:
+    """Print a line for anyone who watches, without spoiling a bar."""
+    if is_watched():
+        from tqdm import tqdm
+
+        tqdm.write(message, file=sys.stderr)
+
+
+class _Task:
+    """Work whose bar is made only once it has taken long."""
+
+    def __init__(self, words: str, total: int | None, shown: bool) -> None:
+        self._words = words
+        self._total = total
+        self._due = time.monotonic() + _PATIENCE if shown else float("inf")
+        self._done = 0
+        self._bar: Any = None
+
+    def advance(self, count: int) -> None:
+        self._done += count
+        if self._bar is not None:
+            self._bar.update(count)
+        elif time.monotonic() >= self._due:
+            from tqdm import tqdm
+
+            self._due = float("inf")  # so that no other thread makes one
+            unit = " steps" if self._total is None else ""
+            self._bar = tqdm(desc=self._words, total=self._total, initial=self._done, unit=unit)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+_outermost: list[_Task] = []  # at most one, and shared by all threads
+
+
+@contextmanager
+def _claimed(claimant: _Task) -> Iterator[bool]:
+    """Make a task the one that speaks, unless another does, and tell whether it is."""
+    if _outermost:
+        yield False
+        return
+    _outermost.append(claimant)
+    try:
+        yield True
+    finally:
+        _outermost.remove(claimant)
+        claimant.close()
+
+
+@contextmanager
+def task(words: str, total: int | None = None) -> Iterator[Any]:
+    """Give a function by which to count work towards the `total`. Also works as a decorator."""
+    own = _Task(words, total, shown=is_watched())
+    with _claimed(own) as speaks:
+        yield own.advance if speaks else _tick
+
+
+def _tick(_: int) -> None:
+    """Count one step of an outer task that has no total of its own."""
+    for outer in _outermost[:1]:
+        if outer._total is None:
+            outer.advance(1)
+
+
+@contextmanager
+def bar(words: str, unit: str, progress: bool | None, **options: Any) -> Iterator[Any]:
+    """Give a tqdm bar, which by default is shown to anyone who watches."""
+    from tqdm import tqdm
+
+    with _claimed(_Task(words, total=None, shown=False)) as speaks:
+        shown = speaks and is_watched() if progress is None else progress
+        with tqdm(desc=words, unit=f" {unit}", disable=not shown, **options) as counter:
+            yield counter
