@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from triaxial.actions.fudge import SphericalActions
 from triaxial.actions.result import Actions, Finder
 from triaxial.df.base import DistributionFunction
 from triaxial.errors import ConvergenceWarning, warn
@@ -163,7 +164,11 @@ class BaseModel(ABC):
     def _gravity_of_density(self) -> Multipole:
         has_edge = any(df.mass_profile.truncated for df in self.dfs)
         radii = log_grid(*self.extent, _PER_DECADE_WITH_EDGE if has_edge else _PER_DECADE)
-        grid = DensityGrid(radii, angles=_ANGLES, l_max=0, scale=self.potential.scale)
+        is_round = isinstance(self.finder, SphericalActions) and all(
+            df.depends_on_total_l for df in self.dfs
+        )
+        angles = 1 if is_round else _ANGLES
+        grid = DensityGrid(radii, angles=angles, l_max=0, scale=self.potential.scale)
         return grid.potential(grid.log(self.density(grid.points)))
 
     @property
@@ -294,8 +299,9 @@ class BaseModel(ABC):
     ) -> xr.Dataset:
         """Return the shares of the mass on regular, resonant and chaotic orbits, against radius.
 
-        `n` stars within 20% of each radius `r` go through `classify_orbits`, with these `periods`. By
-        default eight radii span from 1% to 95% of the mass. It takes 10 to 50 ms of a core for each star.
+        `n` stars, at least 10, within 20% of each radius `r` go through `classify_orbits`, with these
+        `periods`. By default eight radii span from 1% to 95% of the mass.
+        It takes 10 to 50 ms of a core for each star.
 
         Returns `share` and `share_error` against `r` and `kind`, and the whole model's `total_share`.
         `f_scatter` is the mean rms of f along four periods of those orbits, over its mean, which shows
