@@ -21,6 +21,7 @@ from triaxial.fit.view import View
 from triaxial.measured.kinematics import Kinematics
 from triaxial.observe.instrument import ARCSEC
 from triaxial.potential.profiles import Gaussians
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, positive, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
@@ -84,6 +85,7 @@ class Galaxy:
         inner, outer = self._data.field
         return inner * self.arcsec, outer * self.arcsec
 
+    @waiting.task("fitting")
     @serial_blas()
     def fit(
         self,

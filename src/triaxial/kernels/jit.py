@@ -18,14 +18,36 @@ from typing import Any
 
 import numba
 from llvmlite import binding
+from numba.core import event
 from platformdirs import user_cache_path
 
-from triaxial.support import sources
+from triaxial.support import progress, sources
 
 # Without Numba's runtime there is no reference counting in inner loops, and no allocation either.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 _CHOOSING_FOLDER = Lock()  # Numba's folder is global, and threads declare the kernels of DFs
+
+
+class _Notice(event.Listener):
+    """Says once why the first call is slow. A kernel that is read from the cache raises no event."""
+
+    given = False
+
+    def on_start(self, happening: event.Event) -> None:
+        ours = happening.data["dispatcher"].py_func.__module__.startswith("triaxial.")
+        if ours and not self.given:
+            self.given = True
+            progress.say(
+                "triaxial is compiling its kernels. Each kind of work takes about 10 s longer the "
+                "first time, and is then cached."
+            )
+
+    def on_end(self, happening: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def processor() -> str:

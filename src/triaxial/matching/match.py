@@ -31,6 +31,7 @@ from triaxial.potential import fields
 from triaxial.potential.fields import Field
 from triaxial.potential.galpy_field import is_galpy
 from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, log_grid, on_rays, plain, positive, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
@@ -67,6 +68,7 @@ def match(density: Field, anisotropy: Any = ..., **keywords: Unpack[_Keywords]) 
 def match(
     density: _SeveralDensities, anisotropy: Any = ..., **keywords: Unpack[_Keywords]
 ) -> Composite: ...
+@waiting.task("matching")
 @serial_blas()
 def match(
     density: Field | _SeveralDensities,

@@ -22,6 +22,7 @@ from triaxial.model.base import BaseModel
 from triaxial.model.extent import radius_holding
 from triaxial.model.quadrature import local_axes, polar_angle, speed_map
 from triaxial.model.streaming import Streaming
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, whole
 from triaxial.support.threads import in_chunks
 
@@ -142,6 +143,7 @@ class _Space:
         return ceiling.ravel(), mass.mean() * highest.size
 
 
+@waiting.task("drawing particles")
 def sample(model: BaseModel, n: int, seed: int | None = None) -> tuple[Array, Array]:
     """Draw `n` particles of equal mass from all of a model's components, in random order."""
     n = whole(n, "n", 0, 10**9)

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from triaxial.kernels.particle_field import MAX_ORDER
 from triaxial.model.gravity import Gravity
@@ -25,6 +24,7 @@ from triaxial.nbody.particles import BLACK_HOLE, Particles
 from triaxial.nbody.physical import in_model_units, plain_in
 from triaxial.nbody.softening import components
 from triaxial.nbody.system import STRETCH, System
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, plain, whole, within
 from triaxial.support.atomic import PathLike
 from triaxial.support.checkpoint import Checkpoint
@@ -139,7 +139,7 @@ def evolve(
         km/s, solar masses and Myr. The `final` particles are in model units; see their `physical`.
         To go on from them with plain times in the same unit, give the same `units` again.
     progress : bool, optional
-        Show a progress bar; by default, on a terminal.
+        Show a progress bar; by default, on a terminal or in a notebook.
     checkpoint : path, optional
         A file from which an interrupted run resumes, and ends with the same numbers.
 
@@ -306,13 +306,9 @@ def _follow(
     """Go through those stretches of the `plan` that the `checkpoint` does not hold already."""
     done = resuming.restore(checkpoint, system, history)
     saved_steps = system.leapfrog.steps
-    with tqdm(
-        total=sum(stretch.steps for stretch in plan),
-        initial=sum(stretch.steps for stretch in plan[:done]),
-        desc="evolving",
-        unit=" steps",
-        disable=None if progress is None else not progress,
-    ) as bar:
+    total = sum(stretch.steps for stretch in plan)
+    initial = sum(stretch.steps for stretch in plan[:done])
+    with waiting.bar("evolving", "steps", progress, total=total, initial=initial) as bar:
         for stretch in plan[done:]:
             system.advance(stretch.step, stretch.steps)
             done += 1

@@ -24,6 +24,7 @@ from triaxial.nbody.particles import BLACK_HOLE, Particles
 from triaxial.nbody.physical import plain_in
 from triaxial.potential.multipole import Multipole
 from triaxial.potential.orbits import follow_for
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, positive, whole, within
 from triaxial.support.names import require_known
 from triaxial.units import Units
@@ -41,6 +42,7 @@ _WHOLE = 0.95
 _MOST_PARTICLES = 10**9
 
 
+@waiting.task("drawing particles")
 def initial_conditions(
     model: BaseModel,
     n: int | Mapping[str, int] = 100_000,

@@ -26,6 +26,7 @@ from triaxial.observe.emission import model_source
 from triaxial.observe.instrument import ARCSEC, Instrument
 from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases
 from triaxial.observe.sky import Sky, observe, sky_axes, viewing_angles
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, as_rows, log_grid
 from triaxial.support.datasets import variable
 from triaxial.support.threads import by_blocks, serial_blas
@@ -64,6 +65,7 @@ _HIGHEST_K_SIGMA = 10
 _FITS_AT_ONCE = 2048
 
 
+@waiting.task("finding line profiles")
 @serial_blas()
 def line_profiles(
     model: BaseModel,

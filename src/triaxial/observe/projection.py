@@ -25,6 +25,7 @@ from triaxial.observe.sky import (
     viewing_angles,
 )
 from triaxial.potential.fields import Field
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, positive, whole
 from triaxial.support.datasets import variable
 
@@ -43,6 +44,7 @@ _CENTRAL_OFFSET = 0.3
 _HERMITE_MAPS = {"velocity": "hermite_velocity", "sigma": "hermite_sigma", "h3": "h3", "h4": "h4"}
 
 
+@waiting.task("projecting")
 def project(
     model: BaseModel | Field,
     theta: float,

@@ -27,6 +27,7 @@ from triaxial.potential.multipole import Multipole
 from triaxial.relaxation.iteration import relax
 from triaxial.relaxation.problem import Problem
 from triaxial.relaxation.settings import Settings
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, on_rays, within
 from triaxial.support.datasets import variable
 from triaxial.support.names import require_known
@@ -54,6 +55,7 @@ _TRANSIENT = 2
 _MAX_STEPS = 40
 
 
+@waiting.task("finding the mode")
 @serial_blas()
 def bar_growth(
     df: DistributionFunction, amplitude: float = AMPLITUDE, **settings: Any

@@ -16,7 +16,6 @@ from dataclasses import replace
 from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
 import xarray as xr
-from tqdm import tqdm
 
 from triaxial.actions.foci import Foci
 from triaxial.df.base import DistributionFunction, as_df
@@ -28,6 +27,7 @@ from triaxial.potential.multipole import Multipole
 from triaxial.relaxation.control import Control
 from triaxial.relaxation.problem import Problem
 from triaxial.relaxation.settings import Settings
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike
 from triaxial.support.checkpoint import Checkpoint
@@ -55,8 +55,7 @@ def iterate(
     densities = list(saved.load().get("densities", []))
     potential = problem.start
     foci = start_foci
-    hidden = None if progress is None else not progress
-    with tqdm(desc="relaxing", unit=" iterations", disable=hidden) as progress_bar:
+    with waiting.bar("relaxing", "iterations", progress) as progress_bar:
         while True:
             iteration = len(control.monitor.records)
             if iteration == len(densities):  # the checkpoint does not have this one

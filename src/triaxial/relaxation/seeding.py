@@ -17,6 +17,7 @@ from triaxial.nbody.initial import initial_conditions
 from triaxial.nbody.particles import Particles
 from triaxial.relaxation import bars
 from triaxial.relaxation.settings import Settings
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
@@ -27,6 +28,7 @@ _KEPT_SHARE = 0.999
 _AMPLITUDES, _TOLERANCE = (1e-7, 0.2), 0.02
 
 
+@waiting.task("drawing particles")
 @serial_blas()
 def seeded_sphere(
     df: DistributionFunction,

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from triaxial.support import progress
 from triaxial.support.arrays import Array
 
 #: The rows that `by_blocks` takes at a time. More would need more memory, and fewer more calls.
@@ -36,15 +37,27 @@ def by_blocks(
     if len(rows) <= size:
         return first
     whole = [np.empty((len(rows), *part.shape[1:]), part.dtype) for part in first]
-    for start in range(0, len(rows), size):
-        parts = function(rows[start : start + size]) if start else first
-        for out, part in zip(whole, parts, strict=True):
-            out[start : start + size] = part
+    with progress.task("computing", len(rows)) as count:
+        for start in range(0, len(rows), size):
+            parts = function(rows[start : start + size]) if start else first
+            for out, part in zip(whole, parts, strict=True):
+                out[start : start + size] = part
+            count(len(parts[0]))
     return whole
 
 
 def in_chunks(work: Callable[[slice], None], count: int, size: int) -> None:
     """Call `work` on consecutive slices of `size` that cover `count` items."""
+    with progress.task("computing", count) as counted:
+
+        def counted_work(part: slice) -> None:
+            work(part)
+            counted(part.stop - part.start)
+
+        _share(counted_work, count, size)
+
+
+def _share(work: Callable[[slice], None], count: int, size: int) -> None:
     starts = iter(range(0, count, size))  # shared, so that each chunk goes to one thread
     failed = Event()
 

@@ -26,6 +26,7 @@ from triaxial.fit.search import pilot, summary, table
 from triaxial.fit.search.fitter import Attempt, Fitter, Shared
 from triaxial.fit.search.space import Space
 from triaxial.fit.trial import Trial
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, positive, whole, within
 from triaxial.units import in_unit
 
@@ -132,6 +133,7 @@ class Search:
         """Fit the galaxy at a `point` of a table of trials, or of samples."""
         return self._fitter.fit(point, self._shared.settings)
 
+    @waiting.task("choosing the smoothing")
     def start(self) -> xr.Dataset:
         """Choose the smoothing and the knots for all trials, and return the trial that chose them."""
         self._shared = Shared()
@@ -197,6 +199,7 @@ class Search:
                 self._latest = key, Posterior(self.space, trials, temperature)
         return self._latest[1]
 
+    @waiting.task("fitting")
     def evaluate(self, points: Array, after: xr.Dataset | None = None) -> xr.Dataset:
         """Fit at `points`, with the smoothing of the trials that they come `after`.
 
@@ -237,12 +240,11 @@ class Search:
         after : xarray.Dataset, optional
             The table of an earlier run, to add to.
         progress : bool, optional
-            Show a progress bar. By default it is shown on a terminal.
+            Show a progress bar. By default it is shown on a terminal or in a notebook.
         """
         rounds = whole(rounds, "rounds", 1, 100)
         trials = whole(trials, "trials", 1, 4000)
-        hidden = None if progress is None else not progress
-        with tqdm(desc="searching", unit=" trials", disable=hidden) as self._progress:
+        with waiting.bar("searching", "trials", progress) as self._progress:
             try:
                 done = self._rounds(rounds, trials, after)
             finally:
