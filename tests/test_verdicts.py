@@ -60,6 +60,10 @@ VERDICTS = {
     "kept": (history(0.02), "keeps its shape"),
     "rounder": (history(0.2, drift=0.1), "changes its shape"),
     "near the limit": (history(0.2, drift=0.045), "undecided"),
+    "one share near it": (
+        history(0.2, drift=0.045 * (SHARE == 0.9)),
+        "keeps its shape at 4 of 5 shares; the rest undecided",
+    ),
     "weak bar fades": (history(0.02 * np.exp(-TIME / 10)), "changes its shape"),
     "weak bar turns": (history(0.02 * np.cos(TIME / 10)), "changes its shape"),
     "bar below the noise": (history(0.002), "undecided"),

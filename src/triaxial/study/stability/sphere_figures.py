@@ -51,7 +51,7 @@ def spheres(runs: list[str], threshold: str, titles: dict[str, str]) -> Figure:
     A point is the fastest growth at any share, and a triangle is the weakest limit among the shares
     for which the run is long enough. A cross is a run that decides nothing.
     """
-    figure, axes = new_figure(2, 2, (10.5, 8), "Do the centres of radial spheres grow bars?")
+    figure, axes = new_figure(2, 2, (10.5, 8), "Short runs of radial spheres")
     (quiet, seeded), (by_d1, by_ratio) = axes
     histories = [read(path) for path in runs]
     values = sorted({history.attrs["d1"] for history in histories if "d1" in history.attrs})
@@ -66,8 +66,8 @@ def spheres(runs: list[str], threshold: str, titles: dict[str, str]) -> Figure:
         _rate(by_ratio, history.attrs["kinetic_ratio"], history, colour)
         if d1:
             _rate(by_d1, d1, history, colour)
-    for ax, title in ((quiet, "quiet start"), (seeded, "seeded with the relaxation's mode")):
-        _label_amplitudes(ax, title)
+    for ax, title in ((quiet, "quiet start"), (seeded, "seeded")):
+        _label_amplitudes(ax, f"inner {_SHOWN} of the mass, {title}")
         ax.set_xlabel(TIME)
     seeded.set_ylim(quiet.get_ylim())
     seeded.legend(*quiet.get_legend_handles_labels(), loc="upper left", ncols=2)
@@ -79,7 +79,7 @@ def spheres(runs: list[str], threshold: str, titles: dict[str, str]) -> Figure:
     by_ratio.set(xlabel="$2T_r / T_t$")
     for ax in (by_d1, by_ratio):
         ax.set(ylabel=RATE, ylim=(0, 1.3 * by_ratio.dataLim.ymax))
-        ax.legend(loc="upper left", frameon=True, framealpha=1)
+        ax.legend(loc="upper center", frameon=True, framealpha=1)
     return figure
 
 
@@ -109,4 +109,4 @@ def _known_thresholds(by_d1: Axes, by_ratio: Axes, adiabatic: xr.Dataset) -> Non
     ratio = float(adiabatic.kinetic_ratio)
     by_ratio.axvline(ratio, color="0.7", lw=3, zorder=0, label="adiabatic threshold")
     low, high = _MEZA_ZAMORANO - _MEZA_ZAMORANO_ERROR, _MEZA_ZAMORANO + _MEZA_ZAMORANO_ERROR
-    by_ratio.axvspan(low, high, color="C5", alpha=0.15, label="Meza & Zamorano (1997)")
+    by_ratio.axvspan(low, high, color="C1", alpha=0.15, label="Meza & Zamorano (1997)")

@@ -5,6 +5,7 @@ A run decides nothing if its model did not converge, or if it did not keep its e
 
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from triaxial.io.netcdf import read
@@ -69,12 +70,15 @@ def _judge_sphere(history: xr.Dataset) -> Verdict:
 def _judge_shape(history: xr.Dataset) -> Verdict:
     parts = [history.sel(share=share) for share in SHARES]
     ratios = [Ratios.of(part) for part in parts]
-    ratios_kept = {each.kept for each in ratios}
-    bars_kept = {AlignedBar.of(part).kept for part in parts}
-    if NO in ratios_kept | bars_kept:
+    ratios_kept = [each.kept for each in ratios]
+    bars_kept = [AlignedBar.of(part).kept for part in parts]
+    sure = ratios_kept.count(YES)
+    if NO in ratios_kept + bars_kept:
         word = "changes its shape"
-    elif ratios_kept == {YES} and YES in bars_kept:
+    elif YES in bars_kept and sure == len(SHARES):
         word = "keeps its shape"
+    elif YES in bars_kept and sure:
+        word = f"keeps its shape at {sure} of {len(SHARES)} shares; the rest undecided"
     else:
         word = UNDECIDED
     worst = max(ratios, key=lambda each: each.change)
@@ -125,7 +129,9 @@ def growth_table(runs: list[str], outputs: list[str]) -> None:
     if its rate is over 3 errors, and it ends at over 3 times the sampling noise. Otherwise the limit
     is the rate plus 2 errors. Rates are per half-mass dynamical time, and those that are named
     `at_peak` are per dynamical time at the mode's peak. `local_times` is the length of the run in
-    dynamical times where the measure is; with fewer than 4, nothing is ruled out.
+    dynamical times where the measure is; with fewer than 4, nothing is ruled out. `late_size` is the
+    rms quadrupole in the second half of the run. In a run named `sparse`, which has a quarter of the
+    particles, noise makes it twice as large, but a true bar leaves it as it is.
     """
     rows = [
         _growth_row(history, measure, bar)
@@ -151,6 +157,7 @@ def _growth_row(history: xr.Dataset, measure: str, bar: Bar) -> dict[str, object
         "measure": measure,
         "local_times": bar.time[-1] / bar.local_time,
         "first_over_noise": bar.size[0] / bar.noise,
+        "late_size": np.sqrt(np.mean(bar.size[len(bar.size) // 2 :] ** 2)),
         "rate_at_peak": growth.rate * peak_time,
         "error_at_peak": growth.error * peak_time,
         "limit_at_peak": growth.upper_limit * peak_time if has_limit else "",
