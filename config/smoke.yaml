@@ -24,14 +24,15 @@ sweep: {d1: [0.05, 0.2, 1.0], profiles: [0.2, 1.0], shown: [0.2, 0.05], variants
 survey: {enabled: true, d0: {min: 1.0, max: 1.8, count: 2}, qz: {min: 0.4, max: 0.4, count: 1}}
 particles: {n: 2000}
 evolution: {n: 2000, dynamical_times: 4, outputs: 5}
-chaos: {radii: [1, 3], n: 10}
+chaos: {radii: [1], n: 10}
 twist_map: {directions: 3}
 live: {n: 2000, dynamical_times: 1, outputs: 4}
 stability:
   l_max: 2
   shapes: {n: 1000, dynamical_times: 0.5, outputs: 4}
   spheres: {n: 2000, dynamical_times: 1, outputs: 6, d1: [0.3]}
-  outskirts: {n: 1000, peak_times: 0.2, outputs: 6, d1: [0.3]}
+  outskirts: {n: 1000, peak_times: 0.1, outputs: 6, d1: [0.3]}
+  refined: {outskirts: 0}
 shape_map: {gamma: [1], b: [0.85], c: [0.7], n: 1000, dynamical_times: 1}
 search: {rounds: 2, batches: 2, trials: 2}
 mock_galaxies: [oblate]

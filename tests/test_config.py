@@ -165,7 +165,7 @@ def test_init_writes_the_papers_config_and_never_overwrites(tmp_path, monkeypatc
 def test_shipped_configs_write_to_separate_folders():
     papers = [path for path in (ROOT / "config").glob("*.yaml") if not path.stem.startswith("ngc")]
     folders = [load([path])["results"] for path in papers]
-    assert len(set(folders)) == len(folders) == 3
+    assert len(set(folders)) == len(folders) == 4
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("ngc*.yaml")), ids=lambda p: p.name)

@@ -24,6 +24,7 @@ LAYERS = [
     "df",
     "actions",
     "model",
+    "chaos",
     "relaxation",
     "matching",
     "nbody",

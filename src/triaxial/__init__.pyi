@@ -45,6 +45,7 @@ from .nbody.evolution import Run as Run
 from .nbody.evolution import evolve as evolve
 from .nbody.initial import initial_conditions as initial_conditions
 from .nbody.particles import Particles as Particles
+from .nbody.seeding import seeded_sphere as seeded_sphere
 from .nbody.snapshot import measure_particles as measure_particles
 from .observe.instrument import Instrument as Instrument
 from .observe.isophotes import fit_isophotes as fit_isophotes
@@ -54,7 +55,6 @@ from .potential.multipole import Multipole as Multipole
 from .potential.orbits import integrate_orbits as integrate_orbits
 from .relaxation.bars import bar_growth as bar_growth
 from .relaxation.iteration import relax as relax
-from .relaxation.seeding import seeded_sphere as seeded_sphere
 from .units import Units as Units
 
 __version__: str

@@ -13,8 +13,8 @@ from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.nbody.centre import radius_holding
 from triaxial.nbody.initial import initial_conditions
 from triaxial.nbody.particles import Particles
+from triaxial.nbody.seeding import seeded_sphere
 from triaxial.relaxation.bars import bar_growth_in, relaxed_sphere
-from triaxial.relaxation.seeding import seeded_sphere
 from triaxial.study.models.building import matched, relaxed
 from triaxial.study.models.live import recorded_run, write_run
 from triaxial.study.stability import controls
