@@ -49,12 +49,13 @@ class _Measured(NamedTuple):
     resonance: Array  # (N, 3)
 
 
-def _circles(orbits: Array, axis: int) -> Array:
-    i, j = (axis + 1) % 3, (axis + 2) % 3
-    spin = orbits[..., i] * orbits[..., 3 + j] - orbits[..., j] * orbits[..., 3 + i]
-    size = np.linalg.norm(orbits[..., :3], axis=2) * np.linalg.norm(orbits[..., 3:], axis=2)
+def _circles(orbits: Array) -> Array:
+    """Tell whether each orbit circles x, y and z, as (axis, orbit, 1)."""
+    x, v = orbits[..., :3], orbits[..., 3:]
+    spin = np.moveaxis(np.cross(x, v), 2, 0)
+    size = np.linalg.norm(x, axis=2) * np.linalg.norm(v, axis=2)
     rounding = _STILL * size.mean(axis=1)
-    return (spin.min(axis=1) > rounding) | (spin.max(axis=1) < -rounding)
+    return ((spin.min(axis=2) > rounding) | (spin.max(axis=2) < -rounding))[..., None]
 
 
 def _followed(
@@ -91,7 +92,7 @@ def _measure(potential: Multipole, stars: Array, periods: int) -> _Measured:
 
     lines = Spectrum.of(signals).strongest() * (2 * np.pi / periods) / period[:, None]
     lines[~moves] = np.nan
-    about_z, about_x, about_y = (_circles(orbits, axis)[:, None] for axis in (2, 0, 1))
+    about_x, about_y, about_z = _circles(orbits)
     frequencies = np.select(
         [about_z, about_x, about_y],
         [lines[:, [3, 0, 2]], lines[:, [3, 1, 0]], lines[:, [3, 0, 1]]],

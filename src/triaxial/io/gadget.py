@@ -92,7 +92,8 @@ def write_gadget(
     True
     """
     h5py = optional("h5py", "gadget")
-    stars, units = gathered(xv, mass, units)
+    stars = gathered(xv, mass, units)
+    units = stars.units
     labelled = isinstance(xv, Particles)
     types = stars.types if labelled else {"stars": whole(particle_type, "particle_type", 1, 5)}
     if black_hole_type is not None:

@@ -21,13 +21,12 @@ _LIKE_SOLAR_MASSES = 1e5
 _LIKE_KM_PER_S = 3e3
 
 
-def gathered(xv: Any, mass: Any, units: Any) -> tuple[Particles, Units | None]:
+def gathered(xv: Any, mass: Any, units: Any) -> Particles:
     """Accept (particles, units) as well as (xv, mass, units), and masses that are already physical."""
     if isinstance(mass, Units):
         mass, units = None, mass
     if not isinstance(units, Units | None):  # those of the arrays, as in `evolve`
-        stars, _ = in_model_units(xv if mass is None else (xv, mass), units)
-        return stars, stars.units
+        return in_model_units(xv if mass is None else (xv, mass), units).particles
     if units and mass is not None:
         mass = units.masses(mass)
     stars = as_particles(xv, mass)
@@ -43,7 +42,7 @@ def gathered(xv: Any, mass: Any, units: Any) -> tuple[Particles, Units | None]:
             'lengths are in kpc, give units=tx.Units("1 Msun", "1 kpc")',
             DataWarning,
         )
-    return stars, stars.with_units(units).units if units else stars.units
+    return stars.with_units(units) if units else stars
 
 
 def record(stars: Particles, mass_factor: float) -> dict[str, Any]:
@@ -89,7 +88,8 @@ def write_particles(
     --------
     >>> tx.write_particles("stars.nc", tx.initial_conditions(tracer, 100))
     """
-    stars, units = gathered(xv, mass, units)
+    stars = gathered(xv, mass, units)
+    units = stars.units
     data = xr.Dataset(
         {
             "position": variable("particle i", stars.xv[:, :3], "length"),
