@@ -5,27 +5,23 @@ one library serves any mass-to-light ratio.
 
 1. Lay a basis of splines over the actions of the radii that the data see.
 2. Find each term's density at points in space, as a share of the deprojected light there.
-3. Find each term's spectrum, the Fourier transform of its line profile, on a coarse grid in space.
-4. Average those spectra along lines of sight, and then over the PSF and each bin.
+3. Find each term's spectrum, the Fourier transform of its line profile, in each bin (`spectra`).
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import sgemm
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.spline import SplineDF
+from triaxial.fit import spectra
 from triaxial.fit.layout import Layout
-from triaxial.kernels.simd import LANES
-from triaxial.kernels.spectra import term_spectra
+from triaxial.fit.spectra import Spectra
 from triaxial.matching import basis, residual, response
 from triaxial.matching.basis import Target
-from triaxial.model import moments
 from triaxial.model.calibration import Calibration, calibrate, density
-from triaxial.model.quadrature import Shells, VelocityRule
-from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases
+from triaxial.observe.sight import SkyGrid, SpaceGrid
 from triaxial.support.arrays import Array, log_grid, on_rays
 
 #: Radii at which the light is fitted, for each spline in size. Above 1, f cannot wave between them.
@@ -39,8 +35,6 @@ _FITTED_SHARE, _LEAST_BEYOND = 0.98, 1.3
 _LEAST_SPAN = 30
 #: The velocity rule's errors count for this much, since the light is fitted only to a few per cent.
 _CALIBRATION_WEIGHT = 0.2
-#: The accuracy of the velocity rule for the spectra, which is the same at every resolution.
-_ACCURACY = 1.0
 #: The rule that checks the light has this much more accuracy than the one that fits it.
 _CHECKING_MARGIN = 0.5
 #: Around a black hole the rule has this level, out to this multiple of the innermost radius. So many
@@ -80,9 +74,7 @@ class Library:
     calibration: Calibration
     light_accuracy: float
     light: LightResponse
-    k: Array  # the frequencies, per model unit of velocity
-    real: Array  # (bin, frequency, term)
-    imaginary: Array  # (bin, frequency, 2 × term): for short-axis and then long-axis tubes
+    spectra: Spectra
 
     def true_light_errors(self, x: Array) -> Array:
         """Return the errors of the light for the weights `x`, by a finer velocity rule than the fit's.
@@ -94,13 +86,6 @@ class Library:
         accuracy = self.light_accuracy + _CHECKING_MARGIN
         found = density(df, self.finder, self.light.points, accuracy, self.calibration)
         return found / self.light.scale - self.light.aim
-
-    def spectra(self, x: Array) -> Array:
-        """Return each bin's spectrum, given the even weights and then the two sets of odd ones."""
-        even, odd = np.split(x.astype(np.float32), [self.real.shape[2]])
-        real = np.einsum("bkn,n->bk", self.real, even)
-        imaginary = np.einsum("bkn,n->bk", self.imaginary, odd)
-        return real + 1j * imaginary.astype(float)
 
 
 def build(
@@ -128,22 +113,16 @@ def build(
 
     radius_count = len(log_grid(*reach, layout.radii))
     space = SpaceGrid(np.geomspace(*span, radius_count), layout.angles)
-    local_real, local_imaginary = _local_spectra(
-        df, finder, calibration, target, points=space.points, towards=axes[2], k=k
+    in_bins = spectra.build(
+        df, finder, calibration, target, space=space, axes=axes, sky=sky, to_bins=to_bins, k=k
     )
-
-    to_sky = space.projection(target.density, axes, sky.points, target.radii[-1])
-    real = _in_bins(local_real, to_sky[0], to_bins[0])
-    imaginary = _in_bins(local_imaginary, to_sky[1], to_bins[1])
     return Library(
         df=df,
         finder=finder,
         calibration=for_light,
         light_accuracy=layout.light_accuracy,
         light=light,
-        k=k,
-        real=real,
-        imaginary=imaginary,
+        spectra=in_bins,
     )
 
 
@@ -243,75 +222,3 @@ def _share_within(target: Target, radii: Array) -> Array:
     """Return the share of the light within `radii`. It stops short of 1, so 1 - share can divide."""
     shares = np.linspace(0.001, 0.999, 500)
     return np.interp(radii, target.radius_holding(shares), shares)
-
-
-def _local_spectra(
-    df: SplineDF,
-    finder: StaeckelFudge,
-    calibration: Calibration,
-    target: Target,
-    *,
-    points: Array,
-    towards: Array,
-    k: Array,
-) -> tuple[Array, Array]:
-    """Return each term's spectra over the light's density, for an observer who lies `towards`.
-
-    The real part has the shape (point, image, frequency, term). The imaginary part has one more
-    axis before the last, for the short-axis and the long-axis tubes.
-    """
-    terms, images = df.weights.size, len(IMAGES)
-    floor = residual.floor(target, np.linalg.norm(points, axis=1))
-    per_light = df.amplitude / np.hypot(target.density(points), floor)
-    real = np.empty((len(points), images, len(k), terms), np.float32)
-    imaginary = np.empty((len(points), images, len(k), 2, terms), np.float32)
-
-    def fill(rows: Array, rule: VelocityRule) -> None:
-        """Fill the rows of the points that share a velocity rule."""
-        cosines, solid_angle = rule.directions
-
-        def fill_chunk(chunk: slice, shells: Shells) -> None:
-            J = response.scaled_actions(df, shells)
-            phase_steps = phases(shells, towards, k[1])
-            volume = np.outer(shells.weight, solid_angle)
-            sums = np.empty((3, terms, images, LANES))
-            for row, first, count in zip(rows[chunk], shells.starts, shells.counts, strict=True):
-                own = slice(first, first + count)  # the shells of this point
-                own_actions = np.ascontiguousarray(J[:, own])
-                own_volume = per_light[row] * volume[own]
-                # The kernel takes one frequency in each lane, as a multiple of the first.
-                for start in range(0, len(k), LANES):
-                    sums[...] = 0
-                    term_spectra(
-                        df.grid,
-                        df.curves,
-                        df.weights.shape,
-                        own_actions,
-                        own_volume,
-                        shells.families[own],
-                        cosines,
-                        phase_steps[own],
-                        start + np.arange(float(LANES)),
-                        sums,
-                    )
-                    block = slice(start, start + LANES)
-                    real[row, :, block] = sums[0].transpose(1, 2, 0)
-                    imaginary[row, :, block] = sums[1:].transpose(2, 3, 0, 1)
-
-        moments.over_shells(df, finder, points[rows], rule, fill_chunk)
-
-    for rows, rule in calibration.groups(points, _ACCURACY):
-        fill(np.arange(len(points))[rows], rule)
-    return real, imaginary
-
-
-def _in_bins(local: Array, to_sky: Array, to_bins: Array) -> Array:
-    """Carry one part of the `local` spectra to the bins. The result is (bin, frequency, weight)."""
-    points, images, frequencies = local.shape[:3]
-    on_sky = _product(to_sky, local.reshape(points * images, -1))
-    return _product(to_bins, on_sky).reshape(len(to_bins), frequencies, -1)
-
-
-def _product(a: Array, b: Array) -> Array:
-    """Multiply in single precision, whose rounding is far below the errors of any data."""
-    return sgemm(1.0, b.T, a.astype(np.float32).T).T

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.fit import weights
+from triaxial.fit import design, weights
 from triaxial.fit.library import Library
 from triaxial.fit.light import MGE
 from triaxial.measured.kinematics import Kinematics, turned_together
@@ -86,8 +86,8 @@ class Observations:
 
     def fitted(self, library: Library, solution: weights.Solution) -> list[Array]:
         """Return the model's counterpart of each instrument's values, with NaN in masked bins."""
-        spectra = library.spectra(solution.x)
-        in_good_bins = weights.observed(library.k / solution.speed, spectra, self.errors)
+        spectra = library.spectra.of(solution.x)
+        in_good_bins = design.observed(library.spectra.k / solution.speed, spectra, self.errors)
         ends = np.cumsum([data.good.sum() for data in self.kinematics])
         fitted = []
         for data, part in zip(self.kinematics, np.split(in_good_bins, ends[:-1]), strict=True):

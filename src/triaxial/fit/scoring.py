@@ -6,6 +6,7 @@ the trace of the matrix that takes the data to the fitted values. Weights that a
 do not count in it.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from scipy.linalg.lapack import dpotri
 
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.fit.library import Library
-from triaxial.matching.solver import Minimum, normal_equations
+from triaxial.matching.solver import Minimum
 from triaxial.support.arrays import Array
 
 #: The smoothing is sought between these, from the first guess, in steps of this factor.
@@ -76,10 +77,16 @@ class Problem:
     count: int  # of the data
 
     @classmethod
-    def of(cls, design: Array, goal: Array, prior: Prior) -> "Problem":
-        """Return the problem whose residuals are `design`·x - `goal`."""
-        kinematic, pull = normal_equations(design, goal)
-        return cls(kinematic, pull, constant=float(goal @ goal), prior=prior, count=len(goal))
+    def of(cls, blocks: Iterable[tuple[Array, Array]], prior: Prior) -> "Problem":
+        """Return the problem whose residuals are design·x - goal, given in `blocks` of rows."""
+        kinematic, pull = np.zeros_like(prior.normal), np.zeros_like(prior.right)
+        constant, count = 0.0, 0
+        for design, goal in blocks:
+            kinematic += design.T @ design
+            pull += goal @ design
+            constant += goal @ goal
+            count += len(goal)
+        return cls(kinematic, pull, constant, prior, count)
 
     @property
     def right(self) -> Array:

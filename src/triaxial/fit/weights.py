@@ -3,16 +3,11 @@
 f has an even part with weights w, and odd parts for the short-axis and the long-axis tubes. The two
 senses of a tube then have the weights w ± odd, and all four sums are held at or above zero.
 
-To keep the problem linear, each model profile is first expanded about the observed V and σ, and its h1
-and h2 are fitted to zero, with errors dV/(√2 σ) and dσ/(√2 σ). Noise in V and σ biases that fit, so
-later passes expand about the model's own V and σ, and are Gauss-Newton steps on χ² itself. The scale
-of velocity, which gives the mass-to-light ratio, is one more unknown.
+The unknowns are the even weights, the odd ones of the terms that hold tubes of each family, and last a
+step in the logarithm of the scale of velocity, which gives the mass-to-light ratio. The light and the
+roughness of f give a prior that is the same in every pass. Each pass then
 
-So the unknowns are the even weights, the odd ones of the terms that hold tubes of each family, and
-last a step in the logarithm of that scale. The light and the roughness of f give a prior that is the
-same in every pass. Each pass then
-
-1. makes the residuals of the kinematics linear in the unknowns;
+1. makes the residuals of the kinematics linear in the unknowns (see `design`);
 2. minimises the sum of χ², the misfit of the light and the roughness, within the bounds;
 3. takes the step in the scale of velocity;
 4. moves the smoothing towards the best score, if none was given (see `scoring`).
@@ -27,10 +22,9 @@ from scipy import sparse
 
 from triaxial.df.spline import SplineDF
 from triaxial.errors import ConvergenceWarning, warn
-from triaxial.fit import scoring
+from triaxial.fit import design, scoring
 from triaxial.fit.library import Library, LightResponse
 from triaxial.matching import basis, solver
-from triaxial.observe import hermite
 from triaxial.support.arrays import Array
 
 #: The relative error given to the density of the light at each fitted point. A smaller one trades
@@ -42,10 +36,6 @@ _TAIL_LOOSENING = 0.1
 #: Where no datum sees an odd weight, this slight pull leaves it at zero.
 _ODD_PULL = 1e-3
 
-#: A term gets no odd weight for a family of tubes whose spectra are below this share of its own.
-#: The families fill different parts of action space, so most terms need one odd weight or none.
-_FEWEST_TUBES = 0.01
-
 #: The most passes that are made before a warning.
 _PASSES = 14
 #: χ² is minimised to this share of its own scatter, √(2N): roughly in the first pass, and then finely.
@@ -54,8 +44,6 @@ _FIRST_GAP, _GAP = 0.2, 0.01
 _LIGHT_GAP = 0.5
 #: Each pass starts from the last one's weights plus this, since the solver must start off its bounds.
 _OFF_BOUNDS = 0.03
-#: The factor on the scale of velocity in the central difference that gives the residuals' slope.
-_STRETCH = 1.005
 #: The longest step in the logarithm of that scale, whose effect is linear only for short ones.
 _LONGEST_STEP = 0.2
 #: A step so short that its linear effect is exact.
@@ -90,7 +78,7 @@ def solve(
     free. An `earlier` solution in a similar library saves a pass.
     """
     terms = library.df.weights.size
-    rotating = _rotating_terms(library)
+    rotating = library.spectra.rotating
     solved_for = np.concatenate([np.ones(terms, bool), *rotating, [True]])
     prior = _prior(library.df, library.light, rotating)
     bounds = _senses_of_tubes(rotating)
@@ -101,15 +89,19 @@ def solve(
     step, share = 0.0, 1.0
     for index in range(_PASSES):
         rough = index == 0 and earlier is None
-        design, goal = _design(library, unknowns[:-1], speed, values, errors, about_data=rough)
-        design = design[:, solved_for]
-        if not free_speed:
-            design[:, -1] = 0
-        count = len(design)
-        problem = scoring.Problem.of(design, goal, prior)
+        rows = design.blocks(
+            library.spectra,
+            unknowns[:-1],
+            speed,
+            values,
+            errors,
+            about_data=rough,
+            free_speed=free_speed,
+        )
+        problem = scoring.Problem.of(rows, prior)
 
         # The solver minimises half of χ².
-        gap = 0.5 * np.sqrt(2 * count) * (_FIRST_GAP if rough else _GAP)
+        gap = 0.5 * np.sqrt(2 * problem.count) * (_FIRST_GAP if rough else _GAP)
         start = (unknowns + _OFF_BOUNDS * reference)[solved_for]
         minimum = solver.nonnegative(problem.normal(smoothing), problem.right, gap, start, bounds)
         # V and σ of a cold or skewed profile are far from linear in the weights, so full steps can
@@ -145,25 +137,6 @@ def solve(
         freedom=freedom,
         speed_error=speed_error if free_speed else 0.0,
     )
-
-
-def _rotating_terms(library: Library) -> Array:
-    """Tell which terms can add anything by rotating, as (family of tubes, term)."""
-
-    def size(spectra: Array) -> Array:
-        return np.sqrt(np.einsum("bkn,bkn->n", spectra, spectra))
-
-    return size(library.imaginary).reshape(2, -1) > _FEWEST_TUBES * size(library.real)
-
-
-def observed(k: Array, spectra: Array, errors: Array) -> Array:
-    """Fit to each spectrum the quantities that were measured, which have finite `errors`."""
-    found = np.zeros(errors.shape)
-    counts = np.isfinite(errors).sum(axis=1)
-    for count in np.unique(counts):
-        bins = counts == count
-        found[bins, :count] = hermite.fit(k, spectra[bins], count).T
-    return found
 
 
 def least_light_error(df: SplineDF, light: LightResponse) -> float:
@@ -208,57 +181,3 @@ def _senses_of_tubes(rotating: Array) -> sparse.csr_array:
     odd = unknowns[terms:-1]
     without_odd = unknowns[np.flatnonzero(~rotating.any(axis=0))]
     return sparse.vstack([even + odd, even - odd, without_odd]).tocsr()
-
-
-def _design(
-    library: Library, x: Array, speed: float, values: Array, errors: Array, *, about_data: bool
-) -> tuple[Array, Array]:
-    """Return the matrix A and the vector y for which A·unknowns - y is each residual over its error.
-
-    Profiles are expanded about the data's V and σ, or else about those of the weights `x`. The last
-    column is the residuals' change with ln `speed`, at those weights.
-    """
-    k = library.k / speed
-    spectra = library.spectra(x)
-    about = values if about_data else observed(k, spectra, errors)
-    velocity, sigma = about[:, :2].T
-    highest = values.shape[1]
-    projectors = hermite.projectors(k, velocity, sigma, highest)
-
-    # Small changes of V and of σ show as h1 and h2, each over √2 σ.
-    h_per_value = np.ones(values.shape)
-    h_per_value[:, :2] = 1 / (np.sqrt(2) * sigma[:, None])
-    h_errors = errors * h_per_value
-    if about_data:
-        about_h = values * (np.arange(highest) >= 2)  # h1 and h2 are 0
-        strength = np.ones((len(values), 1))
-    else:
-        series = _applied(projectors, spectra)
-        about_h = series[:, 1:] / series[:, :1]
-        strength = series[:, :1]
-    goal = (values - about) / errors
-
-    def residual_rows(projectors: Array) -> Array:
-        """Return the rows that take a spectrum to the change of h, over its error.
-
-        A brighter profile of the same shape gives no change, so dimming a bin cannot hide its residuals.
-        """
-        rows = projectors[:, 1:] - about_h[..., None] * projectors[:, :1]
-        return rows / (strength * h_errors)[..., None]
-
-    rows = residual_rows(projectors)
-    faster = residual_rows(hermite.projectors(k / _STRETCH, velocity, sigma, highest))
-    slower = residual_rows(hermite.projectors(k / (1 / _STRETCH), velocity, sigma, highest))
-    slope = _applied(faster - slower, spectra) / (2 * np.log(_STRETCH))
-    columns = [
-        rows.real.astype(np.float32) @ library.real,
-        rows.imag.astype(np.float32) @ library.imaginary,
-        slope[..., None].astype(np.float32),
-    ]
-    measured = np.isfinite(errors)
-    return np.concatenate(columns, axis=2)[measured], goal[measured]
-
-
-def _applied(rows: Array, spectra: Array) -> Array:
-    """Return Re Σ_k row* spectrum, for `rows` (bin, row, frequency) and each bin's spectrum."""
-    return np.einsum("bmk,bk->bm", rows.conj(), spectra).real

@@ -16,6 +16,8 @@ _ARTANH = tuple(1 / n for n in range(21, 0, -2))
 _ARCTAN = tuple((-1) ** (n // 2) / n for n in range(39, 0, -2))
 _SIN = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(17, 0, -2))
 _COS = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(16, -1, -2))
+#: The same to the rounding of single precision, for angles up to π/2.
+_SINGLE_SIN, _SINGLE_COS = _SIN[-6:], _COS[-7:]
 
 #: Bounds a little inside the range of normal doubles, which is all that `exponent` and `two_to` handle.
 _TINY, _HUGE = 1e-300, 1e300
@@ -25,8 +27,8 @@ _UNDERFLOW, _OVERFLOW = -708.0, 709.0
 
 @inline
 def _series(coefficients: tuple[float, ...], x: Vec) -> Vec:
-    total = splat(0.0)
-    for coefficient in coefficients:
+    total = coefficients[0] * x + coefficients[1]
+    for coefficient in coefficients[2:]:
         total = total * x + coefficient
     return total
 
@@ -75,3 +77,13 @@ def cos_sin(angle: Vec) -> tuple[Vec, Vec]:
     for _ in range(2):  # each pass doubles the angle
         cos, sin = 1.0 - 2.0 * sin * sin, 2.0 * sin * cos
     return cos, sin
+
+
+@inline
+def single_cos_sin(angle: Vec) -> tuple[Vec, Vec]:
+    """Return the cosine and sine of a vector of single precision, to a few of its roundings."""
+    turns = floor(angle * (0.5 / math.pi) + 0.5)
+    half = 0.5 * (angle - turns * (2.0 * math.pi))
+    cos = _series(_SINGLE_COS, half * half)
+    sin = half * _series(_SINGLE_SIN, half * half)
+    return 1.0 - 2.0 * sin * sin, 2.0 * sin * cos

@@ -220,7 +220,7 @@ def sqrt(_: Any, a: Any) -> Any:
 @intrinsic
 def floor(_: Any, a: Any) -> Any:
     """Round each lane down."""
-    return _primitive(VEC, lambda b, x: _call(b, "floor", x), a)
+    return _primitive(None, lambda b, x: _call(b, "floor", x), a)
 
 
 @intrinsic

@@ -8,11 +8,24 @@ only in their `phases` (shell, image, axis): the speed times the line-of-sight p
 vector, times the step in frequency.
 """
 
-from triaxial.kernels.elementary import cos_sin
+from triaxial.kernels.elementary import cos_sin, single_cos_sin
 from triaxial.kernels.families import BOX, SHORT_AXIS_TUBE
 from triaxial.kernels.jit import entry, inline
 from triaxial.kernels.memory import Array
-from triaxial.kernels.simd import LANES, Vec, lane, load, scratch, splat, store, sum_lanes, where
+from triaxial.kernels.simd import (
+    LANES,
+    Scratch,
+    Vec,
+    lane,
+    load,
+    narrow,
+    scratch,
+    single_scratch,
+    splat,
+    store,
+    sum_lanes,
+    where,
+)
 from triaxial.kernels.splines import OF_A, OF_B, OF_U, SPLINE_VECTORS, locate
 
 #: The frequencies are bounded since their sums are held on the stack.
@@ -23,6 +36,8 @@ _SUMS = 2 * MAX_FREQUENCIES
 _WAVES = 2 * _IMAGES
 #: The three spectra of a term.
 _REAL, _SHORT_AXIS, _LONG_AXIS = range(3)
+#: A node with less than this share of the light at its point is skipped.
+_NEGLIGIBLE_MASS = 1e-12
 
 
 @inline
@@ -77,13 +92,27 @@ def spectra(
 
 
 @inline
-def _add_to_images(out: Array, row: int, weight: float, waves: tuple[Vec, Vec, Vec, Vec]) -> None:
+def _add_to_images(
+    out: Array, at: int, stride: int, weight: float, waves: tuple[Vec, Vec, Vec, Vec]
+) -> None:
     """Add a multiple of each image's wave to one spectrum of one term."""
-    at = row * _IMAGES * LANES
-    store(out, at, load(out, at) + weight * waves[0])
-    store(out, at + LANES, load(out, at + LANES) + weight * waves[1])
-    store(out, at + 2 * LANES, load(out, at + 2 * LANES) + weight * waves[2])
-    store(out, at + 3 * LANES, load(out, at + 3 * LANES) + weight * waves[3])
+    weights = narrow(weight)
+    store(out, at, load(out, at) + weights * waves[0])
+    store(out, at + stride, load(out, at + stride) + weights * waves[1])
+    store(out, at + 2 * stride, load(out, at + 2 * stride) + weights * waves[2])
+    store(out, at + 3 * stride, load(out, at + 3 * stride) + weights * waves[3])
+
+
+@inline
+def _fill_waves(k: Vec, phases: Array, cosines: Array, d: int, short: bool, waves: Scratch) -> None:
+    """Write the real waves of the direction `d` for each image, and then the imaginary ones."""
+    for image in range(_IMAGES):
+        cos_lambda, _ = single_cos_sin(k * (phases[image, 0] * cosines[0, d]))
+        cos_mu, sin_mu = single_cos_sin(k * (phases[image, 1] * cosines[1, d]))
+        cos_nu, sin_nu = single_cos_sin(k * (phases[image, 2] * cosines[2, d]))
+        store(waves, image * LANES, cos_lambda * cos_mu * cos_nu)
+        imaginary = cos_lambda * sin_mu * cos_nu if short else cos_lambda * cos_mu * sin_nu
+        store(waves, (_IMAGES + image) * LANES, imaginary)
 
 
 @entry
@@ -96,20 +125,24 @@ def term_spectra(
     families: Array,
     cosines: Array,
     phases: Array,
-    frequencies: Array,
     out: Array,
+    reached: Array,
 ) -> None:
-    """Add the spectra of each term of a spline DF at one point to `out` (3, term, image, LANES).
+    """Add the spectra of each term of a spline DF at one point to `out` (image, 3, term, frequency).
 
     The three are the real part, and the imaginary parts if all short-axis or all long-axis tubes
-    go round one way. `J` is (3, shell, direction) and `volume` (shell, direction).
+    go round one way. `out` has single precision, and a multiple of LANES frequencies. `reached`
+    (3, term) is set for those that change. `J` is (3, shell, direction) and `volume` (shell, direction).
     """
     count = volume.size
     directions = volume.shape[1]
-    terms = out.shape[1]
+    terms, frequencies = out.shape[2:]
+    stride = 3 * terms * frequencies
     splines = scratch(SPLINE_VECTORS)
-    waves = scratch(_WAVES)
-    k = load(frequencies, 0)
+    waves = single_scratch(_WAVES)
+    counting = single_scratch(1)
+    for i in range(LANES):
+        counting[i] = i
     for n in range(0, count, LANES):
         actions = load(J, n), load(J, count + n), load(J, 2 * count + n)
         f0, first = locate(grid, curves, shape, *actions, splines)
@@ -117,33 +150,32 @@ def term_spectra(
         shell = n // directions
         # From here on the nodes are taken one at a time, and the lanes hold frequencies.
         for i in range(LANES):
-            d = n % directions + i
             mass = lane(masses, i)
+            if mass < _NEGLIGIBLE_MASS:
+                continue
+            d = n % directions + i
             at = int(lane(first, i))
             family = families[shell, d]
             short = family == SHORT_AXIS_TUBE
-            for image in range(_IMAGES):
-                cos_lambda, _ = cos_sin(k * (phases[shell, image, 0] * cosines[0, d]))
-                cos_mu, sin_mu = cos_sin(k * (phases[shell, image, 1] * cosines[1, d]))
-                cos_nu, sin_nu = cos_sin(k * (phases[shell, image, 2] * cosines[2, d]))
-                store(waves, image * LANES, cos_lambda * cos_mu * cos_nu)
-                imaginary = cos_lambda * sin_mu * cos_nu if short else cos_lambda * cos_mu * sin_nu
-                store(waves, (_IMAGES + image) * LANES, imaginary)
             streaming = _SHORT_AXIS if short else _LONG_AXIS
-            for part in range(1 if family == BOX else 2):  # a box has no imaginary part
-                spectrum = _REAL if part == 0 else streaming
-                held = _IMAGES * part * LANES
-                images = (
-                    load(waves, held),
-                    load(waves, held + LANES),
-                    load(waves, held + 2 * LANES),
-                    load(waves, held + 3 * LANES),
-                )
-                for p in range(3):
-                    for q in range(3):
-                        row = spectrum * terms + at + (p * shape[1] + q) * shape[2]
-                        share = mass * splines[(OF_U + p) * LANES + i]
-                        share *= splines[(OF_A + q) * LANES + i]
-                        for r in range(3):
-                            weight = share * splines[(OF_B + r) * LANES + i]
-                            _add_to_images(out, row + r, weight, images)
+            for start in range(0, frequencies, LANES):
+                _fill_waves(start + load(counting, 0), phases[shell], cosines, d, short, waves)
+                for part in range(1 if family == BOX else 2):  # a box has no imaginary part
+                    spectrum = _REAL if part == 0 else streaming
+                    held = _IMAGES * part * LANES
+                    images = (
+                        load(waves, held),
+                        load(waves, held + LANES),
+                        load(waves, held + 2 * LANES),
+                        load(waves, held + 3 * LANES),
+                    )
+                    for p in range(3):
+                        for q in range(3):
+                            row = spectrum * terms + at + (p * shape[1] + q) * shape[2]
+                            share = mass * splines[(OF_U + p) * LANES + i]
+                            share *= splines[(OF_A + q) * LANES + i]
+                            for r in range(3):
+                                weight = share * splines[(OF_B + r) * LANES + i]
+                                place = (row + r) * frequencies + start
+                                _add_to_images(out, place, stride, weight, images)
+                                reached.flat[row + r] = True
