@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.spatial import Delaunay, KDTree, QhullError
-from threadpoolctl import threadpool_limits
 
 from triaxial.measured.quantities import PARITY
 from triaxial.support.arrays import Array
+from triaxial.support.threads import serial_blas
 
 #: Two bins are opposites if one is this near to the other's image, in spacings of the bins there.
 _MIRRORED = 0.5
@@ -173,7 +173,7 @@ def _triangulated(points: Array) -> Delaunay | None:
         triangles = Delaunay(points)
     except QhullError:
         return None
-    with threadpool_limits(1):  # threads make these tiny solves very slow on a busy machine
+    with serial_blas():
         _ = triangles.transform
     return triangles
 

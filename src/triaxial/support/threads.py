@@ -83,20 +83,20 @@ def _share(work: Callable[[slice], None], count: int, size: int) -> None:
 
 
 @cache
-def _numpy_blas() -> Any:
-    """Return the controller of NumPy's own BLAS, and not of SciPy's."""
+def _blas() -> Any:
+    """Return the controller of NumPy's BLAS and of SciPy's, which may be two libraries."""
+    import scipy.linalg  # noqa: F401  so that the controller finds it loaded
     from threadpoolctl import ThreadpoolController
 
-    controller = ThreadpoolController()
-    paths = [library["filepath"] for library in controller.info()]
-    return controller.select(filepath=[path for path in paths if "numpy" in path])
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Keep NumPy's matrix products on one thread. Also works as a decorator.
+    """Keep matrix products on one thread. Also works as a decorator.
 
-    After each product its idle threads spin for a while, and take a core from the kernels.
+    The threads of BLAS wait by spinning. That takes a core from the kernels, and makes a solve many
+    times slower when other programs want the cores.
     """
-    with _numpy_blas().limit(limits=1):
+    with _blas().limit(limits=1):
         yield

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from triaxial.errors import ResolutionWarning, warn
@@ -28,6 +27,7 @@ from triaxial.fit.search.space import Space
 from triaxial.fit.trial import Trial
 from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, positive, whole, within
+from triaxial.support.threads import serial_blas
 from triaxial.units import in_unit
 
 if TYPE_CHECKING:
@@ -175,12 +175,12 @@ class Search:
             return self.space.spread(count)
         if not (self.searched and self._can_learn(trials)):
             return self.space.spread(count, seed=trials.sizes["trial"] + 1)
-        with threadpool_limits(1):
+        with serial_blas():
             return self._posterior(trials).next_points(count)
 
     def has_settled(self, trials: xr.Dataset) -> bool:
         """Tell whether more `trials` would leave the posterior as it is."""
-        with threadpool_limits(1):
+        with serial_blas():
             return self._can_learn(trials) and self._posterior(trials).check.settled
 
     def _can_learn(self, trials: xr.Dataset) -> bool:
@@ -195,7 +195,7 @@ class Search:
         self._fitter.require_own(trials)
         key = trials.point.values.tobytes(), trials.score.values.tobytes(), temperature
         if self._latest is None or self._latest[0] != key:
-            with threadpool_limits(1):
+            with serial_blas():
                 self._latest = key, Posterior(self.space, trials, temperature)
         return self._latest[1]
 
@@ -337,7 +337,7 @@ class Search:
             )
         if temperature is not None:
             temperature = within(temperature, "temperature", 1)
-        with threadpool_limits(1):
+        with serial_blas():
             posterior = self._posterior(trials, temperature)
             drawn = posterior.samples(samples)
         if not posterior.check.settled:
