@@ -8,7 +8,7 @@ one library serves any mass-to-light ratio.
 3. Find each term's spectrum, the Fourier transform of its line profile, in each bin (`spectra`).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +75,7 @@ class Library:
     light_accuracy: float
     light: LightResponse
     spectra: Spectra
+    _checked: dict[bytes, Array] = field(default_factory=dict)
 
     def true_light_errors(self, x: Array) -> Array:
         """Return the errors of the light for the weights `x`, by a finer velocity rule than the fit's.
@@ -82,10 +83,13 @@ class Library:
         A rough f can use the errors of the fit's own rule to seem better than it is.
         """
         even = np.maximum(x[: self.df.weights.size], 0)
-        df = self.df.weighted(even.reshape(self.df.weights.shape))
-        accuracy = self.light_accuracy + _CHECKING_MARGIN
-        found = density(df, self.finder, self.light.points, accuracy, self.calibration)
-        return found / self.light.scale - self.light.aim
+        key = even.astype(np.float32).tobytes()
+        if key not in self._checked:
+            df = self.df.weighted(even.reshape(self.df.weights.shape))
+            accuracy = self.light_accuracy + _CHECKING_MARGIN
+            found = density(df, self.finder, self.light.points, accuracy, self.calibration)
+            self._checked[key] = found / self.light.scale - self.light.aim
+        return self._checked[key]
 
 
 def build(

@@ -6,19 +6,18 @@ the trace of the matrix that takes the data to the fitted values. Weights that a
 do not count in it.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve
-from scipy.linalg.blas import dsymv
+from scipy.linalg import cho_solve, cholesky
 from scipy.linalg.lapack import dpotri
 
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.fit.library import Library
-from triaxial.matching.solver import Minimum
+from triaxial.matching.solver import Minimum, NormalEquations
 from triaxial.support.arrays import Array
 
 #: The smoothing is sought between these, from the first guess, in steps of this factor.
@@ -61,76 +60,80 @@ def allowed_light_error(first: float) -> float:
 class Prior(NamedTuple):
     """The terms of the normal equations that do not depend on the kinematics."""
 
-    normal: Array  # AᵀA of the light
+    normal: Array  # AᵀA of the light, for the even weights alone
     right: Array  # Aᵀy of the light
     roughness: sparse.coo_array  # the penalty on rough f, for a smoothing of 1
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The least-squares problem of one pass. χ² is x·`kinematic`·x - 2 `pull`·x + `constant`."""
+    """The least-squares problem of one pass."""
 
-    kinematic: Array
-    pull: Array
-    constant: float
+    kinematic: NormalEquations  # of χ²
     prior: Prior
-    count: int  # of the data
-
-    @classmethod
-    def of(cls, blocks: Iterable[tuple[Array, Array]], prior: Prior) -> "Problem":
-        """Return the problem whose residuals are design·x - goal, given in `blocks` of rows."""
-        kinematic, pull = np.zeros_like(prior.normal), np.zeros_like(prior.right)
-        constant, count = 0.0, 0
-        for design, goal in blocks:
-            kinematic += design.T @ design
-            pull += goal @ design
-            constant += goal @ goal
-            count += len(goal)
-        return cls(kinematic, pull, constant, prior, count)
 
     @property
     def right(self) -> Array:
         """The whole right-hand side of the normal equations."""
-        return self.pull + self.prior.right
+        return self.kinematic.right + self.prior.right
 
     def normal(self, smoothing: float) -> Array:
         """Return the whole normal matrix."""
-        matrix = self.kinematic + self.prior.normal
+        matrix = self.kinematic.normal.copy()
+        even = slice(len(self.prior.normal))
+        matrix[even, even] += self.prior.normal
         matrix[self.prior.roughness.coords] += smoothing**2 * self.prior.roughness.data
+        matrix[-1, -1] += 1.0  # keeps it regular when the scale of velocity is held
         return matrix
 
-    def _factor(self, smoothing: float, barrier: sparse.coo_array) -> Array:
+    def linear_fit(self, smoothing: float, barrier: sparse.coo_array) -> "LinearFit":
+        """Return the fit at any smoothing, if the weights that the `barrier` holds stay at their bounds."""
         matrix = self.normal(smoothing)
         matrix[barrier.coords] += barrier.data
-        return cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)[0]
-
-    def _covariance(self, factor: Array) -> Array:
-        """Return the lower triangle of the unknowns' covariance."""
-        return np.tril(dpotri(factor, lower=1, overwrite_c=1)[0])
-
-    def _freedom(self, covariance: Array) -> float:
-        products = covariance * self.kinematic.T
-        return float(2 * products.sum() - np.trace(products))
-
-    def freedom_and_error(self, smoothing: float, minimum: Minimum) -> tuple[float, float]:
-        """Return the effective number of parameters, and the standard error of the last unknown.
-
-        That error has two parts: the noise of the data, and the unknown's change with one step in
-        the smoothing, which is about as well as the score can choose it.
-        """
-        covariance = self._covariance(self._factor(smoothing, minimum.barrier))
-        pull = 2 * smoothing**2 * (self.prior.roughness @ minimum.x)  # per unit of ln smoothing
-        from_smoothing = np.log(STEP) * covariance[-1] @ pull
-        error = np.hypot(np.sqrt(covariance[-1, -1]), from_smoothing)
-        return self._freedom(covariance), float(error)
-
-    def forecast(self, smoothing: float, barrier: sparse.coo_array) -> float:
-        """Return the score at another smoothing, if the same weights stayed at their bounds."""
-        factor = self._factor(smoothing, barrier)
+        factor = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
         x = cho_solve((factor, True), self.right, check_finite=False)
-        chi2 = x @ (dsymv(1.0, self.kinematic.T, x) - 2 * self.pull) + self.constant
-        freedom = self._freedom(self._covariance(factor))
-        return score(chi2, freedom, self.count, _LEAST_VARIANCE)
+        normal, pull, constant, count = self.kinematic
+        chi2 = x @ (normal @ x - 2 * pull) + constant
+        covariance = dpotri(factor, lower=1, overwrite_c=1)[0]  # the lower triangle, with 0s above
+        on_diagonal = covariance.diagonal() @ normal.diagonal()
+        freedom = float(2 * np.vdot(covariance.T, normal) - on_diagonal)
+        forecast = score(chi2, freedom, count, _LEAST_VARIANCE)
+        return LinearFit(forecast, freedom, last_covariances=covariance[-1].copy())
+
+
+class LinearFit(NamedTuple):
+    """What a fit gives if no weight reaches or leaves a bound."""
+
+    score: float
+    freedom: float  # the effective number of parameters
+    last_covariances: Array  # of the last unknown with each
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A problem and its minimum. What follows from them is slow, and is found only if it is asked for."""
+
+    problem: Problem
+    smoothing: float
+    minimum: Minimum
+
+    @cached_property
+    def linear_fit(self) -> LinearFit:
+        """The fit with the same weights at their bounds."""
+        return self.problem.linear_fit(self.smoothing, self.minimum.barrier)
+
+    @property
+    def last_error(self) -> float:
+        """The standard error of the last unknown.
+
+        It has two parts: the noise of the data, and the unknown's change with one step in the
+        smoothing, which is about as well as the score can choose it.
+        """
+        covariances = self.linear_fit.last_covariances
+        roughness = self.problem.prior.roughness
+        pull = 2 * self.smoothing**2 * (roughness @ self.minimum.x)  # per unit of ln smoothing
+        from_smoothing = np.log(STEP) * covariances @ pull
+        return float(np.hypot(np.sqrt(covariances[-1]), from_smoothing))
 
 
 class Chooser:
@@ -140,31 +143,36 @@ class Chooser:
         self.smoothing = smoothing
         self._library = library
         self._steps = [1 / STEP, STEP]  # those that may still be taken
-        self._allowed: float | None = None  # the error of the light
+        self._first: Array | None = None  # the unknowns before any step
 
-    def move(self, problem: Problem, minimum: Minimum) -> bool:
-        """Take a step from the present `minimum` if one is worth it, and tell whether it was."""
+    def move(self, solved: Solved) -> bool:
+        """Take a step from the present minimum if one is worth it, and tell whether it was."""
         if not self._steps:
             return False
         steps, self._steps = self._steps, []
-        light_error = self._library.light.rms(self._library.true_light_errors(minimum.x))
-        if self._allowed is None:
-            self._allowed = allowed_light_error(light_error)
-        elif light_error > self._allowed:
+        if self._first is None:
+            self._first = solved.minimum.x
+        elif self._spoils_light(solved.minimum.x, self._first):
             self.smoothing /= steps[0]
             return True
 
-        here = problem.forecast(self.smoothing, minimum.barrier)
         for step in steps:
             there = step * self.smoothing
-            if (
-                not beyond_limits(there)
-                and problem.forecast(there, minimum.barrier) < here - _WORTH_A_STEP
-            ):
+            if beyond_limits(there):
+                continue
+            forecast = solved.problem.linear_fit(there, solved.minimum.barrier).score
+            if forecast < solved.linear_fit.score - _WORTH_A_STEP:
                 self.smoothing = there
                 self._steps = [step]
                 return True
         return False
+
+    def _spoils_light(self, x: Array, first: Array) -> bool:
+        def error(x: Array) -> float:
+            return self._library.light.rms(self._library.true_light_errors(x))
+
+        now = error(x)
+        return now > _LIGHT_WANTED and now > allowed_light_error(error(first))
 
 
 def beyond_limits(smoothing: float) -> bool:

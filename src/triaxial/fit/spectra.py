@@ -149,7 +149,7 @@ def _add_local(
 
 def _move_to_sky(local: Array, reached: Array, shares: Array, on_sky: Array) -> None:
     """Add `shares` (node, point × image) of one part of the `local` spectra to `on_sky`, and clear them."""
-    terms, nodes = _span(reached), _span(shares.any(axis=1))
+    terms, nodes = _span(reached), _span(np.count_nonzero(shares, axis=1))
     local, on_sky = local[:, :, terms], on_sky[nodes, terms]
 
     def move(chunk: slice) -> None:

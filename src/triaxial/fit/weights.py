@@ -36,18 +36,28 @@ _TAIL_LOOSENING = 0.1
 #: Where no datum sees an odd weight, this slight pull leaves it at zero.
 _ODD_PULL = 1e-3
 
-#: The most passes that are made before a warning.
-_PASSES = 14
-#: χ² is minimised to this share of its own scatter, √(2N): roughly in the first pass, and then finely.
-_FIRST_GAP, _GAP = 0.2, 0.01
+#: The most passes that are solved only roughly, and that are made before a warning.
+_ROUGH_PASSES, _PASSES = 3, 14
+#: χ² is minimised to these multiples of its own scatter, √(2N). Only a pass that may be the last needs
+#: the finest. The others only find the profiles about which the next one is made linear.
+_FIRST_GAP, _MIDDLE_GAP, _LAST_GAP = 20, 5, 0.01
+#: A pass takes up the last one's way from where the gap had this size for each bound. From further on,
+#: the solver would be stuck at the bounds that have changed.
+_RESTART_GAP = 0.04
+#: No weight starts so high that its term alone is more than this many errors off. In a disc some would
+#: otherwise be off by 10⁵, and the solver would take twice the steps.
+_FIRST_MISS = 10.0
 #: The light alone is fitted to this, in half of its χ².
 _LIGHT_GAP = 0.5
-#: Each pass starts from the last one's weights plus this, since the solver must start off its bounds.
+#: A solution in another library starts the solver with this share of those first weights added, since
+#: it must start off its bounds.
 _OFF_BOUNDS = 0.03
 #: The longest step in the logarithm of that scale, whose effect is linear only for short ones.
 _LONGEST_STEP = 0.2
 #: A step so short that its linear effect is exact.
 _SETTLED = 5e-3
+#: A pass may prove to be the last if its step is shorter than this while it is still rough.
+_NEARLY_SETTLED = 7.5e-3
 
 
 class Solution(NamedTuple):
@@ -55,10 +65,26 @@ class Solution(NamedTuple):
 
     x: Array  # the even weights, then the odd ones
     speed: float  # km/s to a model unit
-    smoothing: float
     settled: bool  # False if the passes ran out
-    freedom: float  # the effective number of parameters
-    speed_error: float  # the standard error of ln `speed`, if it was free
+    free_speed: bool
+    library: Library
+    last_pass: scoring.Solved
+    restart: solver.Point | None  # from which a like problem in the same library is solved soonest
+
+    @property
+    def smoothing(self) -> float:
+        """The weight of the penalty on rough f."""
+        return self.last_pass.smoothing
+
+    @property
+    def freedom(self) -> float:
+        """The effective number of parameters."""
+        return self.last_pass.linear_fit.freedom
+
+    @property
+    def speed_error(self) -> float:
+        """The standard error of ln `speed`."""
+        return self.last_pass.last_error if self.free_speed else 0.0
 
 
 def solve(
@@ -82,44 +108,49 @@ def solve(
     solved_for = np.concatenate([np.ones(terms, bool), *rotating, [True]])
     prior = _prior(library.df, library.light, rotating)
     bounds = _senses_of_tubes(rotating)
-    # Even weights of 1 and no rotation: the reference function, which is well inside the bounds.
-    reference = np.concatenate([np.ones(terms), np.zeros(2 * terms + 1)])
-    unknowns = reference.copy() if earlier is None else np.append(earlier.x, 0.0) * solved_for
+    # Even weights of 1 and no rotation are the reference function.
+    reference = np.concatenate([np.ones(terms), np.zeros(2 * terms)])
+    unknowns = np.append(reference if earlier is None else earlier.x, 0.0) * solved_for
+    restart = earlier.restart if earlier is not None and earlier.library is library else None
     chooser = scoring.Chooser(smoothing, library) if free_smoothing else None
-    step, share = 0.0, 1.0
+    step, share, may_be_last = 0.0, 1.0, False
     for index in range(_PASSES):
-        rough = index == 0 and earlier is None
+        first = index == 0 and earlier is None
         rows = design.blocks(
             library.spectra,
             unknowns[:-1],
             speed,
             values,
             errors,
-            about_data=rough,
+            about_data=first,
             free_speed=free_speed,
         )
-        problem = scoring.Problem.of(rows, prior)
+        problem = scoring.Problem(solver.normal_equations(rows, solved_for.sum()), prior)
+        normal = problem.normal(smoothing)
+        start = restart or _first_weights(normal, terms, None if first else unknowns[solved_for])
+        descent = solver.Descent(normal, problem.right, start, bounds)
 
-        # The solver minimises half of χ².
-        gap = 0.5 * np.sqrt(2 * problem.count) * (_FIRST_GAP if rough else _GAP)
-        start = (unknowns + _OFF_BOUNDS * reference)[solved_for]
-        minimum = solver.nonnegative(problem.normal(smoothing), problem.right, gap, start, bounds)
-        # V and σ of a cold or skewed profile are far from linear in the weights, so full steps can
-        # swing to and fro. Each swing halves all later steps.
-        if (
-            index > 2
-            and minimum.x[-1] * step < 0
-            and abs(minimum.x[-1]) > abs(step) / 2 > _SETTLED / 2
-        ):
+        scatter = 0.5 * np.sqrt(2 * problem.kinematic.rows)  # the solver minimises half of χ²
+        minimum = descent.to_within(scatter * (_FIRST_GAP if first else _MIDDLE_GAP))
+        if not first:
+            nearly_settled = abs(minimum.x[-1]) < _NEARLY_SETTLED
+            may_be_last = may_be_last or nearly_settled or free_smoothing or index >= _ROUGH_PASSES
+        if may_be_last:
+            minimum = descent.to_within(scatter * _LAST_GAP)
+        midway = descent.point_at(_RESTART_GAP * bounds.shape[0])
+        restart = midway._replace(x=np.append(midway.x[:-1], 0.0))
+        solved = scoring.Solved(problem, smoothing, minimum)
+
+        if index > 2 and _swings(step, minimum.x[-1]):
             share /= 2
         unknowns[-1] = 0.0
         unknowns[solved_for] += share * (minimum.x - unknowns[solved_for])
-
         step = unknowns[-1]
         speed *= np.exp(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP))
-        moved = chooser is not None and not rough and chooser.move(problem, minimum)
-        settled = not (rough or moved) and bool(abs(step) < _SETTLED)
-        if settled or index == _PASSES - 1:
+
+        moved = may_be_last and chooser is not None and chooser.move(solved)
+        settled = bool(may_be_last and not moved and abs(step) < _SETTLED)
+        if settled:
             break
         smoothing = smoothing if chooser is None else chooser.smoothing
 
@@ -128,45 +159,49 @@ def solve(
             f"the mass-to-light ratio was still changing by {2 * abs(step):.1%} a pass",
             ConvergenceWarning,
         )
-    freedom, speed_error = problem.freedom_and_error(smoothing, minimum)
-    return Solution(
-        x=unknowns[:-1],
-        speed=float(speed),
-        smoothing=smoothing,
-        settled=settled,
-        freedom=freedom,
-        speed_error=speed_error if free_speed else 0.0,
-    )
+    return Solution(unknowns[:-1], float(speed), settled, free_speed, library, solved, restart)
+
+
+def _swings(last_step: float, step: float) -> bool:
+    """Tell whether the scale of velocity swings to and fro, so that all later steps must be halved.
+
+    It can, since V and σ of a cold or skewed profile are far from linear in the weights.
+    """
+    return step * last_step < 0 and abs(step) > abs(last_step) / 2 > _SETTLED / 2
+
+
+def _first_weights(normal: Array, terms: int, earlier: Array | None = None) -> Array:
+    """Return unknowns inside the bounds: the reference function, or near to some `earlier` ones."""
+    first = np.zeros(len(normal))
+    first[:terms] = np.minimum(1, _FIRST_MISS / np.sqrt(normal.diagonal()[:terms]))
+    return first if earlier is None else earlier + _OFF_BOUNDS * first
 
 
 def least_light_error(df: SplineDF, light: LightResponse) -> float:
     """Return the rms error of the light that a smooth f leaves, if it is asked for nothing else."""
-    rotating = np.zeros((2, df.weights.size), bool)
-    prior = _prior(df, light, rotating)
-    normal = prior.normal + scoring.FIRST_SMOOTHING**2 * prior.roughness.toarray()
-    bounds = _senses_of_tubes(rotating)
-    minimum = solver.nonnegative(normal, prior.right, _LIGHT_GAP, np.ones(len(normal)), bounds)
-    return light.rms(light.errors(minimum.x))
+    of_light = _of_light(light)
+    roughness = basis.roughness(df.weights.shape).toarray()
+    normal = of_light.normal + scoring.FIRST_SMOOTHING**2 * roughness
+    start = _first_weights(normal, terms=len(normal))
+    return light.rms(light.errors(solver.nonnegative(normal, of_light.right, _LIGHT_GAP, start)))
+
+
+def _of_light(light: LightResponse) -> solver.NormalEquations:
+    error = LIGHT_ERROR * (1 + _TAIL_LOOSENING * light.enclosed / (1 - light.enclosed))
+    rows = light.density / error[:, None], light.aim / error
+    return solver.normal_equations([rows], light.density.shape[1])
 
 
 def _prior(df: SplineDF, light: LightResponse, rotating: Array) -> scoring.Prior:
     """Return the terms that hold the even weights to the light, and all weights to a smooth f."""
-    terms = df.weights.size
-    size = terms + rotating.sum() + 1
-    normal = np.zeros((size, size))
-    right = np.zeros(size)
-    error = LIGHT_ERROR * (1 + _TAIL_LOOSENING * light.enclosed / (1 - light.enclosed))
-    normal[:terms, :terms], right[:terms] = solver.normal_equations(
-        light.density / error[:, None], light.aim / error
-    )
-    normal[-1, -1] = 1.0  # keeps the matrix regular when the scale of velocity is held
-
+    of_light = _of_light(light)
+    right = np.pad(of_light.right, (0, rotating.sum() + 1))
     blocks = [basis.roughness(df.weights.shape)]
     for kept in rotating:
         odd = basis.roughness(df.weights.shape, among=kept)
         blocks.append(odd + _ODD_PULL * sparse.eye_array(kept.sum()))
     roughness = sparse.block_diag([*blocks, [[0.0]]]).tocoo()
-    return scoring.Prior(normal, right, roughness)
+    return scoring.Prior(of_light.normal, right, roughness)
 
 
 def _senses_of_tubes(rotating: Array) -> sparse.csr_array:

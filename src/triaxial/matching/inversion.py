@@ -173,13 +173,13 @@ def _stacked(conditions: list[_Conditions]) -> tuple[Array, Array]:
 
 def _smooth_weights(design: Array, goal: Array, shape: tuple[int, ...], importance: float) -> Array:
     """Return the weights ≥ 0 that best meet the `goal`, with a penalty of this `importance` on roughness."""
-    normal, right = solver.normal_equations(design, goal)
+    normal, right, *_ = solver.normal_equations([(design, goal)], design.shape[1])
     strength = importance**2 / len(right)
 
     penalty = strength * basis.roughness(shape).toarray()
-    first = solver.nonnegative(normal + penalty, right, _FIRST_GAP, start=np.ones(len(right))).x
+    first = solver.nonnegative(normal + penalty, right, _FIRST_GAP, start=np.ones(len(right)))
 
     # The second pass measures roughness against the first one's weights, which may span decades.
     penalty = strength * basis.roughness(shape, scale=first + _LEAST_SCALE).toarray()
     second = solver.nonnegative(normal + penalty, right, _SECOND_GAP, start=first + _OFF_BOUNDS)
-    return second.x.reshape(shape)
+    return second.reshape(shape)

@@ -16,23 +16,30 @@ positive, and shrinks their products together.
 4. Correct: change that aim for the products that cut the step short, while the step gets longer.
 """
 
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
-from scipy.linalg.blas import dsymv, dsyrk
+from scipy.linalg.blas import dsymv
 
 from triaxial.support.arrays import Array
+from triaxial.support.threads import in_chunks
 
+#: Each thread forms so many columns of the normal matrix at a time.
+_COLUMNS_AT_ONCE = 256
 #: Several times the one or two dozen steps that a problem needs.
 _MOST_STEPS = 100
 #: The corrections of one step. Each costs a fifteenth of a factorisation.
 _CORRECTIONS = 3
 #: A step goes at most this share of the way to a bound, so that w and z stay positive.
 _TO_BOUNDARY = 0.995
-#: The duality gap starts at no less than so many times the one asked for, to be well inside the bounds.
-_FIRST_GAP = 100
+#: No product starts below this share of their typical size, so that the start is well inside the bounds.
+_EVENNESS = 0.1
+#: Keeps the multipliers positive if the start is the minimum itself.
+_LEAST_PRODUCT = 1e-16
 #: No step aims below this share of the gap asked for, which would only make the matrix ill-conditioned.
 _LEAST_GAP = 0.1
 #: The gap is trusted once the error in N x - b = Bᵀz is down to this share of its first size.
@@ -45,60 +52,98 @@ _STRETCH, _INCREMENT = 1.5, 0.1
 _SMALLEST_PRODUCT, _LARGEST_PRODUCT = 0.1, 10
 
 
-def normal_equations(design: Array, goal: Array) -> tuple[Array, Array]:
-    """Return AᵀA and Aᵀy.
+class NormalEquations(NamedTuple):
+    """|A x - y|² is x·`normal`·x - 2 `right`·x + `constant`."""
 
-    NumPy and SciPy each bring a BLAS with threads of its own, and they slow each other badly if
-    used by turns. So all the large products here are SciPy's.
-    """
-    upper = dsyrk(1.0, design.T)
-    whole = upper + upper.T
-    whole[np.diag_indices_from(whole)] /= 2
-    return np.ascontiguousarray(whole), np.einsum("nk,n->k", design, goal)
+    normal: Array
+    right: Array
+    constant: float
+    rows: int
 
 
-class _Point(NamedTuple):
+def normal_equations(blocks: Iterable[tuple[Array, Array]], size: int) -> NormalEquations:
+    """Sum the normal equations of `size` unknowns over some `blocks` of the rows of A and y."""
+    normal, right = np.zeros((size, size)), np.zeros(size)
+    constant, count = 0.0, 0
+    for design, goal in blocks:
+        in_chunks(partial(_add_products, design, normal), size, _COLUMNS_AT_ONCE)
+        right += goal @ design
+        constant += goal @ goal
+        count += len(goal)
+    return NormalEquations(normal, right, constant, count)
+
+
+def _add_products(design: Array, normal: Array, columns: slice) -> None:
+    """Add the products of some `columns` with each other, and with all later ones."""
+    own, later = design[:, columns], slice(columns.stop, None)
+    normal[columns, columns] += own.T @ own
+    normal[columns, later] += own.T @ design[:, later]
+    normal[later, columns] = normal[columns, later].T
+
+
+class Point(NamedTuple):
     """The unknowns, the weights and their multipliers; or a step in all three."""
 
     x: Array
     w: Array
     z: Array
 
-    def moved(self, step: "_Point", length: float) -> "_Point":
-        return _Point(self.x + length * step.x, self.w + length * step.w, self.z + length * step.z)
+    def moved(self, step: "Point", length: float) -> "Point":
+        """Return the point at a share of a `step` from this one."""
+        return Point(self.x + length * step.x, self.w + length * step.w, self.z + length * step.z)
+
+    @property
+    def gap(self) -> float:
+        """The duality gap."""
+        return float(self.w @ self.z)
 
 
 class Minimum(NamedTuple):
     """The solution, and how firmly its bounds hold it."""
 
     x: Array
-    barrier: (
-        sparse.coo_array
-    )  # Bᵀ (z/w) B: huge along the weights that are at 0, and tiny elsewhere
+    #: Bᵀ (z/w) B: huge along the weights that are at 0, and tiny elsewhere.
+    barrier: sparse.coo_array
 
 
-def nonnegative(
-    normal: Array, right: Array, gap: float, start: Array, bounds: sparse.csr_array | None = None
-) -> Minimum:
-    """Minimise ½ x·`normal`·x - `right`·x, to within `gap`, from a `start` at which all weights are positive.
+class Descent:
+    """The way to the minimum of ½ x·`normal`·x - `right`·x, with `bounds` @ x ≥ 0.
 
-    The weights are x itself or, given a sparse matrix, `bounds` @ x.
+    It starts at a point of an earlier descent, or at unknowns for which all weights are positive.
     """
-    if bounds is None:
-        bounds = sparse.eye_array(len(right), format="csr")
-    newton = _Newton(normal, right, bounds)
-    point = _first_point(newton.gradient(start), start, bounds, gap)
-    infeasibility = 1.0
-    for _ in range(_MOST_STEPS):
-        if point.w @ point.z < gap and infeasibility < _FEASIBLE:
-            return Minimum(point.x, newton.barrier(point))
-        newton.factorise(point)
-        prediction = newton.step(aim=np.zeros_like(point.w))
-        aim = _centred_aim(point, prediction, gap)
-        step, length = _corrected_step(newton, point, aim, gap)
-        point = point.moved(step, length)
-        infeasibility *= 1 - length
-    raise RuntimeError(f"the solver for the weights did not converge in {_MOST_STEPS} steps")
+
+    def __init__(
+        self, normal: Array, right: Array, start: Point | Array, bounds: sparse.csr_array
+    ) -> None:
+        self._newton = _Newton(normal, right, bounds)
+        if not isinstance(start, Point):
+            start = _first_point(self._newton.gradient(start), start, bounds)
+        self._path = [start]
+        self._infeasibility = 1.0
+
+    def to_within(self, gap: float) -> Minimum:
+        """Go on until the minimum is less than `gap` below."""
+        for _ in range(_MOST_STEPS):
+            point = self._path[-1]
+            if point.gap < gap and self._infeasibility < _FEASIBLE:
+                return Minimum(point.x, self._newton.barrier(point))
+            self._newton.factorise(point)
+            prediction = self._newton.step(aim=np.zeros_like(point.w))
+            aim = _centred_aim(point, prediction, gap)
+            step, length = _corrected_step(self._newton, point, aim, gap)
+            self._path.append(point.moved(step, length))
+            self._infeasibility *= 1 - length
+        raise RuntimeError(f"the solver for the weights did not converge in {_MOST_STEPS} steps")
+
+    def point_at(self, gap: float) -> Point:
+        """Return the point on the way whose gap was nearest to this."""
+        return min(self._path, key=lambda point: abs(np.log(point.gap / gap)))
+
+
+def nonnegative(normal: Array, right: Array, gap: float, start: Array) -> Array:
+    """Return the x ≥ 0 that minimises ½ x·`normal`·x - `right`·x to within `gap`, from a positive `start`."""
+    bounds = sparse.eye_array(len(right), format="csr")
+    return Descent(normal, right, start, bounds).to_within(gap).x
 
 
 class _Newton:
@@ -114,11 +159,11 @@ class _Newton:
         """Return N x - b."""
         return dsymv(1.0, self._normal.T, x) - self._right
 
-    def barrier(self, point: _Point) -> sparse.coo_array:
+    def barrier(self, point: Point) -> sparse.coo_array:
         """Return Bᵀ (z/w) B."""
         return (self._bounds.T @ sparse.diags_array(point.z / point.w) @ self._bounds).tocoo()
 
-    def factorise(self, point: _Point) -> None:
+    def factorise(self, point: Point) -> None:
         """Factorise N + Bᵀ (z/w) B, for steps from this `point`."""
         barrier = self.barrier(point)
         self._matrix[...] = self._normal
@@ -127,33 +172,32 @@ class _Newton:
         self._point = point
         self._gradient = self.gradient(point.x)
 
-    def step(self, aim: Array) -> _Point:
+    def step(self, aim: Array) -> Point:
         """Return the step after which, to first order, the products are `aim` times the present w."""
         dx = cho_solve(self._factor, self._bounds.T @ aim - self._gradient, check_finite=False)
         dw = self._bounds @ dx
         dz = aim - self._point.z * (1 + dw / self._point.w)
-        return _Point(dx, dw, dz)
+        return Point(dx, dw, dz)
 
 
-def _first_point(gradient: Array, x: Array, bounds: sparse.csr_array, gap: float) -> _Point:
+def _first_point(gradient: Array, x: Array, bounds: sparse.csr_array) -> Point:
     """Give `x` multipliers that are positive, and that roughly balance the `gradient` there."""
     w = bounds @ x
     balancing = bounds @ gradient / abs(bounds).sum(axis=0).max()
-    z = np.maximum(balancing, 0) + _FIRST_GAP * gap / (len(w) * w)
-    return _Point(x, w, z)
+    least_product = _EVENNESS * float(np.mean(abs(balancing) * w)) + _LEAST_PRODUCT
+    return Point(x, w, np.maximum(balancing, 0) + least_product / w)
 
 
-def _centred_aim(point: _Point, prediction: _Point, gap: float) -> Array:
+def _centred_aim(point: Point, prediction: Point, gap: float) -> Array:
     """Return Mehrotra's aim: equal products, less the second-order term that Newton's step omits."""
     w = point.w + _longest(point.w, prediction.w) * prediction.w
     z = point.z + _longest(point.z, prediction.z) * prediction.z
-    present_gap = point.w @ point.z
-    centring = (w @ z / present_gap) ** 3
-    product = max(centring * present_gap, _LEAST_GAP * gap) / len(w)
+    centring = (float(w @ z) / point.gap) ** 3
+    product = max(centring * point.gap, _LEAST_GAP * gap) / len(w)
     return (product - prediction.w * prediction.z) / point.w
 
 
-def _corrected_step(newton: _Newton, point: _Point, aim: Array, gap: float) -> tuple[_Point, float]:
+def _corrected_step(newton: _Newton, point: Point, aim: Array, gap: float) -> tuple[Point, float]:
     """Return the step towards `aim` after Gondzio's corrections, and the share of it to take."""
     step = newton.step(aim)
     length = _allowed_length(point, step)
@@ -169,7 +213,7 @@ def _corrected_step(newton: _Newton, point: _Point, aim: Array, gap: float) -> t
     return step, length
 
 
-def _correction(point: _Point, step: _Point, length: float, gap: float) -> Array:
+def _correction(point: Point, step: Point, length: float, gap: float) -> Array:
     """Return the change of aim that evens out the products that would cut short a longer step."""
     further = point.moved(step, min(_STRETCH * length + _INCREMENT, 1))
     products = further.w * further.z
@@ -179,7 +223,7 @@ def _correction(point: _Point, step: _Point, length: float, gap: float) -> Array
     return np.maximum(change, -high) / point.w
 
 
-def _allowed_length(point: _Point, step: _Point) -> float:
+def _allowed_length(point: Point, step: Point) -> float:
     return min(_longest(point.w, step.w), _longest(point.z, step.z))
 
 
