@@ -157,17 +157,19 @@ def cells_of(lines: list[Line], path: str) -> Cells:
 def _body(split_lines: dict[Line, list[str]], width: int, path: str) -> list[Line]:
     """Return the lines from the first row of data to the last."""
     column_numbers = [str(place + 1) for place in range(width)]
-    counts = {line: _count_numbers(cells) for line, cells in split_lines.items()}
-    data = [
-        line
-        for line, cells in split_lines.items()
-        if counts[line] > width / 2 or (counts[line] and len(cells) == width)
-    ]
-    if not data:
+
+    def is_data(line: Line) -> bool:
+        count = _count_numbers(split_lines[line])
+        return count > width / 2 or (count > 0 and len(split_lines[line]) == width)
+
+    from_top = filter(is_data, split_lines)
+    first = next(from_top, None)
+    if first is None:
         raise FormatError(f"{path} has no rows of numbers")
-    if split_lines[data[0]] == column_numbers and len(data) > 1:
-        data = data[1:]
-    body = [line for line in split_lines if data[0].number <= line.number <= data[-1].number]
+    if split_lines[first] == column_numbers:
+        first = next(from_top, first)
+    last = next(filter(is_data, reversed(split_lines)))
+    body = [line for line in split_lines if first.number <= line.number <= last.number]
     body = [line for line in body if not re.fullmatch(r"[-=+|:\s]+|\\hline", line.text)]
 
     in_body = set(body)
