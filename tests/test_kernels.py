@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import triaxial as tx
 from triaxial.df import compiled
 from triaxial.kernels import elementary, families
-from triaxial.kernels.simd import LANES, load, store
+from triaxial.kernels.simd import LANES, load, narrow, store, widen
 
 RNG = np.random.default_rng(0)
 SHAPE = (3, 200 * LANES)
@@ -17,7 +17,7 @@ ACTIONS = 10 ** RNG.uniform(-8, 8, SHAPE) * (RNG.random(SHAPE) > 0.1)
 #: These turn an action finder's actions into those of a distribution function.
 FACTORS = np.array([0.5, 1, 1])
 #: The rows that `elementary_functions` fills.
-FUNCTIONS = ["log", "exp", "arctan2", "cos", "sin"]
+FUNCTIONS = ["log", "exp", "arctan2", "cos", "sin", "single_cos", "single_sin"]
 
 
 def at_finder_actions(df, actions):
@@ -30,7 +30,8 @@ def elementary_functions(x, y, out):
         a, b = load(x, i), load(y, i)
         cos, sin = elementary.cos_sin(a)
         values = (elementary.log(a), elementary.exp(a), elementary.arctan2(b, a), cos, sin)
-        for k, value in enumerate(values):
+        single_cos, single_sin = elementary.single_cos_sin(narrow(a))
+        for k, value in enumerate((*values, widen(single_cos), widen(single_sin))):
             store(out[k], i, value)
 
 
@@ -114,3 +115,11 @@ def test_a_users_own_numba_code_is_unaffected():
 
     for x in (0.3, np.array([0.3, 2.0])):
         assert_allclose(numba.njit(formula)(x), formula(x), rtol=1e-14)
+
+
+@pytest.mark.parametrize("name", ["cos", "sin"])
+def test_waves_in_single_precision(name):
+    angles = np.linspace(-40, 40, 4001)
+    np.testing.assert_allclose(
+        evaluate(f"single_{name}", angles), getattr(np, name)(angles), atol=5e-6
+    )
