@@ -1,10 +1,8 @@
-"""Time `match` and one trial of a fit."""
+"""Time `match` and the first particles of a matched halo, stars and hole."""
 
 import resource
-import warnings
 from functools import partial
 
-import numpy as np
 from measure import row, seconds
 
 import triaxial as tx
@@ -20,17 +18,15 @@ def run() -> None:
     tx.match(cusp)
     row("match", f"{seconds(partial(tx.match, cusp), 2, 2):.1f} s", "3 s; 1 GB", _peak())
 
-    shares, view = np.array([0.1, 0.35, 0.55]), (1.1, 0.8, np.pi / 2)
-    stars = tx.profiles.Gaussians(b=0.85, c=0.65, mass=shares, scale_radius=[0.3, 0.8, 2])
-    with warnings.catch_warnings(action="ignore", category=tx.ResolutionWarning):
-        truth = tx.match(stars).rotating(0.6, 0.3)
-    camera = tx.Instrument(0.8, 39, 0.9, distance="20 Mpc")
-    data = tx.mock_kinematics(truth, *view[:2], camera, tx.Units("1e11 Msun", "1 kpc"), seed=1)
-    galaxy = tx.Galaxy(
-        tx.MGE.projected(stars.replace(mass=2.5e10 * shares), view, "20 Mpc"), data, "20 Mpc"
-    )
-    trial = partial(galaxy.fit, 0.85, 0.65, 0.93, smoothing=1, first_guess=4)
-    row("A trial, 1,521 bins", f"{seconds(trial, 2, 2):.1f} s", "5 s; 2 GB", _peak())
+    for shape, axes in (("round", {}), ("triaxial", {"b": 0.9, "c": 0.8})):
+        halo = tx.profiles.NFW.from_m200("1e12 Msun", concentration=10, cutoff="300 kpc", **axes)
+        bulge = tx.profiles.Dehnen(gamma=1, mass="5e10 Msun", scale_radius="2 kpc", **axes)
+        galaxy = tx.match({"halo": halo, "stars": bulge}, black_hole="1e7 Msun")
+        draw = partial(tx.initial_conditions, galaxy, {"halo": 100_000, "stars": 10_000}, seed=1)
+        taken = seconds(draw, repeats=1)
+        row(
+            f"The first initial conditions of a {shape} galaxy", f"{taken:.1f} s on one core", "5 s"
+        )
 
 
 if __name__ == "__main__":

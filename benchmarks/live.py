@@ -33,7 +33,7 @@ def run() -> None:
         row(
             f"Live steps of {n:,} particles",
             f"{one.min():.0f} ns on one core; {one.min() / two.min():.2f}× on two",
-            "100 ns; linear; 1.8×",
+            "50 ns; linear; 1.8×",
             f"medians {np.median(one):.0f} ns and {np.median(one / two):.2f}×; {stolen()}",
         )
     runs = []
@@ -42,7 +42,7 @@ def run() -> None:
     row(
         "evolve, 10⁶ particles for 10 dynamical times",
         f"{each:.0f} ns on one core",
-        "100 ns",
+        "50 ns",
         f"{taken:.0f} s in all",
     )
 

@@ -1,4 +1,4 @@
-"""Print every figure of docs/performance.md, and redraw its plot. `--quick` skips the whole study."""
+"""Print every figure of docs/performance.md, and redraw its plot. `--quick` skips the two longest."""
 
 import os
 import platform
@@ -16,6 +16,7 @@ if os.environ.get("OMP_NUM_THREADS") != "1":  # galpy must run on one core, and 
 
 import angles
 import features
+import fitting
 import live
 import numpy as np
 from measure import galpy_action, row, seconds, stars, steal_meter
@@ -170,7 +171,7 @@ def new_processes(whole_study: bool) -> None:
             row(
                 "The whole study",
                 f"{taken:.0f} s",
-                "90 s; 2 GB",
+                "65 s; 2 GB",
                 f"largest process {largest:.0f} MB; {stolen()}",
             )
             row("The same again, with nothing to do", f"{seconds(whole, repeats=3):.1f} s", "2 s")
@@ -231,6 +232,9 @@ if __name__ == "__main__":
         sys.exit(kernels(tx.Multipole.from_potential(formulas.hernquist_potential(b=0.9, c=0.8))))
     # First, since a child's peak memory counts this process's size when it starts.
     new_processes(whole_study="--quick" not in sys.argv)
+    fitting.run()
+    if "--quick" not in sys.argv:
+        fitting.posterior()
     flattened = tx.Multipole.from_potential(formulas.hernquist_potential(b=0.9, c=0.8))
     kernels(flattened)
     threads(flattened)
