@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Run the smoke study through a real one-node Slurm on loopback, and compare it with a local run.
+# Run the smoke study and a galaxy through a real one-node Slurm on loopback, and compare it with a local run.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 
@@ -61,7 +61,7 @@ idle() { [ "$(sinfo --noheader --format %T 2>/dev/null)" = idle ]; }
 for _ in $(seq 30); do idle || sleep 1; done
 idle || { echo "Slurm did not start" >&2; exit 1; }
 
-run=("$root/.venv/bin/triaxial" run --configfile "$root/config/smoke.yaml")
+run=("$root/.venv/bin/triaxial" run --configfile "$root/config/smoke.yaml" "$root/tests/cluster/galaxy.yaml")
 (cd "$work/local" && "${run[@]}" --cores 2 --quiet all)
 # Without an accounting database, sacct never sees a job end.
 (cd "$work/cluster" && timeout 1800 "${run[@]}" --profile slurm --jobs 4 \
