@@ -7,7 +7,7 @@
 4. That factor would change the halo and the hole too. So move the ratio to where the factor would be 1,
    by the secant method, and return to step 2. Once it is near 1, solve again with it held there.
 5. Measure the model's light with a finer velocity rule (`residual`). If the two rules disagree,
-   start again with a finer one.
+   return to step 2 with a finer one.
 """
 
 import warnings
@@ -63,12 +63,21 @@ class Attempt(NamedTuple):
     scaling: float  # the factor on all its masses that the data prefer
 
 
+class Guess(NamedTuple):
+    """Where the search for the mass-to-light ratio starts."""
+
+    ratio: float
+    stellar_share: float  # of the mass that the data feel
+    earlier: weights.Solution | None = None  # in a similar potential
+
+
 class Outcome(NamedTuple):
     """The last attempt, and how it ended."""
 
     attempt: Attempt
     settled: bool
     relative_error: float  # of the mass-to-light ratio
+    stellar_share: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -99,38 +108,44 @@ class Fitting:
         sky = self.data.sky(self.layout.angles)
         return SkyGrid(sky.radii * self.arcsec, sky.azimuths)
 
-    def checked(self, seek: Callable[["Fitting"], Outcome]) -> tuple[Outcome, Array]:
+    def checked(
+        self, seek: Callable[["Fitting", Guess], Outcome], guess: Guess
+    ) -> tuple[Outcome, Array]:
         """Return what `seek` finds with a velocity rule that is fine enough, and its light's errors."""
         with warnings.catch_warnings(record=True, action="always") as caught:
-            outcome = seek(self)
+            outcome = seek(self, guess)
         responses, x = outcome.attempt.library, outcome.attempt.solution.x
         errors = responses.true_light_errors(x)
         if responses.light.rms(errors - responses.light.errors(x)) < _RULE_ERROR:
             for warning in caught:
                 warn(str(warning.message), warning.category)
             return outcome, errors
-        outcome = seek(replace(self, layout=self.layout._replace(light_accuracy=_FINE_ACCURACY)))
+        finer = replace(self, layout=self.layout._replace(light_accuracy=_FINE_ACCURACY))
+        last = outcome.attempt
+        outcome = seek(finer, Guess(last.ratio, outcome.stellar_share, last.solution))
         return outcome, outcome.attempt.library.true_light_errors(outcome.attempt.solution.x)
 
-    def held(self, ratio: float) -> Outcome:
-        """Fit with a given mass-to-light `ratio`."""
-        attempt = self._attempt(ratio, earlier=None, free=False)
+    def held(self, guess: Guess) -> Outcome:
+        """Fit with the mass-to-light ratio held at the guess."""
+        attempt = self._attempt(guess.ratio, guess.earlier, free=False)
         return Outcome(attempt, attempt.solution.settled, relative_error=0.0)
 
-    def scaled(self, ratio: float) -> Outcome:
-        """Fit from a first guess at the `ratio`, and scale all masses together."""
-        attempt = self._attempt(ratio, earlier=None)
-        if abs(np.log(attempt.scaling)) > np.log(_FURTHEST_SCALING):
+    def scaled(self, guess: Guess) -> Outcome:
+        """Fit, and scale all masses together."""
+        ratio, _, earlier = guess
+        attempt = self._attempt(ratio, earlier, speed=earlier.speed if earlier else None)
+        if earlier is None and abs(np.log(attempt.scaling)) > np.log(_FURTHEST_SCALING):
             attempt = self._attempt(ratio, attempt.solution, speed=attempt.solution.speed)
         return Outcome(attempt, attempt.solution.settled, 2 * attempt.solution.speed_error)
 
-    def balanced(self, ratio: float, stellar_share: float, leeway: float = 0.0) -> Outcome:
-        """Find the ratio, from first guesses at it and at the stars' share of the mass.
+    def balanced(self, guess: Guess, leeway: float = 0.0) -> Outcome:
+        """Find the mass-to-light ratio.
 
         The halo and the hole stay as they are, unless all masses need to change by less than `leeway`.
         """
         tolerance = max(leeway, _NEGLIGIBLE_SCALING)
-        attempt = self._attempt(ratio, earlier=None)
+        stellar_share = guess.stellar_share
+        attempt = self._attempt(guess.ratio, guess.earlier)
         for _ in range(_MOST_LIBRARIES - 1):
             if abs(attempt.scaling - 1) < tolerance or stellar_share < _LEAST_STELLAR_SHARE:
                 break
@@ -140,7 +155,8 @@ class Fitting:
             stellar_share = _stellar_share(last, attempt, expected=stellar_share)
 
         if abs(attempt.scaling - 1) < leeway:
-            return Outcome(attempt, attempt.solution.settled, 2 * attempt.solution.speed_error)
+            error = 2 * attempt.solution.speed_error
+            return Outcome(attempt, attempt.solution.settled, error, stellar_share)
         settled = abs(attempt.scaling - 1) < tolerance
         if not settled:
             _warn_unsettled(attempt, stellar_share)
@@ -148,7 +164,7 @@ class Fitting:
         speed = self.masses.speed(attempt.ratio)
         solution = self._solve(attempt.library, speed, attempt.solution, free=False)
         exact = attempt._replace(solution=solution, scaling=1.0)
-        return Outcome(exact, settled and attempt.solution.settled, error)
+        return Outcome(exact, settled and attempt.solution.settled, error, stellar_share)
 
     def _attempt(
         self,

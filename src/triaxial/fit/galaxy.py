@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from triaxial.fit import plausibility, residual, scoring
-from triaxial.fit.fitting import Fitting, Outcome
+from triaxial.fit.fitting import Fitting, Guess, Outcome
 from triaxial.fit.halo import Halo
 from triaxial.fit.layout import Layout
 from triaxial.fit.light import MGE
@@ -192,14 +192,14 @@ class Galaxy:
             plausibility.require_possible_mass_to_light(isotropic.whole)
         fitting, extra_knots = fitting.with_enough_knots(ratio, extra_knots)
 
-        def seek(fitting: Fitting) -> Outcome:
+        def seek(fitting: Fitting, guess: Guess) -> Outcome:
             if mass_to_light is not None:
-                return fitting.held(ratio)
+                return fitting.held(guess)
             if leeway >= 1 or masses.only_stars:
-                return fitting.scaled(ratio)
-            return fitting.balanced(ratio, stellar_share, leeway)
+                return fitting.scaled(guess)
+            return fitting.balanced(guess, leeway)
 
-        outcome, light_errors = fitting.checked(seek)
+        outcome, light_errors = fitting.checked(seek, Guess(ratio, stellar_share))
         trial = self._trial(fitting, outcome, light_errors, isotropic, resolution, extra_knots)
         if smoothing is None:
             scoring.check_smoothing(trial.smoothing)
