@@ -121,6 +121,6 @@ shape_map:
 # Galaxies to fit. With none, `make galaxies` fits a mock. docs/fitting.md describes an entry.
 galaxies: []
 # The most rounds of a search. Each is so many batches of so many trials, and each batch is one job.
-search: {rounds: 12, batches: 2, trials: 12}
+search: {rounds: 12, batches: 4, trials: 6}
 # The mocks to fit at their true views: make mock-galaxies.
 mock_galaxies: [triaxial, tangential_core, oblate, thin, dark, sphere_with_hole]

@@ -25,4 +25,4 @@ galaxies:
     black_hole: [1e8 Msun, 3e9 Msun]
     halo: {profile: nfw, m200: [1e12 Msun, 3e14 Msun], concentration: 6}
 
-search: {rounds: 12, batches: 2, trials: 10}
+search: {rounds: 12, batches: 10, trials: 2}

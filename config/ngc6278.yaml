@@ -20,4 +20,4 @@ galaxies:
     inclination: [0 deg, 90 deg]
     halo: {profile: nfw, m200: [1e11 Msun, 3e14 Msun], concentration: 8}
 
-search: {rounds: 8, batches: 2, trials: 6}
+search: {rounds: 8, batches: 6, trials: 2}
