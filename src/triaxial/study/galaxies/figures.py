@@ -7,7 +7,7 @@ from triaxial.fit.light import MGE
 from triaxial.io.netcdf import read
 from triaxial.plot import posterior as panels
 from triaxial.plot.kinematics import as_read, comparison
-from triaxial.plot.style import log_axis, new_figure
+from triaxial.plot.style import FAMILY_STYLES, log_axis, new_figure
 from triaxial.study.galaxies.stacking import unstacked
 
 
@@ -44,9 +44,9 @@ def profiles(profiles: str, title: str) -> Figure:
     """
     data = read(profiles)
     families = {
-        str(name).replace("_", " "): data.family_share.sel(family=name)
-        for name in data.family.values
+        words: data.family_share.sel(family=name) for name, (words, _) in FAMILY_STYLES.items()
     }
+    colours = dict(FAMILY_STYLES.values())
     panels = {
         "axis ratio of the light": {"$b/a$": data.b, "$c/a$": data.c},
         r"anisotropy $\beta$": {"with streaming as tangential motion": data.anisotropy},
@@ -58,7 +58,8 @@ def profiles(profiles: str, title: str) -> Figure:
     figure, axes = new_figure(2, 2, (10.5, 7.5), title)
     for ax, (label, curves) in zip(axes.flat, panels.items(), strict=True):
         for name, values in curves.items():
-            (line,) = ax.semilogx(data.r, values[0], "--" if name == "stars" else "-", label=name)
+            dashes = "--" if name == "stars" else "-"
+            (line,) = ax.semilogx(data.r, values[0], dashes, label=name, color=colours.get(name))
             low, high = values.min("trial"), values.max("trial")
             ax.fill_between(data.r, low, high, color=line.get_color(), alpha=0.2, lw=0)
         log_axis(ax, "$r$ [kpc]")
