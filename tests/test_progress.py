@@ -1,5 +1,8 @@
 """What someone who waits is told."""
 
+import os
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -47,3 +50,13 @@ def test_compiling_is_announced_once(watched, capsys):
         assert "compiling" in capsys.readouterr().err
         numba.njit(kernel)(1.0)
         assert capsys.readouterr().err == ""
+
+
+def test_a_bar_is_drawn_on_a_terminal_of_no_size(monkeypatch):
+    screen, terminal = os.openpty()
+    assert tuple(os.get_terminal_size(terminal)) == (0, 0)
+    with os.fdopen(terminal, "w") as stream, os.fdopen(screen, "rb", buffering=0) as shown:
+        monkeypatch.setattr(sys, "stderr", stream)
+        with progress.bar("relaxing", "iterations", progress=None):
+            pass
+        assert b"relaxing" in shown.read(1000)

@@ -4,14 +4,16 @@ Only the outermost call speaks. One that counts its own steps has a `bar`. Any o
 stays silent unless it takes long, and which every chunk of work inside it advances.
 """
 
+import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 #: A task shows its progress after so many seconds.
 _PATIENCE = 3.0
+_USUAL_TERMINAL = {"ncols": 80, "nrows": 24}
 
 
 def is_watched() -> bool:
@@ -25,6 +27,16 @@ def say(message: str) -> None:
         from tqdm import tqdm
 
         tqdm.write(message, file=sys.stderr)
+
+
+def new_bar(**options: Any) -> Any:
+    """Return a tqdm bar. Some terminals give their size as 0, on which tqdm alone would draw nothing."""
+    from tqdm import tqdm
+
+    with suppress(AttributeError, OSError, ValueError):  # if it is no terminal
+        if 0 in os.get_terminal_size(sys.stderr.fileno()):
+            options |= _USUAL_TERMINAL
+    return tqdm(**options)
 
 
 class _Task:
@@ -42,11 +54,9 @@ class _Task:
         if self._bar is not None:
             self._bar.update(count)
         elif time.monotonic() >= self._due:
-            from tqdm import tqdm
-
             self._due = float("inf")  # so that no other thread makes one
             unit = " steps" if self._total is None else ""
-            self._bar = tqdm(desc=self._words, total=self._total, initial=self._done, unit=unit)
+            self._bar = new_bar(desc=self._words, total=self._total, initial=self._done, unit=unit)
 
     def close(self) -> None:
         if self._bar is not None:
@@ -88,9 +98,7 @@ def _tick(_: int) -> None:
 @contextmanager
 def bar(words: str, unit: str, progress: bool | None, **options: Any) -> Iterator[Any]:
     """Give a tqdm bar, which by default is shown to anyone who watches."""
-    from tqdm import tqdm
-
     with _claimed(_Task(words, total=None, shown=False)) as speaks:
         shown = speaks and is_watched() if progress is None else progress
-        with tqdm(desc=words, unit=f" {unit}", disable=not shown, **options) as counter:
+        with new_bar(desc=words, unit=f" {unit}", disable=not shown, **options) as counter:
             yield counter

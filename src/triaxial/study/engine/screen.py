@@ -10,6 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from triaxial.study import PREFIX
+from triaxial.support.progress import new_bar
 
 #: How much of Snakemake's log to show if the run fails and no job said why.
 _LAST_LINES = 15
@@ -29,7 +30,7 @@ class Screen:
         self._quiet = quiet
         self._last: deque[str] = deque(maxlen=_LAST_LINES)
         self._explained = False
-        self._bar: tqdm | None = None
+        self._bar: Any = None
 
     def follow(self, lines: Iterable[str]) -> None:
         """Read Snakemake's output to its end."""
@@ -51,7 +52,7 @@ class Screen:
         elif self._bar is None:
             if total := re.fullmatch(r"total\s+(\d+)\s*", line):
                 look = {} if on_terminal else _FOR_A_FILE
-                self._bar = tqdm(
+                self._bar = new_bar(
                     total=int(total[1]), desc="jobs", unit="", disable=self._quiet, **look
                 )
         elif done := re.match(r"(\d+) of \d+ steps", line):
