@@ -164,7 +164,7 @@ class Galaxy:
         ConvergenceWarning
             If the mass-to-light ratio does not settle.
         DataWarning
-            If the mass-to-light ratio is unlike a galaxy's.
+            If the mass-to-light ratio is unlike a galaxy's, or the light is missed with χ²/N over 100.
         """
         require_known(misspelt, [name for name in locals() if name not in ("self", "misspelt")])
         view = self._view((p, q, u), (theta, phi, psi), inclination, mirror)
@@ -201,6 +201,8 @@ class Galaxy:
 
         outcome, light_errors = fitting.checked(seek, Guess(ratio, stellar_share))
         trial = self._trial(fitting, outcome, light_errors, isotropic, resolution, extra_knots)
+        if trial.light_error > residual.LIGHT_MET:
+            plausibility.check_errors(trial.chi2 / trial.count)
         if smoothing is None:
             scoring.check_smoothing(trial.smoothing)
         if mass_to_light is None and outcome.settled:

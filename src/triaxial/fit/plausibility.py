@@ -16,6 +16,8 @@ _USUAL_RATIO = 0.2, 30.0
 _POSSIBLE_RATIO = 0.01, 1e4
 #: An offset of V matters if it is over this share of a bin's error, and so many of its own errors.
 _OFFSET_SHARE, _SIGNIFICANCE = 0.5, 4
+#: Errors that are ten times too small give this χ²/N.
+_ABSURD_CHI2 = 100
 _ADVICE = (
     "Check the distance, the units of the MGE's I and sigma, and those of x, y and the velocities"
 )
@@ -67,5 +69,16 @@ def check_mass_to_light(ratio: float) -> None:
     if not _USUAL_RATIO[0] < ratio < _USUAL_RATIO[1]:
         warn(
             f"the mass-to-light ratio is {ratio:.3g}, which is unlike a galaxy's. {_ADVICE}",
+            DataWarning,
+        )
+
+
+def check_errors(chi2_per_datum: float) -> None:
+    """Warn if the kinematics' errors are so small that they would outweigh the light."""
+    if chi2_per_datum > _ABSURD_CHI2:
+        warn(
+            f"χ²/N is {chi2_per_datum:.3g}, so the kinematics pull the model off the light. Either "
+            "this potential is far from the galaxy's, or the errors are far too small: check their "
+            "units, or give an error_factor",
             DataWarning,
         )
