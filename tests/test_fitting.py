@@ -201,3 +201,27 @@ def test_errors_that_are_too_small_do_not_dim_the_light():
     assert trial.chi2 / trial.count > 10
     assert abs(trial.model.residual.density_error[:150].mean()) < 0.005
     assert trial.mass_to_light == pytest.approx(5, rel=0.04)
+
+
+def test_a_step_of_the_smoothing_that_raises_the_score_is_undone():
+    """The forecast promises this trial a gain of 5 from more smoothing, where it loses 19."""
+    galaxy, _ = mock("triaxial", "kinematics.txt")
+    view = {"p": 0.85, "q": 0.65, "u": 0.92, "resolution": 0.6}
+    assert galaxy.fit(**view).score < galaxy.fit(**view, smoothing=0.3).score + 1
+
+
+def test_absurdly_small_errors_are_named():
+    galaxy, truth = mock("oblate", "kinematics.txt", r_max=8, error_factor=0.005)
+    with pytest.warns(Warning, match="light") as caught:
+        galaxy.fit(**true_view(truth), **QUICK)
+    assert any("errors are far too small" in str(warning.message) for warning in caught)
+
+
+def test_a_trials_model_is_observed_as_the_manual_says():
+    galaxy, truth = mock("triaxial", r_max=8)
+    trial = galaxy.fit(**true_view(truth), **QUICK)
+    (data,) = galaxy.kinematics
+    angle = data.instrument.position_angle + 90 - np.degrees(trial.view.psi)
+    camera = data.instrument.replace(position_angle=angle, distance=galaxy.distance)
+    lines = tx.line_profiles(trial.model, *trial.view[:2], camera, trial.units, 0.75)
+    assert np.std((lines.velocity.values - trial.fitted[0][:, 0])[data.good]) < 1.5

@@ -137,22 +137,27 @@ class Solved:
 
 
 class Chooser:
-    """Walks the smoothing downhill in the score, one step a pass. A step that spoils the light is undone."""
+    """Walks the smoothing downhill in the score, one step a pass.
+
+    A forecast chooses each step. It is undone if it raises the score after all, or spoils the light.
+    """
 
     def __init__(self, smoothing: float, library: Library) -> None:
         self.smoothing = smoothing
         self._library = library
         self._steps = [1 / STEP, STEP]  # those that may still be taken
         self._first: Array | None = None  # the unknowns before any step
+        self._score = np.inf  # before the last step
 
     def move(self, solved: Solved) -> bool:
         """Take a step from the present minimum if one is worth it, and tell whether it was."""
         if not self._steps:
             return False
         steps, self._steps = self._steps, []
+        here = solved.linear_fit.score
         if self._first is None:
             self._first = solved.minimum.x
-        elif self._spoils_light(solved.minimum.x, self._first):
+        elif here > self._score or self._spoils_light(solved.minimum.x, self._first):
             self.smoothing /= steps[0]
             return True
 
@@ -161,9 +166,10 @@ class Chooser:
             if beyond_limits(there):
                 continue
             forecast = solved.problem.linear_fit(there, solved.minimum.barrier).score
-            if forecast < solved.linear_fit.score - _WORTH_A_STEP:
+            if forecast < here - _WORTH_A_STEP:
                 self.smoothing = there
                 self._steps = [step]
+                self._score = here
                 return True
         return False
 

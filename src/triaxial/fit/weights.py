@@ -134,7 +134,7 @@ def solve(
         minimum = descent.to_within(scatter * (_FIRST_GAP if first else _MIDDLE_GAP))
         if not first:
             nearly_settled = abs(minimum.x[-1]) < _NEARLY_SETTLED
-            may_be_last = may_be_last or nearly_settled or free_smoothing or index >= _ROUGH_PASSES
+            may_be_last = may_be_last or nearly_settled or index >= _ROUGH_PASSES
         if may_be_last:
             minimum = descent.to_within(scatter * _LAST_GAP)
         midway = descent.point_at(_RESTART_GAP * bounds.shape[0])
