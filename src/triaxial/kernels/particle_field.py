@@ -116,21 +116,29 @@ def workspace(grid: Grid) -> Workspace:
 def _harmonics(grid: Grid, x: Vec, y: Vec, z: Vec, out: Array, at: int) -> None:
     """Write the solid harmonics. That of (l, m) is at l² + l + m, with the sines at negative m.
 
-    For each m, the harmonic of l = m is (x + iy)ᵐ, and a recurrence in l gives the others.
+    The harmonic of l = m is (x + iy)ᵐ, and each of the others follows from the two orders below it.
+    Those of one order do not wait for each other, so the processor can overlap them.
     """
     r2 = x * x + y * y + z * z
     cos, sin = narrow(1.0), narrow(0.0)
-    for m in range(np.uint32(grid.order + 1)):
-        c0, s0 = narrow(0.0), narrow(0.0)  # of the order below
-        c1, s1 = cos, sin
-        for n in range(m, np.uint32(grid.order + 1)):
-            store(out, (at + n * n + n - m) * LANES, s1)
-            store(out, (at + n * n + n + m) * LANES, c1)
-            up = grid.recurrence[n + 1, m, 0] * z
-            down = grid.recurrence[n + 1, m, 1] * r2
-            c0, c1 = c1, up * c1 - down * c0
-            s0, s1 = s1, up * s1 - down * s0
+    store(out, at * LANES, cos)
+    for n in range(1, grid.order + 1):
+        here = at + n * n + n  # the place of m = 0, in this order and in the two below
+        below = here - 2 * n
+        second = below - 2 * (n - 1)
+        factors = grid.recurrence[np.uint32(n)]
+        for m in range(n - 1):
+            up = factors[np.uint32(m), 0] * z
+            down = factors[np.uint32(m), 1] * r2
+            for k in (-m, m):
+                lowered = down * load(out, (second + k) * LANES)
+                store(out, (here + k) * LANES, up * load(out, (below + k) * LANES) - lowered)
+        up = factors[np.uint32(n - 1), 0] * z
+        store(out, (here - n + 1) * LANES, up * sin)
+        store(out, (here + n - 1) * LANES, up * cos)
         cos, sin = cos * x - sin * y, sin * x + cos * y
+        store(out, (here - n) * LANES, sin)
+        store(out, (here + n) * LANES, cos)
 
 
 @routine
@@ -176,10 +184,12 @@ def _sort_by_cell(grid: Grid, w: Workspace, batch: Sorted) -> None:
     for k in range(grid.cells):
         batch.starts[k + 1] = batch.starts[k] + w.filled[k]
     for i in range(size):
-        slot = np.uint64(batch.starts[w.cell[i]] + batch.slot[i])
-        batch.slot[i] = slot
-        for k in range(_MASS + 1):
-            batch.rows[np.uint64(k * size) + slot] = w.given[k, i]
+        batch.slot[i] += batch.starts[w.cell[i]]
+    for k in range(_MASS + 1):
+        row = batch.rows[k * size : (k + 1) * size]
+        given = w.given[k]
+        for i in range(size):
+            row[batch.slot[i]] = given[i]
 
 
 @routine
@@ -350,15 +360,19 @@ def _evaluate_field(grid: Grid, table: Array, w: Workspace, batch: Sorted) -> No
             x, y, z, t = _columns(batch, slot)
             _harmonics(grid, x, y, z, w.harmonics, 0)
             phi = by_x = by_y = by_z = (narrow(0.0), narrow(0.0), narrow(0.0))
+            # Two quadratics at a time are as many as the registers of AVX2 can hold.
             for k in range(lower):
                 harmonic = load(w.harmonics, k * LANES)
-                phi = _plus_term(phi, columns, k, harmonic)
                 by_x = _plus_term(by_x, columns, terms + k, harmonic)
                 by_y = _plus_term(by_y, columns, terms + lower + k, harmonic)
+            gx, gy = _at(t, by_x), _at(t, by_y)
+            for k in range(lower):
+                harmonic = load(w.harmonics, k * LANES)
                 by_z = _plus_term(by_z, columns, terms + 2 * lower + k, harmonic)
+                phi = _plus_term(phi, columns, k, harmonic)
             for k in range(lower, terms):
                 phi = _plus_term(phi, columns, k, load(w.harmonics, k * LANES))
-            gx, gy, gz = _at(t, by_x), _at(t, by_y), _at(t, by_z)
+            gz = _at(t, by_z)
             # Both t and x/s change with s, which adds a part along the radius.
             outward = grid.rate * (phi[1] + 2.0 * t * phi[2]) - (x * gx + y * gy + z * gz)
             rows = (gx + outward * x, gy + outward * y, gz + outward * z, _at(t, phi))

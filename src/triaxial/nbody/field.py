@@ -177,7 +177,7 @@ class Expansion:
             rate=1 / _CELL,
             cells=cells,
             order=order,
-            recurrence=np.ascontiguousarray(_recurrence(order + 1), np.float32),
+            recurrence=np.ascontiguousarray(_recurrence(order), np.float32),
         )
         self._bands = _cholesky_bands(self.grid)
         self._source, self._factor = _table_recipe(order)
