@@ -271,7 +271,7 @@ class Galaxy:
         return Trial(
             light=self.light,
             data=self._data.turned(fitting.position_angle),
-            fitted=self._data.fitted(attempt.library, attempt.solution),
+            fitted=self._data.fitted(attempt.solution),
             view=fitting.view,
             mass_to_light=ratio,
             mass_to_light_error=ratio * outcome.relative_error,

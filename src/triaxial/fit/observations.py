@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from triaxial.fit import design, weights
-from triaxial.fit.library import Library
 from triaxial.fit.light import MGE
 from triaxial.measured.kinematics import Kinematics, turned_together
 from triaxial.observe import hermite
@@ -84,10 +83,10 @@ class Observations:
         period = _PERIOD_IN_SIGMAS * widest + 2 * fastest
         return hermite.frequencies(period, narrowest, _MOST_FREQUENCIES)
 
-    def fitted(self, library: Library, solution: weights.Solution) -> list[Array]:
+    def fitted(self, solution: weights.Solution) -> list[Array]:
         """Return the model's counterpart of each instrument's values, with NaN in masked bins."""
-        spectra = library.spectra.of(solution.x)
-        in_good_bins = design.observed(library.spectra.k / solution.speed, spectra, self.errors)
+        terms = solution.library.spectra
+        in_good_bins = design.observed(terms.k / solution.speed, terms.of(solution.x), self.errors)
         ends = np.cumsum([data.good.sum() for data in self.kinematics])
         fitted = []
         for data, part in zip(self.kinematics, np.split(in_good_bins, ends[:-1]), strict=True):

@@ -168,16 +168,17 @@ def _span(flags: Array) -> slice:
 
 def _of_rotating_terms(k: Array, on_sky: Array, to_bins: Array) -> Spectra:
     """Drop the imaginary spectra that are negligible in the bins."""
+    # These give the same sums of squares as the two maps do, with no more rows than there are nodes.
+    for_real, for_imaginary = np.linalg.qr(to_bins, mode="r")
 
-    def size(part: Array, to_bins: Array) -> Array:
+    def size(part: Array, same_sums: Array) -> Array:
         """Return each term's root sum of squares, over the bins and the frequencies."""
-        same_sums = np.linalg.qr(to_bins, mode="r")  # with no more rows than there are nodes
         in_bins = (same_sums @ part.reshape(len(part), -1)).reshape(-1, *part.shape[1:])
         return np.sqrt(np.einsum("bnk,bnk->n", in_bins, in_bins))
 
     real = np.ascontiguousarray(on_sky[:, 0])
-    of_tubes = np.array([size(on_sky[:, part], to_bins[1]) for part in range(1, _PARTS)])
-    rotating = of_tubes > _FEWEST_TUBES * size(real, to_bins[0])
+    of_tubes = np.array([size(on_sky[:, part], for_imaginary) for part in range(1, _PARTS)])
+    rotating = of_tubes > _FEWEST_TUBES * size(real, for_real)
     both_families = on_sky[:, 1:].reshape(len(on_sky), -1, len(k))
     imaginary = both_families.take(np.flatnonzero(rotating), axis=1)
     return Spectra(k, rotating, real, imaginary, to_bins)

@@ -39,7 +39,7 @@ _TO_BOUNDARY = 0.995
 #: No product starts below this share of their typical size, so that the start is well inside the bounds.
 _EVENNESS = 0.1
 #: Keeps the multipliers positive if the start is the minimum itself.
-_LEAST_PRODUCT = 1e-16
+_POSITIVE_FLOOR = 1e-16
 #: No step aims below this share of the gap asked for, which would only make the matrix ill-conditioned.
 _LEAST_GAP = 0.1
 #: The gap is trusted once the error in N x - b = Bᵀz is down to this share of its first size.
@@ -184,7 +184,7 @@ def _first_point(gradient: Array, x: Array, bounds: sparse.csr_array) -> Point:
     """Give `x` multipliers that are positive, and that roughly balance the `gradient` there."""
     w = bounds @ x
     balancing = bounds @ gradient / abs(bounds).sum(axis=0).max()
-    least_product = _EVENNESS * float(np.mean(abs(balancing) * w)) + _LEAST_PRODUCT
+    least_product = _EVENNESS * float(np.mean(abs(balancing) * w)) + _POSITIVE_FLOOR
     return Point(x, w, np.maximum(balancing, 0) + least_product / w)
 
 
