@@ -14,12 +14,12 @@ from pathlib import Path
 
 import numpy as np
 from measure import row, seconds
+from mock_galaxies import MOCKS, PSF, mock
 from scipy.interpolate import NearestNDInterpolator
 
 import triaxial as tx
+from triaxial.study.galaxies.mocks import true_arguments
 
-MOCKS = Path(__file__).resolve().parents[1] / "mocks"
-PSF = 0.637
 SIDE, SPAXEL = 123, 0.25  # of the field with many bins
 POSTERIOR = """
 galaxies:
@@ -36,21 +36,10 @@ galaxies:
 """
 
 
-def _mock(name: str, file: str = "kinematics.txt") -> tuple[tx.Galaxy, dict[str, float]]:
-    """Return a mock galaxy and its true view."""
-    folder = MOCKS / name
-    data = tx.read_kinematics(folder / file, folder / "aperture.dat", folder / "bins.dat", psf=PSF)
-    truth = json.loads((folder / "truth.json").read_text())
-    view = {angle: np.radians(truth[f"{angle}_deg"]) for angle in ("theta", "phi", "psi")}
-    if truth["p"] == 1:
-        view = {"inclination": view["theta"]}
-    return tx.Galaxy(tx.read_mge(folder / "mge.txt"), data, "20 Mpc"), view
-
-
 def _trials(name: str) -> tuple[Callable[[], object], Callable[[], object]]:
     """Return a trial that chooses its smoothing and its knots, and one that is given them."""
-    galaxy, view = _mock(name)
-    alone = partial(galaxy.fit, **view)
+    galaxy, truth = mock(name)
+    alone = partial(galaxy.fit, **true_arguments(galaxy, truth))
     first = alone()
     shared = {key: getattr(first, key) for key in ("smoothing", "extra_knots", "mass_factor")}
     return alone, partial(alone, **shared)
@@ -73,7 +62,8 @@ def _trial_and_match() -> list[float]:
 
 def _many_bins() -> list[float]:
     """Return the seconds to read a table of spaxels and to fit it, and the peak memory in GB."""
-    galaxy, view = _mock("triaxial", "exact.txt")
+    galaxy, truth = mock("triaxial", "exact.txt")
+    view = true_arguments(galaxy, truth)
     (data,) = galaxy.kinematics
     along = SPAXEL * (np.arange(SIDE) - SIDE // 2)
     xy = np.reshape(np.meshgrid(along, along), (2, -1)).T

@@ -4,17 +4,16 @@ Usage: python benchmarks/intervals.py [NAME:DRAW ...]. Each fit takes from 5 to 
 Draw 0 is the mock's own noise. Tables of trials are kept in results/intervals/, and are used again.
 """
 
-import json
 import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
+from mock_galaxies import mock
 
 import triaxial as tx
 from triaxial.io import netcdf
 
-MOCKS = Path(__file__).resolve().parents[1] / "mocks"
 KEPT = Path("results/intervals")
 FITS = (
     *(f"{name}:{draw}" for draw in range(4) for name in ("triaxial", "tangential_core")),
@@ -24,15 +23,15 @@ FITS = (
 JUDGED = ("mass_to_light", "p", "q")
 
 
-def noisy_galaxy(name: str, draw: int) -> tx.Galaxy:
-    """Return a mock with one draw of its noise."""
-    folder = MOCKS / name
-    files = ["exact.txt" if draw else "kinematics.txt", "aperture.dat", "bins.dat"]
-    data = tx.read_kinematics(*(folder / file for file in files), psf=0.637)
-    if draw:
-        noise = np.random.default_rng([draw, *name.encode()]).normal(0, data.errors)
-        data = tx.Kinematics(data.instrument, data.values + noise, data.errors)
-    return tx.Galaxy(tx.read_mge(folder / "mge.txt"), data, "20 Mpc")
+def noisy_mock(name: str, draw: int) -> tuple[tx.Galaxy, dict]:
+    """Return a mock with one draw of its noise, and its truth."""
+    if not draw:
+        return mock(name)
+    exact, truth = mock(name, "exact.txt")
+    (data,) = exact.kinematics
+    noise = np.random.default_rng([draw, *name.encode()]).normal(0, data.errors)
+    noisy = tx.Kinematics(data.instrument, data.values + noise, data.errors)
+    return tx.Galaxy(exact.light, noisy, "20 Mpc"), truth
 
 
 def search_of(galaxy: tx.Galaxy, truth: dict) -> tx.Search:
@@ -46,8 +45,8 @@ def search_of(galaxy: tx.Galaxy, truth: dict) -> tx.Search:
 def report(fit: str) -> None:
     """Print the 95% intervals of one fit, at the default temperature and at 1. A * marks a miss."""
     name, draw = fit.split(":")
-    truth = json.loads((MOCKS / name / "truth.json").read_text())
-    search = search_of(noisy_galaxy(name, int(draw)), truth)
+    galaxy, truth = noisy_mock(name, int(draw))
+    search = search_of(galaxy, truth)
     file = KEPT / f"{name}_{draw}.nc"
     if not file.exists():
         netcdf.write(search.run(), file)

@@ -33,7 +33,7 @@ _ROUNDER_VIEWS = 32
 _HOLES = np.array([0, 0.25, 0.5, 0.71, 1, 1.41, 2])
 
 
-def _true_arguments(galaxy: Galaxy, truth: dict[str, Any]) -> dict[str, Any]:
+def true_arguments(galaxy: Galaxy, truth: dict[str, Any]) -> dict[str, Any]:
     """Return the view, the hole and the halo of a mock."""
     arguments = {"black_hole": truth.get("black_hole") or 0.0}
     if truth.get("nfw_mass"):
@@ -76,7 +76,7 @@ def fit(mock: dict[str, Any]) -> xr.Dataset:
     """Fit one mock, and compare it with its truth."""
     truth = json.loads(Path(mock["truth"]["file"]).read_text(encoding="utf-8"))
     galaxy = open_galaxy(mock)
-    arguments = _true_arguments(galaxy, truth)
+    arguments = true_arguments(galaxy, truth)
     trial = galaxy.fit(**arguments)
     edges = np.array(truth["shell_edges_arcsec"])
     middles = 0.5 * (edges[1:] + edges[:-1])[_SHELLS]
