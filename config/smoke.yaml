@@ -16,6 +16,7 @@ models:
     products: [figures, crosscheck, equilibrium]
 
 relaxation: {l_max: 4, accuracy: 0.5, tolerance: 5.0e-3, max_iterations: 30}
+matching: {resolution: 0.7, accuracy: 0.75}
 maps: {accuracy: 0.5, radii: 16, angles: 7}
 view: {pixels: 32, accuracy: 0.5}
 crosscheck: {radii: [1, 20], accuracy: 0.25, periods: 4, orbits: 4}

@@ -14,6 +14,8 @@ class Workspace:
     def __init__(self, folder, package=None):
         self.folder, self.python = folder, sys.executable
         self.environment = os.environ | {"PYTHONPATH": str(package or folder / "src")}
+        # Otherwise each of some hundreds of processes would compile our sources again.
+        self.environment.pop("PYTHONDONTWRITEBYTECODE", None)
 
     @classmethod
     def copy(cls, folder):
