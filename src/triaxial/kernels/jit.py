@@ -39,7 +39,7 @@ class _Notice(event.Listener):
         if ours and not self.given:
             self.given = True
             progress.say(
-                "triaxial is compiling its kernels. Each kind of work takes about 10 s longer the "
+                "triaxial is compiling its kernels. Each kind of work pauses for 10 to 30 s the "
                 "first time, and is then cached."
             )
 

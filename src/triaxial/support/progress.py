@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 #: A task shows its progress after so many seconds.
@@ -17,7 +18,9 @@ _USUAL_TERMINAL = {"ncols": 80, "nrows": 24}
 
 
 def is_watched() -> bool:
-    """Tell whether the output goes to a terminal or a notebook."""
+    """Tell whether the output goes to a terminal or a notebook, and progress is not switched off."""
+    if os.environ.get("TRIAXIAL_QUIET"):
+        return False
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
@@ -29,14 +32,29 @@ def say(message: str) -> None:
         tqdm.write(message, file=sys.stderr)
 
 
-def new_bar(**options: Any) -> Any:
-    """Return a tqdm bar. Some terminals give their size as 0, on which tqdm alone would draw nothing."""
+@cache
+def _bar_class() -> Any:
+    """Return tqdm's bar, but one that frees its lock if Ctrl-C comes while it is drawn.
+
+    Otherwise the other threads would wait for that lock for ever.
+    """
     from tqdm import tqdm
 
+    class Bar(tqdm):
+        def refresh(self, *_: Any, **__: Any) -> None:
+            if not self.disable:
+                with self.get_lock():
+                    self.display()
+
+    return Bar
+
+
+def new_bar(**options: Any) -> Any:
+    """Return a tqdm bar. Some terminals give their size as 0, on which tqdm alone would draw nothing."""
     with suppress(AttributeError, OSError, ValueError):  # if it is no terminal
         if 0 in os.get_terminal_size(sys.stderr.fileno()):
             options |= _USUAL_TERMINAL
-    return tqdm(**options)
+    return _bar_class()(**options)
 
 
 class _Task:
@@ -56,7 +74,9 @@ class _Task:
         elif time.monotonic() >= self._due:
             self._due = float("inf")  # so that no other thread makes one
             unit = " steps" if self._total is None else ""
-            self._bar = new_bar(desc=self._words, total=self._total, initial=self._done, unit=unit)
+            self._bar = new_bar(
+                desc=self._words, total=self._total, initial=self._done, unit=unit, miniters=0
+            )
 
     def close(self) -> None:
         if self._bar is not None:
@@ -89,10 +109,9 @@ def task(words: str, total: int | None = None) -> Iterator[Any]:
 
 
 def _tick(_: int) -> None:
-    """Count one step of an outer task that has no total of its own."""
+    """Count one step of an outer task that has no total of its own. Any other only shows the time."""
     for outer in _outermost[:1]:
-        if outer._total is None:
-            outer.advance(1)
+        outer.advance(1 if outer._total is None else 0)
 
 
 @contextmanager
