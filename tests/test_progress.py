@@ -2,11 +2,13 @@
 
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
 import pytest
 
+import triaxial as tx
 from triaxial.kernels import jit
 from triaxial.support import progress
 
@@ -60,3 +62,48 @@ def test_a_bar_is_drawn_on_a_terminal_of_no_size(monkeypatch):
         with progress.bar("relaxing", "iterations", progress=None):
             pass
         assert b"relaxing" in shown.read(1000)
+
+
+def test_ctrl_c_during_a_redraw_leaves_the_bar_free_for_other_threads(monkeypatch):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    with progress.new_bar(total=2) as bar:
+        with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+            patched.setattr(bar, "display", interrupt)
+            bar.refresh()
+
+        def is_free():
+            lock = bar.get_lock().th_lock
+            return lock.acquire(blocking=False) and lock.release() is None
+
+        with ThreadPoolExecutor(1) as other:
+            assert other.submit(is_free).result()
+
+
+def test_a_lone_orbit_shows_progress_along_its_times(watched, capsys):
+    times = np.linspace(-3, 40, 37)
+    path = tx.integrate_orbits(tx.Multipole.point_mass(1), [1, 0, 0, 0, 1, 0], times)
+    np.testing.assert_allclose(path[:, :2], np.c_[np.cos(times), np.sin(times)], atol=1e-6)
+    shown = capsys.readouterr().err
+    assert "following orbits" in shown
+    assert "37/37" in shown
+
+
+def test_the_bar_of_classified_orbits_ends_its_line(perfect, monkeypatch, capsys):
+    new_bar = progress.new_bar
+    monkeypatch.setattr(
+        progress, "new_bar", lambda **given: new_bar(**given | {"delay": 1e-3, "mininterval": 0})
+    )
+    tx.classify_orbits(perfect, [1, 0, 0, 0, 0.4, 0.2], progress=True)
+    last_frame = capsys.readouterr().err.split("\r")[-1]
+    assert "1/1" in last_frame
+    assert last_frame.endswith("\n")
+
+
+def test_one_variable_switches_all_of_it_off(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    monkeypatch.delenv("TRIAXIAL_QUIET", raising=False)
+    assert progress.is_watched()
+    monkeypatch.setenv("TRIAXIAL_QUIET", "1")
+    assert not progress.is_watched()

@@ -121,7 +121,7 @@ def _measure_into(
             whole_array[rows[part]] = values
         bar.update(len(rows[part]))
 
-    bar.reset(total=len(rows))
+    bar.total = bar.n + len(rows)
     in_chunks(work, len(rows), 2 * LANES)
 
 

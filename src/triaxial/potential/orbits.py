@@ -14,6 +14,7 @@ from triaxial.kernels.orbits import integrate
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.potential.radial import NO_TABLE
+from triaxial.support import progress
 from triaxial.support.arrays import Array, as_rows, plain, within
 from triaxial.support.threads import in_chunks
 
@@ -31,6 +32,8 @@ _LOST = 0.1
 _ERROR_OVER_TOLERANCE = 100
 #: It also needs one over this, so that a tight tolerance does not bring warnings of harmless errors.
 _HARMLESS_ERROR = 1e-4
+#: `integrate_orbits` returns from its kernel so many times along the orbits, for progress and for Ctrl-C.
+_SPANS = 16
 #: The points whose energies are checked at a time, which bounds the working memory.
 _POINTS_PER_CHECK = 1000
 
@@ -79,15 +82,37 @@ def follow(
 
 
 def follow_all(
-    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float
+    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float, spans: int = 1
 ) -> Array:
-    """Do as `follow` does on all threads, and raise an error if any orbit fails."""
+    """Do as `follow` does on all threads, in so many `spans` of time. Raise an error if any orbit fails."""
     out = np.empty((len(stars), len(times), 6))
+    with progress.task("following orbits", len(times)) as count:
+        for span in filter(len, np.array_split(np.arange(len(times)), spans)):
+            _follow_span(potential, stars, units, times, tolerance, out, span)
+            count(len(span))
+    return out
+
+
+def _follow_span(
+    potential: Multipole,
+    stars: Array,
+    units: Array,
+    times: Array,
+    tolerance: float,
+    out: Array,
+    span: Array,
+) -> None:
+    """Fill a `span` of consecutive outputs of every orbit, from the output before it."""
+    first = span[0]
+    starts = out[:, first - 1] if first else stars
+    elapsed = times[span] - (times[first - 1] if first else 0.0)
     lost: list[int] = []
 
     def work(part: slice) -> None:
-        follow_into(potential, stars[part], units[part], times, tolerance, out[part])
-        failed = np.isnan(out[part].sum(axis=(1, 2)))
+        own = np.ascontiguousarray(starts[part])
+        firsts = first + len(times) * np.arange(len(own))
+        follow_into(potential, own, units[part], elapsed, tolerance, out[part], firsts)
+        failed = np.isnan(out[part, span[-1]].sum(axis=1))
         lost.extend(part.start + np.flatnonzero(failed))
 
     in_chunks(work, len(stars), size=16 * LANES)
@@ -96,7 +121,6 @@ def follow_all(
             f"{len(lost)} orbits, the first being {min(lost)}, took too many steps between two "
             "outputs: ask for more output times or a looser tolerance"
         )
-    return out
 
 
 def follow_for(
@@ -152,7 +176,7 @@ def integrate_orbits(
         raise ValueError("times must be a 1-D array of finite numbers")
     tolerance = within(tolerance, "tolerance", 1e-14, 1e-3)
     units = np.broadcast_to(1.0, len(stars))
-    out = follow_all(potential, stars, units, outputs, tolerance)
+    out = follow_all(potential, stars, units, outputs, tolerance, _SPANS)
     allowed = min(max(_HARMLESS_ERROR, _ERROR_OVER_TOLERANCE * tolerance), _LOST)
     _check_energy(potential, stars, out, allowed)
     return out[0] if single else out
