@@ -110,6 +110,7 @@ def evolve(
     Parameters
     ----------
     particles : Particles, a pair (xv, mass), or quantities (positions, velocities, masses)
+        At least 100 of them.
     times : array
         Increasing times at which to measure the particles. They start at t = 0.
     l_max : int
