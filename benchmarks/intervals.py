@@ -1,6 +1,6 @@
 """Search mock galaxies with several draws of their noise, and tell which intervals hold the truth.
 
-Usage: python benchmarks/intervals.py [NAME:DRAW ...]. Each fit takes from 5 to 20 minutes of one core.
+Usage: python benchmarks/intervals.py [NAME:DRAW ...]. Each fit takes from 3 to 35 minutes of one core.
 Draw 0 is the mock's own noise. Tables of trials are kept in results/intervals/, and are used again.
 """
 
