@@ -54,6 +54,16 @@ def test_compiling_is_announced_once(watched, capsys):
         assert capsys.readouterr().err == ""
 
 
+def test_the_notice_lets_other_packages_compile_their_classes():
+    @numba.experimental.jitclass([("mass", numba.float64)])
+    class Body:
+        def __init__(self, mass):
+            self.mass = mass
+
+    with numba.core.event.install_listener("numba:compile", jit._Notice()):
+        assert Body(2.0).mass == 2
+
+
 def test_a_bar_is_drawn_on_a_terminal_of_no_size(monkeypatch):
     screen, terminal = os.openpty()
     assert tuple(os.get_terminal_size(terminal)) == (0, 0)

@@ -35,8 +35,9 @@ class _Notice(event.Listener):
     given = False
 
     def on_start(self, happening: event.Event) -> None:
-        ours = happening.data["dispatcher"].py_func.__module__.startswith("triaxial.")
-        if ours and not self.given:
+        # Other packages' functions come here too, and those that Numba makes may have no module.
+        module = getattr(happening.data["dispatcher"].py_func, "__module__", None) or ""
+        if module.startswith("triaxial.") and not self.given:
             self.given = True
             progress.say(
                 "triaxial is compiling its kernels. Each kind of work pauses for 10 to 30 s the "
