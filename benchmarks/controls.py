@@ -1,7 +1,7 @@
 """Controls of the live runs, on Hernquist spheres that galpy samples.
 
 An isotropic sphere must stay as it is. A very radial one must grow the same bar as in a tree code,
-for which this script needs `pip install pytreegrav`. Together they take a few minutes.
+for which this script needs `pip install pytreegrav`. Together they take about a quarter of an hour.
 """
 
 import numpy as np
