@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import triaxial as tx
 from triaxial.fit import design
-from triaxial.matching import solver
+from triaxial.matching import cholesky, solver
 
 SIZE = 300  # more than one thread's share of the columns
 
@@ -48,9 +48,33 @@ def test_the_minimum_is_within_the_gap_of_scipys(restarted):
         assert 0 < (np.sum((matrix @ x - goal) ** 2) - least**2) / 2 < gap
 
 
+@pytest.mark.parametrize(
+    ("condition", "scale", "in_single"),
+    [
+        (1e3, 1, True),
+        (1e3, 1e50, False),
+        (1e3, 1e-50, False),
+        (1e7, 1, False),  # single precision gives a factor, but a poor one
+        (1e11, 1, False),
+    ],
+)
+def test_single_precision_is_kept_only_where_it_is_accurate(condition, scale, in_single):
+    rng = np.random.default_rng(3)
+    axes, _ = np.linalg.qr(rng.normal(size=(SIZE, SIZE)))
+    eigenvalues = scale * np.geomspace(1, condition, SIZE)
+    addition = scale / 2 * sparse.eye_array(SIZE, format="coo")
+    equations = cholesky.Cholesky((axes * eigenvalues) @ axes.T - addition)
+    equations.factorise(addition)
+    right = rng.normal(size=SIZE)
+    exact = axes @ (right @ axes / eigenvalues)
+    x = equations.solve(right)
+    assert np.linalg.norm(x - exact) < 1e-3 * np.linalg.norm(exact)
+    assert np.array_equal(x, np.float32(np.clip(x, -1e38, 1e38))) == in_single
+
+
 def test_a_trial_and_a_match_keep_every_blas_on_one_thread(monkeypatch):
     seen = []
-    factorise = solver.cho_factor
+    factorise = cholesky.cho_factor
 
     def blas_threads():
         return {found["num_threads"] for found in threadpool_info() if found["user_api"] == "blas"}
@@ -59,7 +83,7 @@ def test_a_trial_and_a_match_keep_every_blas_on_one_thread(monkeypatch):
         seen.append(blas_threads())
         return factorise(*arguments, **options)
 
-    monkeypatch.setattr(solver, "cho_factor", watched)
+    monkeypatch.setattr(cholesky, "cho_factor", watched)
     galaxy, truth = mock("oblate")
     with threadpool_limits(2):
         assert blas_threads() == {2}

@@ -22,9 +22,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.blas import dsymv
 
+from triaxial.matching.cholesky import Cholesky
 from triaxial.support.arrays import Array
 from triaxial.support.threads import in_chunks
 
@@ -153,7 +153,7 @@ class _Newton:
         self._normal = normal
         self._right = right
         self._bounds = bounds
-        self._matrix = np.empty_like(normal)  # large, so every factorisation reuses it
+        self._equations = Cholesky(normal)
 
     def gradient(self, x: Array) -> Array:
         """Return N x - b."""
@@ -165,16 +165,13 @@ class _Newton:
 
     def factorise(self, point: Point) -> None:
         """Factorise N + Bᵀ (z/w) B, for steps from this `point`."""
-        barrier = self.barrier(point)
-        self._matrix[...] = self._normal
-        self._matrix[barrier.coords] += barrier.data
-        self._factor = cho_factor(self._matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        self._equations.factorise(self.barrier(point))
         self._point = point
         self._gradient = self.gradient(point.x)
 
     def step(self, aim: Array) -> Point:
         """Return the step after which, to first order, the products are `aim` times the present w."""
-        dx = cho_solve(self._factor, self._bounds.T @ aim - self._gradient, check_finite=False)
+        dx = self._equations.solve(self._bounds.T @ aim - self._gradient)
         dw = self._bounds @ dx
         dz = aim - self._point.z * (1 + dw / self._point.w)
         return Point(dx, dw, dz)
