@@ -157,7 +157,7 @@ def relax(
     scale_radius : float, optional
         The model's r₀, which sizes its maps and its twist; by default the smallest of the DFs'.
     progress : bool, optional
-        Show a progress bar; by default, on a terminal.
+        Show a progress bar; by default, on a terminal or in a notebook.
     checkpoint : path, optional
         A file that is updated after each iteration, and from which an interrupted run resumes.
     foci : {"blended", "paper", "shape"}
