@@ -82,37 +82,15 @@ def follow(
 
 
 def follow_all(
-    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float, spans: int = 1
-) -> Array:
-    """Do as `follow` does on all threads, in so many `spans` of time. Raise an error if any orbit fails."""
-    out = np.empty((len(stars), len(times), 6))
-    with progress.task("following orbits", len(times)) as count:
-        for span in filter(len, np.array_split(np.arange(len(times)), spans)):
-            _follow_span(potential, stars, units, times, tolerance, out, span)
-            count(len(span))
-    return out
-
-
-def _follow_span(
-    potential: Multipole,
-    stars: Array,
-    units: Array,
-    times: Array,
-    tolerance: float,
-    out: Array,
-    span: Array,
+    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float, out: Array
 ) -> None:
-    """Fill a `span` of consecutive outputs of every orbit, from the output before it."""
-    first = span[0]
-    starts = out[:, first - 1] if first else stars
-    elapsed = times[span] - (times[first - 1] if first else 0.0)
+    """Do as `follow` does on all threads, and fill `out`. Raise an error if any orbit fails."""
     lost: list[int] = []
 
     def work(part: slice) -> None:
-        own = np.ascontiguousarray(starts[part])
-        firsts = first + len(times) * np.arange(len(own))
-        follow_into(potential, own, units[part], elapsed, tolerance, out[part], firsts)
-        failed = np.isnan(out[part, span[-1]].sum(axis=1))
+        own = np.ascontiguousarray(stars[part])
+        out[part] = follow(potential, own, units[part], times, tolerance)
+        failed = np.isnan(out[part, -1].sum(axis=1))
         lost.extend(part.start + np.flatnonzero(failed))
 
     in_chunks(work, len(stars), size=16 * LANES)
@@ -121,6 +99,20 @@ def _follow_span(
             f"{len(lost)} orbits, the first being {min(lost)}, took too many steps between two "
             "outputs: ask for more output times or a looser tolerance"
         )
+
+
+def _follow_in_spans(potential: Multipole, stars: Array, times: Array, tolerance: float) -> Array:
+    """Return the orbits. Each span of time starts from the last outputs of the one before."""
+    out = np.empty((len(stars), len(times), 6))
+    units = np.broadcast_to(1.0, len(stars))
+    now = 0.0
+    with progress.task("following orbits", len(times)) as count:
+        for places in filter(len, np.array_split(np.arange(len(times)), _SPANS)):
+            span = slice(places[0], places[-1] + 1)
+            follow_all(potential, stars, units, times[span] - now, tolerance, out[:, span])
+            stars, now = out[:, places[-1]], times[places[-1]]
+            count(len(places))
+    return out
 
 
 def follow_for(
@@ -175,8 +167,7 @@ def integrate_orbits(
     if outputs.ndim != 1 or not np.isfinite(outputs).all():
         raise ValueError("times must be a 1-D array of finite numbers")
     tolerance = within(tolerance, "tolerance", 1e-14, 1e-3)
-    units = np.broadcast_to(1.0, len(stars))
-    out = follow_all(potential, stars, units, outputs, tolerance, _SPANS)
+    out = _follow_in_spans(potential, stars, outputs, tolerance)
     allowed = min(max(_HARMLESS_ERROR, _ERROR_OVER_TOLERANCE * tolerance), _LOST)
     _check_energy(potential, stars, out, allowed)
     return out[0] if single else out
