@@ -209,7 +209,7 @@ def error_against_cost(cusp: tx.Multipole) -> None:
         ("perfect ellipsoid", perfect, "C1"),
     ):
         model = tx.Model(WEH, tx.StaeckelFudge(potential))
-        cost = [seconds(partial(model.density, x, a), repeats=2) / len(x) * 1e3 for a in settings]
+        cost = [seconds(partial(model.density, x, a), repeats=5) / len(x) * 1e3 for a in settings]
         errors = abs(np.array([model.density(x, a) for a in settings]) / model.density(x, 8) - 1)
         ax.plot(cost, errors.max(axis=1), "^--", color=colour, label=f"{name}, worst")
         ax.plot(cost, np.median(errors, axis=1), "o-", color=colour, label=f"{name}, median")
