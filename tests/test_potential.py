@@ -150,6 +150,32 @@ def test_an_orbit_does_not_depend_on_the_others_of_its_batch(flattened):
     assert np.array_equal(tx.integrate_orbits(flattened, stars, times), alone)
 
 
+def test_orbits_do_not_depend_on_the_order_of_their_times():
+    e, anomaly = 0.6, np.random.default_rng(0).uniform(-30, 30, 2000)
+    anomaly[:3] = 0, 7, 7
+    times = anomaly - e * np.sin(anomaly)  # Kepler's equation
+    path = tx.integrate_orbits(tx.Multipole.point_mass(1), [1 - e, 0, 0, 0, 2, 0], times)
+    assert_allclose(path[:, :2], np.c_[np.cos(anomaly) - e, 0.8 * np.sin(anomaly)], atol=1e-5)
+
+
+def test_an_orbit_that_is_lost_in_the_past_keeps_its_future():
+    sun, star = tx.Multipole.point_mass(1), [1, 0, 0, 1.2, 0, 0]
+    with pytest.warns(tx.ConvergenceWarning, match="did not conserve energy"):
+        path = tx.integrate_orbits(sun, star, [-2, 0, 0.5, 1])
+    assert np.isnan(path[0]).all()
+    assert np.array_equal(path[1:], tx.integrate_orbits(sun, star, [0, 0.5, 1]))
+
+
+@pytest.mark.filterwarnings("ignore::triaxial.ConvergenceWarning")
+@pytest.mark.parametrize("r", [1e-15, 1e14])
+def test_orbits_beyond_the_table_warn_and_a_scale_mends_them(r):
+    star, half_period = [r, 0, 0, 0, r**-0.5, 0], np.pi * r**1.5
+    with pytest.warns(tx.ResolutionWarning, match="force is tabulated"):
+        tx.integrate_orbits(tx.Multipole.point_mass(1), star, half_period / 100)
+    end = tx.integrate_orbits(tx.Multipole.point_mass(1, scale=r), star, half_period)
+    assert_allclose(end[0, :3] / r, [-1, 0, 0], atol=1e-6)
+
+
 def test_orbits_pass_through_the_centre_of_a_cusp(flattened):
     for start in ([1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0.5, 0], [0, 0, 0, 0, 0, 0]):
         orbit = tx.integrate_orbits(flattened, start, np.linspace(0, 30, 7))

@@ -52,7 +52,7 @@ from .observe.isophotes import fit_isophotes as fit_isophotes
 from .observe.lines import line_profiles as line_profiles
 from .observe.projection import project as project
 from .potential.multipole import Multipole as Multipole
-from .potential.orbits import integrate_orbits as integrate_orbits
+from .potential.trajectories import integrate_orbits as integrate_orbits
 from .relaxation.bars import bar_growth as bar_growth
 from .relaxation.iteration import relax as relax
 from .units import Units as Units

@@ -93,8 +93,7 @@ def _orbits(potential: Multipole, reach: Array) -> Array:
     speed = np.sqrt(2 * np.maximum(energies - potential(x), 0))
     stars = np.hstack([x, speed[:, None] * np.tile(heading, (len(reach), 1))])
     times = np.linspace(0, _PERIODS, _SAMPLES)
-    followed = np.empty((len(stars), _SAMPLES, 6))
-    follow_all(potential, stars, circular_period(potential, energies), times, _TOLERANCE, followed)
+    followed = follow_all(potential, stars, circular_period(potential, energies), times, _TOLERANCE)
     return followed.reshape(len(reach), _ORBITS, _SAMPLES, 6)
 
 

@@ -1,21 +1,18 @@
 """Orbits in a multipole potential, by the eighth-order Runge-Kutta method DOP853.
 
-`integrate_orbits` is for users, and checks its arguments and its results. The functions named
-`follow` serve the rest of the library. In those each star has its own unit of time, such as its period.
+These functions serve the rest of the library, and check little. Each star has its own unit of time,
+such as its period. The call for users is in `trajectories`.
 """
 
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from triaxial.errors import ConvergenceWarning, warn
 from triaxial.kernels.orbits import integrate
 from triaxial.kernels.simd import LANES
-from triaxial.potential.multipole import Multipole, as_multipole
+from triaxial.potential.multipole import Multipole
 from triaxial.potential.radial import NO_TABLE
-from triaxial.support import progress
-from triaxial.support.arrays import Array, as_rows, plain, within
+from triaxial.support.arrays import Array
 from triaxial.support.threads import in_chunks
 
 #: `follow_for` stops a star after so many periods. More would mix it better, and take longer.
@@ -26,16 +23,8 @@ _MIXING_TOLERANCE = 1e-7
 _MIXING_ENERGY_ERROR = 0.01
 #: From this tolerance up, single precision is enough for the force.
 _ROUGH = 2e-7
-#: The relative error of its energy at which an orbit means nothing.
-_LOST = 0.1
-#: A warning needs an error of the energy over this many times the tolerance, which is for one step.
-_ERROR_OVER_TOLERANCE = 100
-#: It also needs one over this, so that a tight tolerance does not bring warnings of harmless errors.
-_HARMLESS_ERROR = 1e-4
-#: `integrate_orbits` returns from its kernel so many times along the orbits, for progress and for Ctrl-C.
-_SPANS = 16
-#: The points whose energies are checked at a time, which bounds the working memory.
-_POINTS_PER_CHECK = 1000
+#: The stars that a thread takes at a time.
+STARS_AT_ONCE = 16 * LANES
 
 
 @cache
@@ -82,37 +71,27 @@ def follow(
 
 
 def follow_all(
-    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float, out: Array
-) -> None:
-    """Do as `follow` does on all threads, and fill `out`. Raise an error if any orbit fails."""
-    lost: list[int] = []
+    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float
+) -> Array:
+    """Do as `follow` does on all threads. Raise an error if any orbit fails."""
+    out = np.empty((len(stars), len(times), 6))
 
     def work(part: slice) -> None:
-        own = np.ascontiguousarray(stars[part])
-        out[part] = follow(potential, own, units[part], times, tolerance)
-        failed = np.isnan(out[part, -1].sum(axis=1))
-        lost.extend(part.start + np.flatnonzero(failed))
+        out[part] = follow(potential, stars[part], units[part], times, tolerance)
 
-    in_chunks(work, len(stars), size=16 * LANES)
-    if lost:
+    in_chunks(work, len(stars), STARS_AT_ONCE)
+    require_followed(out[:, -1])
+    return out
+
+
+def require_followed(ends: Array) -> None:
+    """Raise an error if any of the `ends` (N, 6) of some orbits is NaN."""
+    lost = np.flatnonzero(np.isnan(ends[:, 0]))
+    if len(lost):
         raise RuntimeError(
-            f"{len(lost)} orbits, the first being {min(lost)}, took too many steps between two "
+            f"{len(lost)} orbits, the first being {lost[0]}, took too many steps between two "
             "outputs: ask for more output times or a looser tolerance"
         )
-
-
-def _follow_in_spans(potential: Multipole, stars: Array, times: Array, tolerance: float) -> Array:
-    """Return the orbits. Each span of time starts from the last outputs of the one before."""
-    out = np.empty((len(stars), len(times), 6))
-    units = np.broadcast_to(1.0, len(stars))
-    now = 0.0
-    with progress.task("following orbits", len(times)) as count:
-        for places in filter(len, np.array_split(np.arange(len(times)), _SPANS)):
-            span = slice(places[0], places[-1] + 1)
-            follow_all(potential, stars, units, times[span] - now, tolerance, out[:, span])
-            stars, now = out[:, places[-1]], times[places[-1]]
-            count(len(places))
-    return out
 
 
 def follow_for(
@@ -135,74 +114,6 @@ def follow_for(
     binding = potential.escape_energy - energy
     followed = abs(potential.energy(moved) - energy) < _MIXING_ENERGY_ERROR * binding
     return np.where(followed[:, None], moved, stars)
-
-
-def integrate_orbits(
-    potential: Multipole, xv: ArrayLike, times: ArrayLike, tolerance: float = 1e-10
-) -> Array:
-    """Integrate stars from t = 0, and return them at `times` with shape (N, T, 6).
-
-    Parameters
-    ----------
-    potential : potential
-    xv : array (N, 6)
-    times : array (T,)
-    tolerance : float
-        The relative error allowed in one step of the eighth-order Runge-Kutta method.
-
-    Warns
-    -----
-    ConvergenceWarning
-        If an orbit does not keep its energy, as when it falls straight onto a point mass. Once the
-        error passes 10%, the rest of that orbit is NaN.
-
-    Examples
-    --------
-    >>> tx.integrate_orbits(tx.Multipole.point_mass(1), [1, 0, 0, 0, 1, 0], np.pi)[0, 0].round(6).item()
-    -1.0
-    """
-    potential = as_multipole(potential)
-    stars, single = as_rows(xv, 6, "xv", finite=True)
-    outputs = np.array(plain(times, "times"), ndmin=1)
-    if outputs.ndim != 1 or not np.isfinite(outputs).all():
-        raise ValueError("times must be a 1-D array of finite numbers")
-    tolerance = within(tolerance, "tolerance", 1e-14, 1e-3)
-    out = _follow_in_spans(potential, stars, outputs, tolerance)
-    allowed = min(max(_HARMLESS_ERROR, _ERROR_OVER_TOLERANCE * tolerance), _LOST)
-    _check_energy(potential, stars, out, allowed)
-    return out[0] if single else out
-
-
-def _energy_errors(potential: Multipole, stars: Array, orbits: Array) -> Array:
-    """Return the change of energy (N, T) over the sum of the initial kinetic energy and |depth|."""
-    kinetic = 0.5 * np.sum(stars[:, 3:] ** 2, axis=1)
-    scale = kinetic - potential.depth(stars[:, :3])
-    energy = potential.energy(orbits.reshape(-1, 6)).reshape(len(orbits), -1)
-    return abs(energy - potential.energy(stars)[:, None]) / scale[:, None]
-
-
-def _check_energy(potential: Multipole, stars: Array, orbits: Array, allowed: float) -> None:
-    """Warn of orbits whose energy has changed, and blank those that are lost."""
-    if not orbits.size:
-        return
-    faulty: list[int] = []
-    worst = 0.0
-    stars_per_check = max(1, _POINTS_PER_CHECK // orbits.shape[1])
-    for first in range(0, len(stars), stars_per_check):
-        part = slice(first, first + stars_per_check)
-        errors = _energy_errors(potential, stars[part], orbits[part])
-        lost = np.logical_or.accumulate(errors > _LOST, axis=1)
-        orbits[part][lost] = np.nan
-        faulty += (first + np.flatnonzero(errors.max(axis=1) > allowed)).tolist()
-        worst = max(worst, errors.max())
-    if faulty:
-        warn(
-            f"{len(faulty)} orbits, the first being {faulty[0]}, did not conserve energy: its "
-            f"relative error reaches {worst:.1e}, and an orbit is NaN once that passes {_LOST:g}. "
-            "A star with no angular momentum cannot be followed through a point mass; for any "
-            "other, lower the tolerance",
-            ConvergenceWarning,
-        )
 
 
 def circular_period(potential: Multipole, energy: Array) -> Array:
