@@ -30,13 +30,15 @@ def test_only_the_outermost_slow_call_shows_progress(tracer, watched, capsys):
 
 def test_nothing_is_shown_if_it_is_declined_or_quick_or_unwatched(tracer, monkeypatch, capsys):
     tracer.finder(np.ones(6))  # so that it is compiled
+    many = np.ones((5000, 6))
     monkeypatch.setattr(progress, "_PATIENCE", 0.0)
-    tracer.finder(np.ones(6))
+    tracer.finder(many)
     monkeypatch.setattr(progress, "is_watched", lambda: True)
+    tracer.finder(np.ones(6))  # done in one step
     with progress.bar("relaxing", "iterations", progress=False):
-        tracer.finder(np.ones(6))
+        tracer.finder(many)
     monkeypatch.setattr(progress, "_PATIENCE", 1e6)
-    tracer.finder(np.ones(6))
+    tracer.finder(many)
     assert capsys.readouterr().err == ""
 
 
@@ -91,13 +93,14 @@ def test_ctrl_c_during_a_redraw_leaves_the_bar_free_for_other_threads(monkeypatc
             assert other.submit(is_free).result()
 
 
-def test_a_lone_orbit_shows_progress_along_its_times(watched, capsys):
-    times = np.linspace(-3, 40, 37)
+@pytest.mark.parametrize("times", [np.linspace(0, 40, 37), np.array([40.0])])
+def test_a_lone_orbit_shows_progress_along_its_times(times, watched, capsys):
     path = tx.integrate_orbits(tx.Multipole.point_mass(1), [1, 0, 0, 0, 1, 0], times)
     np.testing.assert_allclose(path[:, :2], np.c_[np.cos(times), np.sin(times)], atol=1e-6)
     shown = capsys.readouterr().err
     assert "following orbits" in shown
-    assert "37/37" in shown
+    assert "1/16" in shown
+    assert "16/16" in shown
 
 
 def test_the_bar_of_classified_orbits_ends_its_line(perfect, monkeypatch, capsys):
@@ -114,6 +117,8 @@ def test_the_bar_of_classified_orbits_ends_its_line(perfect, monkeypatch, capsys
 def test_one_variable_switches_all_of_it_off(monkeypatch):
     monkeypatch.setitem(sys.modules, "ipykernel", None)
     monkeypatch.delenv("TRIAXIAL_QUIET", raising=False)
+    assert progress.is_watched()
+    monkeypatch.setenv("TRIAXIAL_QUIET", "0")
     assert progress.is_watched()
     monkeypatch.setenv("TRIAXIAL_QUIET", "1")
     assert not progress.is_watched()

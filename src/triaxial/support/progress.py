@@ -19,7 +19,7 @@ _USUAL_TERMINAL = {"ncols": 80, "nrows": 24}
 
 def is_watched() -> bool:
     """Tell whether the output goes to a terminal or a notebook, and progress is not switched off."""
-    if os.environ.get("TRIAXIAL_QUIET"):
+    if os.environ.get("TRIAXIAL_QUIET", "").lower() not in ("", "0", "false", "no"):
         return False
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
@@ -71,7 +71,7 @@ class _Task:
         self._done += count
         if self._bar is not None:
             self._bar.update(count)
-        elif time.monotonic() >= self._due:
+        elif time.monotonic() >= self._due and self._done != self._total:
             self._due = float("inf")  # so that no other thread makes one
             unit = " steps" if self._total is None else ""
             self._bar = new_bar(
