@@ -74,7 +74,11 @@ class MassProfile:
                 fault = f"at small actions it goes as J^{-3 + fall:.2f}, and must be shallower"
             else:
                 fault = f"at large actions it goes as J^{-3 - fall:.2f}, and must be steeper"
-            raise ValueError(f"the distribution function has infinite mass: {fault} than J^-3")
+            raise ValueError(
+                f"the distribution function has infinite mass: {fault} than J^-3. That is judged ten "
+                "decades from √(G M r₀), so a tracer also fails if its mass differs from that of its "
+                "host by a factor of over 1e20"
+            )
         return float(self.mass[end] / fall)
 
     def quantile(self, share: float) -> float:
