@@ -180,18 +180,29 @@ def test_a_model_that_misses_the_light_is_not_converged(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("limit", "value", "message"),
-    [("weights._PASSES", 1, "a pass"), ("fitting._MOST_LIBRARIES", 1, "Give a first_guess")],
+    ("limit", "options", "message"),
+    [
+        ("weights._PASSES", {"first_guess": 4}, "a pass"),
+        ("fitting._MOST_LIBRARIES", {"first_guess": 4, "black_hole": 1e7}, "Give a first_guess"),
+        ("fitting._MOST_LIBRARIES", {"first_guess": 3}, "Give a first_guess near [45]"),
+    ],
 )
-def test_nor_is_one_whose_mass_did_not_settle(monkeypatch, limit, value, message):
+def test_nor_is_one_whose_mass_did_not_settle(monkeypatch, limit, options, message):
     galaxy, truth = mock("triaxial", r_max=8)
-    monkeypatch.setattr(f"triaxial.fit.{limit}", value)
-    options = {"black_hole": 1e7} if "LIBRARIES" in limit else {}
+    monkeypatch.setattr(f"triaxial.fit.{limit}", 1)
     with pytest.warns(tx.ConvergenceWarning, match=message):
-        trial = galaxy.fit(**true_view(truth), first_guess=4, **QUICK, **options)
+        trial = galaxy.fit(**true_view(truth), **QUICK, **options)
     assert trial.light_error < 0.05
     assert not trial.converged
     assert not trial.model.converged
+
+
+@pytest.mark.parametrize("first_guess", [0.05, 500])
+def test_a_wild_first_guess_finds_the_true_ratio(first_guess):
+    galaxy, truth = mock("oblate")
+    trial = galaxy.fit(**true_view(truth), first_guess=first_guess, **QUICK)
+    assert trial.converged
+    assert trial.mass_to_light == pytest.approx(truth["mass_to_light"], rel=0.04)
 
 
 def test_errors_that_are_too_small_do_not_dim_the_light():

@@ -128,15 +128,23 @@ class Fitting:
     def held(self, guess: Guess) -> Outcome:
         """Fit with the mass-to-light ratio held at the guess."""
         attempt = self._attempt(guess.ratio, guess.earlier, free=False)
-        return Outcome(attempt, attempt.solution.settled, relative_error=0.0)
+        return Outcome(attempt, _check_passes(attempt), relative_error=0.0)
 
     def scaled(self, guess: Guess) -> Outcome:
         """Fit, and scale all masses together."""
         ratio, _, earlier = guess
-        attempt = self._attempt(ratio, earlier, speed=earlier.speed if earlier else None)
-        if earlier is None and abs(np.log(attempt.scaling)) > np.log(_FURTHEST_SCALING):
-            attempt = self._attempt(ratio, attempt.solution, speed=attempt.solution.speed)
-        return Outcome(attempt, attempt.solution.settled, 2 * attempt.solution.speed_error)
+        for _ in range(_MOST_LIBRARIES):
+            expected = earlier.speed if earlier else self.masses.speed(ratio)
+            attempt = self._attempt(ratio, earlier, speed=expected)
+            earlier = attempt.solution
+            change = (earlier.speed / expected) ** 2
+            in_step = 1 / _FURTHEST_SCALING < change < _FURTHEST_SCALING
+            if in_step:
+                break
+        else:
+            _warn_still_off(change, ratio * attempt.scaling)
+        settled = in_step and _check_passes(attempt)
+        return Outcome(attempt, settled, 2 * attempt.solution.speed_error)
 
     def balanced(self, guess: Guess, leeway: float = 0.0) -> Outcome:
         """Find the mass-to-light ratio.
@@ -156,7 +164,7 @@ class Fitting:
 
         if abs(attempt.scaling - 1) < leeway:
             error = 2 * attempt.solution.speed_error
-            return Outcome(attempt, attempt.solution.settled, error, stellar_share)
+            return Outcome(attempt, _check_passes(attempt), error, stellar_share)
         settled = abs(attempt.scaling - 1) < tolerance
         if not settled:
             _warn_unsettled(attempt, stellar_share)
@@ -164,7 +172,7 @@ class Fitting:
         speed = self.masses.speed(attempt.ratio)
         solution = self._solve(attempt.library, speed, attempt.solution, free=False)
         exact = attempt._replace(solution=solution, scaling=1.0)
-        return Outcome(exact, settled and attempt.solution.settled, error, stellar_share)
+        return Outcome(exact, settled and _check_passes(attempt), error, stellar_share)
 
     def _attempt(
         self,
@@ -229,9 +237,22 @@ def _warn_unsettled(attempt: Attempt, stellar_share: float) -> None:
             TooHeavyWarning,
         )
     else:
+        _warn_still_off(attempt.scaling, attempt.ratio)
+
+
+def _warn_still_off(factor: float, ratio: float) -> None:
+    warn(
+        f"the masses were still off by {abs(factor - 1):.1%} in the last of {_MOST_LIBRARIES} "
+        f"potentials. Give a first_guess near {ratio:.3g}, or hold mass_to_light",
+        ConvergenceWarning,
+    )
+
+
+def _check_passes(last: Attempt) -> bool:
+    """Tell whether the passes of the `last` attempt settled, and warn if not. Earlier ones need not."""
+    if not last.solution.settled:
+        change = 2 * abs(last.solution.last_pass.minimum.x[-1])
         warn(
-            f"the masses were still off by {abs(attempt.scaling - 1):.1%} in the last of "
-            f"{_MOST_LIBRARIES} potentials. Give a first_guess near {attempt.ratio:.3g}, or hold "
-            "mass_to_light",
-            ConvergenceWarning,
+            f"the mass-to-light ratio was still changing by {change:.1%} a pass", ConvergenceWarning
         )
+    return last.solution.settled

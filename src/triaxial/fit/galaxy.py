@@ -144,7 +144,8 @@ class Galaxy:
             Use more knots in radius. By default they are used if f(J) cannot otherwise follow the
             light. Hold this and the smoothing fixed to compare trials.
         first_guess : float, optional
-            The mass-to-light ratio to start from; by default that of an isotropic sphere.
+            The mass-to-light ratio to start from; by default that of an isotropic sphere. A guess
+            whose whole mass is off from that sphere's by over four times is drawn in to that factor.
         mass_factor : float
             A factor on that sphere's whole mass. An earlier trial's `mass_factor` saves time, even if
             its halo was another.
@@ -187,7 +188,7 @@ class Galaxy:
         if mass_to_light is not None:
             ratio = positive(mass_to_light, "mass_to_light")
         elif first_guess is not None:
-            ratio = positive(first_guess, "first_guess")
+            ratio = isotropic.within_reach(positive(first_guess, "first_guess"))
         else:
             plausibility.require_possible_mass_to_light(isotropic.whole)
         fitting, extra_knots = fitting.with_enough_knots(ratio, extra_knots)

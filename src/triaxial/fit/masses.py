@@ -21,6 +21,9 @@ from triaxial.units import G_KPC
 _LEAST_STELLAR_SHARE = 0.05
 #: The order of the multipole expansion that serves for stars whose c/a is above each of these.
 _ORDERS = {0.5: 8, 0.35: 12, 0.28: 16, 0.2: 24}
+#: A fit starts within this factor of an isotropic sphere's mass. From much further the first line
+#: profiles are too unlike the data to lead anywhere.
+_FURTHEST_START = 4.0
 
 
 class Isotropic(NamedTuple):
@@ -33,6 +36,11 @@ class Isotropic(NamedTuple):
         """Return the stars' ratio and their share of the mass, if the whole is larger by a `factor`."""
         share = max(1 - self.fixed / (factor * self.whole), _LEAST_STELLAR_SHARE)
         return share * factor * self.whole, share
+
+    def within_reach(self, ratio: float) -> float:
+        """Return the stars' ratio that is nearest to this one, of those from which a fit can start."""
+        least = self.whole / _FURTHEST_START - self.fixed
+        return min(max(ratio, least), _FURTHEST_START * self.whole)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,6 @@ import numpy as np
 from scipy import sparse
 
 from triaxial.df.spline import SplineDF
-from triaxial.errors import ConvergenceWarning, warn
 from triaxial.fit import design, scoring
 from triaxial.fit.library import Library, LightResponse
 from triaxial.matching import basis, solver
@@ -36,7 +35,7 @@ _TAIL_LOOSENING = 0.1
 #: Where no datum sees an odd weight, this slight pull leaves it at zero.
 _ODD_PULL = 1e-3
 
-#: The most passes that are solved only roughly, and that are made before a warning.
+#: The most passes that are solved only roughly, and that are made in all.
 _ROUGH_PASSES, _PASSES = 3, 14
 #: χ² is minimised to these multiples of its own scatter, √(2N). Only a pass that may be the last needs
 #: the finest. The others only find the profiles about which the next one is made linear.
@@ -153,12 +152,6 @@ def solve(
         if settled:
             break
         smoothing = smoothing if chooser is None else chooser.smoothing
-
-    if not settled:
-        warn(
-            f"the mass-to-light ratio was still changing by {2 * abs(step):.1%} a pass",
-            ConvergenceWarning,
-        )
     return Solution(unknowns[:-1], float(speed), settled, free_speed, library, solved, restart)
 
 
