@@ -1,6 +1,6 @@
 # NGC 5813, a slow rotator with a decoupled core:
 #     make galaxies CONFIG=config/ngc5813.yaml
-# It uses all its rounds, which takes over an hour on two cores.
+# It takes about half an hour on two cores, and over an hour on slow ones if it uses all its rounds.
 #
 # The data are not ours to pass on. Put them in data/NGC5813/, as DYNAMITE's files. This file
 # expects the conversion in the repository KiraTuring/galactic_dynamics, at commit 3e15d85.
