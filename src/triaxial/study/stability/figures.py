@@ -66,7 +66,9 @@ def weak_bar(response: str, live: str, title: str) -> Figure:
     for ax in (left, right):
         ax.axhline(0, color="0.5", lw=0.8)
         ax.set(ylabel=r"$\langle (x^2 - y^2) / r^2 \rangle$")
-        ax.legend()
+    left.legend()
+    right.margins(y=0.15)  # room for the legend below the curves
+    right.legend(loc="lower center", ncols=len(SHARES), columnspacing=1)
     return figure
 
 
