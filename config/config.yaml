@@ -103,7 +103,7 @@ stability:
     outputs: 81
     d1: [0.05, 0.1, 0.16]
     bar: 0.1
-    core: 0.07         # 0.18 inflates the noise by half or more
+    core: 0.07         # 0.18 inflates the noise by a third
     step: 0.12
   # make stability-check: factors on the particles and the step, orders added to l_max, and how
   # many of the most radial short runs and of the least radial long runs to repeat.
