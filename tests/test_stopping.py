@@ -40,6 +40,11 @@ def has_ended(process):
         return True
 
 
+def log_in(terminal):
+    os.login_tty(terminal)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # even if the tests run under nohup
+
+
 @pytest.mark.parametrize("how", ["Ctrl-C", "kill", "kill -9", "closed terminal"])
 def test_a_stopped_run_leaves_nothing_behind(how, tmp_path):
     (tmp_path / "endless.py").write_text(ENDLESS)
@@ -47,7 +52,7 @@ def test_a_stopped_run_leaves_nothing_behind(how, tmp_path):
         "models: [{name: mine, df: 'endless.py:f'}]\nsweep: {enabled: no}"
     )
     terminal, its_far_side = pty.openpty()
-    run = subprocess.Popen(COMMAND, cwd=tmp_path, preexec_fn=lambda: os.login_tty(its_far_side))
+    run = subprocess.Popen(COMMAND, cwd=tmp_path, preexec_fn=lambda: log_in(its_far_side))
     os.close(its_far_side)
     wait_for(lambda: (tmp_path / "begun").exists() or run.poll() is not None)
     started = psutil.Process(run.pid).children(recursive=True)
