@@ -80,6 +80,12 @@ def test_axes_that_change_order_are_an_error():
         tx.relax(tx.WilliamsEvans(qz=2.0), **QUICK)
     last = caught.value.history.isel(iteration=-1)
     assert (last.potential_c - last.potential_b).max() > 0.01
+    assert "max_iterations" not in str(caught.value)
+
+
+def test_axes_that_are_crossed_when_the_iterations_run_out_may_be_on_their_way():
+    with pytest.raises(tx.AxisOrderError, match="raise max_iterations"):
+        tx.relax(tx.WilliamsEvans(qz=2.0), max_iterations=3, **QUICK)
 
 
 def test_a_bar_along_y_is_turned_to_x(weh):

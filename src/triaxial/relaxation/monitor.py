@@ -106,9 +106,13 @@ class Monitor:
     def finished(self) -> bool:
         """Whether to stop, in success or in failure."""
         count = len(self.records)
-        stuck = count > _PATIENCE and all(map(self._out_of_order, self.records[-_PATIENCE:]))
         done = self.converged and count >= self._settings.min_iterations
-        return done or stuck or count == self._settings.max_iterations
+        return done or self._stuck or count == self._settings.max_iterations
+
+    @property
+    def _stuck(self) -> bool:
+        latest = self.records[-_PATIENCE:]
+        return len(self.records) > _PATIENCE and all(map(self._out_of_order, latest))
 
     def _out_of_order(self, record: Record) -> bool:
         return self._problem.has_axes and bool(record.disorder.max() > OUT_OF_ORDER)
@@ -121,11 +125,14 @@ class Monitor:
         history = tabulate(self.records, problem.grid, start, self._settings, self.converged)
         if self._out_of_order(last):
             worst = last.disorder.argmax()
+            advice = ""
+            if not (self.converged or self._stuck):
+                advice = "But they may only be crossing on the way, so raise max_iterations. "
             raise AxisOrderError(
                 f"the axes changed order: at r = {problem.grid.radii[worst]:.3g} the potential has "
                 f"b/a = {last.potential_b[worst]:.3f} and c/a = {last.potential_c[worst]:.3f}. "
                 "A distribution function that tells J_phi from J_theta needs x ≥ y ≥ z. "
-                "The iterations are in this error's `history`",
+                f"{advice}The iterations are in this error's `history`",
                 history,
             )
         if not self.converged:
