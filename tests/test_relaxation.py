@@ -195,10 +195,15 @@ def test_type_checkers_know_every_keyword():
     assert keywords == _Keywords.__annotations__
 
 
-def test_a_bar_that_wanders_is_not_converged():
-    """It pauses within the tolerance, but plain steps then move it by four times as much."""
+def test_a_weak_bar_is_not_converged_at_its_first_pause(monkeypatch):
+    """The path of a bar that wanders for ever depends on rounding, so this one is a bar that ends."""
+    df = tx.WilliamsEvans(d0=1.814, qz=0.7)
+    with monkeypatch.context() as unwatched:
+        unwatched.setattr(WeakBarWatch, "distance", lambda self, estimate, *_: estimate)
+        paused = tx.relax(df)
+    assert paused.converged
     with pytest.warns(tx.ConvergenceWarning):
-        model = tx.relax(tx.WilliamsEvans(d0=1.9, qz=0.9), max_iterations=70)
+        model = tx.relax(df, max_iterations=paused.history.sizes["iteration"])
     assert not model.converged
 
 
