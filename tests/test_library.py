@@ -26,6 +26,7 @@ LAYERS = [
     "model",
     "chaos",
     "relaxation",
+    "basis",
     "matching",
     "nbody",
     "observe",

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import nnls
 
-from triaxial.matching import cholesky, solver
+from triaxial.basis import cholesky, solver
 
 SIZE = 300  # more than one thread's share of the columns
 

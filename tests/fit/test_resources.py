@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import triaxial as tx
+from triaxial.basis import cholesky
 from triaxial.fit import design
-from triaxial.matching import cholesky
 
 
 def test_a_trial_and_a_match_keep_every_blas_on_one_thread(monkeypatch):
@@ -55,5 +55,5 @@ def test_the_memory_of_a_trial_hardly_grows_with_its_bins():
         return spare_bytes(lambda: galaxy.fit(inclination=1.2, **QUICK))
 
     few, many = 35, 70
-    # A bin's spectra for all terms would take over 30 kB.
+    # A bin's transforms for all terms would take over 30 kB.
     assert needed(many) - needed(few) < 10_000 * (many**2 - few**2)

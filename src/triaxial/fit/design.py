@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from triaxial.fit.spectra import Spectra
+from triaxial.fit.losvds import Losvds
 from triaxial.observe import hermite
 from triaxial.support.arrays import Array
 
@@ -19,18 +19,18 @@ _STRETCH = 1.005
 _BINS_AT_ONCE = 1024
 
 
-def observed(k: Array, spectra: Array, errors: Array) -> Array:
-    """Fit to each spectrum the quantities that were measured, which have finite `errors`."""
+def observed(k: Array, transforms: Array, errors: Array) -> Array:
+    """Fit to each transform the quantities that were measured, which have finite `errors`."""
     found = np.zeros(errors.shape)
     counts = np.isfinite(errors).sum(axis=1)
     for count in np.unique(counts):
         bins = counts == count
-        found[bins, :count] = hermite.fit(k, spectra[bins], count).T
+        found[bins, :count] = hermite.fit(k, transforms[bins], count).T
     return found
 
 
 def blocks(
-    terms: Spectra,
+    terms: Losvds,
     x: Array,
     speed: float,
     values: Array,
@@ -44,12 +44,12 @@ def blocks(
     Profiles are expanded about the data's V and σ, or else about those of the weights `x`. The last
     column is the residuals' change with ln `speed` at those weights, or 0 if that is held.
     """
-    spectra = terms.of(x)
+    transforms = terms.of(x)
     unknowns = terms.rotating.shape[1] + terms.rotating.sum() + 1
     for start in range(0, len(values), _BINS_AT_ONCE):
         bins = slice(start, start + _BINS_AT_ONCE)
         rows, slope, goal = _linearised(
-            terms.k / speed, spectra[bins], values[bins], errors[bins], about_data
+            terms.k / speed, transforms[bins], values[bins], errors[bins], about_data
         )
         matrix = np.empty((*goal.shape, unknowns))
         terms.fill_responses(rows, bins, out=matrix[..., :-1])
@@ -59,10 +59,10 @@ def blocks(
 
 
 def _linearised(
-    k: Array, spectra: Array, values: Array, errors: Array, about_data: bool
+    k: Array, transforms: Array, values: Array, errors: Array, about_data: bool
 ) -> tuple[Array, Array, Array]:
-    """Return the rows that act on each bin's spectrum, their slope with ln speed, and their goal."""
-    about = values if about_data else observed(k, spectra, errors)
+    """Return the rows that act on each bin's transform, their slope with ln speed, and their goal."""
+    about = values if about_data else observed(k, transforms, errors)
     velocity, sigma = about[:, :2].T
     highest = values.shape[1]
     projectors = hermite.projectors(k, velocity, sigma, highest)
@@ -75,13 +75,13 @@ def _linearised(
         about_h = values * (np.arange(highest) >= 2)  # h1 and h2 are 0
         strength = np.ones((len(values), 1))
     else:
-        series = _applied(projectors, spectra)
+        series = _applied(projectors, transforms)
         about_h = series[:, 1:] / series[:, :1]
         strength = series[:, :1]
     goal = (values - about) / errors
 
     def residual_rows(projectors: Array) -> Array:
-        """Return the rows that take a spectrum to the change of h, over its error.
+        """Return the rows that take a transform to the change of h, over its error.
 
         A brighter profile of the same shape gives no change, so dimming a bin cannot hide its residuals.
         """
@@ -91,10 +91,10 @@ def _linearised(
     rows = residual_rows(projectors)
     faster = residual_rows(hermite.projectors(k / _STRETCH, velocity, sigma, highest))
     slower = residual_rows(hermite.projectors(k / (1 / _STRETCH), velocity, sigma, highest))
-    slope = _applied(faster - slower, spectra) / (2 * np.log(_STRETCH))
+    slope = _applied(faster - slower, transforms) / (2 * np.log(_STRETCH))
     return rows, slope, goal
 
 
-def _applied(rows: Array, spectra: Array) -> Array:
-    """Return Re Σ_k row* spectrum, for `rows` (bin, row, frequency) and each bin's spectrum."""
-    return np.einsum("bmk,bk->bm", rows.conj(), spectra).real
+def _applied(rows: Array, transforms: Array) -> Array:
+    """Return Re Σ_k row* transform, for `rows` (bin, row, frequency) and each bin's transform."""
+    return np.einsum("bmk,bk->bm", rows.conj(), transforms).real

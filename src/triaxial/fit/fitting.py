@@ -18,13 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
+from triaxial.basis.finder import finder_for
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.fit import library, scoring, weights
 from triaxial.fit.layout import Layout
 from triaxial.fit.masses import Masses
 from triaxial.fit.observations import Observations
 from triaxial.fit.view import View
-from triaxial.matching.match import finder_for
 from triaxial.model.gravity import Gravity
 from triaxial.observe.sight import SkyGrid
 from triaxial.support.arrays import Array

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from triaxial.basis.splines import at_resolution
 from triaxial.fit.light import MGE
 from triaxial.support.arrays import Array
 
@@ -23,11 +24,9 @@ class Layout(NamedTuple):
     circularities: int  # splines from radial orbits to circular ones
     inclinations: int  # splines from the plane z = 0 to the plane x = 0
     packing: tuple[float, float]  # of those two kinds, towards circular orbits and towards z = 0
-    radii: float  # to a decade, at which spectra are found
-    angles: int  # to a quadrant, for both the density and the spectra
-    light_accuracy: float = (
-        1.25  # of the velocity rule for the light, which is held to 2% at each point
-    )
+    radii: float  # to a decade, at which transforms are found
+    angles: int  # to a quadrant, for both the density and the transforms
+    light_accuracy: float = 1.25  # of the velocity rule for the density
 
     @classmethod
     def for_galaxy(cls, light: MGE, values: Array) -> "Layout":
@@ -37,14 +36,10 @@ class Layout(NamedTuple):
 
     def times(self, resolution: float) -> "Layout":
         """Return the layout with `resolution` times as many steps along each dimension."""
-
-        def splines(count: int) -> int:
-            return round(2 + (count - 2) * resolution)  # they outnumber their intervals by 2
-
         return self._replace(
             knots=self.knots * resolution,
-            circularities=splines(self.circularities),
-            inclinations=splines(self.inclinations),
+            circularities=at_resolution(self.circularities, resolution),
+            inclinations=at_resolution(self.inclinations, resolution),
             radii=self.radii * resolution,
             angles=round(self.angles * resolution),
         )

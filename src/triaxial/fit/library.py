@@ -1,11 +1,11 @@
-"""What each term of the basis gives in one trial potential: light in space, and a spectrum in each bin.
+"""What each term of the basis gives in one trial potential: light in space, and an LOSVD in each bin.
 
-This is all the work on actions. Multiplying every mass by a factor only stretches the velocities, so
-one library serves any mass-to-light ratio.
+This is the counterpart of an orbit library. Multiplying every mass by a factor only stretches the
+velocities, so one library serves any mass-to-light ratio.
 
 1. Lay a basis of splines over the actions of the radii that the data see.
 2. Find each term's density at points in space, as a share of the deprojected light there.
-3. Find each term's spectrum, the Fourier transform of its line profile, in each bin (`spectra`).
+3. Find each term's line profile in each bin (`losvds`).
 """
 
 from dataclasses import dataclass, field
@@ -14,15 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
+from triaxial.basis import response, splines
+from triaxial.basis.response import DensityRows, Points
+from triaxial.basis.target import Target
 from triaxial.df.spline import SplineDF
-from triaxial.fit import spectra
+from triaxial.fit import losvds
 from triaxial.fit.layout import Layout
-from triaxial.fit.spectra import Spectra
-from triaxial.matching import basis, residual, response
-from triaxial.matching.basis import Target
+from triaxial.fit.losvds import Losvds
 from triaxial.model.calibration import Calibration, calibrate, density
 from triaxial.observe.sight import SkyGrid, SpaceGrid
-from triaxial.support.arrays import Array, log_grid, on_rays
+from triaxial.support.arrays import Array, log_grid
 
 #: Radii at which the light is fitted, for each spline in size. Above 1, f cannot wave between them.
 _RADII_PER_SPLINE = 1.3
@@ -37,8 +38,8 @@ _LEAST_SPAN = 30
 _CALIBRATION_WEIGHT = 0.2
 #: The rule that checks the light has this much more accuracy than the one that fits it.
 _CHECKING_MARGIN = 0.5
-#: Around a black hole the rule has this level, out to this multiple of the innermost radius. So many
-#: more such steps reach beyond any field.
+#: Around a black hole the rule has this level, out to this multiple of the innermost radius. The
+#: ladder of radii has 20 rungs with that ratio, which span five decades and so cover any field.
 _CENTRE_LEVEL, _CENTRE, _CENTRE_RUNGS = 3, 1.8, 20
 #: `light_error` counts the points that enclose up to this share of the light. The tail of the last
 #: Gaussian lies beyond any data.
@@ -49,15 +50,15 @@ class LightResponse(NamedTuple):
     """The density of each term at the points where the light is fitted."""
 
     points: Array  # (point, 3), from the centre outwards
-    scale: Array  # (point,): the density of the deprojected light, or a floor under it
-    density: Array  # (point, term): over that scale
-    aim: Array  # (point,): 1, or less where the light is too faint to matter
+    density: Array  # these three are `DensityRows`
+    goal: Array
+    scale: Array
     enclosed: Array  # (point,): the share of the light within its radius
 
     def errors(self, x: Array) -> Array:
         """Return the relative error of the density at each point, for the weights `x`."""
         even = x[: self.density.shape[1]]
-        return np.einsum("pn,n->p", self.density, even) - self.aim
+        return np.einsum("pn,n->p", self.density, even) - self.goal
 
     def rms(self, errors: Array) -> float:
         """Return the rms of some `errors` over the bulk of the light, or at least the first radius."""
@@ -74,7 +75,7 @@ class Library:
     calibration: Calibration
     light_accuracy: float
     light: LightResponse
-    spectra: Spectra
+    losvds: Losvds
     _checked: dict[bytes, Array] = field(default_factory=dict)
 
     def true_light_errors(self, x: Array) -> Array:
@@ -88,7 +89,7 @@ class Library:
             df = self.df.weighted(even.reshape(self.df.weights.shape))
             accuracy = self.light_accuracy + _CHECKING_MARGIN
             found = density(df, self.finder, self.light.points, accuracy, self.calibration)
-            self._checked[key] = found / self.light.scale - self.light.aim
+            self._checked[key] = found / self.light.scale - self.light.goal
         return self._checked[key]
 
 
@@ -117,7 +118,7 @@ def build(
 
     radius_count = len(log_grid(*reach, layout.radii))
     space = SpaceGrid(np.geomspace(*span, radius_count), layout.angles)
-    in_bins = spectra.build(
+    in_bins = losvds.build(
         df, finder, calibration, target, space=space, axes=axes, sky=sky, to_bins=to_bins, k=k
     )
     return Library(
@@ -126,7 +127,7 @@ def build(
         calibration=for_light,
         light_accuracy=layout.light_accuracy,
         light=light,
-        spectra=in_bins,
+        losvds=in_bins,
     )
 
 
@@ -162,7 +163,7 @@ def _basis(
 ) -> SplineDF:
     """Return the basis, whose knots cover the `span` and are as many as the `reach` needs."""
     decades = np.log10(reach[1] / reach[0])
-    return basis.reference(
+    return splines.reference(
         target,
         finder.potential,
         per_decade=layout.knots,
@@ -204,22 +205,12 @@ def _light_response(
     layout: Layout,
 ) -> LightResponse:
     """Return each term's density over that of the light, on rays through one octant."""
-    radii = basis.fitted_radii(target, span, round(_RADII_PER_SPLINE * len(df.weights)))
-    rays, _ = response.lattice(layout.angles)
-    points = on_rays(radii, rays)
-    beta = np.zeros(len(points))  # only the anisotropy's response depends on it, which is not used
-    of_terms, _ = response.respond(df, finder, points, beta, layout.light_accuracy, calibration)
-
-    light = target.density(points)
-    floor = np.repeat(residual.floor(target, radii), len(rays))
-    scale = np.hypot(light, floor)
-    return LightResponse(
-        points=points,
-        scale=scale,
-        density=of_terms / scale[:, None],
-        aim=light / scale,
-        enclosed=np.repeat(_share_within(target, radii), len(rays)),
-    )
+    points = Points.over(target, span, round(_RADII_PER_SPLINE * len(df.weights)), layout.angles)
+    positions = points.positions
+    beta = np.zeros(len(positions))  # only the excess pressure depends on it, which is not used
+    terms = response.respond(df, finder, positions, beta, layout.light_accuracy, calibration)
+    enclosed = points.from_radii(_share_within(target, points.radii))
+    return LightResponse(positions, *DensityRows.of(terms, target, points), enclosed)
 
 
 def _share_within(target: Target, radii: Array) -> Array:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from triaxial.basis.target import Target
 from triaxial.fit.halo import Halo
-from triaxial.matching.target import Target
 from triaxial.model.gravity import Gravity
 from triaxial.potential.multipole import Multipole
 from triaxial.potential.profiles import Gaussians

@@ -13,7 +13,7 @@ from triaxial.observe.sight import SkyGrid
 from triaxial.support.arrays import Array, log_grid
 
 #: The grid on the sky has so many radii to a decade, and azimuths to half a turn. Few are needed,
-#: since a spectrum per unit of light changes slowly. Across a disc it changes faster.
+#: since a transform per unit of light changes slowly. Across a disc it changes faster.
 _SKY_RADII, _SKY_AZIMUTHS_PER_ANGLE = 6, 2
 #: It reaches beyond the data by these factors, inwards and outwards, so that they are interpolated.
 _INNER_MARGIN, _OUTER_MARGIN = 2.5, 1.15
@@ -85,7 +85,7 @@ class Observations:
 
     def fitted(self, solution: weights.Solution) -> list[Array]:
         """Return the model's counterpart of each instrument's values, with NaN in masked bins."""
-        terms = solution.library.spectra
+        terms = solution.library.losvds
         in_good_bins = design.observed(terms.k / solution.speed, terms.of(solution.x), self.errors)
         ends = np.cumsum([data.good.sum() for data in self.kinematics])
         fitted = []

@@ -15,9 +15,9 @@ from scipy import sparse
 from scipy.linalg import cho_solve, cholesky
 from scipy.linalg.lapack import dpotri
 
+from triaxial.basis.solver import Minimum, NormalEquations
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.fit.library import Library
-from triaxial.matching.solver import Minimum, NormalEquations
 from triaxial.support.arrays import Array
 
 #: The smoothing is sought between these, from the first guess, in steps of this factor.

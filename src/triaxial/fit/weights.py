@@ -20,10 +20,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from triaxial.basis import solver
 from triaxial.df.spline import SplineDF
 from triaxial.fit import design, scoring
 from triaxial.fit.library import Library, LightResponse
-from triaxial.matching import basis, solver
+from triaxial.roughness import roughness
 from triaxial.support.arrays import Array
 
 #: The relative error given to the density of the light at each fitted point. A smaller one trades
@@ -48,9 +49,6 @@ _RESTART_GAP = 0.04
 _FIRST_MISS = 10.0
 #: The light alone is fitted to this, in half of its χ².
 _LIGHT_GAP = 0.5
-#: A solution in another library starts the solver with this share of those first weights added, since
-#: it must start off its bounds.
-_OFF_BOUNDS = 0.03
 #: The longest step in the logarithm of that scale, whose effect is linear only for short ones.
 _LONGEST_STEP = 0.2
 #: A step so short that its linear effect is exact.
@@ -103,7 +101,7 @@ def solve(
     free. An `earlier` solution in a similar library saves a pass.
     """
     terms = library.df.weights.size
-    rotating = library.spectra.rotating
+    rotating = library.losvds.rotating
     solved_for = np.concatenate([np.ones(terms, bool), *rotating, [True]])
     prior = _prior(library.df, library.light, rotating)
     bounds = _senses_of_tubes(rotating)
@@ -116,7 +114,7 @@ def solve(
     for index in range(_PASSES):
         first = index == 0 and earlier is None
         rows = design.blocks(
-            library.spectra,
+            library.losvds,
             unknowns[:-1],
             speed,
             values,
@@ -167,21 +165,21 @@ def _first_weights(normal: Array, terms: int, earlier: Array | None = None) -> A
     """Return unknowns inside the bounds: the reference function, or near to some `earlier` ones."""
     first = np.zeros(len(normal))
     first[:terms] = np.minimum(1, _FIRST_MISS / np.sqrt(normal.diagonal()[:terms]))
-    return first if earlier is None else earlier + _OFF_BOUNDS * first
+    return first if earlier is None else earlier + solver.OFF_BOUNDS * first
 
 
 def least_light_error(df: SplineDF, light: LightResponse) -> float:
     """Return the rms error of the light that a smooth f leaves, if it is asked for nothing else."""
     of_light = _of_light(light)
-    roughness = basis.roughness(df.weights.shape).toarray()
-    normal = of_light.normal + scoring.FIRST_SMOOTHING**2 * roughness
+    penalty = roughness(df.weights.shape).toarray()
+    normal = of_light.normal + scoring.FIRST_SMOOTHING**2 * penalty
     start = _first_weights(normal, terms=len(normal))
     return light.rms(light.errors(solver.nonnegative(normal, of_light.right, _LIGHT_GAP, start)))
 
 
 def _of_light(light: LightResponse) -> solver.NormalEquations:
     error = LIGHT_ERROR * (1 + _TAIL_LOOSENING * light.enclosed / (1 - light.enclosed))
-    rows = light.density / error[:, None], light.aim / error
+    rows = light.density / error[:, None], light.goal / error
     return solver.normal_equations([rows], light.density.shape[1])
 
 
@@ -189,12 +187,12 @@ def _prior(df: SplineDF, light: LightResponse, rotating: Array) -> scoring.Prior
     """Return the terms that hold the even weights to the light, and all weights to a smooth f."""
     of_light = _of_light(light)
     right = np.pad(of_light.right, (0, rotating.sum() + 1))
-    blocks = [basis.roughness(df.weights.shape)]
+    blocks = [roughness(df.weights.shape)]
     for kept in rotating:
-        odd = basis.roughness(df.weights.shape, among=kept)
+        odd = roughness(df.weights.shape, among=kept)
         blocks.append(odd + _ODD_PULL * sparse.eye_array(kept.sum()))
-    roughness = sparse.block_diag([*blocks, [[0.0]]]).tocoo()
-    return scoring.Prior(of_light.normal, right, roughness)
+    penalty = sparse.block_diag([*blocks, [[0.0]]]).tocoo()
+    return scoring.Prior(of_light.normal, right, penalty)
 
 
 def _senses_of_tubes(rotating: Array) -> sparse.csr_array:

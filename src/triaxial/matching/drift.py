@@ -16,8 +16,8 @@ shape too.
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
+from triaxial.basis.target import Target
 from triaxial.df.spline import SplineDF
-from triaxial.matching.target import Target
 from triaxial.potential.multipole import Multipole
 from triaxial.potential.orbits import circular_period, follow
 from triaxial.support.arrays import Array

@@ -13,13 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
+from triaxial.basis import response, solver, splines
+from triaxial.basis.response import DensityRows, Points
+from triaxial.basis.roughness import roughness
+from triaxial.basis.target import Target
 from triaxial.df.spline import SplineDF
-from triaxial.matching import basis, drift, residual, response, solver
-from triaxial.matching.target import Target
+from triaxial.matching import drift
 from triaxial.model.calibration import calibrate
 from triaxial.model.quadrature import raised_accuracy
-from triaxial.potential import fields
-from triaxial.support.arrays import Array, on_rays
+from triaxial.support.arrays import Array
 
 # These four hold at a resolution of 1. More of each follows finer structure, and takes longer.
 #: Knots to a decade of radius.
@@ -40,33 +42,10 @@ _ROUND_REFINEMENT = 2
 #: Each group of conditions adds its mean square to the sum that is minimised, times the square of its
 #: importance. The relative error of the density has the largest, so that it comes first.
 _DENSITY, _ANISOTROPY, _MASS, _AVERAGED_SHAPE, _ROUGHNESS = 1.0, 0.05, 0.6, 0.6, 0.02
-#: How near its minimum each pass brings that sum. The first only finds the sizes of the weights.
+#: The duality gap at which each of the two passes stops. The first only finds the sizes of the weights.
 _FIRST_GAP, _SECOND_GAP = 3e-6, 1e-7
 #: Added to the weights against which roughness is measured, so that those near zero can still move.
 _LEAST_SCALE = 0.3
-#: Added to the weights from which the second pass starts, since the solver must start inside its bounds.
-_OFF_BOUNDS = 0.03
-
-
-class _Points(NamedTuple):
-    """Where the density is fitted: at each radius along each ray."""
-
-    radii: Array
-    rays: Array
-    areas: Array  # the share of the sphere that each ray stands for
-
-    @property
-    def positions(self) -> Array:
-        return on_rays(self.radii, self.rays)
-
-    @property
-    def volumes(self) -> Array:
-        shells = 4 * np.pi * self.radii**3 * np.gradient(np.log(self.radii))
-        return np.outer(shells, self.areas).ravel()
-
-    def from_radii(self, values: Array) -> Array:
-        """Give each point the value of its radius."""
-        return np.repeat(values, len(self.rays))
 
 
 class _Conditions(NamedTuple):
@@ -97,17 +76,22 @@ def solve(
     beta = points.from_radii(anisotropy(points.radii))
     terms = response.respond(df, finder, points.positions, beta, accuracy, calibrate(df, finder))
     mass_shares = df.integrals() / df.integral
-    true = fields.checked(target.density, points.positions, "density")
+    density = DensityRows.of(terms, target, points)
 
     conditions = [
-        _on_density(terms.density, true, target, points),
+        _Conditions(density.rows, density.goal, _DENSITY),
         _on_anisotropy(terms.excess_pressure, target, finder, points),
         _Conditions(rows=mass_shares[None], goal=np.ones(1), importance=_MASS),
     ]
     if not exact_actions:
         masses = terms.density * points.volumes[:, None]
         rows, goal = drift.averaged_shape(
-            df, target, finder, points.positions, masses, true=true * points.volumes
+            df,
+            target,
+            finder,
+            points.positions,
+            masses,
+            true=density.goal * density.scale * points.volumes,
         )
         conditions.append(_Conditions(rows, goal, _AVERAGED_SHAPE))
 
@@ -123,36 +107,23 @@ def solve(
 
 
 def _basis(target: Target, finder: StaeckelFudge, resolution: float, is_round: bool) -> SplineDF:
-    def scaled(splines: int) -> int:
-        """Scale the intervals, which are 2 fewer than the splines."""
-        return round(2 + (splines - 2) * resolution)
-
-    inclinations = _FEWEST_SPLINES if is_round else scaled(_INCLINATIONS)
-    return basis.reference(
+    inclinations = _FEWEST_SPLINES if is_round else splines.at_resolution(_INCLINATIONS, resolution)
+    return splines.reference(
         target,
         finder.potential,
         per_decade=_KNOTS_PER_DECADE * resolution,
-        across=(scaled(_CIRCULARITIES), inclinations),
+        across=(splines.at_resolution(_CIRCULARITIES, resolution), inclinations),
         span=target.span,
     )
 
 
-def _fitted_points(target: Target, df: SplineDF, resolution: float, is_round: bool) -> _Points:
-    radii = basis.fitted_radii(target, target.span, round(_RADII_PER_SPLINE * len(df.weights)))
-    if is_round:
-        return _Points(radii, rays=np.full((1, 3), 3**-0.5), areas=np.ones(1))
-    rays, areas = response.lattice(max(round(_POLAR_STEPS * resolution), _FEWEST_POLAR_STEPS))
-    return _Points(radii, rays, areas)
-
-
-def _on_density(density: Array, true: Array, target: Target, points: _Points) -> _Conditions:
-    """Ask that the relative error of the density vanish at each point."""
-    scale = np.hypot(true, points.from_radii(residual.floor(target, points.radii)))
-    return _Conditions(rows=density / scale[:, None], goal=true / scale, importance=_DENSITY)
+def _fitted_points(target: Target, df: SplineDF, resolution: float, is_round: bool) -> Points:
+    steps = 0 if is_round else max(round(_POLAR_STEPS * resolution), _FEWEST_POLAR_STEPS)
+    return Points.over(target, target.span, round(_RADII_PER_SPLINE * len(df.weights)), steps)
 
 
 def _on_anisotropy(
-    excess_pressure: Array, target: Target, finder: StaeckelFudge, points: _Points
+    excess_pressure: Array, target: Target, finder: StaeckelFudge, points: Points
 ) -> _Conditions:
     """Ask that the excess of radial pressure vanish on each sphere. A row is about the error of β."""
     r = points.radii
@@ -176,10 +147,12 @@ def _smooth_weights(design: Array, goal: Array, shape: tuple[int, ...], importan
     normal, right, *_ = solver.normal_equations([(design, goal)], design.shape[1])
     strength = importance**2 / len(right)
 
-    penalty = strength * basis.roughness(shape).toarray()
+    penalty = strength * roughness(shape).toarray()
     first = solver.nonnegative(normal + penalty, right, _FIRST_GAP, start=np.ones(len(right)))
 
     # The second pass measures roughness against the first one's weights, which may span decades.
-    penalty = strength * basis.roughness(shape, scale=first + _LEAST_SCALE).toarray()
-    second = solver.nonnegative(normal + penalty, right, _SECOND_GAP, start=first + _OFF_BOUNDS)
+    penalty = strength * roughness(shape, scale=first + _LEAST_SCALE).toarray()
+    second = solver.nonnegative(
+        normal + penalty, right, _SECOND_GAP, start=first + solver.OFF_BOUNDS
+    )
     return second.reshape(shape)

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from triaxial.actions.fudge import SphericalActions
+from triaxial.basis.target import Target
 from triaxial.errors import ResolutionWarning, warn
-from triaxial.matching.target import Target
 from triaxial.model.maps import shell_profile
 from triaxial.model.model import Model
 from triaxial.model.quadrature import raised_accuracy
@@ -35,15 +35,6 @@ _ANISOTROPY_MET = 0.1
 _ANISOTROPY_OF_SHAPE = 0.5
 #: That default is checked within this share of the mass. So is any β if the density has an edge.
 _ANISOTROPY_SHARE = 0.9
-#: Where ρ r³ is below this share of its peak, there is no mass to speak of.
-_NEGLIGIBLE = 1e-4
-
-
-def floor(target: Target, r: Array) -> Array:
-    """Return the density below which errors are no longer relative, since it holds no mass to speak of."""
-    # A centre has little mass but must still be matched, so the floor falls away towards it.
-    taper = np.minimum(r / target.radius_holding(0.5), 1) ** 4
-    return _NEGLIGIBLE * target.shells.max() / r**3 * taper
 
 
 def measure(
@@ -56,7 +47,7 @@ def measure(
     x, radius = _random_points(low, high)
     true = fields.checked(target.density, x, "density")
     found = model.density(x, raised_accuracy(model.accuracy, _REFINEMENT))
-    error = (found - true) / np.hypot(true, floor(target, radius))
+    error = (found - true) / target.error_scale(true, radius)
 
     r = log_grid(low, high, _RADII_PER_DECADE)
     beta = shell_profile(model, r, _ANGLES).anisotropy.values

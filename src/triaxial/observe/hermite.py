@@ -1,4 +1,4 @@
-"""Gauss-Hermite series (van der Marel & Franx 1993), worked on the Fourier transforms of profiles.
+"""Gauss-Hermite series (van der Marel & Franx 1993), worked on the Fourier transforms of LOSVDs.
 
 With w = (v - V)/σ and N the unit normal, a profile is γ N(w)/σ [1 + h3 H3(w) + h4 H4(w) + ...]. Each term's
 transform is the same function again: i^m exp(i k V - k²σ²/2) H_m(k σ). By Parseval's theorem a
@@ -52,28 +52,28 @@ def terms(k: Array, velocity: Array, sigma: Array, count: int = 5) -> Array:
 
 
 def projectors(k: Array, velocity: Array, sigma: Array, highest: int = 4) -> Array:
-    """Return P such that Re Σ_k P* spectrum is γ h_m, for m from 0 to `highest`, about this V and σ."""
+    """Return P such that Re Σ_k P* transform is γ h_m, for m from 0 to `highest`, about this V and σ."""
     dk = _trapezium_weights(k) * k[1]
     normalisation = 2 / np.sqrt(np.pi) * sigma
     return terms(k, velocity, sigma, highest + 1) * dk * normalisation[:, None, None]
 
 
-def fit(k: Array, spectra: Array, count: int = 4) -> Array:
-    """Fit V, σ, h3 and so on to each of `spectra` (profile, frequency), by Gauss-Newton steps.
+def fit(k: Array, transforms: Array, count: int = 4) -> Array:
+    """Fit V, σ, h3 and so on to each of `transforms` (profile, frequency), by Gauss-Newton steps.
 
     The result has `count` rows; with 2, a Gaussian is fitted. A profile with no light gives 0s.
     """
-    out = np.zeros((count, len(spectra)))
-    lit = spectra[:, 0].real > 0
-    spectra = spectra[lit] / spectra[lit, :1].real
+    out = np.zeros((count, len(transforms)))
+    lit = transforms[:, 0].real > 0
+    transforms = transforms[lit] / transforms[lit, :1].real
 
-    velocity, sigma = _first_guess(k, spectra)
-    coefficients = np.zeros((len(spectra), count + 1 + _SPARE_ORDERS))  # γ h_m
+    velocity, sigma = _first_guess(k, transforms)
+    coefficients = np.zeros((len(transforms), count + 1 + _SPARE_ORDERS))  # γ h_m
     coefficients[:, 0] = 1
     free = [0, *range(3, count + 1)]
     for _ in range(_MAX_STEPS):
         model, jacobian = _linearised(k, velocity, sigma, coefficients, free)
-        step = _gauss_newton_step(k, jacobian, residual=spectra - model)
+        step = _gauss_newton_step(k, jacobian, residual=transforms - model)
         velocity = velocity + sigma * step[:, 0]
         sigma = sigma * np.exp(step[:, 1])
         coefficients[:, free] += step[:, 2:]
@@ -85,11 +85,11 @@ def fit(k: Array, spectra: Array, count: int = 4) -> Array:
     return out
 
 
-def _first_guess(k: Array, spectra: Array) -> tuple[Array, Array]:
-    """Return the V and σ that spectra of unit area would have if they were Gaussians."""
-    velocity = np.angle(spectra[:, 1]) / k[1]
-    fallen = np.maximum((abs(spectra) < _GUESS_AMPLITUDE).argmax(axis=1), 1)
-    amplitude = abs(spectra[np.arange(len(spectra)), fallen])
+def _first_guess(k: Array, transforms: Array) -> tuple[Array, Array]:
+    """Return the V and σ that transforms of unit area would have if they were Gaussians."""
+    velocity = np.angle(transforms[:, 1]) / k[1]
+    fallen = np.maximum((abs(transforms) < _GUESS_AMPLITUDE).argmax(axis=1), 1)
+    amplitude = abs(transforms[np.arange(len(transforms)), fallen])
     sigma = np.sqrt(-2 * np.log(np.clip(amplitude, *_AMPLITUDE_RANGE))) / k[fallen]
     return velocity, sigma
 
@@ -124,9 +124,9 @@ def _gauss_newton_step(k: Array, jacobian: Array, residual: Array) -> Array:
     return step / np.maximum(abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
 
 
-def profiles(k: Array, spectra: Array, v: Array) -> Array:
-    """Transform spectra back to profiles of unit area at the velocities `v`."""
+def profiles(k: Array, transforms: Array, v: Array) -> Array:
+    """Invert the Fourier transforms, to give profiles of unit area at the velocities `v`."""
     weights = _trapezium_weights(k) * k[1] / np.pi
     waves = np.exp(-1j * np.outer(k, v)) * weights[:, None]
-    area = spectra[:, :1].real
-    return (spectra @ waves).real / np.where(area > 0, area, np.inf)
+    area = transforms[:, :1].real
+    return (transforms @ waves).real / np.where(area > 0, area, np.inf)

@@ -1,12 +1,12 @@
 """Line profiles of a model: the distribution of line-of-sight velocities, and V, σ, h3 and h4.
 
-A profile is handled as its Fourier transform, or spectrum, in which every step is linear.
+A line profile (LOSVD) is handled as its Fourier transform, in which every step is linear.
 
 1. Project the model's moments, and choose frequencies that suit its widest and narrowest profiles.
-2. Find the spectrum per unit mass on a coarse grid in space, by the fixed rule over velocity.
-3. Average those spectra along lines of sight, weighted by the light, on a polar grid on the sky.
+2. Find the transform per unit mass on a coarse grid in space, by the fixed rule over velocity.
+3. Average those transforms along lines of sight, weighted by the light, on a polar grid on the sky.
 4. Interpolate to the points asked for, or take the sky through an instrument to its bins.
-5. Fit a Gauss-Hermite series to each spectrum, and transform it back to a profile.
+5. Fit a Gauss-Hermite series to each transform, and invert it to give the profile.
 """
 
 from typing import Any
@@ -16,15 +16,16 @@ import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.errors import ResolutionWarning, warn
-from triaxial.kernels import spectra as kernel
+from triaxial.kernels import losvd as kernel
 from triaxial.model import moments
 from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
+from triaxial.model.nodes import over_nodes
 from triaxial.model.quadrature import Shells, VelocityRule, raised_accuracy
 from triaxial.observe import hermite
 from triaxial.observe.emission import model_source
 from triaxial.observe.instrument import ARCSEC, Instrument
-from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases
+from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases_by_point
 from triaxial.observe.sky import Sky, observe, sky_axes, viewing_angles
 from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, as_rows, log_grid
@@ -32,21 +33,21 @@ from triaxial.support.datasets import variable
 from triaxial.support.threads import by_blocks, serial_blas
 from triaxial.units import Units
 
-#: Azimuths over half the sky, angles to a quadrant of space, and radii to a decade in both. A spectrum
+#: Azimuths over half the sky, angles to a quadrant of space, and radii to a decade in both. A transform
 #: per unit mass changes slowly and each costs a velocity integral, so they are few.
 _AZIMUTHS, _ANGLES, _PER_DECADE = 16, 7, 6
 #: The sky's grid runs this factor past the radii asked for: over a step, which a cubic needs.
 _GRID_MARGIN = 1.6
 #: The grid in space runs to these multiples of the field and of the half-mass radius, whichever is
-#: further. Little light comes from beyond, and it takes the last spectrum.
+#: further. Little light comes from beyond, and it takes the last transform.
 _DEPTH_OVER_FIELD, _DEPTH_OVER_HALF_MASS = 10, 3
-#: Spectra are needed from this factor inside an instrument's resolution, for its central pixels.
+#: Transforms are needed from this factor inside an instrument's resolution, for its central pixels.
 _INSIDE_RESOLUTION = 4
 #: Points nearer the centre than this multiple of the extent's inner end do not widen the grids.
 _INNERMOST = 3
 #: The light at the very centre, which may be infinite, is read at this share of the inner radius.
 _CENTRAL_OFFSET = 1e-6
-#: The factor on a model's accuracy, since a spectrum oscillates with velocity and a moment does not.
+#: The factor on a model's accuracy, since a transform oscillates with velocity and a moment does not.
 _REFINEMENT = 1.5
 
 #: Parts of the sky below this share of the brightest have no say in the frequencies.
@@ -118,20 +119,20 @@ def line_profiles(
 
     depth = max(_DEPTH_OVER_FIELD * places.outer, _DEPTH_OVER_HALF_MASS * model.radius_holding(0.5))
     space = SpaceGrid(log_grid(radii[0], min(depth, sky.far), _PER_DECADE), _ANGLES)
-    in_space = _local_spectra(model, space.points, towards=axes[2], k=k, accuracy=accuracy)
+    in_space = _local_transforms(model, space.points, towards=axes[2], k=k, accuracy=accuracy)
     on_sky = space.projection(sky.density, axes, grid.points, sky.far) @ in_space
-    spectra, light = places.spectra_and_light(sky, grid, on_sky)
+    transforms, light = places.transforms_and_light(sky, grid, on_sky)
 
     velocity, sigma, h3, h4 = by_blocks(
-        lambda rows: list(hermite.fit(k, rows)), spectra, _FITS_AT_ONCE
+        lambda rows: list(hermite.fit(k, rows)), transforms, _FITS_AT_ONCE
     )
     _warn_if_unresolved(np.where(light > 0, sigma, np.inf), k)
     # Frequencies that are there for narrower profiles hold only the noise of the velocity rule.
-    spectra = spectra * (np.outer(sigma, k) < _HIGHEST_K_SIGMA)
+    transforms = transforms * (np.outer(sigma, k) < _HIGHEST_K_SIGMA)
     v = period * np.linspace(-0.5, 0.5, 2 * len(k) + 1)
     data = xr.Dataset(
         {
-            "losvd": variable("bin v", hermite.profiles(k, spectra, v), "per_velocity"),
+            "losvd": variable("bin v", hermite.profiles(k, transforms, v), "per_velocity"),
             "light": variable("bin", light, places.kind_of_light),
             "velocity": variable("bin", velocity, "velocity"),
             "sigma": variable("bin", sigma, "velocity"),
@@ -145,7 +146,7 @@ def line_profiles(
 
 
 class _Points:
-    """Points on the sky, whose spectra come from the radii `inner` to `outer`."""
+    """Points on the sky, whose transforms come from the radii `inner` to `outer`."""
 
     kind_of_light = "surface_density"
 
@@ -166,18 +167,18 @@ class _Points:
                 ResolutionWarning,
             )
 
-    def spectra_and_light(self, sky: Sky, grid: SkyGrid, on_sky: Array) -> tuple[Array, Array]:
+    def transforms_and_light(self, sky: Sky, grid: SkyGrid, on_sky: Array) -> tuple[Array, Array]:
         """Interpolate the real and imaginary parts `on_sky`, which belong to the nodes of `grid`."""
         offset = np.where(self.radius == 0, _CENTRAL_OFFSET * self.inner, 0)
         light = sky.surface_density(self.points + offset[:, None])
         real, imaginary = on_sky
         with_opposites = np.vstack([real + 1j * imaginary, real - 1j * imaginary])
-        spectra = grid.interpolation(self.points) @ with_opposites
-        return spectra * (light > 0)[:, None], light
+        transforms = grid.interpolation(self.points) @ with_opposites
+        return transforms * (light > 0)[:, None], light
 
 
 class _Bins:
-    """An instrument's bins, whose spectra come from the radii `inner` to `outer`."""
+    """An instrument's bins, whose transforms come from the radii `inner` to `outer`."""
 
     kind_of_light = "mass"
 
@@ -192,7 +193,7 @@ class _Bins:
         self.inner = finest * self.arcsec / _INSIDE_RESOLUTION
         self.outer = farthest * self.arcsec
 
-    def spectra_and_light(self, sky: Sky, grid: SkyGrid, on_sky: Array) -> tuple[Array, Array]:
+    def transforms_and_light(self, sky: Sky, grid: SkyGrid, on_sky: Array) -> tuple[Array, Array]:
         """Blur and bin the real and imaginary parts `on_sky`, which belong to the nodes of `grid`."""
         in_arcsec = SkyGrid(grid.radii / self.arcsec, grid.azimuths)
         to_bins, light = self.instrument.matrix(
@@ -215,46 +216,41 @@ def _period_and_frequencies(sky: Sky, grid: SkyGrid) -> tuple[float, Array]:
     return period, hermite.frequencies(period, sigma.min() / _NARROWER, kernel.MAX_FREQUENCIES)
 
 
-def _local_spectra(
+def _local_transforms(
     model: BaseModel, points: Array, towards: Array, k: Array, accuracy: float
 ) -> Array:
-    """Return the spectra per unit mass, with shape (real or imaginary, point and image, frequency)."""
+    """Return the transforms per unit mass, with shape (real or imaginary, point and image, frequency)."""
     finder = model.finder
     if not isinstance(finder, StaeckelFudge):
         raise TypeError(
             "line profiles need a model whose finder is StaeckelFudge or SphericalActions"
         )
-    spectra = np.zeros((len(points), len(IMAGES), 2, len(k)))
+    transforms = np.zeros((len(points), len(IMAGES), 2, len(k)))
     for part in model.parts.values():
-        for rows, rule in part.calibration.groups(points, accuracy):
-            spectra[rows] += _component_spectra(part, finder, points[rows], rule, towards, k)
+        transforms += _component_transforms(part, finder, points, towards, k, accuracy)
 
     # The real part at k = 0 is the density. Just beyond an edge, whatever is there is at rest.
-    empty = spectra[:, 0, 0, 0] == 0
-    spectra[empty, :, 0] = 1
-    per_mass = spectra / spectra[:, :, :1, :1]
+    empty = transforms[:, 0, 0, 0] == 0
+    transforms[empty, :, 0] = 1
+    per_mass = transforms / transforms[:, :, :1, :1]
     return np.moveaxis(per_mass, 2, 0).reshape(2, -1, len(k))
 
 
-def _component_spectra(
-    part: Model, finder: StaeckelFudge, points: Array, rule: VelocityRule, towards: Array, k: Array
+def _component_transforms(
+    part: Model, finder: StaeckelFudge, points: Array, towards: Array, k: Array, accuracy: float
 ) -> Array:
-    """Return one component's spectra, with shape (point, image, real or imaginary, frequency)."""
-    cosines, solid_angle = rule.directions
+    """Return one component's transforms, with shape (point, image, real or imaginary, frequency)."""
     out = np.empty((len(points), len(IMAGES), 2, len(k)))
 
-    def reduce(chunk: slice, shells: Shells) -> None:
+    def integrate(rows: Array, shells: Shells, rule: VelocityRule) -> None:
+        cosines, solid_angle = rule.directions
         even = moments.f_on(part.df, shells) * np.outer(shells.weight, solid_angle)
         bias = part.rotation.bias(shells.for_df, shells.families) if part.rotates else 0
         odd = even * bias
-        angles = phases(shells, towards, k[1])
-        for spectrum, first, count in zip(out[chunk], shells.starts, shells.counts, strict=True):
-            own = slice(first, first + count)
-            kernel.spectra(
-                even[own], odd[own], shells.families[own], cosines, angles[own], spectrum
-            )
+        for row, own, angles in phases_by_point(rows, shells, towards, k[1]):
+            kernel.transforms(even[own], odd[own], shells.families[own], cosines, angles, out[row])
 
-    moments.over_shells(part.df, finder, points, rule, reduce)
+    over_nodes(part.df, finder, points, part.calibration, accuracy, integrate)
     return out
 
 

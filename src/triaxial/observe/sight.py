@@ -1,11 +1,12 @@
-"""The linear maps that take a spectrum from points in a galaxy to points on the sky.
+"""The linear maps that take the Fourier transform of an LOSVD from points in a galaxy to the sky.
 
-A spectrum per unit mass changes slowly from place to place, so it is kept on coarse grids and
+A transform per unit mass changes slowly from place to place, so it is kept on coarse grids and
 interpolated by cubics, while the light that weights it is evaluated finely. A model has the symmetry
 (x, v) → (-x, -v), so only half of space and half of the sky are kept. In the other half the real part
-of a spectrum is the same and the imaginary part changes sign. So each map comes as a pair.
+of a transform is the same and the imaginary part changes sign. So each map comes as a pair.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,7 @@ from triaxial.support.arrays import Array, direction, on_rays
 
 #: The four images of a point of the first octant that have z > 0.
 IMAGES = np.array([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [-1, -1, 1]])
-#: Nodes along each line of sight. They only weight a slowly varying spectrum, so none are added.
+#: Nodes along each line of sight. They only weight a slowly varying transform, so none are added.
 _DEPTH_NODES = 97
 #: A line reaches at least this factor beyond its own radius, so one outside the model has a length.
 _LEAST_REACH = 1.01
@@ -166,12 +167,18 @@ def _light_along_lines(
     return line, points[line, node], light[line, node]
 
 
-def phases(shells: Shells, towards: Array, step: float) -> Array:
-    """Return the `phases` of `triaxial.kernels.spectra`. Positive velocities recede.
+def phases_by_point(
+    rows: Array, shells: Shells, towards: Array, step: float
+) -> Iterator[tuple[int, slice, Array]]:
+    """Yield each point's row, its shells, and their `phases` for `triaxial.kernels.losvd`.
 
-    In a mirror image a tube's sense is reversed once for each reflection of an axis that it crosses.
+    Positive velocities recede. In a mirror image a tube's sense is reversed once for each reflection
+    of an axis that it crosses.
     """
     x, y, z = IMAGES.T
     senses = np.column_stack([np.ones_like(x), x * y, y * z])  # (image, axis): along λ, μ and ν
     along = np.einsum("ski,mi->smk", shells.axes, -IMAGES * towards) * senses
-    return np.ascontiguousarray(along * (step * shells.speed)[:, None, None])
+    phases = np.ascontiguousarray(along * (step * shells.speed)[:, None, None])
+    for row, first, count in zip(rows, shells.starts, shells.counts, strict=True):
+        own = slice(first, first + count)
+        yield row, own, phases[own]

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from triaxial.actions.foci import Foci
+from triaxial.basis.target import Target
 from triaxial.errors import AxisOrderError
 from triaxial.io.files import load, save
-from triaxial.matching.basis import Target
 from triaxial.matching.match import gravity_of
 from triaxial.potential.multipole import Multipole
 from triaxial.relaxation.problem import Problem

@@ -35,6 +35,9 @@ _SPAN_DEEPEST = 1e-5
 #: And it stops where ρ r³ falls below this share of its peak, since few stars are left to match.
 _SPAN_FAINTEST = 1e-5
 
+#: Errors of the density stop being relative where ρ r³ is below this share of its peak.
+_NEGLIGIBLE = 1e-4
+
 #: The least fall of ln(ρ v_c²) a step beyond the table, which keeps the pressure finite.
 _LEAST_DROP = 0.1
 #: The most that it may rise in a step, which keeps each cell's integral finite.
@@ -90,10 +93,16 @@ class Target(NamedTuple):
         return self.mean * self.radii**3
 
     def radius_holding(self, share: Array | float) -> Array:
-        """Return the radius of the sphere that holds a `share` of the mass."""
+        """Return the Lagrangian radius of a `share` of the mass."""
         shells = self.shells
         enclosed = np.cumsum(shells) - shells / 2
         return np.exp(np.interp(share * shells.sum(), enclosed, np.log(self.radii)))
+
+    def error_scale(self, density: Array, r: Array) -> Array:
+        """Return what errors of the `density` are measured against: itself, with a floor far out."""
+        # A centre has little mass but must still be matched, so the floor falls away towards it.
+        taper = np.minimum(r / self.radius_holding(0.5), 1) ** 4
+        return np.hypot(density, _NEGLIGIBLE * self.shells.max() / r**3 * taper)
 
     @property
     def has_edge(self) -> bool:

@@ -1,9 +1,8 @@
 """Least squares with weights that are not negative, for `match` and for the fits to galaxies.
 
-SciPy's `nnls` frees one weight at a time, and takes no bounds on sums of weights.
-An interior-point method needs a dozen Cholesky factorisations whatever their
-number, and its answer changes smoothly with the problem. This is Mehrotra's (1992), with
-Gondzio's (1996) corrections.
+SciPy's `nnls` frees one weight at a time, and takes no bounds on sums of weights. A primal-dual
+interior-point method needs a dozen Cholesky factorisations whatever their number, and its answer changes
+smoothly with the problem. This is Mehrotra's (1992) predictor-corrector, with Gondzio's (1996) corrections.
 
 To minimise ½ x·N x - b·x with weights w = B x ≥ 0, each weight gets a Lagrange multiplier z ≥ 0. At
 the minimum N x - b = Bᵀz, and every product w z is zero. Once the first condition holds, the sum of
@@ -24,10 +23,12 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dsymv
 
-from triaxial.matching.cholesky import Cholesky
+from triaxial.basis.cholesky import Cholesky
 from triaxial.support.arrays import Array
 from triaxial.support.threads import in_chunks
 
+#: A warm start adds this share of a typical weight, since an interior point must be off its bounds.
+OFF_BOUNDS = 0.03
 #: Each thread forms so many columns of the normal matrix at a time.
 _COLUMNS_AT_ONCE = 256
 #: Several times the one or two dozen steps that a problem needs.
@@ -50,6 +51,10 @@ _LONG_ENOUGH = 0.9
 _STRETCH, _INCREMENT = 1.5, 0.1
 #: Products within these multiples of their mean are central enough, and are not corrected.
 _SMALLEST_PRODUCT, _LARGEST_PRODUCT = 0.1, 10
+
+
+class SolverError(RuntimeError):
+    """The solver found no minimum, since the problem is too ill-conditioned."""
 
 
 class NormalEquations(NamedTuple):
@@ -107,7 +112,7 @@ class Minimum(NamedTuple):
 
 
 class Descent:
-    """The way to the minimum of ½ x·`normal`·x - `right`·x, with `bounds` @ x ≥ 0.
+    """The central path to the minimum of ½ x·`normal`·x - `right`·x, with `bounds` @ x ≥ 0.
 
     It starts at a point of an earlier descent, or at unknowns for which all weights are positive.
     """
@@ -122,7 +127,7 @@ class Descent:
         self._infeasibility = 1.0
 
     def to_within(self, gap: float) -> Minimum:
-        """Go on until the minimum is less than `gap` below."""
+        """Iterate until the duality gap is below `gap`."""
         for _ in range(_MOST_STEPS):
             point = self._path[-1]
             if point.gap < gap and self._infeasibility < _FEASIBLE:
@@ -133,10 +138,10 @@ class Descent:
             step, length = _corrected_step(self._newton, point, aim, gap)
             self._path.append(point.moved(step, length))
             self._infeasibility *= 1 - length
-        raise RuntimeError(f"the solver for the weights did not converge in {_MOST_STEPS} steps")
+        raise SolverError(f"the solver for the weights did not converge in {_MOST_STEPS} steps")
 
     def point_at(self, gap: float) -> Point:
-        """Return the point on the way whose gap was nearest to this."""
+        """Return the iterate whose duality gap was nearest to this, for a warm start."""
         return min(self._path, key=lambda point: abs(np.log(point.gap / gap)))
 
 
@@ -165,7 +170,10 @@ class _Newton:
 
     def factorise(self, point: Point) -> None:
         """Factorise N + Bᵀ (z/w) B, for steps from this `point`."""
-        self._equations.factorise(self.barrier(point))
+        try:
+            self._equations.factorise(self.barrier(point))
+        except np.linalg.LinAlgError as error:
+            raise SolverError(f"the equations for the weights are singular: {error}") from error
         self._point = point
         self._gradient = self.gradient(point.x)
 

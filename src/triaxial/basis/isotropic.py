@@ -11,7 +11,7 @@ An energy is labelled by the radius at which a star of that energy is at rest.
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from triaxial.matching.target import Target
+from triaxial.basis.target import Target
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array
 

@@ -1,4 +1,4 @@
-"""The basis on which a density is matched: its reference function, its knots, and its smoothing.
+"""The basis of B-splines in the actions: its reference function and its knots.
 
 The reference f₀ is the isotropic distribution function of the spherically averaged density. It
 carries the many decades over which f varies, so that the weights stay of order 1.
@@ -10,18 +10,16 @@ carries the many decades over which f varies, so that the weights stay of order 
 4. Space the knots in ln h: closely in the bulk of the mass and in a cut-off, and widely elsewhere.
 """
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d
 
 from triaxial.actions.fudge import SphericalActions
+from triaxial.basis import isotropic
+from triaxial.basis.target import PER_DECADE, Target
 from triaxial.df.spline import SplineDF
-from triaxial.matching import isotropic
-from triaxial.matching.target import PER_DECADE, Target
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array, log_grid
 
@@ -51,19 +49,14 @@ _KNOTS_BEYOND = 2
 _FEWEST_INTERVALS = 4
 #: The shares of the mass between which lies its bulk, where an error matters most.
 _BULK = 0.003, 0.93
-#: The crowding far from the bulk, and what the bulk adds to it. Out there a density is near a power law.
-_CROWDING_OUTSIDE, _CROWDING_ADDED = 0.4, 0.6
+#: The density of knots far from the bulk, where ρ is near a power law, and what the bulk adds to it.
+_KNOT_DENSITY_OUTSIDE, _KNOT_DENSITY_ADDED = 0.4, 0.6
 #: A cut-off is where f, or ρ, falls faster than this power of r, as neither does in a usual envelope.
 _CUT_OFF_SLOPE_OF_F, _CUT_OFF_SLOPE_OF_DENSITY = 3, 4.5
-#: Each so much of further slope adds 1 to the crowding, up to a limit, lest an edge take every knot.
-_SLOPE_PER_CROWDING, _STEEPEST = 3, 8
+#: Each 3 of further slope adds 1 to the density of knots. The cap stops an edge taking every knot.
+_SLOPE_PER_KNOT_DENSITY, _STEEPEST = 3, 8
 #: Radii to a decade in the table from which the fitted ones are interpolated, far more than there are.
 _FINE_PER_DECADE = 40
-
-#: The strength of the penalty on each order of difference, from one size of orbit to the next.
-_ALONG = {1: 0.1, 2: 0.3}
-#: Among orbits of one size the density says least, so there the weights are held more firmly.
-_ACROSS = {1: 0.3, 2: 1.0}
 
 
 def reference(
@@ -177,18 +170,23 @@ def _knot_coordinate(
     """Return the coordinate in which knots are evenly spaced. In the bulk it rises as ln r does."""
     low, high = span
     steepness = -np.gradient(log_f, log_r) - _CUT_OFF_SLOPE_OF_F
-    rise = _crowding(target, log_r, steepness) * np.gradient(log_r)
+    rise = _knot_density(target, log_r, steepness) * np.gradient(log_r)
     inside = (log_r > np.log(low)) & (log_r < np.log(_KNOTS_BEYOND * high))
     return np.cumsum(gaussian_filter1d(np.where(inside, rise, 0.0), _KNOT_SMOOTHING))
 
 
-def _crowding(target: Target, log_r: Array, steepness: Array) -> Array:
+def _knot_density(target: Target, log_r: Array, steepness: Array) -> Array:
     """Return how closely to space knots or points: 1 in the bulk, less beyond it, more in a cut-off."""
     inner, outer = np.log(target.radius_holding(np.array(_BULK)))
     beyond = np.maximum(np.maximum(inner - log_r, log_r - outer), 0)
-    for_bulk = _CROWDING_ADDED * np.exp(-(beyond**2) / 2)
-    for_cut_off = np.clip(steepness, 0, _STEEPEST) / _SLOPE_PER_CROWDING
-    return _CROWDING_OUTSIDE + for_bulk + for_cut_off
+    for_bulk = _KNOT_DENSITY_ADDED * np.exp(-(beyond**2) / 2)
+    for_cut_off = np.clip(steepness, 0, _STEEPEST) / _SLOPE_PER_KNOT_DENSITY
+    return _KNOT_DENSITY_OUTSIDE + for_bulk + for_cut_off
+
+
+def at_resolution(splines: int, resolution: float) -> int:
+    """Multiply the intervals by `resolution`. Quadratic splines outnumber their intervals by 2."""
+    return round(2 + (splines - 2) * resolution)
 
 
 def fitted_radii(target: Target, span: tuple[float, float], count: int) -> Array:
@@ -197,36 +195,6 @@ def fitted_radii(target: Target, span: tuple[float, float], count: int) -> Array
     log_r = np.log(log_grid(low, high, _FINE_PER_DECADE))
     log_density = np.interp(log_r, np.log(target.radii), np.log(target.mean))
     steepness = -np.gradient(log_density, log_r) - _CUT_OFF_SLOPE_OF_DENSITY
-    coordinate = np.cumsum(_crowding(target, log_r, steepness))
+    coordinate = np.cumsum(_knot_density(target, log_r, steepness))
     evenly = np.linspace(coordinate[0], coordinate[-1], count)
     return np.exp(np.interp(evenly, coordinate, log_r))
-
-
-def roughness(
-    shape: tuple[int, ...], scale: Array | None = None, among: Array | None = None
-) -> sparse.csr_array:
-    """Return the matrix of the penalty on weights that are not smooth.
-
-    It sums the squares of second differences along each axis, and of smaller first differences.
-    Each is taken relative to the size `scale` of the weights nearby. Given the flags `among`, the
-    matrix is for those weights alone, and has only the differences that involve no others.
-    """
-    size = int(np.prod(shape))
-    total = sparse.csr_array((size, size))
-    for axis, count in enumerate(shape):
-        strengths = _ALONG if axis == 0 else _ACROSS
-        for order, strength in strengths.items():
-            if count > order:
-                rows = _differences(shape, axis, order)
-                if among is not None:
-                    rows = rows[abs(rows) @ ~among == 0]
-                local = np.ones(rows.shape[0]) if scale is None else abs(rows) @ scale / 2**order
-                total = total + rows.T @ sparse.diags_array((strength / local) ** 2) @ rows
-    return total if among is None else total[among][:, among]
-
-
-def _differences(shape: tuple[int, ...], axis: int, order: int) -> sparse.csr_array:
-    """Return the matrix that takes differences along one `axis` of a flattened array."""
-    factors = [sparse.eye_array(count) for count in shape]
-    factors[axis] = sparse.csr_array(np.diff(np.eye(shape[axis]), order, axis=0))
-    return reduce(sparse.kron, factors).tocsr()

@@ -1,6 +1,6 @@
-"""The spectrum of each term of the basis in each bin: the Fourier transform of its line profile.
+"""The line profile (LOSVD) of each term of the basis in each bin, as its Fourier transform.
 
-1. Find the spectra on a coarse grid in space, one radius at a time.
+1. Find the transforms on a coarse grid in space, one radius at a time.
 2. Add each radius's share to the means along the lines of sight of a coarse grid on the sky.
 3. Keep those. They are carried through the PSF to a few bins at a time, so the memory that they
    need does not grow with the number of bins.
@@ -13,49 +13,47 @@ from dataclasses import dataclass
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
+from triaxial.basis import response
+from triaxial.basis.target import Target
 from triaxial.df.spline import SplineDF
-from triaxial.kernels.spectra import term_spectra
-from triaxial.matching import residual, response
-from triaxial.matching.basis import Target
-from triaxial.model import moments
+from triaxial.kernels.losvd import term_transforms
 from triaxial.model.calibration import Calibration
+from triaxial.model.nodes import over_nodes
 from triaxial.model.quadrature import Shells, VelocityRule
-from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases
+from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases_by_point
 from triaxial.support.arrays import Array
 from triaxial.support.threads import in_chunks
 
 #: The accuracy of the velocity rule, which is the same at every resolution.
 _ACCURACY = 1.0
-#: A term gets no odd weight for a family of tubes whose spectra are below this share of its own.
+#: A term gets no odd weight for a family of tubes whose transforms are below this share of its own.
 #: The families fill different parts of action space, so most terms need one odd weight or none.
 _FEWEST_TUBES = 0.01
-#: A term has a real spectrum, and an imaginary one for each of two families of tubes.
+#: A term has a real transform, and an imaginary one for each of two families of tubes.
 _PARTS = 3
 #: The terms and the bins that go into one product of matrices, so that its result stays in the cache.
 _TERMS_AT_ONCE, _BINS_AT_ONCE = 64, 64
 
 
 @dataclass(frozen=True, eq=False)
-class Spectra:
-    """The spectra of all terms, per unit of light."""
+class Losvds:
+    """The transforms of all terms, per unit of light."""
 
     k: Array  # the frequencies, per model unit of velocity
     rotating: Array  # (family of tubes, term): which terms can add anything by rotating
     real: Array  # (node on the sky, term, frequency)
-    imaginary: (
-        Array  # the same, for the rotating terms of the short-axis and then the long-axis tubes
-    )
+    imaginary: Array  # the same, for the terms that rotate: short-axis tubes, then long-axis
     to_bins: Array  # (real or imaginary, bin, node on the sky)
 
     def of(self, x: Array) -> Array:
-        """Return each bin's spectrum, given the even weights and then the two sets of odd ones."""
+        """Return each bin's transform, given the even weights and then the two sets of odd ones."""
         even, odd = np.split(x.astype(np.float32), [self.real.shape[1]])
         real = self.to_bins[0] @ (even @ self.real)
         imaginary = self.to_bins[1] @ (odd[self.rotating.ravel()] @ self.imaginary)
         return real + 1j * imaginary.astype(float)
 
     def fill_responses(self, rows: Array, bins: slice, out: Array) -> None:
-        """Fill `out` (bin, row, weight) with Re Σ_k row* spectrum, for the `rows` (bin, row, frequency)."""
+        """Fill `out` (bin, row, weight) with Re Σ_k row* transform, for the `rows` (bin, row, frequency)."""
         terms = self.real.shape[1]
         to_bins = self.to_bins[:, bins]
 
@@ -84,8 +82,8 @@ def build(
     sky: SkyGrid,
     to_bins: Array,
     k: Array,
-) -> Spectra:
-    """Find the spectra of the terms of `df`, seen along the last of the `axes`."""
+) -> Losvds:
+    """Find the transforms of the terms of `df`, seen along the last of the `axes`."""
     to_sky = space.projection(target.density, axes, sky.points, target.radii[-1])
     by_radius = np.split(to_sky.astype(np.float32), len(space.radii), axis=2)
     spheres = np.split(space.points, len(space.radii))
@@ -93,8 +91,8 @@ def build(
     on_sky = np.zeros((len(sky.points), *shape), np.float32)
     local = np.zeros((space.angles**2, len(IMAGES), *shape), np.float32)
     for points, shares in zip(spheres, by_radius, strict=True):
-        floor = residual.floor(target, np.linalg.norm(points, axis=1))
-        per_light = df.amplitude / np.hypot(target.density(points), floor)
+        radius = np.linalg.norm(points, axis=1)
+        per_light = df.amplitude / target.error_scale(target.density(points), radius)
         reached = _add_local(df, finder, calibration, points, per_light, axes[2], k, out=local)
         for part in range(_PARTS):
             _move_to_sky(local[:, :, part], reached[part], shares[min(part, 1)], on_sky[:, part])
@@ -111,44 +109,36 @@ def _add_local(
     k: Array,
     out: Array,
 ) -> Array:
-    """Add the spectra at `points` to `out` (point, image, part, term, frequency).
+    """Add the transforms at `points` to `out` (point, image, part, term, frequency).
 
     Return which (part, term) any orbit there belongs to. Those of small orbits do not reach far.
     """
     reached = np.zeros(out.shape[2:4], bool)
 
-    def fill(rows: Array, rule: VelocityRule) -> None:
-        """Fill the rows of the points that share a velocity rule."""
+    def integrate(rows: Array, shells: Shells, rule: VelocityRule) -> None:
         cosines, solid_angle = rule.directions
+        J = response.scaled_actions(df, shells)
+        volume = np.outer(shells.weight, solid_angle)
+        for row, own, phases in phases_by_point(rows, shells, towards, k[1]):
+            term_transforms(
+                df.grid,
+                df.curves,
+                df.weights.shape,
+                np.ascontiguousarray(J[:, own]),
+                per_light[row] * volume[own],
+                shells.families[own],
+                cosines,
+                phases,
+                out[row],
+                reached,
+            )
 
-        def fill_chunk(chunk: slice, shells: Shells) -> None:
-            J = response.scaled_actions(df, shells)
-            phase_steps = phases(shells, towards, k[1])
-            volume = np.outer(shells.weight, solid_angle)
-            for row, first, count in zip(rows[chunk], shells.starts, shells.counts, strict=True):
-                own = slice(first, first + count)  # the shells of this point
-                term_spectra(
-                    df.grid,
-                    df.curves,
-                    df.weights.shape,
-                    np.ascontiguousarray(J[:, own]),
-                    per_light[row] * volume[own],
-                    shells.families[own],
-                    cosines,
-                    phase_steps[own],
-                    out[row],
-                    reached,
-                )
-
-        moments.over_shells(df, finder, points[rows], rule, fill_chunk)
-
-    for rows, rule in calibration.groups(points, _ACCURACY):
-        fill(np.arange(len(points))[rows], rule)
+    over_nodes(df, finder, points, calibration, _ACCURACY, integrate)
     return reached
 
 
 def _move_to_sky(local: Array, reached: Array, shares: Array, on_sky: Array) -> None:
-    """Add `shares` (node, point × image) of one part of the `local` spectra to `on_sky`, and clear them."""
+    """Add `shares` (node, point × image) of the `local` transforms to `on_sky`, and clear them."""
     terms, nodes = _span(reached), _span(np.count_nonzero(shares, axis=1))
     local, on_sky = local[:, :, terms], on_sky[nodes, terms]
 
@@ -166,9 +156,9 @@ def _span(flags: Array) -> slice:
     return slice(places[0], places[-1] + 1) if len(places) else slice(0, 0)
 
 
-def _of_rotating_terms(k: Array, on_sky: Array, to_bins: Array) -> Spectra:
-    """Drop the imaginary spectra that are negligible in the bins."""
-    # These give the same sums of squares as the two maps do, with no more rows than there are nodes.
+def _of_rotating_terms(k: Array, on_sky: Array, to_bins: Array) -> Losvds:
+    """Drop the imaginary transforms that are negligible in the bins."""
+    # The R of a QR factorisation gives the same sums of squares as the map, with fewer rows.
     for_real, for_imaginary = np.linalg.qr(to_bins, mode="r")
 
     def size(part: Array, same_sums: Array) -> Array:
@@ -181,4 +171,4 @@ def _of_rotating_terms(k: Array, on_sky: Array, to_bins: Array) -> Spectra:
     rotating = of_tubes > _FEWEST_TUBES * size(real, for_real)
     both_families = on_sky[:, 1:].reshape(len(on_sky), -1, len(k))
     imaginary = both_families.take(np.flatnonzero(rotating), axis=1)
-    return Spectra(k, rotating, real, imaginary, to_bins)
+    return Losvds(k, rotating, real, imaginary, to_bins)

@@ -6,14 +6,48 @@ import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import TO_DF
+from triaxial.basis import splines
+from triaxial.basis.target import Target
 from triaxial.df.spline import SplineDF
-from triaxial.model import moments
 from triaxial.model.calibration import Calibration
+from triaxial.model.nodes import over_nodes
 from triaxial.model.quadrature import Shells, VelocityRule
-from triaxial.support.arrays import Array, direction
+from triaxial.potential import fields
+from triaxial.support.arrays import Array, direction, on_rays
 
 #: Steps in azimuth for each step of the same length in θ. Fewer directions make a fit cheaper.
 _AZIMUTHAL_STEPS = 0.85
+
+
+class Points(NamedTuple):
+    """Where the density is fitted: at each radius along each ray."""
+
+    radii: Array
+    rays: Array
+    areas: Array  # the share of the sphere that each ray stands for
+
+    @classmethod
+    def over(cls, target: Target, span: tuple[float, float], radii: int, steps: int) -> "Points":
+        """Lay so many `radii` over a `span`, with `steps` from pole to equator; 0 is for a sphere."""
+        fitted = splines.fitted_radii(target, span, radii)
+        if steps == 0:
+            return cls(fitted, rays=np.full((1, 3), 3**-0.5), areas=np.ones(1))
+        return cls(fitted, *_lattice(steps))
+
+    @property
+    def positions(self) -> Array:
+        """The points (N, 3), from the centre outwards."""
+        return on_rays(self.radii, self.rays)
+
+    @property
+    def volumes(self) -> Array:
+        """The volume that each point stands for."""
+        shells = 4 * np.pi * self.radii**3 * np.gradient(np.log(self.radii))
+        return np.outer(shells, self.areas).ravel()
+
+    def from_radii(self, values: Array) -> Array:
+        """Give each point the value of its radius."""
+        return np.repeat(values, len(self.rays))
 
 
 class Response(NamedTuple):
@@ -23,7 +57,22 @@ class Response(NamedTuple):
     excess_pressure: Array  # ρ [2 (1 - β) σ_r² - σ_t²], which vanishes if the anisotropy is β
 
 
-def lattice(count: int) -> tuple[Array, Array]:
+class DensityRows(NamedTuple):
+    """The conditions `rows` @ weights ≈ `goal`, whose residuals are relative errors of the density."""
+
+    rows: Array  # (point, term)
+    goal: Array  # 1, or less where the density is too faint to matter
+    scale: Array  # the density that both were divided by
+
+    @classmethod
+    def of(cls, terms: Response, target: Target, points: Points) -> "DensityRows":
+        """Hold the density of the `terms` to the `target` at the `points`."""
+        true = fields.checked(target.density, points.positions, "density")
+        scale = target.error_scale(true, points.from_radii(points.radii))
+        return cls(terms.density / scale[:, None], true / scale, scale)
+
+
+def _lattice(count: int) -> tuple[Array, Array]:
     """Return directions over one octant, with its axes and planes among them, and their areas.
 
     There are `count` steps from pole to equator. With only the middles of cells, a fit can hide a
@@ -59,18 +108,13 @@ def respond(
     out = np.empty((2, len(points), df.weights.size))
     outward = points / np.linalg.norm(points, axis=1)[:, None]
 
-    def fill(rows: Array, rule: VelocityRule) -> None:
-        def integrate(part: slice, shells: Shells) -> None:
-            chosen = rows[part]
-            owner = np.repeat(np.arange(len(chosen)), shells.counts)  # the point of each shell
-            weights = _node_weights(df, shells, rule, outward[chosen][owner], beta[chosen][owner])
-            sums = df.responses(scaled_actions(df, shells), weights, owner, len(chosen))
-            out[:, chosen] = sums.transpose(2, 0, 1)
+    def integrate(rows: Array, shells: Shells, rule: VelocityRule) -> None:
+        owner = np.repeat(np.arange(len(rows)), shells.counts)  # the point of each shell
+        weights = _node_weights(df, shells, rule, outward[rows][owner], beta[rows][owner])
+        sums = df.responses(scaled_actions(df, shells), weights, owner, len(rows))
+        out[:, rows] = sums.transpose(2, 0, 1)
 
-        moments.over_shells(df, finder, points[rows], rule, integrate)
-
-    for rows, rule in calibration.groups(points, accuracy):
-        fill(np.arange(len(points))[rows], rule)
+    over_nodes(df, finder, points, calibration, accuracy, integrate)
     return Response(density=out[0], excess_pressure=out[1])
 
 

@@ -1,7 +1,8 @@
 """Linear equations whose matrix is a fixed dense one plus a changing sparse one, as in `solver`.
 
-Newton's method needs only a few digits of each step, since the next step corrects it. Single precision
-gives them in half the time. Each such factor is tested, and once one fails all later ones are in double.
+This is mixed precision. Newton's method needs only a few digits of each step, since the next step
+corrects it, and single precision gives them in half the time. Each such factor is tested, and once one
+fails all later ones are in double.
 """
 
 import numpy as np

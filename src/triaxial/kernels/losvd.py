@@ -1,4 +1,4 @@
-"""Fourier transforms of the distribution of line-of-sight velocities at a point.
+"""Fourier transforms of the line-of-sight velocity distribution (LOSVD) at a point.
 
 A node of the velocity rule stands for the eight sign changes of its components along λ, μ and ν.
 With θ_i the line-of-sight part of each component, times the frequency, the mean of exp(i k v) over
@@ -34,7 +34,7 @@ _IMAGES = 4
 # Vectors of scratch memory: a real and an imaginary part for each frequency, and for each image.
 _SUMS = 2 * MAX_FREQUENCIES
 _WAVES = 2 * _IMAGES
-#: The three spectra of a term.
+#: The three transforms of a term.
 _REAL, _SHORT_AXIS, _LONG_AXIS = range(3)
 #: A node with less than this share of the light at its point is skipped.
 _NEGLIGIBLE_MASS = 1e-12
@@ -47,7 +47,7 @@ def _next_multiple(cos: Vec, last: Vec, now: Vec) -> tuple[Vec, Vec]:
 
 
 @entry
-def spectra(
+def transforms(
     even: Array, odd: Array, families: Array, cosines: Array, phases: Array, out: Array
 ) -> None:
     """Fill `out` (image, real or imaginary, frequency) for the shells of one point.
@@ -95,7 +95,7 @@ def spectra(
 def _add_to_images(
     out: Array, at: int, stride: int, weight: float, waves: tuple[Vec, Vec, Vec, Vec]
 ) -> None:
-    """Add a multiple of each image's wave to one spectrum of one term."""
+    """Add a multiple of each image's wave to one transform of one term."""
     weights = narrow(weight)
     store(out, at, load(out, at) + weights * waves[0])
     store(out, at + stride, load(out, at + stride) + weights * waves[1])
@@ -116,7 +116,7 @@ def _fill_waves(k: Vec, phases: Array, cosines: Array, d: int, short: bool, wave
 
 
 @entry
-def term_spectra(
+def term_transforms(
     grid: Array,
     curves: Array,
     shape: tuple[int, int, int],
@@ -128,7 +128,7 @@ def term_spectra(
     out: Array,
     reached: Array,
 ) -> None:
-    """Add the spectra of each term of a spline DF at one point to `out` (image, 3, term, frequency).
+    """Add the transforms of each term of a spline DF at one point to `out` (image, 3, term, frequency).
 
     The three are the real part, and the imaginary parts if all short-axis or all long-axis tubes
     go round one way. `out` has single precision, and a multiple of LANES frequencies. `reached`
@@ -161,7 +161,7 @@ def term_spectra(
             for start in range(0, frequencies, LANES):
                 _fill_waves(start + load(counting, 0), phases[shell], cosines, d, short, waves)
                 for part in range(1 if family == BOX else 2):  # a box has no imaginary part
-                    spectrum = _REAL if part == 0 else streaming
+                    transform = _REAL if part == 0 else streaming
                     held = _IMAGES * part * LANES
                     images = (
                         load(waves, held),
@@ -171,7 +171,7 @@ def term_spectra(
                     )
                     for p in range(3):
                         for q in range(3):
-                            row = spectrum * terms + at + (p * shape[1] + q) * shape[2]
+                            row = transform * terms + at + (p * shape[1] + q) * shape[2]
                             share = mass * splines[(OF_U + p) * LANES + i]
                             share *= splines[(OF_A + q) * LANES + i]
                             for r in range(3):
