@@ -21,6 +21,7 @@ from .errors import ResolutionWarning as ResolutionWarning
 from .fit.galaxy import Galaxy as Galaxy
 from .fit.light import MGE as MGE
 from .fit.search.search import Search as Search
+from .fit.settings import FitSettings as FitSettings
 from .fit.trial import Trial as Trial
 from .fit.view import View as View
 from .io.agama import write_agama as write_agama

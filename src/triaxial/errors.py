@@ -3,6 +3,9 @@
 import importlib
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING, Any
@@ -12,6 +15,8 @@ if TYPE_CHECKING:
 
 #: Axes count as out of order beyond this relative difference. Below it, noise can reorder them.
 OUT_OF_ORDER = 5e-3
+
+_withheld: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
 
 
 class ResolutionWarning(UserWarning):
@@ -47,12 +52,26 @@ class FormatError(ValueError):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
+    if (messages := _withheld.get()) is not None:
+        messages.append(message)
+        return
     frame = sys._getframe()
     level = 1
     while frame.f_back and _is_internal(frame):
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def withheld_warnings() -> Iterator[list[str]]:
+    """Collect the messages of the package's own warnings, for a caller that reports them as a status."""
+    messages: list[str] = []
+    token = _withheld.set(messages)
+    try:
+        yield messages
+    finally:
+        _withheld.reset(token)
 
 
 def _is_internal(frame: FrameType) -> bool:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import triaxial as tx
-from triaxial.fit import fitting, layout
+from triaxial.fit import layout, pipeline
 from triaxial.fit.halo import Halo
 
 pytestmark = pytest.mark.xdist_group("fitting")
@@ -82,9 +82,9 @@ def test_a_velocity_rule_that_is_too_coarse_for_the_light_is_refined(monkeypatch
     galaxy, truth = mock("oblate", r_max=5)
     options = {"inclination": np.radians(truth["theta_deg"]), **QUICK, "resolution": 0.5}
     monkeypatch.setattr(layout, "_DISC", layout._DISC._replace(light_accuracy=0.25))
-    monkeypatch.setattr(fitting, "_FINE_ACCURACY", 1.25)
+    monkeypatch.setattr(pipeline, "_FINE_ACCURACY", 1.25)
     refined = galaxy.fit(**options).light_error
-    monkeypatch.setattr(fitting, "_RULE_ERROR", np.inf)
+    monkeypatch.setattr(pipeline, "_RULE_ERROR", np.inf)
     with pytest.warns(tx.ResolutionWarning, match="misses the deprojected light"):
         assert galaxy.fit(**options).light_error > 2 * refined
 
@@ -183,8 +183,12 @@ def test_a_model_that_misses_the_light_is_not_converged(tmp_path):
     ("limit", "options", "message"),
     [
         ("weights._PASSES", {"first_guess": 4}, "a pass"),
-        ("fitting._MOST_LIBRARIES", {"first_guess": 4, "black_hole": 1e7}, "Give a first_guess"),
-        ("fitting._MOST_LIBRARIES", {"first_guess": 3}, "Give a first_guess near [45]"),
+        (
+            "mass_to_light._MOST_LIBRARIES",
+            {"first_guess": 4, "black_hole": 1e7},
+            "Give a first_guess",
+        ),
+        ("mass_to_light._MOST_LIBRARIES", {"first_guess": 3}, "Give a first_guess near [45]"),
     ],
 )
 def test_nor_is_one_whose_mass_did_not_settle(monkeypatch, limit, options, message):

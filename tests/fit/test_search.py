@@ -1,9 +1,11 @@
 """The search: its posterior for scores with closed forms, and its trials of a mock galaxy."""
 
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import xarray as xr
 from galaxies import mock
 from numpy.testing import assert_allclose
 
@@ -22,7 +24,7 @@ class Formula(tx.Galaxy):
         super().__init__(LIGHT, DATA, "20 Mpc")
         self.score = score
 
-    def fit(self, black_hole, halo, smoothing, scale_all, **view):
+    def fit(self, black_hole, halo, settings, scale_all, **view):
         halo_mass = halo.mass(1.0) if halo else 0.0
         score = 100 + self.score(hole=black_hole, halo=halo_mass, **view)
         scaling = 1.04 if scale_all else 1.0
@@ -37,10 +39,17 @@ class Formula(tx.Galaxy):
             light_error=0.01,
             black_hole=scaling * black_hole,
             halo_mass=scaling * halo_mass,
-            smoothing=smoothing,
-            extra_knots=False,
+            settings=settings,
+            status={},
             view=tx.View(1.0, 1.0, 1.0),
         )
+
+
+def observed(factor=1.0, **changes):
+    """Return the same galaxy with another instrument, or with all its values and errors scaled."""
+    camera = DATA.instrument.replace(**changes)
+    data = tx.Kinematics(camera, factor * DATA.values, factor * DATA.errors)
+    return tx.Galaxy(LIGHT, data, "20 Mpc")
 
 
 def valley(hole, halo, **_):
@@ -61,6 +70,7 @@ def test_a_gaussian_score_gives_its_own_posterior(gaussian):
     assert trials.settled
     assert trials.sizes["trial"] < 12 * 16  # it stopped before its rounds ran out
     samples = search.posterior(trials)
+    assert samples.fit_settings == trials.fit_settings
     assert samples.temperature == 2
     logs = np.log10([samples.black_hole / 1.04, samples.halo_mass / 1.04])
     assert_allclose(logs.mean(axis=1), [9, 12], atol=0.025)
@@ -90,6 +100,13 @@ def test_the_corner_plot_has_a_panel_for_each_pair(gaussian):
         ({"halo": HALO.replace(concentration=5)}, "haloes"),
         ({"mass_to_light": 2}, "settings"),
         ({"galaxy": tx.Galaxy(LIGHT, DATA, "30 Mpc")}, "data or distance"),
+        ({"settings": {"light_error": 0.01}}, "settings"),
+        ({"smoothing": 7}, "settings"),
+        ({"halo": HALO.replace(c=0.8)}, "haloes"),
+        ({"galaxy": tx.Galaxy(tx.MGE([1000, 100], [2, 10], 0.8, 5), DATA, "20 Mpc")}, "data"),
+        ({"galaxy": observed(factor=1.05)}, "data"),
+        ({"galaxy": observed(psf=1.0)}, "PSFs"),
+        ({"galaxy": observed(position_angle=80)}, "PSFs, bins or position angles"),
     ],
 )
 def test_another_searchs_trials_are_refused(gaussian, changes, message):
@@ -99,6 +116,41 @@ def test_another_searchs_trials_are_refused(gaussian, changes, message):
         other.posterior(gaussian[1])
     with pytest.raises(ValueError, match=f"other {message}"):
         other.run(after=gaussian[1])
+
+
+def test_a_table_that_was_joined_from_two_searches_is_refused():
+    def table(smoothing):
+        search = tx.Search(Formula(lambda **_: 0), inclination=(1, 1.5), smoothing=smoothing)
+        return search, search.evaluate(search.next_points(4))
+
+    (search, ours), (_, theirs) = table(1), table(2)
+    with pytest.raises(ValueError, match="other settings"):
+        search.posterior(xr.concat([ours, theirs], "trial"))
+
+
+def test_trials_without_a_digest_give_a_posterior_and_are_fitted_again_to_continue(gaussian):
+    search, trials = gaussian
+    old = trials.drop_vars("digest").assign(score=trials.score + 50)
+    assert search.posterior(old).settled
+    with pytest.warns(tx.DataWarning, match="fitted again"):
+        assert_allclose(search.run(after=old).score, trials.score)
+
+
+def test_a_programming_error_stops_a_search():
+    search = tx.Search(Formula(lambda **_: np.ones(2) @ np.ones(3)), inclination=(1, 1.5))
+    with pytest.raises(ValueError, match="matmul"):
+        search.evaluate(search.next_points(2))
+
+
+def test_a_dependencys_warning_fails_no_trial():
+    def score(**_):
+        warnings.warn("an old name", DeprecationWarning, stacklevel=1)
+        return 0
+
+    search = tx.Search(Formula(score), inclination=(1, 1.5))
+    with pytest.warns(DeprecationWarning, match="an old name"):
+        trials = search.evaluate(search.next_points(2))
+    assert trials.failure.values.tolist() == ["", ""]
 
 
 def test_a_halo_that_is_only_a_limit_bounds_no_dark_fraction():

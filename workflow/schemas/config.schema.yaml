@@ -356,3 +356,16 @@ properties:
         mass_to_light: *positive
         smoothing: *positive
         resolution: {type: number, minimum: 0.5, maximum: 1.5}
+        settings:
+          type: object
+          additionalProperties: false
+          properties:
+            resolution: {type: number, minimum: 0.5, maximum: 1.5}
+            smoothing: *positive
+            first_smoothing: *positive
+            least_smoothing: *positive
+            most_smoothing: *positive
+            extra_knots: {type: boolean}
+            light_error: *positive
+            light_tail: {type: number, minimum: 0}
+            light_limit: *positive

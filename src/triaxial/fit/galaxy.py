@@ -1,28 +1,34 @@
 """A galaxy's light and kinematics, and the fit of one trial model to them.
 
+A fit reads: settings → potential → response (light, line profiles) → weights → result, with its status.
 The deprojected light, with the black hole and the halo, fixes the potential. The stars are then held
-to their own density, as in `match`, while their weights are fitted to the kinematics; see `fitting`.
+to their own density, as in `match`, while their weights are fitted to the kinematics; see `pipeline`.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from triaxial.fit import plausibility, residual, scoring
-from triaxial.fit.fitting import Fitting, Guess, Outcome
+from triaxial.errors import withheld_warnings
+from triaxial.fit import mass_to_light as ratios
+from triaxial.fit import plausibility, regularisation, residual
 from triaxial.fit.halo import Halo
 from triaxial.fit.layout import Layout
 from triaxial.fit.light import MGE
 from triaxial.fit.masses import Isotropic, Masses
 from triaxial.fit.observations import Observations
+from triaxial.fit.pipeline import Pipeline
+from triaxial.fit.settings import FitSettings, as_settings
+from triaxial.fit.status import Status, warn_of
 from triaxial.fit.trial import Ingredients, Trial
 from triaxial.fit.view import View
 from triaxial.measured.kinematics import Kinematics
 from triaxial.observe.instrument import ARCSEC
 from triaxial.potential.profiles import Gaussians
 from triaxial.support import progress as waiting
-from triaxial.support.arrays import Array, positive, within
+from triaxial.support.arrays import positive, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
 from triaxial.units import Units, quantity
@@ -104,10 +110,12 @@ class Galaxy:
         scale_all: bool | float = False,
         position_angle: Any = None,
         smoothing: float | None = None,
-        resolution: float = 1.0,
+        resolution: float | None = None,
         extra_knots: bool | None = None,
         first_guess: float | None = None,
         mass_factor: float = 1.0,
+        settings: FitSettings | dict[str, Any] | None = None,
+        warn: bool = True,
         **misspelt: Any,
     ) -> Trial:
         """Fit f(J) ≥ 0, with both senses of each tube, in one trial potential.
@@ -136,26 +144,25 @@ class Galaxy:
         position_angle : float, optional
             In degrees, in place of that of the first instrument. The others turn with it, so that
             the angles between them are kept.
-        smoothing : float, optional
-            The weight of the penalty on rough f. By default the score chooses it.
-        resolution : float
-            Multiplies the numbers of splines and of points along each dimension.
-        extra_knots : bool, optional
-            Use more knots in radius. By default they are used if f(J) cannot otherwise follow the
-            light. Hold this and the smoothing fixed to compare trials.
+        smoothing, resolution, extra_knots : optional
+            They replace those of the `settings`. Hold all three fixed to compare trials.
         first_guess : float, optional
             The mass-to-light ratio to start from; by default that of an isotropic sphere. A guess
             whose whole mass is off from that sphere's by over four times is drawn in to that factor.
         mass_factor : float
             A factor on that sphere's whole mass. An earlier trial's `mass_factor` saves time, even if
             its halo was another.
+        settings : FitSettings, or a dict of its arguments, optional
+            The choices that decide the result, such as the error of the light.
+        warn : bool
+            With False the trial's faults are only in its `status`.
         **misspelt
             Any other keyword is refused, with a suggestion.
 
         Returns
         -------
         Trial
-            With `score`, `chi2`, `mass_to_light`, `converged`, `maps`, `model`, `units` and `plot()`.
+            With `score`, `chi2`, `mass_to_light`, `status`, `maps`, `model`, `units` and `plot()`.
 
         Warns
         -----
@@ -169,45 +176,30 @@ class Galaxy:
         """
         require_known(misspelt, [name for name in locals() if name not in ("self", "misspelt")])
         view = self._view((p, q, u), (theta, phi, psi), inclination, mirror)
-        masses = self._masses(view, halo, solar_masses(black_hole, "black_hole"))
-        leeway = within(float(scale_all), "scale_all", 0, 1)
-        resolution = within(resolution, "resolution", 0.5, 1.5)
-        layout = Layout.for_galaxy(self.light, self._data.values).times(resolution)
-        fitting = Fitting(
-            data=self._data,
-            masses=masses,
-            view=view,
-            arcsec=self.arcsec,
-            position_angle=position_angle,
-            layout=layout,
-            smoothing=None if smoothing is None else positive(smoothing, "smoothing"),
+        given = as_settings(
+            settings, smoothing=smoothing, resolution=resolution, extra_knots=extra_knots
         )
+        leeway = within(float(scale_all), "scale_all", 0, 1)
+        held = mass_to_light is not None
+        layout = Layout.for_galaxy(self.light, self._data.values).times(given.resolution)
 
-        isotropic = self._isotropic(masses)
-        ratio, stellar_share = isotropic.guess(positive(mass_factor, "mass_factor"))
-        if mass_to_light is not None:
-            ratio = positive(mass_to_light, "mass_to_light")
-        elif first_guess is not None:
-            ratio = isotropic.within_reach(positive(first_guess, "first_guess"))
-        else:
-            plausibility.require_possible_mass_to_light(isotropic.whole)
-        fitting, extra_knots = fitting.with_enough_knots(ratio, extra_knots)
+        with withheld_warnings() as too_coarse:
+            masses = self._masses(view, halo, solar_masses(black_hole, "black_hole"))
+            isotropic = self._isotropic(masses)
+            guess = _first_guess(isotropic, mass_factor, mass_to_light, first_guess)
+            pipeline = Pipeline(
+                given, self._data, masses, view, self.arcsec, position_angle, layout
+            )
+            pipeline = pipeline.with_enough_knots(guess.ratio)
+            outcome = ratios.find(pipeline, guess, held, leeway)
+            if finer := pipeline.refined_for(outcome.attempt):
+                guess = ratios.Guess(outcome.attempt.ratio, outcome.stellar_share, outcome.attempt)
+                outcome = ratios.find(finer, guess, held, leeway)
 
-        def seek(fitting: Fitting, guess: Guess) -> Outcome:
-            if mass_to_light is not None:
-                return fitting.held(guess)
-            if leeway >= 1 or masses.only_stars:
-                return fitting.scaled(guess)
-            return fitting.balanced(guess, leeway)
-
-        outcome, light_errors = fitting.checked(seek, Guess(ratio, stellar_share))
-        trial = self._trial(fitting, outcome, light_errors, isotropic, resolution, extra_knots)
-        if trial.light_error > residual.LIGHT_MET:
-            plausibility.check_errors(trial.chi2 / trial.count)
-        if smoothing is None:
-            scoring.check_smoothing(trial.smoothing)
-        if mass_to_light is None and outcome.settled:
-            plausibility.check_mass_to_light(trial.mass_to_light)
+        trial = self._trial(pipeline, outcome, isotropic)
+        trial = replace(trial, status=_status(trial, given, held, too_coarse))
+        if warn:
+            warn_of(trial.status)
         return trial
 
     def _view(
@@ -256,45 +248,65 @@ class Galaxy:
         mean_square = np.sum(self._data.values[:, :2] ** 2, axis=1)  # V² + σ²
         return masses.isotropic(radius, mean_square)
 
-    def _trial(
-        self,
-        fitting: Fitting,
-        outcome: Outcome,
-        light_errors: Array,
-        isotropic: Isotropic,
-        resolution: float,
-        extra_knots: bool,
-    ) -> Trial:
-        masses, attempt = fitting.masses, outcome.attempt
+    def _trial(self, pipeline: Pipeline, outcome: ratios.Outcome, isotropic: Isotropic) -> Trial:
+        masses, attempt = pipeline.masses, outcome.attempt
+        library, solution = attempt.library, attempt.solution
         ratio = float(attempt.ratio * attempt.scaling)
-        light_residual = residual.measure(attempt.library.light, light_errors, outcome.settled)
+        light_residual = residual.measure(library.light, library.true_light_errors(solution.x))
         effective_radius = self.light.effective_radius * self.arcsec
         return Trial(
             light=self.light,
-            data=self._data.turned(fitting.position_angle),
-            fitted=self._data.fitted(attempt.solution),
-            view=fitting.view,
+            data=self._data.turned(pipeline.position_angle),
+            fitted=self._data.fitted(library.losvds, solution),
+            view=pipeline.view,
             mass_to_light=ratio,
             mass_to_light_error=ratio * outcome.relative_error,
             mass_factor=attempt.scaling * (attempt.ratio + isotropic.fixed) / isotropic.whole,
             halo_mass=masses.halo.mass(attempt.scaling) if masses.halo else 0.0,
             dark_fraction=masses.dark_fraction(attempt.ratio, effective_radius),
-            freedom=attempt.solution.freedom,
-            smoothing=attempt.solution.smoothing,
-            resolution=resolution,
-            extra_knots=extra_knots,
+            freedom=solution.last_pass.linear_fit.parameters,
+            settings=pipeline.settings.replace(smoothing=solution.last_pass.smoothing),
+            status=outcome.status,
             light_error=float(light_residual.light_error),
             units=Units(f"{ratio * masses.luminosity!r} Msun", "1 kpc"),
             stars=masses.light,
             _ingredients=Ingredients(
                 gravity=attempt.gravity,
                 of_stars=masses.of_stars,
-                finder=attempt.finder,
-                basis=attempt.library.df,
-                weights=attempt.solution.x,
+                finder=library.finder,
+                basis=library.light.df,
+                weights=solution.x,
                 residual=light_residual,
             ),
         )
+
+
+def _first_guess(
+    isotropic: Isotropic, mass_factor: float, held: float | None, first_guess: float | None
+) -> ratios.Guess:
+    """Return the ratio to start from: the one that is `held`, the user's, or an isotropic sphere's."""
+    ratio, stellar_share = isotropic.guess(positive(mass_factor, "mass_factor"))
+    if held is not None:
+        ratio = positive(held, "mass_to_light")
+    elif first_guess is not None:
+        ratio = isotropic.within_reach(positive(first_guess, "first_guess"))
+    else:
+        plausibility.require_possible_mass_to_light(isotropic.whole)
+    return ratios.Guess(ratio, stellar_share)
+
+
+def _status(trial: Trial, given: FitSettings, held: bool, too_coarse: list[str]) -> Status:
+    """Add the faults of the result to those of the search for its mass-to-light ratio."""
+    settled = not trial.status
+    status = {"numerics": "; ".join(dict.fromkeys(too_coarse))} if too_coarse else {}
+    status |= trial.status
+    if trial.light_error > given.light_limit:
+        status["light"] = residual.missed_light(trial.light_error)
+        status |= plausibility.of_errors(trial.chi2 / trial.count)
+    status |= regularisation.status(trial.smoothing, given)
+    if settled and not held:
+        status |= plausibility.of_mass_to_light(trial.mass_to_light)
+    return status
 
 
 def solar_masses(value: Any, name: str) -> float:

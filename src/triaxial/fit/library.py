@@ -49,6 +49,7 @@ _COUNTED_SHARE = 0.9
 class LightResponse(NamedTuple):
     """The density of each term at the points where the light is fitted."""
 
+    df: SplineDF  # the basis, with weights of 1
     points: Array  # (point, 3), from the centre outwards
     density: Array  # these three are `DensityRows`
     goal: Array
@@ -70,7 +71,6 @@ class LightResponse(NamedTuple):
 class Library:
     """The linear responses of a trial."""
 
-    df: SplineDF  # the basis, with weights of 1
     finder: StaeckelFudge
     calibration: Calibration
     light_accuracy: float
@@ -83,10 +83,11 @@ class Library:
 
         A rough f can use the errors of the fit's own rule to seem better than it is.
         """
-        even = np.maximum(x[: self.df.weights.size], 0)
+        basis = self.light.df
+        even = np.maximum(x[: basis.weights.size], 0)
         key = even.astype(np.float32).tobytes()
         if key not in self._checked:
-            df = self.df.weighted(even.reshape(self.df.weights.shape))
+            df = basis.weighted(even.reshape(basis.weights.shape))
             accuracy = self.light_accuracy + _CHECKING_MARGIN
             found = density(df, self.finder, self.light.points, accuracy, self.calibration)
             self._checked[key] = found / self.light.scale - self.light.goal
@@ -122,7 +123,6 @@ def build(
         df, finder, calibration, target, space=space, axes=axes, sky=sky, to_bins=to_bins, k=k
     )
     return Library(
-        df=df,
         finder=finder,
         calibration=for_light,
         light_accuracy=layout.light_accuracy,
@@ -133,11 +133,11 @@ def build(
 
 def light_alone(
     target: Target, finder: StaeckelFudge, sky: SkyGrid, layout: Layout
-) -> tuple[SplineDF, LightResponse]:
-    """Return the basis and its light, by the default velocity rule. That is a small part of `build`."""
+) -> LightResponse:
+    """Return the light of the basis, by the default velocity rule. That is a small part of `build`."""
     span = _fitted_span(target, _reach(sky))
     df = _basis(target, finder, span, _reach(sky), layout)
-    return df, _light_response(df, finder, Calibration.default(), target, span, layout)
+    return _light_response(df, finder, Calibration.default(), target, span, layout)
 
 
 def _reach(sky: SkyGrid) -> tuple[float, float]:
@@ -210,7 +210,7 @@ def _light_response(
     beta = np.zeros(len(positions))  # only the excess pressure depends on it, which is not used
     terms = response.respond(df, finder, positions, beta, layout.light_accuracy, calibration)
     enclosed = points.from_radii(_share_within(target, points.radii))
-    return LightResponse(positions, *DensityRows.of(terms, target, points), enclosed)
+    return LightResponse(df, positions, *DensityRows.of(terms, target, points), enclosed)
 
 
 def _share_within(target: Target, radii: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from triaxial.fit import design, weights
 from triaxial.fit.light import MGE
+from triaxial.fit.losvds import Losvds
 from triaxial.measured.kinematics import Kinematics, turned_together
 from triaxial.observe import hermite
 from triaxial.observe.instrument import checked_position_angle
@@ -83,9 +84,8 @@ class Observations:
         period = _PERIOD_IN_SIGMAS * widest + 2 * fastest
         return hermite.frequencies(period, narrowest, _MOST_FREQUENCIES)
 
-    def fitted(self, solution: weights.Solution) -> list[Array]:
+    def fitted(self, terms: Losvds, solution: weights.Solution) -> list[Array]:
         """Return the model's counterpart of each instrument's values, with NaN in masked bins."""
-        terms = solution.library.losvds
         in_good_bins = design.observed(terms.k / solution.speed, terms.of(solution.x), self.errors)
         ends = np.cumsum([data.good.sum() for data in self.kinematics])
         fitted = []

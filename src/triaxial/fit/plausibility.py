@@ -4,6 +4,7 @@ import numpy as np
 
 from triaxial.errors import DataWarning, warn
 from triaxial.fit.light import MGE
+from triaxial.fit.status import Status
 from triaxial.measured import symmetry
 from triaxial.measured.kinematics import Kinematics
 
@@ -64,21 +65,21 @@ def require_possible_mass_to_light(estimate: float) -> None:
         )
 
 
-def check_mass_to_light(ratio: float) -> None:
-    """Warn if a fitted ratio is unlike a galaxy's."""
-    if not _USUAL_RATIO[0] < ratio < _USUAL_RATIO[1]:
-        warn(
-            f"the mass-to-light ratio is {ratio:.3g}, which is unlike a galaxy's. {_ADVICE}",
-            DataWarning,
-        )
+def of_mass_to_light(ratio: float) -> Status:
+    """Say if a fitted ratio is unlike a galaxy's."""
+    if _USUAL_RATIO[0] < ratio < _USUAL_RATIO[1]:
+        return {}
+    return {
+        "mass_to_light": f"the mass-to-light ratio is {ratio:.3g}, which is unlike a galaxy's. {_ADVICE}"
+    }
 
 
-def check_errors(chi2_per_datum: float) -> None:
-    """Warn if the kinematics' errors are so small that they would outweigh the light."""
-    if chi2_per_datum > _ABSURD_CHI2:
-        warn(
-            f"χ²/N is {chi2_per_datum:.3g}, so the kinematics pull the model off the light. Either "
-            "this potential is far from the galaxy's, or the errors are far too small: check their "
-            "units, or give an error_factor",
-            DataWarning,
-        )
+def of_errors(chi2_per_datum: float) -> Status:
+    """Say if the kinematics' errors are so small that they would outweigh the light."""
+    if chi2_per_datum <= _ABSURD_CHI2:
+        return {}
+    return {
+        "errors": f"χ²/N is {chi2_per_datum:.3g}, so the kinematics pull the model off the light. "
+        "Either this potential is far from the galaxy's, or the errors are far too small: check "
+        "their units, or give an error_factor"
+    }

@@ -3,18 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from triaxial.errors import ResolutionWarning, warn
 from triaxial.fit.library import LightResponse
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import AXES, variable
-
-#: The rms error of the density above which a trial is not self-consistent. It is well above the
-#: error that the fit allows each point, `weights.LIGHT_ERROR`.
-LIGHT_MET = 0.05
-
-
-class LightWarning(ResolutionWarning):
-    """A trial misses the light. A search has its own rule for that, so it ignores this warning."""
 
 
 def missed_light(light_error: float) -> str:
@@ -25,18 +16,14 @@ def missed_light(light_error: float) -> str:
     )
 
 
-def measure(light: LightResponse, errors: Array, settled: bool) -> xr.Dataset:
-    """Record a model's `errors` at the points of the light, and warn if the light is not met.
+def measure(light: LightResponse, errors: Array) -> xr.Dataset:
+    """Record a model's `errors` at the points of the light.
 
-    The model counts as converged if it meets the light, and its mass-to-light ratio `settled`. The
-    variables that a matched model's residual also has mean the same here. They cover all the points,
+    The variables that a matched model's residual also has mean the same here. They cover all the points,
     so unlike `light_error` they include the faint tail, which is held only loosely.
     """
     median, error_95 = np.quantile(abs(errors), [0.5, 0.95])
     light_error = light.rms(errors)
-    met = light_error <= LIGHT_MET
-    if not met:
-        warn(missed_light(light_error), LightWarning)
     return xr.Dataset(
         {
             "density_error": variable("point", errors, note="model over target, less 1"),
@@ -47,5 +34,4 @@ def measure(light: LightResponse, errors: Array, settled: bool) -> xr.Dataset:
             ),
         },
         coords={"position": variable("point i", light.points, "length"), "i": AXES},
-        attrs={"converged": int(met and settled)},
     )

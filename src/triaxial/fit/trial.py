@@ -10,7 +10,9 @@ import xarray as xr
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.spline import SplineDF
 from triaxial.fit.light import MGE
-from triaxial.fit.scoring import score
+from triaxial.fit.score import aic
+from triaxial.fit.settings import FitSettings
+from triaxial.fit.status import Status
 from triaxial.fit.view import View
 from triaxial.measured.kinematics import Kinematics
 from triaxial.model.calibration import calibrate
@@ -70,8 +72,8 @@ class Trial:
     chi2, count : float, int
         χ² of V, σ, h3 and h4, each fitted to the model's line profiles, and the number of those data.
     score, freedom : float
-        What trials are compared by, which is about χ² plus twice the effective number of parameters;
-        and that number. Scores compare only between trials with the same basis and smoothing.
+        The Akaike information criterion (AIC), which is about χ² plus twice the effective number of
+        parameters; and that number. Scores compare only between trials with the same `settings`.
     mass_to_light, mass_to_light_error : float
         In solar units. The error is from the noise and from the choice of smoothing. It holds the
         view, the halo and the hole fixed, so a search gives a larger one.
@@ -85,13 +87,17 @@ class Trial:
     view : View
     stars : named profile
         The deprojected light, with a total of 1 and lengths in kpc.
-    smoothing, resolution, extra_knots
-        The values that these arguments of `Galaxy.fit` had, or that were chosen for them.
+    settings : FitSettings
+        With the `smoothing` and `extra_knots` that were chosen. Those two and `resolution` are also
+        attributes of the trial. Its maps, its profiles and its model's `residual` record them all.
+    status : dict
+        A message for each fault, and empty if there is none. The keys are "light", "unsettled",
+        "too_heavy", "numerics", "smoothing", "errors" and "mass_to_light".
     light_error : float
         The root-mean-square relative error of the model's density, against the deprojected light,
         within the radius that holds 90% of it.
     converged : bool
-        False if `light_error` is over 5%, or if the mass-to-light ratio did not settle.
+        False if `light_error` is over the `light_limit` of 5%, or if the mass-to-light ratio did not settle.
     light : MGE
     data, fitted : list
         For each instrument, its `Kinematics`, and the model's counterpart of their values.
@@ -122,9 +128,8 @@ class Trial:
     halo_mass: float
     dark_fraction: float
     freedom: float
-    smoothing: float
-    resolution: float
-    extra_knots: bool
+    settings: FitSettings
+    status: Status
     light_error: float
     units: Units
     stars: Gaussians
@@ -146,8 +151,8 @@ class Trial:
 
     @property
     def score(self) -> float:
-        """-2 ln of the likelihood, plus twice the effective number of parameters."""
-        return score(self.chi2, self.freedom, self.count)
+        """The AIC: -2 ln of the likelihood, plus twice the effective number of parameters."""
+        return aic(self.chi2, self.freedom, self.count)
 
     @property
     def count(self) -> int:
@@ -162,12 +167,29 @@ class Trial:
     @property
     def converged(self) -> bool:
         """Whether the model meets the light, and its mass-to-light ratio settled."""
-        return bool(self._ingredients.residual.attrs["converged"])
+        return not {"light", "unsettled", "too_heavy"} & set(self.status)
+
+    @property
+    def smoothing(self) -> float:
+        """The weight of the penalty on rough f."""
+        assert self.settings.smoothing is not None
+        return self.settings.smoothing
+
+    @property
+    def resolution(self) -> float:
+        """The factor on the numbers of splines and of points."""
+        return self.settings.resolution
+
+    @property
+    def extra_knots(self) -> bool:
+        """Whether the basis has more knots in radius."""
+        return bool(self.settings.extra_knots)
 
     @property
     def maps(self) -> list[xr.Dataset]:
         """The data and the model for each instrument."""
-        return [data.maps(fitted) for data, fitted in zip(self.data, self.fitted, strict=True)]
+        pairs = zip(self.data, self.fitted, strict=True)
+        return [data.maps(fitted).assign_attrs(self.settings.attributes) for data, fitted in pairs]
 
     @property
     def summary(self) -> str:
@@ -198,7 +220,9 @@ class Trial:
             rotation=rotation,
             scale_radius=basis.scale_radius,
             gravity=made_of.gravity,
-            residual=made_of.residual,
+            residual=made_of.residual.assign_attrs(
+                self.settings.attributes, converged=int(self.converged)
+            ),
         )
 
     def profiles(self, r: Array) -> xr.Dataset:
@@ -221,7 +245,9 @@ class Trial:
                 "r", self._ingredients.of_stars.circular_speed(r) ** 2 * r, "mass"
             ),
         )
-        return self.units.convert(found.drop_attrs(deep=False))
+        return self.units.convert(found.drop_attrs(deep=False)).assign_attrs(
+            self.settings.attributes
+        )
 
     def plot(self) -> "Figure":
         """Return a Matplotlib figure of the data, the model and the residuals."""

@@ -1,58 +1,26 @@
 """One search's trials: the fit at a point of its space, and the row that records it."""
 
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from triaxial.errors import DataWarning
-from triaxial.fit.fitting import TooHeavyWarning
+from triaxial.basis.solver import SolverError
+from triaxial.errors import AxisOrderError
 from triaxial.fit.galaxy import Galaxy
 from triaxial.fit.halo import Halo
-from triaxial.fit.residual import LightWarning
-from triaxial.fit.scoring import SmoothingWarning
-from triaxial.fit.search import table
+from triaxial.fit.search import digest, table
 from triaxial.fit.search.space import Space
+from triaxial.fit.settings import FitSettings
 from triaxial.fit.trial import Trial
 from triaxial.support.arrays import Array
 
-#: What makes one trial fail, and not the whole search.
-_FAULTS = ValueError, ArithmeticError, RuntimeError
-
-
-class Shared(NamedTuple):
-    """What the first trial that succeeds fixes for the others. Tables keep it as attributes."""
-
-    smoothing: float = np.nan
-    mass_factor: float = np.nan
-    extra_knots: bool = False
-    first_guess: float = np.nan  # that trial's mass-to-light ratio
-
-    @classmethod
-    def of_trial(cls, trial: Trial) -> "Shared":
-        """Take it from a `trial`."""
-        mass_factor = round(trial.mass_factor, 2)  # so that its last bits steer no later trial
-        return cls(trial.smoothing, mass_factor, trial.extra_knots, trial.mass_to_light)
-
-    @classmethod
-    def of_table(cls, trials: xr.Dataset) -> "Shared":
-        """Take it from a table. Those of format 2 have no `mass_factor` or `extra_knots`."""
-        return cls(
-            smoothing=trials.attrs["smoothing"],
-            mass_factor=trials.attrs.get("mass_factor", 1.0),
-            extra_knots=bool(trials.attrs.get("extra_knots", False)),
-            first_guess=trials.attrs["first_guess"],
-        )
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The arguments of `Galaxy.fit`, of which there are none before the first trial."""
-        if np.isnan(self.smoothing):
-            return {}
-        return {name: getattr(self, name) for name in ("smoothing", "mass_factor", "extra_knots")}
+#: The faults that make a score meaningless. A halo that is too heavy has a true and poor score, the
+#: light is judged by `table.light_fault`, and the rest are told once for the whole search.
+_FAILURES = "numerics", "unsettled"
+_NO_DEPROJECTION = "the light has no deprojection at this point"
 
 
 class Attempt(NamedTuple):
@@ -60,6 +28,13 @@ class Attempt(NamedTuple):
 
     trial: Trial | None
     failure: str
+
+    @classmethod
+    def of(cls, trial: Trial) -> "Attempt":
+        """Judge a `trial` by its status."""
+        faults = [trial.status.get(kind) for kind in _FAILURES]
+        faults.append(table.light_fault(trial.light_error, trial.settings.light_limit, False))
+        return cls(trial, "; ".join(filter(None, faults)))
 
 
 @dataclass(frozen=True)
@@ -69,24 +44,58 @@ class Fitter:
     galaxy: Galaxy
     space: Space
     halo: Halo | None
-    options: dict[str, Any]
+    mass_to_light: float | None
+    settings: FitSettings
     leeway: float
+    mass_factor: float | None = (
+        None  # until a first trial has fixed it, the smoothing and the knots
+    )
 
-    def fit(self, point: Array, settings: dict[str, Any]) -> Trial:
-        """Fit at a `point`, with some more arguments of `Galaxy.fit`."""
+    def sharing(self, trial: Trial) -> "Fitter":
+        """Return the fitter whose trials share the choices of this one."""
+        mass_factor = round(trial.mass_factor, 2)  # so that its last bits steer no later trial
+        return replace(self, settings=trial.settings, mass_factor=mass_factor)
+
+    def continuing(self, trials: xr.Dataset) -> "Fitter":
+        """Return the fitter that takes its open choices from a table. Format 2 has only the smoothing."""
+        if np.isnan(trials.attrs["smoothing"]):
+            return self
+        given = self.settings
+        knots = trials.attrs.get("extra_knots", False)
+        settings = given.replace(
+            smoothing=given.smoothing or trials.attrs["smoothing"],
+            extra_knots=knots if given.extra_knots is None else given.extra_knots,
+        )
+        return replace(self, settings=settings, mass_factor=trials.attrs.get("mass_factor", 1.0))
+
+    def fit(self, point: Array) -> Trial:
+        """Fit at a `point`, without warnings."""
         if np.shape(point) != (len(self.space.ranges),):
             raise ValueError("a point is a row of `point`, in a table of trials or of samples")
         given = self.space.parameters(point)
         if given is None:
-            raise ValueError("the light has no deprojection at this point")
+            raise ValueError(_NO_DEPROJECTION)
         view = ["inclination"] if "inclination" in given else ["p", "q", "u", "mirror"]
         arguments: dict[str, Any] = {name: given.get(name) for name in (*view, "position_angle")}
         return self.galaxy.fit(
-            **arguments | self.options | settings,
+            **arguments,
+            mass_to_light=self.mass_to_light,
             black_hole=given.get("black_hole", 0.0),
             halo=self._halo_at(given),
             scale_all=False if self._holds_a_mass else self.leeway,
+            mass_factor=self.mass_factor or 1.0,
+            settings=self.settings,
+            warn=False,
         )
+
+    def attempt(self, point: Array) -> Attempt:
+        """Fit at a `point`. Only a fault of that potential fails it: any other error stops the search."""
+        if np.shape(point) == (len(self.space.ranges),) and self.space.parameters(point) is None:
+            return Attempt(None, _NO_DEPROJECTION)
+        try:
+            return Attempt.of(self.fit(point))
+        except (AxisOrderError, SolverError) as error:
+            return Attempt(None, str(error))
 
     def _halo_at(self, given: dict[str, Any]) -> Halo | None:
         if self.halo is None:
@@ -109,23 +118,6 @@ class Fitter:
         holds_halo = self.halo is not None and "halo_mass" not in self.space.searched
         return bool(holds_hole or holds_halo)
 
-    def attempt(self, point: Array, settings: dict[str, Any]) -> Attempt:
-        """Fit at a `point`. Every warning is a fault, but the light is judged by `table.light_fault`."""
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            warnings.simplefilter("ignore", LightWarning)
-            warnings.simplefilter("ignore", TooHeavyWarning)
-            # These two are given once, for the whole search.
-            warnings.simplefilter("ignore", DataWarning)
-            warnings.simplefilter("ignore", SmoothingWarning)
-            try:
-                trial = self.fit(point, settings)
-            except _FAULTS as error:
-                return Attempt(trial=None, failure=str(error) or type(error).__name__)
-        faults = [str(warning.message) for warning in caught]
-        if light_fault := table.light_fault(trial.light_error, others_meet_it=False):
-            faults.append(light_fault)
-        return Attempt(trial, failure="; ".join(faults))
-
     def row(self, point: Array, attempt: Attempt) -> dict[str, Any]:
         """Return the columns of an `attempt`, and its `failure`."""
         row: dict[str, Any] = dict.fromkeys(table.COLUMNS, np.nan)
@@ -137,45 +129,43 @@ class Fitter:
             row |= {"chi2": np.inf, "score": np.inf}
         return row | {"failure": attempt.failure}
 
-    def table(self, rows: list[dict[str, Any]], points: Array, shared: Shared) -> xr.Dataset:
+    def table(self, rows: list[dict[str, Any]], points: Array) -> xr.Dataset:
         """Gather rows into a table, whose attributes let another search continue from it."""
         trials = xr.Dataset()
         for name in table.COLUMNS:
             values = np.array([row[name] for row in rows], float)
             trials[name] = ("trial", values, {"units": table.UNITS.get(name, "1")})
         trials["failure"] = ("trial", np.array([row["failure"] for row in rows], str))
+        trials["digest"] = ("trial", np.full(len(rows), self._digest))
         trials["point"] = (("trial", "coordinate"), points)
         return trials.assign_attrs(
-            shared._asdict(),
-            extra_knots=int(shared.extra_knots),
-            count=self._count,
+            self.settings.attributes,
+            smoothing=self.settings.smoothing if self.mass_factor else np.nan,
+            extra_knots=int(bool(self.settings.extra_knots)),
+            mass_factor=self.mass_factor or np.nan,
+            count=sum(data.count for data in self.galaxy.kinematics),
             searched=" ".join(self.space.searched),
-            **self._signature,
+            ranges=self._ranges,
         )
 
     def require_own(self, trials: xr.Dataset) -> None:
         """Refuse the trials of another search, whose points and scores mean something else."""
-        for name, ours in self._signature.items():
-            theirs = np.atleast_1d(trials.attrs.get(name, ours))
-            if theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=1e-4, atol=0):
-                raise ValueError(
-                    f"these trials are from a search with other {name.replace('_', ' ')}"
-                )
-
-    @cached_property
-    def _signature(self) -> dict[str, Array]:
-        """Numbers that tell this search from others."""
-        galaxy = self.galaxy
-        signal = sum(np.sum(abs(d.values / d.errors)[d.good]) for d in galaxy.kinematics)
-        mass = (galaxy.mass or galaxy.light).luminosities(galaxy.distance).sum()
-        halo = self.end_haloes()[0]
-        return {
-            "ranges": np.ravel(list(self.space.ranges.values())),
-            "data_or_distance": np.array([self._count, signal, galaxy.luminosity, mass]),
-            "haloes": np.array([halo.mass_within(r) if halo else 0.0 for r in galaxy.field]),
-            "settings": np.array([value or 0.0 for value in self.options.values()], float),
-        }
+        ranges = trials.attrs.get("ranges", self._ranges)  # all that a table without digests tells
+        if np.shape(ranges) != self._ranges.shape or not np.allclose(ranges, self._ranges, atol=0):
+            raise ValueError("these trials are from a search with other ranges")
+        theirs = table.digests(trials)
+        if len(set(map(digest.method_of, theirs))) > 1:
+            raise ValueError(
+                "these trials are from different releases, whose scores do not compare"
+            )
+        for one in filter(None, theirs):
+            digest.require_same(one, self.continuing(trials)._digest)
 
     @property
-    def _count(self) -> int:
-        return sum(data.count for data in self.galaxy.kinematics)
+    def _ranges(self) -> Array:
+        return np.ravel(list(self.space.ranges.values()))
+
+    @cached_property
+    def _digest(self) -> str:
+        search = self.galaxy, self.space.ranges, self.end_haloes(), self.settings
+        return digest.of(*search, self.mass_to_light, self.leeway)

@@ -1,7 +1,7 @@
-"""Many points drawn from a surrogate's posterior, which is made broader so that they cover its tails.
+"""MCMC samples of a surrogate's posterior, which is tempered so that they cover its tails.
 
-One pool serves three ends. Weighted, it gives the posterior of its own surrogate, or that of another
-with little noise in their difference. Unweighted, it offers the candidates for the next trials.
+With importance weights the pool gives the posterior of its own surrogate, or that of another with
+little noise in their difference. Unweighted, it offers the candidates for the next trials.
 """
 
 from typing import NamedTuple
@@ -13,20 +13,20 @@ from triaxial.fit.search.surrogate import Surrogate
 from triaxial.support.arrays import Array
 
 #: The pool follows the posterior to the power of one over this.
-_BROADENING = 2.5
+_TEMPERING = 2.5
 #: The walkers are many, so that every mode of the posterior keeps some.
 _WALKERS = 400
 #: They move so many steps at a time, at most so many times. Only the last stretch is kept.
 _STEPS, _MOST_STRETCHES = 60, 6
 _THINNING = 2
-#: They have arrived once the mean excess of a stretch's two halves differs by less than this.
+#: The burn-in is over once the mean excess of a stretch's two halves differs by less than this.
 _DRIFT = 0.5
 #: Each starts this far from an earlier point, in units of the cube's side, so that no two coincide.
 _JITTER = 1e-3
 #: This share of a round is drawn from the posterior itself, so that it is checked where it is high.
 _DRAWN_SHARE = 1 / 3
 #: A floor under a candidate's variance, which rounding can make negative.
-_LEAST_DOUBT = 1e-12
+_LEAST_VARIANCE = 1e-12
 #: Candidates for the next trials come from the pool and from the whole cube, so many from each.
 _FROM_POOL, _FROM_CUBE = 1000, 400
 
@@ -36,14 +36,14 @@ class Pool(NamedTuple):
 
     points: Array
     excess: Array
-    arrived: bool  # False if the walkers were still drifting
+    burnt_in: bool  # False if the walkers were still drifting
 
     @classmethod
     def draw(cls, surrogate: Surrogate, seed: int) -> "Pool":
         """Run the ensemble sampler of Foreman-Mackey et al. (2013)."""
         varies = surrogate.space.varies
         if not varies.any():
-            return cls(surrogate.points[:1], np.zeros(1), arrived=True)
+            return cls(surrogate.points[:1], np.zeros(1), burnt_in=True)
 
         def in_cube(walkers: Array) -> Array:
             points = np.full((len(walkers), len(varies)), 0.5)
@@ -55,7 +55,7 @@ class Pool(NamedTuple):
             allowed = surrogate.allows(points)
             found = np.full(len(points), -np.inf)
             if allowed.any():
-                found[allowed] = -surrogate.excess(points[allowed]) / (2 * _BROADENING)
+                found[allowed] = -surrogate.excess(points[allowed]) / (2 * _TEMPERING)
             return found
 
         # A kernel density's proposals jump between modes, and differential ones follow thin valleys.
@@ -69,16 +69,16 @@ class Pool(NamedTuple):
         for _ in range(_MOST_STRETCHES):
             sampler.reset()
             state = sampler.run_mcmc(state, _STEPS)
-            excess = -2 * _BROADENING * sampler.get_log_prob(thin=_THINNING, flat=True)
+            excess = -2 * _TEMPERING * sampler.get_log_prob(thin=_THINNING, flat=True)
             earlier, later = np.split(excess, 2)
-            arrived = bool(abs(earlier.mean() - later.mean()) < _DRIFT)
-            if arrived:
+            burnt_in = bool(abs(earlier.mean() - later.mean()) < _DRIFT)
+            if burnt_in:
                 break
-        return cls(in_cube(sampler.get_chain(thin=_THINNING, flat=True)), excess, arrived)
+        return cls(in_cube(sampler.get_chain(thin=_THINNING, flat=True)), excess, burnt_in)
 
     def weights(self, excess: Array) -> Array:
-        """Return the weights with which the points follow exp(-`excess`/2). They sum to 1."""
-        log_weights = (self.excess / _BROADENING - excess) / 2
+        """Return the importance weights with which the points follow exp(-`excess`/2). They sum to 1."""
+        log_weights = (self.excess / _TEMPERING - excess) / 2
         weights = np.exp(log_weights - log_weights.max())
         return weights / weights.sum()
 
@@ -90,15 +90,16 @@ def _starts(surrogate: Surrogate, seed: int) -> Array:
     near_trials += _JITTER * rng.normal(size=near_trials.shape)
     points = np.vstack([surrogate.space.all_over(seed), near_trials])
     points = points[surrogate.allows(points)]
-    # With Gumbel's noise, the greatest are a draw without replacement.
-    rank = rng.gumbel(size=len(points)) - surrogate.excess(points) / (2 * _BROADENING)
+    # The Gumbel top-k trick: with this noise, the greatest are a draw without replacement.
+    rank = rng.gumbel(size=len(points)) - surrogate.excess(points) / (2 * _TEMPERING)
     return points[np.argsort(-rank)[:_WALKERS]]
 
 
-def most_telling(surrogate: Surrogate, pool: Pool, count: int, seed: int) -> Array:
-    """Return `count` points: some from the posterior, and the rest where it is least known.
+def acquire(surrogate: Surrogate, pool: Pool, count: int, seed: int) -> Array:
+    """Return `count` points: some from the posterior, and the rest by an acquisition function.
 
-    They are taken one by one. Each lessens the doubt around it, whatever its score will be.
+    That is the surrogate's variance, times the probability at its lower confidence bound. The batch is
+    greedy: each point conditions the covariance of the rest, which needs no score.
     """
     rng = np.random.default_rng(seed)
     wanted = int(_DRAWN_SHARE * count)
@@ -107,14 +108,14 @@ def most_telling(surrogate: Surrogate, pool: Pool, count: int, seed: int) -> Arr
     from_cube = surrogate.space.all_over(seed)[:_FROM_CUBE]
     candidates = np.vstack([drawn, from_pool, from_cube[surrogate.allows(from_cube)]])
 
-    hopeful, covariance, noise = surrogate.doubts(candidates)
-    promise = np.exp(-np.maximum(hopeful, 0) / (2 * _BROADENING))
+    lower_bound, covariance, noise = surrogate.covariance(candidates)
+    probability = np.exp(-np.maximum(lower_bound, 0) / (2 * _TEMPERING))
     chosen = []
     for index in range(min(count, len(candidates))):
-        worth = promise * np.maximum(np.diag(covariance), _LEAST_DOUBT)
-        best = index if index < len(drawn) else int(np.argmax(worth))
+        acquisition = probability * np.maximum(np.diag(covariance), _LEAST_VARIANCE)
+        best = index if index < len(drawn) else int(np.argmax(acquisition))
         chosen.append(best)
-        promise[best] = -1.0
+        probability[best] = -1.0
         shared = covariance[best].copy()
         covariance -= np.outer(shared, shared) / (shared[best] + noise)
     return rng.permutation(candidates[chosen])  # so that any part of a round is a fair sample

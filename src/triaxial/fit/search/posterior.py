@@ -3,8 +3,8 @@
 1. Learn the score from the trials (`surrogate`), and draw points from exp(-score/2T) (`pool`).
 2. Interpolate each trial's mass-to-light ratio and final masses to those points. Scatter the ratio by
    the error that it has in one trial.
-3. Do the same without the latest trials. The posterior has settled if that surrogate predicts their
-   scores and gives the same intervals, and if the surrogate's own doubt would not move them.
+3. Cross-validate: do the same without the latest trials. The posterior has settled if that surrogate
+   predicts their scores and gives the same intervals, and if the surrogate's error would not move them.
 """
 
 from functools import cached_property
@@ -14,26 +14,26 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit
 
-from triaxial.fit.scoring import error_of_score
+from triaxial.fit.score import scatter_of_aic
 from triaxial.fit.search import summary
-from triaxial.fit.search.pool import Pool, most_telling
+from triaxial.fit.search.pool import Pool, acquire
 from triaxial.fit.search.space import Space
 from triaxial.fit.search.surrogate import Surrogate
 from triaxial.fit.search.table import FEWEST_TRIALS
 from triaxial.support.arrays import Array
 
-#: The share of the trials that is kept from the checking surrogate.
-_UNSEEN_SHARE = 0.2
+#: The share of the trials that is held out from the checking surrogate.
+_HELD_OUT_SHARE = 0.2
 #: A trial bears on the posterior if its excess, or the prediction of it, is below this.
 _RELEVANT = 12.0
-#: The check needs so many such trials among the unseen ones.
-_FEWEST_UNSEEN = 4
+#: The check needs so many such trials among the held-out ones.
+_FEWEST_HELD_OUT = 4
 #: Their excesses must be predicted to this (rms), which is a factor of e in the probability.
 _SCORE_ERROR_WANTED = 2.0
 #: No end of a 95% interval may move by more than this share of its width, about half a standard error.
 _SHIFT_WANTED = 0.125
-#: Nor may it if the score is everywhere so many of the surrogate's standard errors lower than expected.
-_HOPE = 0.5
+#: Nor may it move under the lower confidence bound of the score, at so many standard errors.
+_CONFIDENCE = 0.5
 #: The error of the mass-to-light ratio in one trial is the median over so many of the best.
 _TYPICAL = 9
 #: A parameter whose samples span less than this share of their size is held.
@@ -45,7 +45,7 @@ _FOLLOWS = {"dark_fraction": "halo_mass", "q": "inclination", "theta": "inclinat
 class Check(NamedTuple):
     """How the surrogate without the latest trials compares. NaN is what too few trials can't tell."""
 
-    score_error: float  # rms, at the unseen trials that bear on the posterior
+    score_error: float  # rms, at the held-out trials that bear on the posterior
     interval_shift: float  # the largest, as a share of the interval's width
     settled: bool
 
@@ -75,35 +75,35 @@ class Posterior:
         self._weights = self._pool.weights(self._pool.excess)
 
     def next_points(self, count: int) -> Array:
-        """Return the points at which trials would tell the most."""
-        return most_telling(self._surrogate, self._pool, count, self._seed)
+        """Return the points that the acquisition function chooses."""
+        return acquire(self._surrogate, self._pool, count, self._seed)
 
     @cached_property
     def check(self) -> Check:
         """Whether the posterior has settled."""
         if not self._space.searched:
             return Check(score_error=0.0, interval_shift=0.0, settled=True)
-        seen = round((1 - _UNSEEN_SHARE) * self._trials.sizes["trial"])
+        seen = round((1 - _HELD_OUT_SHARE) * self._trials.sizes["trial"])
         earlier = self._trials.isel(trial=slice(seen))
         if np.isfinite(earlier.score).sum() < FEWEST_TRIALS:
             return Check(score_error=np.nan, interval_shift=np.nan, settled=False)
         without = Surrogate(self._space, earlier, self._temperature)
-        error = self._score_error(without, unseen=self._trials.isel(trial=slice(seen, None)))
+        error = self._score_error(without, held_out=self._trials.isel(trial=slice(seen, None)))
         points = self._pool.points
-        others = without.excess(points), self._surrogate.hopeful_excess(points, _HOPE)
+        others = without.excess(points), self._surrogate.lower_confidence_bound(points, _CONFIDENCE)
         shift = max(map(self._interval_shift, others))
         predicts = error < _SCORE_ERROR_WANTED * self._temperature
-        settled = predicts and shift < _SHIFT_WANTED and self._pool.arrived
+        settled = predicts and shift < _SHIFT_WANTED and self._pool.burnt_in
         return Check(error, shift, bool(settled))
 
-    def _score_error(self, without: Surrogate, unseen: xr.Dataset) -> float:
-        unseen = unseen.isel(trial=np.isfinite(unseen.score.values))
-        if unseen.sizes["trial"] < _FEWEST_UNSEEN:
+    def _score_error(self, without: Surrogate, held_out: xr.Dataset) -> float:
+        held_out = held_out.isel(trial=np.isfinite(held_out.score.values))
+        if held_out.sizes["trial"] < _FEWEST_HELD_OUT:
             return np.nan
-        scores = unseen.score.values / self._temperature
-        predicted = without.least + without.excess(unseen.point.values)
+        scores = held_out.score.values / self._temperature
+        predicted = without.least + without.excess(held_out.point.values)
         relevant = np.minimum(scores, predicted) < self._surrogate.least + _RELEVANT
-        if relevant.sum() < _FEWEST_UNSEEN:
+        if relevant.sum() < _FEWEST_HELD_OUT:
             return np.nan
         return self._temperature * float(np.sqrt(np.mean((predicted - scores)[relevant] ** 2)))
 
@@ -176,8 +176,8 @@ class Posterior:
 
 def _temperature(trials: xr.Dataset) -> float:
     """Return the temperature at which the chance error of a score is a factor of e in the probability."""
-    freedom = trials.freedom.values[trials.score.values.argmin()]
-    return max(round(error_of_score(freedom) / 2, 1), 1.0)
+    parameters = trials.freedom.values[trials.score.values.argmin()]
+    return max(round(scatter_of_aic(parameters) / 2, 1), 1.0)
 
 
 def _interval_95(values: Array, weights: Array) -> Array:

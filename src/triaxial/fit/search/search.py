@@ -3,7 +3,7 @@
 1. Run a short, coarse search, and let its best trial choose the smoothing and the knots for all others,
    so that their scores can be compared.
 2. Spread a round of trials evenly over the parameters (`space`), and fit each.
-3. Learn the score from all trials so far, and put the next round where it would tell the most (`posterior`).
+3. Learn the score from all trials so far, and choose the next round by Bayesian optimisation (`posterior`).
 4. Stop when the posterior no longer changes.
 """
 
@@ -15,15 +15,15 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from triaxial.errors import ResolutionWarning, warn
-from triaxial.fit import plausibility
+from triaxial.errors import DataWarning, ResolutionWarning, warn
+from triaxial.fit import plausibility, regularisation
 from triaxial.fit.galaxy import Galaxy, solar_masses
 from triaxial.fit.halo import Halo
-from triaxial.fit.residual import LIGHT_MET
-from triaxial.fit.scoring import FIRST_SMOOTHING, check_smoothing
-from triaxial.fit.search import pilot, summary, table
-from triaxial.fit.search.fitter import Attempt, Fitter, Shared
+from triaxial.fit.search import digest, summary, table
+from triaxial.fit.search.fitter import Attempt, Fitter
 from triaxial.fit.search.space import Space
+from triaxial.fit.settings import FitSettings, as_settings
+from triaxial.fit.status import warn_of
 from triaxial.fit.trial import Trial
 from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, positive, whole, within
@@ -65,7 +65,7 @@ class Search:
         They replace its scale radius, in kpc, and its inner slope `gamma`.
     position_angle : float, or pair, optional
         In degrees, for the first instrument. The others turn with it.
-    mass_to_light, smoothing, resolution
+    mass_to_light, smoothing, resolution, settings
         As in `Galaxy.fit`. The first trial that is run fixes the smoothing for all the others.
 
     Examples
@@ -91,7 +91,8 @@ class Search:
         position_angle: Any = None,
         mass_to_light: float | None = None,
         smoothing: float | None = None,
-        resolution: float = 1.0,
+        resolution: float | None = None,
+        settings: FitSettings | dict[str, Any] | None = None,
     ) -> None:
         of_halo = halo_mass, halo_scale_radius, halo_slope
         if halo is None and any(value is not None for value in of_halo):
@@ -108,16 +109,18 @@ class Search:
         )
         self.galaxy = galaxy
         self.halo = halo
-        self.options: dict[str, Any] = {
-            "mass_to_light": _one_number(mass_to_light, "mass_to_light"),
-            "smoothing": _one_number(smoothing, "smoothing"),
-            "resolution": within(resolution, "resolution", 0.5, 1.5),
-        }
-        self._fitter = Fitter(
-            galaxy, self.space, None if halo is None else Halo(halo), self.options, _LEEWAY
+        smoothing = _one_number(smoothing, "smoothing")
+        self.settings = as_settings(settings, smoothing=smoothing, resolution=resolution)
+        #: The fitter as the user set it up, and the one whose open choices have since been made.
+        self._given = self._fitter = Fitter(
+            galaxy,
+            self.space,
+            halo=None if halo is None else Halo(halo),
+            mass_to_light=_one_number(mass_to_light, "mass_to_light"),
+            settings=self.settings,
+            leeway=_LEEWAY,
         )
-        self._fitter.end_haloes()  # so that a range that no halo can have is refused now
-        self._shared = Shared()
+        self._given.end_haloes()  # so that a range that no halo can have is refused now
         self._latest: tuple[Any, Posterior] | None = None
         self._progress: tqdm | None = None
 
@@ -129,44 +132,64 @@ class Search:
         """The names of the parameters that vary."""
         return self.space.searched
 
-    def trial(self, point: Array) -> Trial:
-        """Fit the galaxy at a `point` of a table of trials, or of samples."""
-        return self._fitter.fit(point, self._shared.settings)
+    def trial(self, point: Array, warn: bool = True) -> Trial:
+        """Fit the galaxy at a `point` of a table of trials, or of samples. `warn` is as in `Galaxy.fit`."""
+        trial = self._fitter.fit(point)
+        if warn:
+            warn_of(trial.status)
+        return trial
 
     @waiting.task("choosing the smoothing")
     def start(self) -> xr.Dataset:
         """Choose the smoothing and the knots for all trials, and return the trial that chose them."""
-        self._shared = Shared()
+        self._fitter = self._given
         points = self._coarse_ranking()[:_FIRST_TRIES]
         for point in points:
-            attempt = pilot.chosen_at(self._fitter, point)
+            attempt = self._best_regularised(point)
             row = self._record(point, attempt)
             if not attempt.failure:
-                return self._fitter.table([row], point[None], self._shared)
+                return self._fitter.table([row], point[None])
         raise ValueError(
             f"each of the first {len(points)} trials failed. The last: {attempt.failure}"
         )
+
+    def _best_regularised(self, point: Array) -> Attempt:
+        def attempt(settings: FitSettings) -> Attempt:
+            return replace(self._given, settings=settings).attempt(point)
+
+        first = attempt(regularisation.stiffest(self.settings))
+        if first.trial is None:
+            return first
+        best = regularisation.best_trial(first.trial, lambda s: attempt(s).trial, self.settings)
+        return Attempt.of(best)
 
     def _coarse_ranking(self) -> Array:
         """Return the points of a short search with a coarse basis, from the best to the worst."""
         if not self.searched:
             return self.space.spread(1)
-        resolution = min(_COARSE_RESOLUTION, self.options["resolution"])
-        options = self.options | {"resolution": resolution}
+        settings = self.settings.replace(
+            resolution=min(_COARSE_RESOLUTION, self.settings.resolution),
+            smoothing=self.settings.first_smoothing,
+            extra_knots=False,
+        )
         coarse = copy.copy(self)
-        coarse._fitter = replace(self._fitter, options=options, leeway=_COARSE_LEEWAY)
-        coarse._shared = Shared(FIRST_SMOOTHING, mass_factor=1.0)
+        coarse._given = coarse._fitter = replace(
+            self._given, settings=settings, leeway=_COARSE_LEEWAY, mass_factor=1.0
+        )
         count = _COARSE_TRIALS * len(self.searched)
         done = coarse.evaluate(self.space.spread(count + table.FEWEST_TRIALS, seed=1))
         for _ in range(_COARSE_ROUNDS - 1):
             done = table.joined([done, coarse.evaluate(coarse.next_points(count, done))])
-        return table.screened(done).sortby(["score", "light_error"]).point.values
+        return self._screened(done).sortby(["score", "light_error"]).point.values
+
+    def _screened(self, trials: xr.Dataset) -> xr.Dataset:
+        return table.screened(trials, self.settings.light_limit)
 
     def continue_from(self, trials: xr.Dataset) -> None:
         """Take the smoothing, the knots and the first guess of earlier `trials`, so that scores compare."""
-        self._fitter.require_own(trials)
+        self._given.require_own(trials)
         if np.isfinite(trials.attrs["smoothing"]):
-            self._shared = Shared.of_table(trials)
+            self._fitter = self._given.continuing(trials)
 
     def next_points(self, count: int, trials: xr.Dataset | None = None) -> Array:
         """Return `count` points to try after some `trials`, or one if nothing is searched."""
@@ -184,15 +207,15 @@ class Search:
             return self._can_learn(trials) and self._posterior(trials).check.settled
 
     def _can_learn(self, trials: xr.Dataset) -> bool:
-        succeeded = np.isfinite(table.screened(trials).score).sum()
+        succeeded = np.isfinite(self._screened(trials).score).sum()
         return bool(succeeded >= (table.FEWEST_TRIALS if self.searched else 1))
 
     def _posterior(self, trials: xr.Dataset, temperature: float | None = None) -> "Posterior":
         """Return what some `trials` say. The latest is kept, since several calls ask for it in turn."""
         from triaxial.fit.search.posterior import Posterior  # slow to import
 
-        trials = table.screened(trials)
-        self._fitter.require_own(trials)
+        trials = self._screened(trials)
+        self._given.require_own(trials)
         key = trials.point.values.tobytes(), trials.score.values.tobytes(), temperature
         if self._latest is None or self._latest[0] != key:
             with serial_blas():
@@ -208,16 +231,13 @@ class Search:
         """
         if after is not None:
             self.continue_from(after)
-        rows = [
-            self._record(point, self._fitter.attempt(point, self._shared.settings))
-            for point in points
-        ]
-        return self._fitter.table(rows, points, self._shared)
+        rows = [self._record(point, self._fitter.attempt(point)) for point in points]
+        return self._fitter.table(rows, points)
 
     def _record(self, point: Array, attempt: Attempt) -> dict[str, Any]:
         """Return the row of an `attempt`. The first that succeeds fixes what the others share."""
-        if attempt.trial is not None and not attempt.failure and not self._shared.settings:
-            self._shared = Shared.of_trial(attempt.trial)
+        if attempt.trial and not attempt.failure and self._fitter.mass_factor is None:
+            self._fitter = self._fitter.sharing(attempt.trial)
         if self._progress is not None:
             self._progress.update()
         return self._fitter.row(point, attempt)
@@ -238,7 +258,7 @@ class Search:
         trials : int
             In each round.
         after : xarray.Dataset, optional
-            The table of an earlier run, to add to.
+            The table of an earlier run, to add to. One with other data or settings is refused.
         progress : bool, optional
             Show a progress bar. By default it is shown on a terminal or in a notebook.
         """
@@ -257,13 +277,20 @@ class Search:
             done = self.evaluate(self.next_points(count))
             rounds -= 1
         else:
-            self.continue_from(after)
-            done = table.screened(after).drop_vars("accepted", errors="ignore")
+            done = self._resumed(after)
         for _ in range(rounds):
             if self.has_settled(done):
                 break
             done = table.joined([done, self.evaluate(self.next_points(count, done))])
         return done
+
+    def _resumed(self, after: xr.Dataset) -> xr.Dataset:
+        """Return earlier trials, which are fitted again if their scores may not compare with new ones."""
+        self.continue_from(after)
+        if set(map(digest.method_of, table.digests(after))) <= {digest.METHOD}:
+            return self._screened(after).drop_vars("accepted", errors="ignore")
+        warn("these trials are from an earlier release, so they are fitted again", DataWarning)
+        return self.evaluate(after.point.values)
 
     def judged(self, trials: xr.Dataset) -> xr.Dataset:
         """Warn of any fault of the `trials` as a whole, and say in `settled` whether they are enough.
@@ -271,18 +298,17 @@ class Search:
         Those within √(2N) χ²/N of the least χ² are marked as `accepted`, as is the custom in orbit
         superposition. That is no probability; for intervals, see `posterior`.
         """
-        trials = table.screened(trials)
+        trials = self._screened(trials)
         least = float(trials.chi2.min())
         if not np.isfinite(least):
             raise ValueError(f"every trial failed. The first: {trials.failure.values[0]}")
         settled = self._warn_if_unsettled(trials)
         best = trials.isel(trial=trials.score.argmin("trial"))
-        if self.options["mass_to_light"] is None:
-            plausibility.check_mass_to_light(float(best.mass_to_light))
-        if self.options["smoothing"] is None:
-            check_smoothing(trials.attrs["smoothing"])
+        if self._given.mass_to_light is None:
+            warn_of(plausibility.of_mass_to_light(float(best.mass_to_light)))
+        warn_of(regularisation.status(trials.attrs["smoothing"], self.settings))
         light_error = float(best.light_error)
-        if light_error > LIGHT_MET:
+        if light_error > self.settings.light_limit:
             warn(
                 f"the best trial misses the deprojected light by {light_error:.1%} (rms)",
                 ResolutionWarning,
@@ -312,8 +338,8 @@ class Search:
             From `run`. Give them all, since the poor ones set the limits.
         samples : int
         temperature : float, optional
-            T. By default it is √(m/2), where m is the best trial's `freedom`, since scores differ by
-            √(2m) by chance. With T = 1 the intervals are about half as wide, and too narrow.
+            T. By default it is √(m/2), where m is the best trial's effective number of parameters, since
+            scores differ by √(2m) by chance. With T = 1 the intervals are too narrow by half.
 
         Returns
         -------
@@ -344,7 +370,7 @@ class Search:
             warn(posterior.check.complaint, ResolutionWarning)
         for name in self.searched:
             summary.warn_if_unbounded(drawn[name], self.space)
-        return drawn
+        return drawn.assign_attrs(self._given.continuing(trials).settings.attributes)
 
 
 def _view_ranges(p: Any, q: Any, inclination: Any) -> dict[str, Any]:

@@ -36,7 +36,7 @@ _SCORE_DECIMALS, _RESULT_DECIMALS = 2, 4
 
 
 def _process(x: Array, y: Array, errors: Array | float = 0.0) -> GaussianProcessRegressor:
-    """Fit a smooth function and a level of noise to values `y`, which have known `errors` besides."""
+    """Fit a Matérn process and a level of noise to values `y`, which have known `errors` besides."""
     smooth = Matern(np.full(x.shape[1], _FIRST_LENGTH), _LENGTHS, nu=2.5)
     kernel = ConstantKernel(1.0, _SIGNAL) * smooth + WhiteKernel(1e-3, _NOISE)
     known_noise = (errors / (y.std() or 1.0)) ** 2
@@ -90,21 +90,21 @@ class Surrogate:
         """Return the expected score over the temperature, less `least`."""
         return _KNEE * np.expm1(self._score.predict(self._features(points)))
 
-    def hopeful_excess(self, points: Array, errors: float) -> Array:
+    def lower_confidence_bound(self, points: Array, errors: float) -> Array:
         """Return the excess at so many of the process's standard `errors` below that expected."""
         mean, error = self._score.predict(self._features(points), return_std=True)
         return _KNEE * np.expm1(mean - errors * error)
 
-    def doubts(self, points: Array) -> tuple[Array, Array, float]:
-        """Return the excess at one standard error below that expected, and the process's covariance.
+    def covariance(self, points: Array) -> tuple[Array, Array, float]:
+        """Return the excess's lower confidence bound at one error, and the posterior covariance.
 
         Last comes the variance of its noise, which the covariance leaves out.
         """
         mean, covariance = self._score.predict(self._features(points), return_cov=True)
         noise = self._score.kernel_.k2.noise_level * np.log1p(self._excess / _KNEE).var()
         covariance -= noise * np.eye(len(points))
-        hopeful = mean - np.sqrt(np.maximum(np.diag(covariance), 0))
-        return _KNEE * np.expm1(hopeful), covariance, noise
+        lower_bound = mean - np.sqrt(np.maximum(np.diag(covariance), 0))
+        return _KNEE * np.expm1(lower_bound), covariance, noise
 
     @cached_property
     def _tree(self) -> KDTree:

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from triaxial.fit.residual import LIGHT_MET, missed_light
+from triaxial.fit.residual import missed_light
 
 UNITS = {
     "black_hole": "solMass",
@@ -35,28 +35,28 @@ FEWEST_TRIALS = 3
 _FEWEST_MEETING_LIGHT = 3
 
 
-def light_fault(light_error: float, others_meet_it: bool) -> str:
+def light_fault(light_error: float, limit: float, others_meet_it: bool) -> str:
     """Say why a trial fails for its light, or return "" if it does not.
 
     A trial's χ² may be low only because it misses the light, so it fails if other trials meet it.
     But a lumpy MGE is missed a little in every trial, which a search says once. So until others are
-    known to meet the light, twice the usual error is allowed.
+    known to meet the light, twice the `limit` is allowed.
     """
-    if light_error >= 2 * LIGHT_MET:
+    if light_error >= 2 * limit:
         return missed_light(light_error)
-    if light_error > LIGHT_MET and others_meet_it:
-        return f"it misses the deprojected light by over {LIGHT_MET:.0%}"
+    if light_error > limit and others_meet_it:
+        return f"it misses the deprojected light by over {limit:.0%}"
     return ""
 
 
-def screened(trials: xr.Dataset) -> xr.Dataset:
+def screened(trials: xr.Dataset, limit: float) -> xr.Dataset:
     """Judge the light of each trial again, now that it can be compared with the others."""
     if "score" not in trials:  # as in the files of format 2
         trials = trials.assign(score=trials.chi2)
     fitted = np.isfinite(trials.chi2.values)
     errors = trials.light_error.values
-    others_meet_it = np.count_nonzero(fitted & (errors <= LIGHT_MET)) >= _FEWEST_MEETING_LIGHT
-    faults = np.array([light_fault(error, bool(others_meet_it)) for error in errors], str)
+    others_meet_it = np.count_nonzero(fitted & (errors <= limit)) >= _FEWEST_MEETING_LIGHT
+    faults = np.array([light_fault(error, limit, bool(others_meet_it)) for error in errors], str)
     failing = fitted & (faults != "")
     if not failing.any():
         return trials
@@ -65,6 +65,13 @@ def screened(trials: xr.Dataset) -> xr.Dataset:
         score=trials.score.where(~failing, np.inf),
         failure=trials.failure.where(~failing, faults),
     )
+
+
+def digests(trials: xr.Dataset) -> set[str]:
+    """Return the digests of the trials that have a score. Those of formats 2 and 3 have "" for one."""
+    if "digest" not in trials:
+        return {""}
+    return set(trials.digest.fillna("").values[np.isfinite(trials.chi2.values)].tolist())
 
 
 def joined(tables: list[xr.Dataset]) -> xr.Dataset:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from triaxial.errors import withheld_warnings
 from triaxial.fit.search.search import Search
 from triaxial.fit.search.table import joined
 from triaxial.io import netcdf
@@ -71,8 +72,7 @@ def best(batches: list[str], galaxy: dict[str, Any], outputs: list[str], record:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the posterior has not settled")  # `judged` has said so
         samples = search.posterior(trials)
-    with warnings.catch_warnings(action="ignore"):  # and what is wrong with the best trial
-        best = search.trial(trials.point.values[trials.score.values.argmin()])
+    best = search.trial(trials.point.values[trials.score.values.argmin()], warn=False)
     r = np.geomspace(*search.galaxy.field, _PROFILE_RADII)
     profiles = [best.profiles(r), *_profiles_of_samples(search, samples, r)]
 
@@ -82,7 +82,7 @@ def best(batches: list[str], galaxy: dict[str, Any], outputs: list[str], record:
         profiles_file: xr.concat(profiles, "trial", data_vars="all").assign_attrs(
             settled=samples.settled
         ),
-        maps_file: stacked(best.maps).assign_attrs(summary=best.summary),
+        maps_file: stacked(best.maps).assign_attrs(best.settings.attributes, summary=best.summary),
         posterior_file: samples,
     }
     for file, result in results.items():
@@ -95,8 +95,8 @@ def _profiles_of_samples(search: Search, samples: xr.Dataset, r: Any) -> list[xr
     found = []
     for index in range(_BAND_SAMPLES):
         sample = samples.isel(sample=index)
-        with warnings.catch_warnings(action="ignore"):
-            trial = search.trial(sample.point.values)
+        trial = search.trial(sample.point.values, warn=False)
+        with withheld_warnings():  # those of the best trial's profiles stand for them all
             profiles = trial.profiles(r)
         factor = float(sample.mass_to_light) / trial.mass_to_light
         profiles.enclosed_mass.values *= factor

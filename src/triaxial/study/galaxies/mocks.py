@@ -1,7 +1,6 @@
 """Fits of the mock galaxies at their true views, with no noise and the default settings."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -49,16 +48,11 @@ def _hole(galaxy: Galaxy, arguments: dict[str, Any], true: Trial) -> dict[str, f
     """Return the best of several holes over the true one, and how much worse the score is with none."""
     if not true.black_hole:
         return {"best_hole": np.nan, "no_hole_score": np.nan}
-    like_true: dict[str, Any] = {
-        "smoothing": true.smoothing,
-        "extra_knots": true.extra_knots,
-        "first_guess": true.mass_to_light,
-    }
     scores = []
     for factor in _HOLES:
-        changed = arguments | like_true | {"black_hole": factor * true.black_hole}
-        with warnings.catch_warnings(action="ignore"):  # a wrong hole may miss the light
-            scores.append(galaxy.fit(**changed).score)
+        changed = arguments | {"black_hole": factor * true.black_hole}
+        alike: dict[str, Any] = {"settings": true.settings, "first_guess": true.mass_to_light}
+        scores.append(galaxy.fit(**changed, **alike, warn=False).score)
     return {"best_hole": _HOLES[np.argmin(scores)], "no_hole_score": scores[0] - min(scores)}
 
 
@@ -67,9 +61,8 @@ def _rounder_gain(galaxy: Galaxy, truth: dict[str, Any], true: Trial) -> float:
     if truth["p"] == 1 or true.black_hole:
         return np.nan
     space = Space(galaxy.light, p=(truth["p"], 1), q=(truth["q"], 1))
-    settings: dict[str, Any] = {"smoothing": true.smoothing, "extra_knots": true.extra_knots}
     views = [space.parameters(point) or {} for point in space.spread(_ROUNDER_VIEWS)]
-    return true.chi2 - min(galaxy.fit(**view | settings).chi2 for view in views)
+    return true.chi2 - min(galaxy.fit(**view, settings=true.settings).chi2 for view in views)
 
 
 def fit(mock: dict[str, Any]) -> xr.Dataset:
@@ -90,7 +83,8 @@ def fit(mock: dict[str, Any]) -> xr.Dataset:
             "smoothing": trial.smoothing,
             "rounder_gain": _rounder_gain(galaxy, truth, trial),
             **_hole(galaxy, arguments, trial),
-        }
+        },
+        attrs=trial.settings.attributes,
     )
 
 

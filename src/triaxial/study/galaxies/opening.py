@@ -1,10 +1,10 @@
 """From a galaxy's entry in the config to its search."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
+from triaxial.errors import withheld_warnings
 from triaxial.fit.galaxy import Galaxy
 from triaxial.fit.light import MGE
 from triaxial.fit.search.search import Search
@@ -23,6 +23,7 @@ _SEARCHED = (
     "mass_to_light",
     "smoothing",
     "resolution",
+    "settings",
 )
 #: A halo is made with these, which the search then replaces.
 _STAND_IN_M200, _STAND_IN_CONCENTRATION = 1e12, 10.0
@@ -52,7 +53,7 @@ def _options(table: dict[str, Any]) -> dict[str, Any]:
 
 def open_search(entry: dict[str, Any]) -> Search:
     """Return a galaxy's search. The job that records its data gives the files' warnings, once."""
-    with warnings.catch_warnings(action="ignore"):
+    with withheld_warnings():
         galaxy = open_galaxy(entry)
     options = {key: entry[key] for key in _SEARCHED if key in entry}
     if "halo" in entry:

@@ -1,23 +1,28 @@
 """The table of all fits."""
 
+import json
+from dataclasses import fields
+
 import numpy as np
 import xarray as xr
 
 from triaxial.fit.search.table import UNITS
+from triaxial.fit.settings import FitSettings
 from triaxial.io.netcdf import read
 from triaxial.study.engine.tables import write_csv
 
 _OF_QUANTITY = ("best", "low", "high")
 _OF_SEARCH = ("trials", "accepted", "failed")
 _OF_POSTERIOR = ("median", "low_68", "high_68", "unit", "note")
-_COLUMNS = ("galaxy", "quantity", *_OF_QUANTITY, *_OF_SEARCH, *_OF_POSTERIOR)
+_SETTINGS = tuple(field.name for field in fields(FitSettings))
+_COLUMNS = ("galaxy", "quantity", *_OF_QUANTITY, *_OF_SEARCH, *_OF_POSTERIOR, *_SETTINGS)
 #: For these a value that the data do not bound would depend only on the range that was searched.
 _MASSES = ("black_hole", "halo_mass", "dark_fraction")
 _NOTES = {(1, 1): "", (0, 1): "upper limit", (1, 0): "lower limit", (0, 0): "not bounded"}
 
 
 def table(searches: list[str], posteriors: list[str], names: list[str], outputs: list[str]) -> None:
-    """Each galaxy's best trial, and the 95% and 68% intervals of its posterior. Masses are solar."""
+    """Each galaxy's best trial, its 95% and 68% intervals, and its settings. Masses are solar."""
     rows = []
     for name, search, posterior in zip(names, searches, posteriors, strict=True):
         trials, samples = read(search), read(posterior)
@@ -28,6 +33,7 @@ def table(searches: list[str], posteriors: list[str], names: list[str], outputs:
             "trials": trials.sizes["trial"],
             "accepted": int(trials.accepted.sum()),
             "failed": int(np.isinf(trials.chi2).sum()),
+            **json.loads(trials.attrs["fit_settings"]),
         }
         dark = ["dark_fraction"] if "dark_fraction" in samples else []
         searched = trials.attrs["searched"].split()

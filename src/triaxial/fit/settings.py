@@ -1,0 +1,89 @@
+"""The choices that decide the result of a fit."""
+
+import json
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+from triaxial.support.arrays import positive, within
+from triaxial.support.names import require_known
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """The choices that decide the result of a fit. Every result records them.
+
+    Parameters
+    ----------
+    resolution : float
+        Multiplies the numbers of splines and of points along each dimension; from 0.5 to 1.5.
+    smoothing : float, optional
+        The weight of the penalty on rough f. By default the score chooses it.
+    first_smoothing, least_smoothing, most_smoothing : float
+        Where that choice starts, and its limits. It moves by factors of √10.
+    extra_knots : bool, optional
+        Use more knots in radius. By default they are used if f(J) cannot otherwise follow the light.
+    light_error : float
+        The relative error that is given to the deprojected light at each fitted point. A smaller one
+        trades the fit to the kinematics for self-consistency.
+    light_tail : float
+        That error grows by this share for each unit of the light inside a point over the light outside.
+        An MGE's last Gaussian falls off faster than any data say, so it is held loosely.
+    light_limit : float
+        The rms miss of the light above which a trial is not self-consistent.
+
+    Examples
+    --------
+    >>> tx.FitSettings(light_error=0.01).replace(smoothing=1).smoothing
+    1.0
+    """
+
+    resolution: float = 1.0
+    smoothing: float | None = None
+    first_smoothing: float = 0.3
+    least_smoothing: float = 0.003
+    most_smoothing: float = 30.0
+    extra_knots: bool | None = None
+    light_error: float = 0.02
+    light_tail: float = 0.1
+    light_limit: float = 0.05
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            object.__setattr__(self, name, _checked(name, value))
+        if not self.least_smoothing <= self.first_smoothing <= self.most_smoothing:
+            raise ValueError("first_smoothing must lie from least_smoothing to most_smoothing")
+
+    def replace(self, **changes: Any) -> "FitSettings":
+        """Return these settings with some `changes`."""
+        require_known(changes, [field.name for field in fields(self)], "setting")
+        return replace(self, **changes)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """The attribute that records the settings in a Dataset, as JSON."""
+        return {"fit_settings": json.dumps(asdict(self))}
+
+
+def _checked(name: str, value: Any) -> Any:
+    if value is None and name in ("smoothing", "extra_knots"):
+        return None
+    if name == "extra_knots":
+        if value not in (False, True):
+            raise ValueError(f"extra_knots must be True, False or None, not {value!r}")
+        return bool(value)
+    if name == "resolution":
+        return within(value, name, 0.5, 1.5)
+    if name == "light_tail":
+        return within(value, name, 0)
+    if name in ("light_error", "light_limit") and positive(value, name) >= 1:
+        raise ValueError(f"{name} is a share of the light, such as 0.02, and not {value}")
+    return positive(value, name)
+
+
+def as_settings(settings: Any, **shortcuts: Any) -> FitSettings:
+    """Read a `FitSettings`, a dict of changes or None. The `shortcuts` that are not None come first."""
+    if settings is None or isinstance(settings, dict):
+        settings = FitSettings().replace(**(settings or {}))
+    if not isinstance(settings, FitSettings):
+        raise TypeError(f"settings must be a FitSettings or a dict, not {type(settings).__name__}")
+    return settings.replace(**{key: value for key, value in shortcuts.items() if value is not None})
