@@ -67,23 +67,26 @@ def arctan2(y: Vec, x: Vec) -> Vec:
     return where(y < 0.0, -angle, angle)
 
 
-@routine
-def cos_sin(angle: Vec) -> tuple[Vec, Vec]:
-    """Return the cosine and sine of an angle of a few turns at most."""
+@inline
+def _cos_sin(
+    angle: Vec, halvings: int, cos_series: tuple[float, ...], sin_series: tuple[float, ...]
+) -> tuple[Vec, Vec]:
+    """Wrap and halve the angle, sum the series, and apply the double-angle formulas."""
     turns = floor(angle * (0.5 / math.pi) + 0.5)
-    quarter = 0.25 * (angle - turns * (2.0 * math.pi))
-    cos = _series(_COS, quarter * quarter)
-    sin = quarter * _series(_SIN, quarter * quarter)
-    for _ in range(2):  # each pass doubles the angle
+    x = (1.0 / (1 << halvings)) * (angle - turns * (2.0 * math.pi))
+    cos, sin = _series(cos_series, x * x), x * _series(sin_series, x * x)
+    for _ in range(halvings):
         cos, sin = 1.0 - 2.0 * sin * sin, 2.0 * sin * cos
     return cos, sin
 
 
+@routine
+def cos_sin(angle: Vec) -> tuple[Vec, Vec]:
+    """Return the cosine and sine of an angle of a few turns at most."""
+    return _cos_sin(angle, 2, _COS, _SIN)
+
+
 @inline
 def single_cos_sin(angle: Vec) -> tuple[Vec, Vec]:
-    """Return the cosine and sine of a vector of single precision, to a few of its roundings."""
-    turns = floor(angle * (0.5 / math.pi) + 0.5)
-    half = 0.5 * (angle - turns * (2.0 * math.pi))
-    cos = _series(_SINGLE_COS, half * half)
-    sin = half * _series(_SINGLE_SIN, half * half)
-    return 1.0 - 2.0 * sin * sin, 2.0 * sin * cos
+    """Return the same in single precision."""
+    return _cos_sin(angle, 1, _SINGLE_COS, _SINGLE_SIN)
