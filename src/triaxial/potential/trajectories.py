@@ -1,6 +1,5 @@
 """`integrate_orbits`, which checks its arguments and its results, and shows its progress."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -61,49 +60,42 @@ def integrate_orbits(
     tolerance = within(tolerance, "tolerance", 1e-14, 1e-3)
     _check_radii(potential, stars)
 
-    out = np.empty((len(stars), len(outputs), 6))
-    ways = _ways(outputs)
-    with progress.task("following orbits", len(ways) * _SPANS * len(stars)) as count:
-        for way in ways:
-            _follow_one_way(potential, stars, outputs, way, tolerance, out, count)
+    out = _integrate(potential, stars, outputs, tolerance)
     allowed = min(max(_HARMLESS_ERROR, _ERROR_OVER_TOLERANCE * tolerance), _LOST)
-    _check_energy(potential, stars, out, ways, allowed)
+    _check_energy(potential, stars, out, _branches(outputs), allowed)
     return out[0] if single else out
 
 
-def _ways(times: Array) -> list[Array]:
-    """Return the places of the `times` of the future and of the past, if any, in order from t = 0."""
+def _branches(times: Array) -> list[Array]:
+    """Return the indices of the future `times` and of the past ones, if any, in order from t = 0."""
     order = np.argsort(abs(times), kind="stable")
     is_past = times[order] < 0
-    return [way for way in (order[~is_past], order[is_past]) if len(way)]
+    return [branch for branch in (order[~is_past], order[is_past]) if len(branch)]
 
 
-def _follow_one_way(
-    potential: Multipole,
-    stars: Array,
-    times: Array,
-    way: Array,
-    tolerance: float,
-    out: Array,
-    count: Callable[[int], None],
-) -> None:
-    """Fill the places `way` of every orbit in `out`, one span of time after another."""
-    latest = out[:, way[-1]]  # the last output holds the stars on their way, which needs no memory
-    latest[:] = stars
+def _integrate(potential: Multipole, stars: Array, times: Array, tolerance: float) -> Array:
+    """Integrate forwards and then backwards from t = 0, one span of time after another."""
+    out = np.empty((len(stars), len(times), 6))
 
-    def advance(places: Array, elapsed: Array, part: slice) -> None:
-        starts = np.ascontiguousarray(latest[part])
+    def advance(state: Array, indices: Array, elapsed: Array, part: slice) -> None:
+        starts = np.ascontiguousarray(state[part])
         orbits = follow(potential, starts, np.ones(len(starts)), elapsed, tolerance)
-        out[part, places] = orbits[:, :-1]
-        latest[part] = orbits[:, -1]
+        out[part, indices] = orbits[:, :-1]
+        state[part] = orbits[:, -1]
         count(len(starts))
 
-    edges = np.linspace(0, times[way[-1]], _SPANS + 1)
-    cuts = np.searchsorted(abs(times[way]), abs(edges[1:-1]), side="right")
-    for places, start, end in zip(np.split(way, cuts), edges[:-1], edges[1:], strict=True):
-        elapsed = np.append(times[places], end) - start
-        in_chunks(partial(advance, places, elapsed), len(stars), STARS_AT_ONCE)
-        require_followed(latest)
+    branches = _branches(times)
+    with progress.task("following orbits", len(branches) * _SPANS * len(stars)) as count:
+        for branch in branches:
+            state = out[:, branch[-1]]  # kept in the last output, so that it needs no memory
+            state[:] = stars
+            edges = np.linspace(0, times[branch[-1]], _SPANS + 1)
+            cuts = np.searchsorted(abs(times[branch]), abs(edges[1:-1]), side="right")
+            for span, indices in enumerate(np.split(branch, cuts)):
+                elapsed = np.append(times[indices], edges[span + 1]) - edges[span]
+                in_chunks(partial(advance, state, indices, elapsed), len(stars), STARS_AT_ONCE)
+                require_followed(state)
+    return out
 
 
 def _check_radii(potential: Multipole, stars: Array) -> None:
@@ -131,9 +123,9 @@ def _energy_errors(potential: Multipole, stars: Array, orbits: Array) -> Array:
 
 
 def _check_energy(
-    potential: Multipole, stars: Array, orbits: Array, ways: list[Array], allowed: float
+    potential: Multipole, stars: Array, orbits: Array, branches: list[Array], allowed: float
 ) -> None:
-    """Warn of orbits whose energy has changed, and blank the rest of each way on which one is lost."""
+    """Warn of orbits whose energy has changed, and set a lost one to NaN from there on."""
     if not orbits.size:
         return
     faulty: list[int] = []
@@ -143,8 +135,8 @@ def _check_energy(
         part = slice(first, first + stars_per_check)
         errors = _energy_errors(potential, stars[part], orbits[part])
         lost = errors > _LOST
-        for way in ways:
-            lost[:, way] = np.logical_or.accumulate(lost[:, way], axis=1)
+        for branch in branches:
+            lost[:, branch] = np.logical_or.accumulate(lost[:, branch], axis=1)
         orbits[part][lost] = np.nan
         faulty += (first + np.flatnonzero(errors.max(axis=1) > allowed)).tolist()
         worst = max(worst, errors.max())
