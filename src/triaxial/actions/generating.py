@@ -318,43 +318,26 @@ class GeneratingFunction:
         speeds_squared = self.potential.circular_speed(radii) ** 2
         return np.column_stack([radii, speeds_squared]).reshape(len(extremes), 4)
 
+    def _modes_and_workspace(self, samples: int) -> tuple[Array, Array, kernel.Workspace]:
+        """Return the modes of boxes and of tubes, and memory for a fit to `samples` points."""
+        box, tube = _modes(self.n_max, kernel.BOX_PARITY), _modes(self.n_max, kernel.TUBE_PARITY)
+        return box, tube, kernel.workspace(samples, self.n_max, len(tube))
+
     def _fit(self, batch: _Batch, ends: Array, inner: Array) -> Fit:
         """Fit each orbit with its usual toy, the third, or both."""
-        count = len(batch.rows)
-        box_modes = _modes(self.n_max, radial_parity=2)
-        tube_modes = _modes(self.n_max, radial_parity=1)
-        workspace = kernel.workspace(batch.length, self.n_max, len(tube_modes))
-        fits = np.full((count, 2, kernel.COLUMNS), np.inf)
-        kernel.fit_orbits(
-            batch.points,
-            batch.firsts,
-            ends,
-            self._foci(batch),
-            inner,
-            batch.settled,
-            box_modes,
-            tube_modes,
-            workspace,
-            fits,
-        )
+        fits = np.full((len(batch.rows), 2, kernel.COLUMNS), np.inf)
+        orbits = batch.points, batch.firsts, ends, self._foci(batch)
+        basis = self._modes_and_workspace(batch.length)
+        kernel.fit_orbits(*orbits, inner, batch.settled, *basis, fits)
         return Fit.better_of(fits)
 
     def _phases(self, batch: _Batch, ends: Array, fit: Fit) -> Array:
         """Return frequencies and angles side by side, from the toy of each orbit's `fit`."""
-        tube_modes = _modes(self.n_max, radial_parity=1)
         found = np.empty((len(batch.rows), toy_angles.COLUMNS))
-        toy_angles.fit_angles(
-            batch.points,
-            batch.firsts,
-            ends,
-            self._foci(batch),
-            fit.third_toy,
-            _modes(self.n_max, radial_parity=2),
-            tube_modes,
-            kernel.workspace(batch.length, self.n_max, len(tube_modes)),
-            np.empty((toy_angles.SERIES, batch.length)),
-            found,
-        )
+        orbits = batch.points, batch.firsts, ends, self._foci(batch)
+        basis = self._modes_and_workspace(batch.length)
+        series = np.empty((toy_angles.SERIES, batch.length))
+        toy_angles.fit_angles(*orbits, fit.third_toy, *basis, series, found)
         frequencies = found[:, :3] / batch.step[:, None]
         phases = fit.ellipsoidal_angles(frequencies, found[:, toy_angles.ANGLES :][:, :3])
 

@@ -64,7 +64,7 @@ _BESIDE = 4
 #: Times |n|⁴, this is added to the diagonal. More would hold unsampled modes better, but bias the rest.
 _RIDGE = 0.05
 #: The rounding of a sum, as a share of the number of its terms. It too is added to the diagonal.
-_ROUNDING = 1e-6
+ROUNDING = 1e-6
 #: Samples whose waves fit in the fastest cache.
 BLOCK = 13 * LANES
 #: Keeps a bound that should be a whole number from being rounded down to the one below.
@@ -298,7 +298,7 @@ def _normal_equations(w: Workspace, modes: Array, parity: int) -> None:
         row[size] = right
         # A mode that the orbit does not sample is held at zero, the more firmly the higher it is.
         length2 = n[0] * n[0] + n[1] * n[1] + n[2] * n[2]
-        matrix[p, p] += (_RIDGE * length2 + _ROUNDING * count) * length2
+        matrix[p, p] += (_RIDGE * length2 + ROUNDING * count) * length2
         for axis in range(3):
             matrix[p, size + 1 + axis] = n[axis] * twice_mean
         # The factorisation works on whole vectors, so it reads a little to each side of the row.

@@ -27,7 +27,6 @@ COLUMNS = 8
 SERIES = 5
 #: Times |n|⁴, this is added to the diagonal, to hold the modes that the orbit does not sample.
 _RIDGE = 1e-4
-_ROUNDING = 1e-6
 
 
 @routine
@@ -84,7 +83,7 @@ def _normal_matrix(w: Workspace, modes: Array, parity: int) -> None:
             )
         n = modes[p]
         length2 = n[0] * n[0] + n[1] * n[1] + n[2] * n[2]
-        row[p] += _RIDGE * length2 * length2 + _ROUNDING * len(w.weights)
+        row[p] += _RIDGE * length2 * length2 + fit.ROUNDING * len(w.weights)
 
 
 @routine
