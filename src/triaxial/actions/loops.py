@@ -138,8 +138,7 @@ def closed_loops(potential: Multipole, reach: Array) -> tuple[Array, Array]:
     reach = np.repeat(reach, 2)
     with np.errstate(all="ignore"):
         intercepts = _round_loops(potential, energy, to_x, circular)
-        is_round = intercepts.min(axis=0) / intercepts.max(axis=0) > _ROUND
-        rest = ~is_round  # which includes those not found
+        rest = ~(_axis_ratio(*intercepts) > _ROUND)  # which includes those not found
         if rest.any():
             intercepts[:, rest] = _scan(potential, energy[rest], to_x[rest], reach[rest])
 

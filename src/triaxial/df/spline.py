@@ -41,10 +41,10 @@ def _between_knots(
     count: int, packed: Callable[[Array, float], Array], packing: float
 ) -> tuple[Array, Array]:
     """Return nodes and weights on [0, 1], with a panel between each two knots of `count` splines."""
-    if not packing:
-        return _composite_gauss(count - 2)
-    # The splines' coordinate has a square root at one end, so the nodes are even in that coordinate.
     nodes, weights = _composite_gauss(count - 2)
+    if not packing:
+        return nodes, weights
+    # The splines' coordinate has a square root at one end, so the nodes are even in that coordinate.
     plain_coordinate = np.sin(np.linspace(0, np.pi / 2, _INVERSION_NODES)) ** 2
     inverse = CubicSpline(packed(plain_coordinate, packing), plain_coordinate)
     return inverse(nodes), weights * inverse(nodes, 1)

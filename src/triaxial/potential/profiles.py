@@ -1,15 +1,4 @@
-"""Named density profiles. Each works wherever a density or a potential does.
-
-A profile is a function of m² = x² + (y/b)² + (z/c)². Calling it at positions gives its density, and
-`profile.potential` is the `Multipole` that it generates. All share these parameters:
-
-b, c
-    The axis ratios b/a and c/a.
-mass
-    The total mass, where that is finite.
-scale_radius
-    The scale along x.
-"""
+"""Named densities, each a function of m² = x² + (y/b)² + (z/c)². `triaxial.profiles` exports them."""
 
 from __future__ import annotations
 
@@ -65,6 +54,7 @@ def _positions(x: ArrayLike) -> Array:
 class Profile:
     """A density on similar ellipsoids, with axis ratios `b` and `c`, a `mass` and a `scale_radius`.
 
+    The ratios are b/a and c/a, the mass is the total where that is finite, and the scale is along x.
     Masses and lengths may be quantities or text, such as "2 kpc". The profile is then `physical`: its
     numbers are solar masses and kpc, and the particles of its models have `Units("1 Msun", "1 kpc")`.
     """
