@@ -113,7 +113,7 @@ class Actions:
         return _ANGLE_PERIODS[np.asarray(self.family)]
 
     def with_angles(self, phases: Array) -> "Actions":
-        """Return a copy that has frequencies and angles, which are given side by side."""
+        """Internal: return a copy with `phases` (N, 6), which are frequencies and then angles."""
         periods = self.angle_periods
         angles = phases[:, 3:] - periods * np.floor(phases[:, 3:] / periods)
         angles[angles > periods - _ROUNDING] = 0.0

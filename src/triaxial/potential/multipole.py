@@ -250,7 +250,7 @@ class Multipole:
         return Multipole(r.radii / length, r.values, r.slopes, self.scale / length, escape_energy)
 
     def marked(self, physical: bool) -> Multipole:
-        """Return the same potential, as one that is `physical` or not."""
+        """Internal: return a copy with this value of `physical`."""
         other = copy.copy(self)
         other.physical = physical
         return other
