@@ -20,18 +20,18 @@ from triaxial.kernels.simd import LANES, Mask, Vec, splat, sqrt, where
 from triaxial.kernels.sweeps import Sweep, sweep
 
 # The columns of the result. The first three hold the frequencies.
-ANGLES = 3  # three
+ANGLES = 3  # the first of three
 ERROR = 6  # of the integrals; infinite or NaN if there is no answer
 FAMILY = 7  # that of the ranges on the three lines, or `NO_FAMILY`
 COLUMNS = 8
 NO_FAMILY = -2.0
 
-#: Nearer to the bottom of the well than this share of its depth, a star's motion is lost in rounding.
+#: The least (E - Φ₀)/|Φ₀| at which a star's motion is not lost in rounding.
 _RESOLVED = 1e-7
-#: In a sphere, an orbit with less than this share of r v in its angular momentum has no plane.
+#: In a sphere, an orbit with L/(r v) below this is radial, and has no plane.
 _RADIAL = 1e-7
-#: The tiny foci that stand for a sphere's spoil an orbit whose r² falls below so many times theirs.
-_CLEAR_OF_FOCI = 1e4
+#: A sphere has tiny foci, which spoil an orbit whose r² falls below this multiple of Δ₁² + Δ₂².
+_MIN_R2_OVER_FOCI = 1e4
 
 
 @inline
@@ -61,7 +61,7 @@ def _triaxial(
     mu_falls = (speeds[1] < 0.0) ^ (x < 0.0) ^ (y < 0.0) ^ mirrored
     nu_falls = (speeds[2] < 0.0) ^ (y < 0.0) ^ (z < 0.0) ^ mirrored
 
-    # A coordinate that falls is on its way to a half turn. Signs of x, y and z tell the second half.
+    # A falling coordinate is counted back from π. The signs of x, y and z may add another π.
     of_lambda = _half_turns(lambda_falls, (x < 0.0) & ~on_lambda.turns_low)
     circles_x = on_mu.turns_low
     of_mu = _half_turns(
@@ -97,18 +97,18 @@ def _triaxial(
 
 
 @routine
-def _spherical(place: Triple, spin: Triple, falls: Mask, radial: Sweep) -> tuple[Triple, Triple]:
+def _spherical(place: Triple, L: Triple, falls: Mask, radial: Sweep) -> tuple[Triple, Triple]:
     """Do the same in a sphere, where the second term's factor is -L²/2 (Binney & Tremaine 2008, §3.5.2)."""
-    lx, ly, lz = spin
+    lx, ly, lz = L
     total = sqrt(lx * lx + ly * ly + lz * lz)
     of_lambda = 0.5 * math.pi / radial.whole[0]
     of_plane = total * radial.whole[1] / radial.whole[0]
     time, turned, _ = _signed(falls, radial.to_star)
 
     # An orbit in the plane z = 0 has its node on the x axis.
-    level = (lx == 0.0) & (ly == 0.0)
-    node = (where(level, 1.0, -ly), lx, splat(0.0))
-    from_node = arctan2(along(_cross(spin, node), *place), total * along(node, *place))
+    equatorial = (lx == 0.0) & (ly == 0.0)
+    node = (where(equatorial, 1.0, -ly), lx, splat(0.0))
+    from_node = arctan2(along(_cross(L, node), *place), total * along(node, *place))
     vertical = from_node + of_plane * time - total * turned
     sense = where(lz < 0.0, -1.0, splat(1.0))
     azimuthal = vertical + sense * arctan2(node[1], node[0])
@@ -160,11 +160,11 @@ def star_angles(
         on_lambda = _on_line(table, f, line, reach2, energy, speeds, cosines, sines)
         resolved = 1.0 - energy * inverse_centre > _RESOLVED
         if spherical:
-            spin = _cross((x, y, z), (vx, vy, vz))
-            frequencies, angles = _spherical((x, y, z), spin, speeds[0] < 0.0, on_lambda)
+            L = _cross((x, y, z), (vx, vy, vz))
+            frequencies, angles = _spherical((x, y, z), L, speeds[0] < 0.0, on_lambda)
             r2 = x * x + y * y + z * z
-            resolved = resolved & (along(spin, *spin) > _RADIAL**2 * r2 * v2)
-            resolved = resolved & (on_lambda.low > _CLEAR_OF_FOCI * (f.a + f.b))
+            resolved = resolved & (along(L, *L) > _RADIAL**2 * r2 * v2)
+            resolved = resolved & (on_lambda.low > _MIN_R2_OVER_FOCI * (f.a + f.b))
             error = on_lambda.error
             family = family_of(resolved, resolved & ~resolved)
         else:

@@ -19,7 +19,7 @@ def _joined(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
 
 @intrinsic
 def bundled(_: Any, a: Any) -> Any:
-    """Copy a single-precision vector to every part of a bundle."""
+    """Broadcast a single-precision vector to every part of a bundle."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _joined(builder, [values[0]] * BUNDLE)
@@ -56,10 +56,10 @@ def store_parts(_: Any, memory: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def afresh(_: Any, memory: Any) -> Any:
-    """Return the same scratch buffer, in a way that makes the compiler read it again.
+def opaque(_: Any, memory: Any) -> Any:
+    """Return the same buffer through an optimisation barrier, so that it is read again.
 
-    Otherwise it spreads every number before a loop, runs out of registers, and saves whole bundles.
+    Otherwise LLVM hoists every broadcast out of a loop, and spills whole bundles.
     """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -1,9 +1,9 @@
-"""Sharing short tasks among threads that stay awake.
+"""A spin-waiting thread pool for short tasks.
 
 A sleeping thread can take a millisecond to wake, above all in a virtual machine, and that is longer
-than most rounds of a live run. So helpers wait inside a kernel, without the interpreter lock, and
-watch a board. The leader writes what is to be done, opens a round, takes tasks like any helper, and
-waits only for tasks that have been claimed. A helper that gets no processor thus delays nobody.
+than most rounds of a live run. So helpers spin inside a kernel, without the GIL, on a board of atomic
+counters. The leader opens a round, takes tasks like any helper, and waits only for tasks that have
+been claimed. A helper that is not scheduled thus delays nobody.
 """
 
 import sys
@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from triaxial.kernels.jit import inline
 from triaxial.kernels.memory import Array
 
-#: Places on the board. They are a cache line apart, so that writing one does not disturb the others.
+#: Indices of the counters. They are a cache line apart, to avoid false sharing.
 UNCLAIMED = 0
 UNFINISHED = 8
 DISMISSED = 16
@@ -27,7 +27,7 @@ _YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
 
 
 def _atomic(operation: str) -> Any:
-    """Build a function that changes one entry of the board, and returns what it held."""
+    """Build an atomic read-modify-write of one counter, which returns its old value."""
 
     def change(_: Any, board: Any, place: Any, value: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -45,8 +45,8 @@ _exchange = _atomic("xchg")
 
 
 @intrinsic
-def _give_way(_: Any) -> Any:
-    """Let any other thread that wants this processor have it."""
+def _yield_thread(_: Any) -> Any:
+    """Yield the processor to any other thread."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         kind = ir.FunctionType(ir.IntType(32), [])
@@ -57,7 +57,7 @@ def _give_way(_: Any) -> Any:
 
 @inline
 def open_round(board: Array, tasks: int) -> None:
-    """Offer so many tasks. All that the leader wrote before is visible to whoever claims one."""
+    """Offer a number of `tasks`. All that the leader wrote before is visible to whoever claims one."""
     _exchange(board, UNFINISHED, tasks)
     _exchange(board, UNCLAIMED, tasks)
 
@@ -83,7 +83,7 @@ def claim(board: Array, leader: bool) -> int:
             left = _add(board, UNCLAIMED, -1)
             if left > 0:
                 return left - 1
-        _give_way()
+        _yield_thread()
     return -1
 
 

@@ -5,7 +5,7 @@ below the error of any velocity rule. To stay within that type's range, the shel
 is mapped to u from 0 to 1, and each factor of the integrand is divided by its largest value.
 
 N is linear in a direction's kinetic energies, and its three coefficients are the same for the whole
-shell. They are tabulated once at a few places, which brackets every turning point for next to nothing.
+shell. They are tabulated once at a few nodes, which brackets every turning point for next to nothing.
 
 1. `scale` describes the lines of LANES shells, in rows of single-precision numbers.
 2. `tabulate` writes the coefficients of N along the lines of BUNDLE shells.
@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triaxial.kernels.bundles import afresh, bundled, spread, store_parts
+from triaxial.kernels.bundles import bundled, opaque, spread, store_parts
 from triaxial.kernels.jit import inline, routine
 from triaxial.kernels.lines import (
     ACTION_FACTOR,
@@ -73,36 +73,34 @@ ROWS = POLYNOMIAL + MAX_FIT
 _U, _A, _B, _C = range(4)
 TABLE_ROWS = 4
 
-#: The largest value of a factor. Three of them multiply, and small ones must not vanish.
+#: Factors are scaled to this maximum, so that a product of three neither overflows nor underflows.
 _TOP = 2.0**30
 #: The least value of a factor, which keeps it a normal number in single precision.
 _TINY = 1e-30
 #: A smaller denominator is about to underflow, and its node is left out of the integral.
 _UNDERFLOW = 1e-37
 #: The least value of 1 - Q, which is about its rounding.
-_LEAST_BOTTOM = 1e-7
+_MIN_DENOMINATOR = 1e-7
 
-#: The first step of a search corrects a straight line, and is judged by the tolerance times one of
-#: these. Within the short brackets of a closed line it leaves far less error than the correction
-#: itself; a pericentre's bracket may span decades.
+#: Factors on the tolerance for the first step, which corrects a linear interpolation. In the short
+#: brackets of a closed line the error left is far below the step; a pericentre's may span decades.
 _FIRST_OPEN, _FIRST_CLOSED = 0.1, 4.0
-#: This share of the first bracket is added to the distance from the star, against which a step is
-#: judged. So the search also ends for a star that is at its turning point.
+#: The absolute part of the tolerance, as a share of the first bracket, for a star at its turning point.
 _FLOOR = 1e-2
 #: A step below this share of u is rounding.
 _ROUNDING = 1e-6
-#: A bound on the search, which only keeps a lane from running for ever.
+#: A cap on iterations, for a lane that fails to converge.
 _MAX_ITERATIONS = 30
 
-#: Places of the table below and above the star, whose own is the first. On the λ line they are the
+#: Nodes of the table below and above the star, which is at node 0. On the λ line they are the
 #: strides of the search for a single star, so that both find the same root where there are several.
 _BELOW, _ABOVE = STRIDES
-#: The end, u = 0 or 1, towards which each place lies.
+#: The end, u = 0 or 1, towards which each node lies.
 _ENDS = np.float32(np.arange(LANES) > _BELOW)
 
 
 def _shares(below: int, above: int) -> list[float]:
-    """List how far each place lies from the star towards its end. Spare places are at the end."""
+    """List how far each node lies from the star towards its end. Spare nodes are at the end."""
     shares = [0.0]
     for strides in (below, above):
         t = np.arange(1, strides + 1) / strides
@@ -129,8 +127,8 @@ class _Factors(NamedTuple):
     y: Vec
     gj: Vec
     gk: Vec
-    top: Vec  # E - Φ, as a fraction
-    bottom: Vec
+    numerator: Vec  # E - Φ, as a fraction
+    denominator: Vec
 
 
 @inline
@@ -200,8 +198,8 @@ def _linear(lines: ScaledLines, row: int, x: Vec) -> Vec:
 
 @inline
 def _reread(lines: ScaledLines) -> ScaledLines:
-    """Return the same lines, to be read from memory again; see `afresh`."""
-    return ScaledLines(afresh(lines.rows), lines.first, lines.terms)
+    """Return the same lines, to be read from memory again; see `opaque`."""
+    return ScaledLines(opaque(lines.rows), lines.first, lines.terms)
 
 
 @inline
@@ -220,8 +218,8 @@ def _factors(lines: ScaledLines, u: Vec) -> _Factors:
     q = odd * t + even
     gj = _linear(lines, _GJ, y)
     gk = larger(_linear(lines, _GK, y), _TINY)
-    bottom = larger(1.0 - _get(lines, _PEAK) * q, _LEAST_BOTTOM)  # E - Φ = -E Q / (1 - Q)
-    return _Factors(w=w, y=y, gj=gj, gk=gk, top=q, bottom=bottom)
+    denominator = larger(1.0 - _get(lines, _PEAK) * q, _MIN_DENOMINATOR)  # E - Φ = -E Q / (1 - Q)
+    return _Factors(w=w, y=y, gj=gj, gk=gk, numerator=q, denominator=denominator)
 
 
 @inline
@@ -230,9 +228,9 @@ def _coefficients(lines: ScaledLines, u: Vec) -> tuple[Vec, Vec, Vec]:
     lines = _reread(lines)
     f = _factors(lines, u)
     inverse = 1.0 / (_get(lines, _WEIGHT_J) * f.gj + _get(lines, _WEIGHT_K) * f.gk + _TINY)
-    free = f.gj * f.top * (f.gk * inverse)
-    by_j = f.bottom * (f.gk * inverse)
-    by_k = f.bottom * (f.gj * inverse)
+    free = f.gj * f.numerator * (f.gk * inverse)
+    by_j = f.denominator * (f.gk * inverse)
+    by_k = f.denominator * (f.gj * inverse)
     return free, by_j, by_k
 
 
@@ -253,7 +251,7 @@ def _entry(table: Scratch, row: int, place: int) -> Vec:
 
 @inline
 def _margin(table: Scratch, place: int, cj: Vec, ck: Vec) -> Vec:
-    """Return A - c_j B - c_k C at a place of the table."""
+    """Return A - c_j B - c_k C at a node of the table."""
     return _entry(table, _A, place) - cj * _entry(table, _B, place) - ck * _entry(table, _C, place)
 
 
@@ -268,17 +266,17 @@ def _turning_point(
     open_ended: bool,
     tolerance: float,
 ) -> tuple[Vec, Mask]:
-    """Find the first turning point among the places `first` to `last`, and whether there is one.
+    """Find the first turning point among the nodes `first` to `last`, and whether there is one.
 
     Unless the line is `open_ended`, a star that is allowed at the end gets there.
     """
-    table = afresh(table)
+    table = opaque(table)
     end = _entry(table, _U, last)
     forbidden_at_end = _margin(table, last, cj, ck) < 0.0
     if not (open_ended or any_lane(forbidden_at_end)):
         return end, forbidden_at_end
 
-    # The bracket runs from a, which is allowed, to b. The margins there are fa and fb. The places are
+    # The bracket runs from a, which is allowed, to b. The margins there are fa and fb. The nodes are
     # read from the far end towards the star, so that the nearest bracket is the last to be taken.
     start = _entry(table, _U, 0)
     outer, f_outer = end, _margin(table, last, cj, ck)
@@ -291,12 +289,12 @@ def _turning_point(
         a, fa = where(forbidden, inner, a), where(forbidden, f_inner, fa)
         b, fb = where(forbidden, outer, b), where(forbidden, f_outer, fb)
         outer, f_outer = inner, f_inner
-    fa = larger(fa, 0.0)  # the star's own place always counts as allowed
+    fa = larger(fa, 0.0)  # the star's own node always counts as allowed
     turns = fb < 0.0 if open_ended else forbidden_at_end
     if not any_lane(turns):
         return end, turns
 
-    # Muller's method closes the bracket, starting from the root of a straight line.
+    # Muller's method closes the bracket, starting from a linear interpolation.
     moving = turns
     floor = _FLOOR * abs(b - a)
     share = fa / (fa - fb)
@@ -309,9 +307,9 @@ def _turning_point(
         a, b, fa, fb, share = muller_step(a, b, fa, fb, trial, value)
         estimate = a + share * (b - a)
         change = abs(estimate - root)
-        unsettled = change > allowed * (abs(estimate - start) + floor) + _ROUNDING * estimate
+        unconverged = change > allowed * (abs(estimate - start) + floor) + _ROUNDING * estimate
         root = where(moving, estimate, root)
-        moving = moving & unsettled
+        moving = moving & unconverged
         if not any_lane(moving):
             break
         allowed = tolerance
@@ -345,13 +343,13 @@ def action(
     w_end = _get(lines, _W) + _get(lines, _W + 1)
     for node in range(rule.shape[1]):
         lines = _reread(lines)
-        w, y, gj, gk, top, bottom = _factors(lines, low + width * rule[0, node])
+        w, y, gj, gk, numerator, denominator = _factors(lines, low + width * rule[0, node])
         away = y
         if not open_ended:  # the distance to the far end, without cancellation
             rest = (1.0 - high) + width * rule[2, node]
             away = _get(lines, _DELTA + 1) * rest * (w + w_end) * (w * w + w_end * w_end)
-        poles = y * _linear(lines, _NEAR, y) * _linear(lines, _FAR, away) * bottom
-        ratio = (gj * gk * top - (cj * gk + ck * gj) * bottom) / poles
+        poles = y * _linear(lines, _NEAR, y) * _linear(lines, _FAR, away) * denominator
+        ratio = (gj * gk * numerator - (cj * gk + ck * gj) * denominator) / poles
         weight = rule[1, node] * (w * w * w)
         total += weight * sqrt(where((poles > _UNDERFLOW) & (ratio > 0.0), ratio, 0.0))
     return total * width, clear & (high > _get(lines, _PLANAR))

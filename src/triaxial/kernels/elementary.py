@@ -1,4 +1,4 @@
-"""Logarithms, exponentials and angles of vectors, good to a few roundings.
+"""Logarithms, exponentials and angles of vectors, good to a few ulp.
 
 Without Intel's SVML, Numba calls the C library for these one lane at a time. Each function here
 reduces its argument to a short interval and sums a Taylor series there.

@@ -4,7 +4,7 @@ from triaxial.kernels.jit import entry
 from triaxial.kernels.memory import Array
 from triaxial.kernels.simd import LANES, load, splat, sum_lanes, where
 
-#: The squared size of a second ellipsoid, whose mass tells how fast the mass grows with the size.
+#: The squared size of a second ellipsoid, for a finite difference of the enclosed mass.
 WIDER = 1.21
 
 
@@ -18,7 +18,7 @@ def inertia(rows: Array, starts: Array, metric: Array, out: Array) -> None:
     """
     for group in range(len(out)):
         g = metric[group]
-        xx = yy = zz = xy = xz = yz = held = wider = splat(0.0)
+        xx = yy = zz = xy = xz = yz = enclosed = wider = splat(0.0)
         for i in range(starts[group], starts[group + 1], LANES):
             x, y, z = load(rows[0], i), load(rows[1], i), load(rows[2], i)
             mass = load(rows[3], i)
@@ -31,9 +31,9 @@ def inertia(rows: Array, starts: Array, metric: Array, out: Array) -> None:
             xy += mx * y
             xz += mx * z
             yz += my * z
-            held += inside
+            enclosed += inside
             wider += where(size < WIDER, mass, 0.0)
-        for k, total in enumerate((xx, yy, zz, xy, xz, yz, held, wider)):
+        for k, total in enumerate((xx, yy, zz, xy, xz, yz, enclosed, wider)):
             out[group, k] = sum_lanes(total)
 
 

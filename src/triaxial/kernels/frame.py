@@ -39,17 +39,17 @@ EnergyTable: TypeAlias = tuple[Array, float, float, float]
 
 #: The least distance from a symmetry plane, over the radius. Its square is below the rounding of r².
 _OFF_PLANE = 1e-9
-#: The least Δ², over the smaller of the other one and r²: some hundreds of roundings.
+#: The least Δ², over the smaller of the other one and r²: some hundreds of ulp.
 _OFF_EQUAL = 1e-13
 #: Two Δ² cancel if their sum is below this share of either.
 _CANCELLED = 1e-7
 #: The relative step at which s has converged. The error that is left is about its square.
 _CONVERGED = 1e-8
-#: A bound on the iteration for s, which only keeps a lane from running for ever.
+#: A cap on iterations, for a lane that fails to converge.
 _MAX_ITERATIONS = 80
 #: Keeps the logarithm finite at the very bottom of the well.
 _TINY = 1e-300
-#: A place in the table stays so far below its length, so that there is a next row to interpolate to.
+#: An index is clipped this far below the length of the table, so that a next row exists.
 _LAST_ROW = 1.000001
 
 
@@ -124,9 +124,9 @@ def _outer_coordinate(a: Vec, b: Vec, x2: Vec, y2: Vec, z2: Vec) -> Vec:
         half = 0.5 * (x2 + value * value / slope - pole)
         root = sqrt(half * half + x2 * pole)
         new = where(half > 0.0, half + root, x2 * pole / (root - half))
-        unsettled = abs(new - s) > _CONVERGED * new
+        unconverged = abs(new - s) > _CONVERGED * new
         s = where(moving, new, s)
-        moving = moving & unsettled
+        moving = moving & unconverged
         if not any_lane(moving):
             break
     return s
@@ -135,7 +135,7 @@ def _outer_coordinate(a: Vec, b: Vec, x2: Vec, y2: Vec, z2: Vec) -> Vec:
 @routine
 def locate(x: Vec, y: Vec, z: Vec, a: Vec, b: Vec, least: float) -> Frame:
     """Find the frame of a point, for signed Δ₁² = a and Δ₂² = b. No radius is below `least`."""
-    # Three exchanges of neighbours sort the axes. Each makes one Δ² positive, and changes the other.
+    # A sorting network orders the axes. Each swap makes one Δ² positive, and changes the other.
     first = a < 0.0
     a, b = abs(a), where(first, _sum(a, b), b)
     second = b < 0.0

@@ -4,7 +4,7 @@
 2. Its velocity is resolved along λ, μ and ν.
 3. Each action is an integral along one coordinate line (`triaxial.kernels.lines`). In a sphere only
    the first is needed, and the others come from the angular momentum.
-4. Whether λ and μ stay clear of the lower ends of their ranges tells the family.
+4. Whether λ and μ turn before the lower ends of their ranges gives the family.
 """
 
 import math

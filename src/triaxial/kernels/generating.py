@@ -3,14 +3,14 @@
     J'(t) = J + 2 Σ_n n S_n cos(n·θ'(t)).
 
 With C(k) = Σ_t cos(k·θ'), the normal matrix is 2 n·n' [C(n+n') + C(n-n')], so it needs one table of
-sums and no design matrix. J is eliminated by taking out the means. Triaxial symmetry leaves only
+sums and no design matrix. J is eliminated by centring the data. Triaxial symmetry leaves only
 even n, apart from the radial index of a tube, and tables are indexed by k = n / parity.
 
 1. The axis that an orbit circles picks the toy, which gives J' and θ' (`triaxial.kernels.toys`).
 2. `make_waves` finds the cosines and sines of multiples of each angle.
-3. `tabulate` sums their products into C(k), and `_overlap` into the right-hand side.
+3. `tabulate` sums their products into C(k), and `_right_hand_side` into the right-hand side.
 4. `_normal_equations` builds the matrix from C(k), and `factorise` finds its Cholesky factor L.
-5. `_read_off` finds J and its formal error. They need only L⁻¹ times four vectors, and not the S_n.
+5. `_extract_actions` finds J and its formal error. They need only L⁻¹ times four vectors, and not the S_n.
 6. `_coverage` tells how well the samples cover the modes.
 
 The sums over time are taken in single precision, a block at a time, and the blocks added in double.
@@ -46,7 +46,7 @@ from triaxial.kernels.toys import (
 )
 
 # The columns of a fit. The first three hold J.
-MEAN = 3  # three, for the mean toy actions
+MEAN = 3  # the first of the three mean toy actions
 ERROR = 6  # the formal error of J
 TURNS = 7  # the fewest turns that any mode makes
 STRIDE = 8  # the largest mean step of any mode's phase
@@ -58,18 +58,18 @@ COLUMNS = 11
 _USUAL_TOY, _THIRD_TOY = 0, 1
 #: The step of the first index of n.
 BOX_PARITY, TUBE_PARITY = 2, 1
-#: Columns beside the normal matrix: the right-hand side, and each mode's mean in the three actions.
-_BESIDE = 4
+#: Columns that augment the normal matrix: the right-hand side, and each mode's mean in each action.
+_EXTRA = 4
 
-#: Times |n|⁴, this is added to the diagonal. More would hold unsampled modes better, but bias the rest.
+#: Ridge regularisation, times |n|⁴. More would damp unsampled modes better, but bias the rest.
 _RIDGE = 0.05
-#: The rounding of a sum, as a share of the number of its terms. It too is added to the diagonal.
+#: Jitter on the diagonal, per sample, which covers the rounding of the sums.
 ROUNDING = 1e-6
-#: Samples whose waves fit in the fastest cache.
+#: The samples in a block, whose waves fit in the L1 cache.
 BLOCK = 13 * LANES
 #: Keeps a bound that should be a whole number from being rounded down to the one below.
 _SLACK = 1e-9
-#: Angles mostly advance, so a step is taken to lie between this share of a turn back and the rest ahead.
+#: Angles mostly advance, so phase unwrapping allows a step only this share of a turn backwards.
 BACKWARDS = 0.25
 
 
@@ -96,7 +96,7 @@ def workspace(samples: int, n_max: int, modes: int) -> Workspace:
         return aligned(np.zeros(shape, dtype))
 
     side = 2 * n_max + 1
-    width = LANES * ((modes + _BESIDE) // LANES + 1) + 8  # an odd number of cache lines to a row
+    width = LANES * ((modes + _EXTRA) // LANES + 1) + 8  # an odd number of cache lines to a row
     return Workspace(
         orbit=zeros(6, samples),
         actions=zeros(3, samples),
@@ -121,7 +121,7 @@ def _dot(a: Array, b: Array, count: int) -> float:
 
 
 @inline
-def _turned(cos: Vec, sin: Vec, wave: Array, sign: float, t: int) -> tuple[Vec, Vec]:
+def _rotated(cos: Vec, sin: Vec, wave: Array, sign: float, t: int) -> tuple[Vec, Vec]:
     """Add (or, with `sign` -1, subtract) the phase of `wave` at `t` to that of (cos, sin)."""
     c, s = load(wave[0], t), sign * load(wave[1], t)
     return cos * c - sin * s, sin * c + cos * s
@@ -135,7 +135,7 @@ def place(w: Workspace, i: int, j: int, k: int) -> int:
 
 
 @routine
-def _spread_evenly(angle: Array, weights: Array) -> None:
+def _equalise_weights(angle: Array, weights: Array) -> None:
     """Weight samples so that they cover an oscillator's angle evenly.
 
     A star lingers near its turning points. Unweighted, the modes left out of the fit bias J.
@@ -252,12 +252,12 @@ def wave_of(w: Workspace, n: Array, parity: int, t: int) -> tuple[Vec, Vec]:
     first = w.waves[0, n[0] // parity]
     second = w.waves[1, abs(n[1]) // 2]
     third = w.waves[2, abs(n[2]) // 2]
-    cos, sin = _turned(load(first[0], t), load(first[1], t), second, math.copysign(1.0, n[1]), t)
-    return _turned(cos, sin, third, math.copysign(1.0, n[2]), t)
+    cos, sin = _rotated(load(first[0], t), load(first[1], t), second, math.copysign(1.0, n[1]), t)
+    return _rotated(cos, sin, third, math.copysign(1.0, n[2]), t)
 
 
 @routine
-def _overlap(w: Workspace, modes: Array, parity: int, count: int, unit: float) -> None:
+def _right_hand_side(w: Workspace, modes: Array, parity: int, count: int, unit: float) -> None:
     """Add a block to the right-hand side."""
     for p in range(len(modes)):
         n = modes[p]
@@ -296,7 +296,7 @@ def _normal_equations(w: Workspace, modes: Array, parity: int) -> None:
             dot = n[0] * load(each[0], q) + n[1] * load(each[1], q) + n[2] * load(each[2], q)
             store(row, q, 2.0 * dot * (load(row, q) - twice_mean * load(each[3], q)))
         row[size] = right
-        # A mode that the orbit does not sample is held at zero, the more firmly the higher it is.
+        # The ridge holds unsampled modes at zero, and high ones more firmly.
         length2 = n[0] * n[0] + n[1] * n[1] + n[2] * n[2]
         matrix[p, p] += (_RIDGE * length2 + ROUNDING * count) * length2
         for axis in range(3):
@@ -304,13 +304,13 @@ def _normal_equations(w: Workspace, modes: Array, parity: int) -> None:
         # The factorisation works on whole vectors, so it reads a little to each side of the row.
         for q in range(p - p % LANES, p):
             matrix[p, q] = 0.0
-        for q in range(size + _BESIDE, LANES * ((size + _BESIDE) // LANES + 1)):
+        for q in range(size + _EXTRA, LANES * ((size + _EXTRA) // LANES + 1)):
             matrix[p, q] = 0.0
 
 
 @routine
 def factorise(matrix: Array, size: int, columns: int) -> None:
-    """Cholesky's factorisation, row by row. Any further `columns` beside the matrix come out as L⁻¹ b."""
+    """Cholesky's factorisation, row by row. Augmented `columns` b come out as L⁻¹ b."""
     width = matrix.shape[1]
     flat = matrix[0]  # the first row runs on into the others
     for p in range(size):
@@ -343,12 +343,12 @@ def clear_sums(w: Workspace, size: int, parity: int) -> None:
 
 
 @inline
-def _read_off(matrix: Array, size: int, count: int, squares: float, out: Array) -> None:
-    """Write J and its formal error, from the columns beside the factorised matrix.
+def _extract_actions(matrix: Array, size: int, count: int, squares: float, out: Array) -> None:
+    """Write J and its formal error, from the augmented columns of the factor.
 
     `squares` is the sum of the toy actions' squared distances from their means, over `count` samples.
     """
-    most_leverage = 0.0
+    max_leverage = 0.0
     for axis in range(3):
         shift = 0.0
         leverage = 1.0 / count
@@ -356,12 +356,12 @@ def _read_off(matrix: Array, size: int, count: int, squares: float, out: Array) 
             shift += matrix[p, size + 1 + axis] * matrix[p, size]
             leverage += matrix[p, size + 1 + axis] ** 2
         out[axis] = out[MEAN + axis] - shift
-        most_leverage = max(most_leverage, leverage)
+        max_leverage = max(max_leverage, leverage)
     residual = squares
     for p in range(size):
         residual -= matrix[p, size] ** 2
     variance = max(residual, 0.0) / (3 * count)
-    out[ERROR] = math.sqrt(variance * most_leverage)
+    out[ERROR] = math.sqrt(variance * max_leverage)
 
 
 @routine
@@ -384,11 +384,11 @@ def _fit(w: Workspace, modes: Array, parity: int, out: Array) -> None:
                 squares += load(w.weights, first + t) * change * change
         make_waves(w, parity, first, block)
         tabulate(w, parity, block)
-        _overlap(w, modes, parity, block, unit)
+        _right_hand_side(w, modes, parity, block, unit)
 
     _normal_equations(w, modes, parity)
-    factorise(w.matrix, size, size + _BESIDE)
-    _read_off(w.matrix, size, count, sum_lanes(squares), out)
+    factorise(w.matrix, size, size + _EXTRA)
+    _extract_actions(w.matrix, size, count, sum_lanes(squares), out)
     out[TURNS], out[STRIDE] = _coverage(w.angles, modes)
 
 
@@ -405,7 +405,7 @@ def fill_toy(w: Workspace, third: bool, axis: int, sense: float, ends: Array, fo
     """Find the orbit's actions, angles and weights in the `third` toy, or in its usual one."""
     if third:
         ellipsoidal(w.orbit, foci[0], foci[1], sense, w.actions, w.angles)
-        _spread_evenly(w.angles[2], w.weights)
+        _equalise_weights(w.angles[2], w.weights)
         return
     if axis == NO_AXIS:
         oscillator(w.orbit, w.actions, w.angles)
@@ -445,7 +445,7 @@ def fit_orbits(
     """Fit the orbits that start at the rows `firsts` of `points` (M, 6), into `out` (N, 2, COLUMNS).
 
     The second fit, with the third toy, is for boxes and for long-axis tubes marked `inner`. It is
-    the only one for an orbit that circles the axis at which the choice was `settled`.
+    the only one if the orbit still circles the axis in `settled`; see `Fit.settled`.
     """
     for star in range(len(firsts)):
         take_orbit(w, points[firsts[star] :])

@@ -89,7 +89,7 @@ def routine(function: Callable[..., Any]) -> Any:
 
 
 def entry(function: Callable[..., Any], *modules: str) -> Any:
-    """Compile a kernel that Python calls: cached, and run without the interpreter lock.
+    """Compile a kernel that Python calls: cached, and run without the GIL.
 
     `modules` name any compiled sources that the function's own module does not import.
     """

@@ -1,4 +1,4 @@
-"""The choice of each particle's time step, from its orbit in the spherical average of the potential.
+"""Block time steps: each particle's level, from its orbit in the spherically averaged potential.
 
 1. Its energy and angular momentum bound its pericentre from below.
 2. If the long step is only a part of the orbit, the orbit is followed to the middle of the step. That
@@ -34,27 +34,27 @@ from triaxial.kernels.simd import (
 
 #: The most halvings. Each further one would double the work for the innermost particles.
 DEEPEST = 12
-#: Keys of radius within a level, two to an octave of r². They bring the particles of a cell together.
+#: Sort keys of radius within a level, two to an octave of r². They group the particles of a cell.
 CELL_KEYS = 128
 KEYS = (DEEPEST + 1) * CELL_KEYS
 #: Entries of a curve to an octave of r². They need be only as fine as the choice of a level.
 CURVE_STEPS = 8
 
-#: A place on a curve stays so far below its length, so that there is a next entry to interpolate to.
+#: An index is clipped this far below the length of a curve, so that a next entry exists.
 _LAST_ENTRY = 1.000001
 #: Keeps a denominator from being zero.
 _TINY = 1e-200
 #: Leapfrog steps to the middle of the long step. More would follow an orbit further, at more cost.
 _SUBSTEPS = 3
 #: They are trusted only if (Ω × the long step)² is below this, which is under half a radian each.
-_BRIEF = 8.0
+_MAX_PHASE2 = 8.0
 #: The weight of (v/r)² beside Ω² in the squared rate. It shortens the steps of fast passages.
 _PASSAGE_WEIGHT = 0.25
 
 
 @inline
-def _rough_place(grid: Grid, r2: Vec) -> Vec:
-    """Return log₂(1 + r²/a²), but with straight lines between powers of two, which is far cheaper."""
+def _fast_log_radius(grid: Grid, r2: Vec) -> Vec:
+    """Return log₂(1 + r²/a²), interpolated linearly between powers of two, which is far cheaper."""
     x = 1.0 + r2 * (1.0 / grid.core**2)
     power = exponent(x)
     return power + x * two_to(-power) - 1.0
@@ -62,8 +62,8 @@ def _rough_place(grid: Grid, r2: Vec) -> Vec:
 
 @routine
 def _look_up(grid: Grid, curve: Array, r2: Vec) -> Vec:
-    """Interpolate a `curve` that has CURVE_STEPS entries to each unit of `_rough_place`."""
-    place = smaller(larger(CURVE_STEPS * _rough_place(grid, r2), 0.0), len(curve) - _LAST_ENTRY)
+    """Interpolate a `curve` that has CURVE_STEPS entries to each unit of `_fast_log_radius`."""
+    place = smaller(larger(CURVE_STEPS * _fast_log_radius(grid, r2), 0.0), len(curve) - _LAST_ENTRY)
     near = scratch(2)
     store(near, 0, place)
     for n in range(LANES):
@@ -78,24 +78,24 @@ def _speed2(grid: Grid, potential: Array, energy: Vec, r2: Vec) -> Vec:
 
 
 @inline
-def _pericentre2(grid: Grid, potential: Array, energy: Vec, spin2: Vec) -> Vec:
-    """Bound the squared pericentre from below, by two steps of r = L/v(r) from the centre."""
-    first = spin2 / larger(2.0 * (energy - potential[0]), _TINY)
-    return spin2 / larger(_speed2(grid, potential, energy, first), _TINY)
+def _pericentre2(grid: Grid, potential: Array, energy: Vec, l2: Vec) -> Vec:
+    """Bound the squared pericentre from below, by two fixed-point iterations of r = L/v(r) from 0."""
+    first = l2 / larger(2.0 * (energy - potential[0]), _TINY)
+    return l2 / larger(_speed2(grid, potential, energy, first), _TINY)
 
 
 @inline
-def _look_from_middle(
-    grid: Grid, frequency2: Array, r2: Vec, rv: Vec, spin2: Vec, step: float
+def _predict_midpoint(
+    grid: Grid, frequency2: Array, r2: Vec, rv: Vec, l2: Vec, step: float
 ) -> tuple[Vec, Vec, Mask]:
-    """Follow an orbit in its plane to the middle of the step, and look both ways from there.
+    """Follow an orbit in its plane to the middle of the step, by leapfrog.
 
-    Returns r² there, the least r² within the step, and whether the step is brief enough to tell.
+    Returns r² there, the least r² within the step, and whether the step is short enough to trust them.
     """
     x, y = sqrt(r2), splat(0.0)
-    vx, vy = rv / x, sqrt(spin2) / x
+    vx, vy = rv / x, sqrt(l2) / x
     omega2 = _look_up(grid, frequency2, r2)
-    brief = omega2 * step * step < _BRIEF
+    brief = omega2 * step * step < _MAX_PHASE2
     h = step / (2 * _SUBSTEPS)
     for _ in range(_SUBSTEPS):
         vx, vy = vx - 0.5 * h * omega2 * x, vy - 0.5 * h * omega2 * y
@@ -114,8 +114,8 @@ def choose_levels(
 ) -> None:
     """Find how often to halve `step` for particles from the `first`, by how near the centre they come.
 
-    `curves` holds the spherical potential and the squared circular frequency. The choice looks over
-    the whole step, so it would be the same if time ran backwards, and the energy does not drift.
+    `curves` holds the spherical potential and the squared circular frequency. The choice covers
+    the whole step, so it is time-symmetric, and the energy does not drift.
     `out` gets a key to sort by: that level times CELL_KEYS, plus a measure of the radius.
     """
     potential, frequency2 = curves[0], curves[1]
@@ -127,10 +127,10 @@ def choose_levels(
         v2 = vx * vx + vy * vy + vz * vz
         rv = x * vx + y * vy + z * vz
         energy = 0.5 * v2 + _look_up(grid, potential, r2)
-        spin2 = larger(r2 * v2 - rv * rv, 0.0)
+        l2 = larger(r2 * v2 - rv * rv, 0.0)
 
-        pericentre2 = _pericentre2(grid, potential, energy, spin2)
-        middle2, least2, brief = _look_from_middle(grid, frequency2, r2, rv, spin2, step)
+        pericentre2 = _pericentre2(grid, potential, energy, l2)
+        middle2, least2, brief = _predict_midpoint(grid, frequency2, r2, rv, l2, step)
         near2 = where(brief, larger(pericentre2, least2), pericentre2)
 
         speed2 = larger(_speed2(grid, potential, energy, near2), 0.0)
@@ -140,6 +140,6 @@ def choose_levels(
         level = where(excess2 > 1.0, log(excess2) * (0.5 / math.log(2.0)) + 1.0, 0.0)
 
         store(parts, 0, smaller(level, DEEPEST))
-        store(parts, LANES, smaller(2.0 * _rough_place(grid, middle2), CELL_KEYS - 1))
+        store(parts, LANES, smaller(2.0 * _fast_log_radius(grid, middle2), CELL_KEYS - 1))
         for n in range(min(LANES, len(out) - i)):
             out[i + n] = int(parts[n]) * CELL_KEYS + int(parts[LANES + n])

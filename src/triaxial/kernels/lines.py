@@ -38,19 +38,18 @@ ACTION_FACTOR = 4.0 * math.sqrt(2.0) / math.pi
 #: An orbit that keeps within this share of a line is confined to a symmetry plane. It then has y = 0
 #: to rounding, whatever the sign of N.
 PLANAR = 1e-9
-#: One in so many trials bisects the bracket, which thus shrinks even where parabolas fit badly.
+#: Muller's method is safeguarded by a bisection at this interval, in case parabolas fit badly.
 BISECT_EVERY = 6
 
 #: A trial keeps between these shares of its bracket, so that it is always a new point.
-_LEAST_SHARE, _MOST_SHARE = 1e-3, 0.999
-#: It keeps this far from the star, since right beside it, it could not tell which way the orbit leaves.
+_MIN_SHARE, _MAX_SHARE = 1e-3, 0.999
+#: It keeps this share from the star, beside which it could not tell which way the orbit leaves.
 _OFF_STAR = 0.1
-#: The first trial comes from a straight line, and so is kept further from both ends.
-_LEAST_FIRST, _MOST_FIRST = 0.1, 0.9
-#: This share of the first bracket is added to the distance from the star, against which a step is
-#: judged. So the search also ends for a star that is at its turning point.
+#: The first trial is by false position, and so is kept further from both ends.
+_MIN_FIRST, _MAX_FIRST = 0.1, 0.9
+#: The absolute part of the tolerance, as a share of the first bracket, for a star at its turning point.
 _FLOOR = 1e-3
-#: A bound on the search, which only keeps a lane from running for ever.
+#: A cap on iterations, for a lane that fails to converge.
 _MAX_ITERATIONS = 60
 #: The λ line reaches at least this multiple of the star's own s, so that the star is inside it.
 _PAST_STAR = 1.01
@@ -229,29 +228,29 @@ def muller_step(
 @inline
 def next_trial(a: Vec, b: Vec, share: Vec, start: Vec) -> Vec:
     """Go a `share` of the way from a to b, but keep off both, and further off the star at `start`."""
-    least = where(a == start, _OFF_STAR, _LEAST_SHARE)
-    return a + smaller(larger(share, least), _MOST_SHARE) * (b - a)
+    least = where(a == start, _OFF_STAR, _MIN_SHARE)
+    return a + smaller(larger(share, least), _MAX_SHARE) * (b - a)
 
 
 def integrator(kinetic: Callable[..., tuple[Vec, Vec]]) -> tuple[Any, Any]:
-    """Build `limits` and `action`, given kinetic(source, δ, y) = E - Φ as (top, bottom > 0)."""
+    """Build `limits` and `action`, given kinetic(source, δ, y) = E - Φ as (numerator, denominator > 0)."""
 
     @inline
     def momentum(
         source: Any, line: Line, cj: Vec, ck: Vec, delta: Vec
     ) -> tuple[Vec, Vec, Vec, Vec]:
-        """Return N as (top, bottom), then y and G_j + G_k."""
+        """Return N as (numerator, denominator), then y and G_j + G_k."""
         y = y_at(line, delta)
         gj = line.gj + y
         gk = larger(line.gk + line.gk_slope * y, 0.0)
-        top, bottom = kinetic(source, delta, y)
-        return gj * gk * top - (cj * gk + ck * gj) * bottom, bottom, y, gj + gk
+        numerator, denominator = kinetic(source, delta, y)
+        return gj * gk * numerator - (cj * gk + ck * gj) * denominator, denominator, y, gj + gk
 
     @inline
     def margin(source: Any, line: Line, cj: Vec, ck: Vec, delta: Vec) -> Vec:
         """Return a function with the sign of N that is closer to a parabola in δ."""
-        top, _, _, g_sum = momentum(source, line, cj, ck, delta)
-        return top / g_sum
+        numerator, _, _, g_sum = momentum(source, line, cj, ck, delta)
+        return numerator / g_sum
 
     @routine
     def turning_point(
@@ -283,15 +282,15 @@ def integrator(kinetic: Callable[..., tuple[Vec, Vec]]) -> tuple[Any, Any]:
         root = b
         moving = turns
         floor = _FLOOR * abs(b - a)
-        trial = a + smaller(larger(fa / (fa - fb), _LEAST_FIRST), _MOST_FIRST) * (b - a)
+        trial = a + smaller(larger(fa / (fa - fb), _MIN_FIRST), _MAX_FIRST) * (b - a)
         for step in range(_MAX_ITERATIONS):
             value = margin(source, line, cj, ck, trial)
             a, b, fa, fb, share = muller_step(a, b, fa, fb, trial, value)
             estimate = a + share * (b - a)
-            unsettled = abs(estimate - root) > tolerance * (abs(estimate - line.start) + floor)
+            unconverged = abs(estimate - root) > tolerance * (abs(estimate - line.start) + floor)
             root = where(moving, estimate, root)
             if step > 0:
-                moving = moving & unsettled
+                moving = moving & unconverged
                 if not any_lane(moving):
                     break
             if step % BISECT_EVERY == BISECT_EVERY - 1:
@@ -321,10 +320,10 @@ def integrator(kinetic: Callable[..., tuple[Vec, Vec]]) -> tuple[Any, Any]:
         total = splat(0.0)
         for node in range(rule.shape[1]):
             delta = low + width * rule[0, node]
-            top, bottom, y, _ = momentum(source, line, cj, ck, delta)
+            numerator, denominator, y, _ = momentum(source, line, cj, ck, delta)
             w = line.w0 + line.outward * delta
             poles = y * (y + line.near) * (line.far + _y(abs(line.d1 - delta), line.w1, w))
-            ratio = where(poles > 0.0, top / (bottom * poles), 0.0)
+            ratio = where(poles > 0.0, numerator / (denominator * poles), 0.0)
             total += rule[1, node] * (w * w * w) * sqrt(larger(ratio, 0.0))
         return total * width * ACTION_FACTOR, clear
 

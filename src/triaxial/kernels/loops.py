@@ -15,13 +15,13 @@ from triaxial.kernels.simd import LANES, Vec, splat, sqrt, where
 
 
 @routine
-def _rates(table: Table, to_x: Vec, angle: float, r: Vec, v_r: Vec, spin: Vec) -> Triple:
+def _rates(table: Table, to_x: Vec, angle: float, r: Vec, v_r: Vec, L: Vec) -> Triple:
     """Return d(r, v_r, L)/dφ, with φ measured from the y axis."""
     sine, cosine = math.sin(angle), math.cos(angle)
     ax, ay, az = acceleration(table, r * sine * to_x, r * cosine, r * sine * (1.0 - to_x))
     across = ax + az  # one of them is zero
-    time_per_angle = where(spin > 0.0, r * r / spin, math.nan)
-    radial = across * sine + ay * cosine + spin * spin / (r * r * r)
+    time_per_angle = where(L > 0.0, r * r / L, math.nan)
+    radial = across * sine + ay * cosine + L * L / (r * r * r)
     dr = v_r * time_per_angle
     dv_r = radial * time_per_angle
     torque = r * (across * cosine - ay * sine)
@@ -46,15 +46,15 @@ def quarter_orbits(table: Table, steps: int, launches: Array, out: Array) -> Non
         energy = gather(launches, i, 0)
         zero = splat(0.0)
         v_r = zero
-        spin = r * sqrt(2.0 * (energy - potential(table, zero, r * r, zero)))
+        L = r * sqrt(2.0 * (energy - potential(table, zero, r * r, zero)))
         for step in range(steps):
-            state = r, v_r, spin
+            state = r, v_r, L
             k1 = _rates(table, to_x, step * h, *state)
             k2 = _rates(table, to_x, (step + 0.5) * h, *_advanced(state, 0.5 * h, k1))
             k3 = _rates(table, to_x, (step + 0.5) * h, *_advanced(state, 0.5 * h, k2))
             k4 = _rates(table, to_x, (step + 1.0) * h, *_advanced(state, h, k3))
             r += h / 6.0 * (k1[0] + 2.0 * (k2[0] + k3[0]) + k4[0])
             v_r += h / 6.0 * (k1[1] + 2.0 * (k2[1] + k3[1]) + k4[1])
-            spin += h / 6.0 * (k1[2] + 2.0 * (k2[2] + k3[2]) + k4[2])
+            L += h / 6.0 * (k1[2] + 2.0 * (k2[2] + k3[2]) + k4[2])
         scatter(out, i, 0, r)
-        scatter(out, i, 1, where((spin > 0.0) & (r > 0.0), v_r * r / spin, math.nan))
+        scatter(out, i, 1, where((L > 0.0) & (r > 0.0), v_r * r / L, math.nan))

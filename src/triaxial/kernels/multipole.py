@@ -13,7 +13,7 @@ and nothing is singular on an axis.
 
 A table is the tuple (coefficients, lowest r², highest r², degree). The coefficients have the shape
 (piece, block, power of t, BLOCK): the terms u^i w^j are listed in the order of `terms`, in blocks.
-A rough table holds the same in single precision, divided by a unit, in blocks of LANES terms.
+A `SingleTable` holds the same in single precision, divided by a unit, in blocks of LANES terms.
 """
 
 from typing import Any, TypeAlias
@@ -53,9 +53,9 @@ from triaxial.kernels.simd import (
 )
 
 Table: TypeAlias = tuple[Array, float, float, int]
-RoughTable: TypeAlias = tuple[Array, float]
+SingleTable: TypeAlias = tuple[Array, float]
 
-#: Pieces to an octave of r² are counted by so many bits. More would be more exact, in a larger table.
+#: The leading bits of the mantissa that index the pieces. More would be more exact, in a larger table.
 _PIECE_BITS = 3
 PIECES = 2**_PIECE_BITS
 #: The coefficients of a quintic.
@@ -263,12 +263,12 @@ def acceleration(table: Table, x: Vec, y: Vec, z: Vec) -> tuple[Vec, Vec, Vec]:
 
 
 @routine
-def rough_acceleration(
-    table: Table, rough: RoughTable, x: Vec, y: Vec, z: Vec
+def single_acceleration(
+    table: Table, single_table: SingleTable, x: Vec, y: Vec, z: Vec
 ) -> tuple[Vec, Vec, Vec]:
-    """Return -∇Φ to about 2e-7, in half the time."""
+    """Return -∇Φ in single precision: to about 2e-7, in half the time."""
     _, lowest, _, degree = table
-    coefficients, unit = rough
+    coefficients, unit = single_table
     r2 = larger(x * x + y * y + z * z, lowest)
     inverse = 1.0 / r2
     u, w = narrow(x * x * inverse), narrow(y * y * inverse)
@@ -282,7 +282,7 @@ def rough_acceleration(
 
 
 @inline
-def _kepler_fade(table: Table, r2: Vec) -> Vec:
+def _kepler_factor(table: Table, r2: Vec) -> Vec:
     """Return 1 within the table, and the fall of a point mass's potential beyond it."""
     _, _, highest, _ = table
     return where(r2 <= highest, 1.0, sqrt(highest / r2))
@@ -293,8 +293,8 @@ def potentials(table: Table, points: Array, out: Array) -> None:
     """Fill `out` (N, 1) with Φ at `points` (N, 3)."""
     for i in range(0, len(points), LANES):
         x, y, z = gather(points, i, 0), gather(points, i, 1), gather(points, i, 2)
-        fade = _kepler_fade(table, x * x + y * y + z * z)
-        scatter(out, i, 0, potential(table, x * x, y * y, z * z) * fade)
+        kepler = _kepler_factor(table, x * x + y * y + z * z)
+        scatter(out, i, 0, potential(table, x * x, y * y, z * z) * kepler)
 
 
 @entry
@@ -302,7 +302,7 @@ def accelerations(table: Table, points: Array, out: Array) -> None:
     """Fill `out` (N, 3) with -∇Φ at `points` (N, 3)."""
     for i in range(0, len(points), LANES):
         x, y, z = gather(points, i, 0), gather(points, i, 1), gather(points, i, 2)
-        fade = _kepler_fade(table, x * x + y * y + z * z)
-        pull = acceleration(table, x * fade, y * fade, z * fade)
+        kepler = _kepler_factor(table, x * x + y * y + z * z)
+        a = acceleration(table, x * kepler, y * kepler, z * kepler)
         for axis in range(3):
-            scatter(out, i, axis, pull[axis] * fade * fade)
+            scatter(out, i, axis, a[axis] * kepler * kepler)

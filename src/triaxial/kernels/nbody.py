@@ -31,13 +31,13 @@ _STEP, _ALLOWED, _BLACK_HOLE = range(3)
 
 
 class Shared(NamedTuple):
-    """All that the threads share. The particles have two sides, and sorting moves them across."""
+    """All that the threads share. Particles are double-buffered: sorting moves them to the other side."""
 
     board: Array
     order: Array  # the kind of round, the side, its first particle, its end, a batch's size, its first batch
     numbers: Array  # the step, the step allowed, and the black hole's mass
     xv: Array
-    pull: Array
+    pull: Array  # the acceleration, and then the potential
     mass: Array
     ids: Array
     keys: Array
@@ -91,15 +91,15 @@ def _task(grid: Grid, s: Shared, w: Workspace, task: int) -> None:
     first = s.order[_FIRST] + task * size
     end = min(first + size, s.order[_END])
     step = s.numbers[_STEP]
-    xv, pull, mass = s.xv[side], s.pull[side], s.mass[side]
+    xv, gravity, mass = s.xv[side], s.pull[side], s.mass[side]
     by_cell = Sorted(
         rows=s.rows[SORTED_ROWS * first :], slot=s.slots[first:end], starts=s.starts[batch]
     )
     if kind == DRIFT:
-        drift(grid, xv, pull, mass, first, step, w, by_cell)
+        drift(grid, xv, gravity, mass, first, step, w, by_cell)
         deposit(grid, w, by_cell, s.moments[batch])
     elif kind == KICK:
-        kick(grid, s.table, s.numbers[_BLACK_HOLE], xv, pull, first, step, w, by_cell)
+        kick(grid, s.table, s.numbers[_BLACK_HOLE], xv, gravity, first, step, w, by_cell)
     elif kind == CHOOSE:
         keys = s.keys[first:end]
         choose_levels(grid, s.curves, xv, first, step, s.numbers[_ALLOWED], keys)
@@ -110,7 +110,7 @@ def _task(grid: Grid, s: Shared, w: Workspace, task: int) -> None:
 
 @entry
 def work(grid: Grid, s: Shared, w: Workspace, tasks: int) -> None:
-    """Lead a round of so many `tasks`; or, given none, help with rounds until dismissed."""
+    """Lead a round of `tasks`; or, given none, help with rounds until dismissed."""
     leader = tasks > 0
     if leader:
         crew.open_round(s.board, tasks)
@@ -123,7 +123,7 @@ def work(grid: Grid, s: Shared, w: Workspace, tasks: int) -> None:
 
 @entry
 def destinations(counts: Array, ends: Array) -> None:
-    """Turn `counts` (batch, key) into first places in a stable sort; `ends` starts as zeros."""
+    """Turn `counts` (batch, key) into the offsets of a stable counting sort; `ends` starts as zeros."""
     for row in counts:
         for key in range(KEYS):
             earlier = ends[key]  # particles with this key in the batches before

@@ -1,11 +1,11 @@
-"""Orbit integration: an embedded Runge-Kutta pair, with one orbit to a lane.
+"""Orbit integration: the embedded Runge-Kutta method DOP853, with one orbit to a lane.
 
 Each lane has its own step size and its own next output, and takes a new star when its own is done.
 So none waits for another's pericentre. One pass of `integrate` does this:
 
 1. Idle lanes take new stars.
 2. Every lane tries a step, which is cut short where it would pass the end of an interval.
-3. Where the error is small enough the step is taken, and any outputs within it are interpolated.
+3. Where the error is small enough the step is accepted, and any outputs within it are interpolated.
 4. The error sets the size of the next step.
 5. Lanes at the end of an interval write their state, and begin the next one or fall idle.
 
@@ -17,7 +17,7 @@ from typing import NamedTuple, TypeAlias
 
 from triaxial.kernels.jit import entry, inline, routine
 from triaxial.kernels.memory import Array
-from triaxial.kernels.multipole import RoughTable, Table, acceleration, rough_acceleration
+from triaxial.kernels.multipole import SingleTable, Table, acceleration, single_acceleration
 from triaxial.kernels.simd import (
     LANES,
     Mask,
@@ -34,8 +34,8 @@ from triaxial.kernels.simd import (
     where,
 )
 
-#: The rough table is used unless it is empty.
-Tables: TypeAlias = tuple[Table, RoughTable]
+#: The single-precision table is used unless it is empty.
+Tables: TypeAlias = tuple[Table, SingleTable]
 
 # Where each part of a state begins, and its length.
 _POSITION, _VELOCITY, _ACCELERATION = 0, 3, 6
@@ -53,19 +53,19 @@ _TINY = 1e-300
 
 #: An orbit that takes more steps than this between two outputs is given up, so that a call ends.
 _MAX_STEPS = 2e7
-#: A step below this share of its interval is taken whatever its error. At the very centre of a cusp
+#: A step below this share of its interval is accepted whatever its error. At the very centre of a cusp
 #: the force jumps, and no step is small enough.
-_SHORTEST = 1e-14
-#: The share of the ideal step that is tried. More would take fewer steps, but more of them would fail.
+_MIN_STEP = 1e-14
+#: The safety factor on the ideal step. More would take fewer steps, but more would be rejected.
 _SAFETY = 0.85
 #: Bounds on the ratio of one step to the last, since the error predicts the next only near by.
-_LEAST_GROWTH, _MOST_GROWTH = 0.2, 4.0
-#: The steepest fall of the ideal step that is carried forward.
-_LEAST_TREND = 0.3
+_MIN_GROWTH, _MAX_GROWTH = 0.2, 4.0
+#: The least ratio of successive ideal steps that the predictive control extrapolates.
+_MIN_TREND = 0.3
 #: An error below this share of the tolerance says too little about the ideal step to set a trend.
-_TELLING_ERROR = 1e-4
+_TREND_ERROR = 1e-4
 #: Keeps the ideal step finite where the error is zero.
-_LEAST_ERROR = 1e-30
+_MIN_ERROR = 1e-30
 
 
 class _Progress(NamedTuple):
@@ -75,7 +75,7 @@ class _Progress(NamedTuple):
     interval: Scratch  # the index in `times` of its end; len(times) in an idle lane
     span: Scratch  # its signed length
     left: Scratch  # what remains of that, without the sign
-    spent: Scratch  # steps tried in it
+    tries: Scratch  # steps tried in it
     filled: Scratch  # outputs interpolated in it
     step: Scratch  # the size to try next
     ideal: Scratch  # the size that would just have met the tolerance in the last step; 0 if unknown
@@ -107,20 +107,20 @@ def _combine(weights: Array, count: int, rates: Scratch, first: int) -> tuple[Ve
 @routine
 def _accelerate(tables: Tables, state: Scratch) -> None:
     """Fill in the acceleration of a state, from its position."""
-    table, rough = tables
-    rough_coefficients, _ = rough
+    table, single = tables
+    single_coefficients, _ = single
     x, y, z = load(state, 0), load(state, LANES), load(state, 2 * LANES)
-    if len(rough_coefficients):
-        pull = rough_acceleration(table, rough, x, y, z)
+    if len(single_coefficients):
+        a = single_acceleration(table, single, x, y, z)
     else:
-        pull = acceleration(table, x, y, z)
+        a = acceleration(table, x, y, z)
     for k in range(3):
-        store(state, (_ACCELERATION + k) * LANES, pull[k])
+        store(state, (_ACCELERATION + k) * LANES, a[k])
 
 
 @inline
 def _interpolate(old: Scratch, new: Scratch, i: int, h: float, t: float, out: Array) -> None:
-    """Write lane `i` at a share `t` of a step, by the quintic that has x, v and a of both ends."""
+    """Write lane `i` at a share `t` of a step, by quintic Hermite interpolation."""
     s = 1.0 - t
     inverse = 1.0 / h
     for k in range(3):
@@ -192,7 +192,7 @@ def _take_stars(
                 state[k * LANES + i] = stars[started, k]
             lanes.star[i] = started
             lanes.interval[i] = 0.0
-            lanes.spent[i] = 0.0
+            lanes.tries[i] = 0.0
             lanes.step[i] = math.inf
             lanes.span[i] = outputs.units[started, 0] * outputs.times[0]
             lanes.left[i] = abs(lanes.span[i])
@@ -204,12 +204,12 @@ def _take_stars(
 
 @inline
 def _write_within_steps(
-    lanes: _Progress, old: Scratch, new: Scratch, taken_size: Vec, outputs: _Outputs
+    lanes: _Progress, old: Scratch, new: Scratch, accepted_size: Vec, outputs: _Outputs
 ) -> None:
-    """Interpolate the outputs that lie within the steps just taken. A failed step has no size."""
+    """Interpolate the outputs that lie within the steps just accepted. A rejected step has size 0."""
     parts = outputs.parts
     sizes = scratch(1)
-    store(sizes, 0, taken_size)
+    store(sizes, 0, accepted_size)
     for i in range(LANES):
         gap = abs(lanes.span[i]) / parts
         while sizes[i] > 0.0 and lanes.filled[i] < parts - 1:
@@ -224,20 +224,20 @@ def _write_within_steps(
 
 
 @inline
-def _next_size(lanes: _Progress, size: Vec, error: Vec, taken: Mask) -> Vec:
+def _next_size(lanes: _Progress, size: Vec, error: Vec, accepted: Mask) -> Vec:
     """Return the step to try after one of this `size`, whose `error` is in units of the tolerance.
 
-    Towards a pericentre the step that just meets the tolerance keeps falling, and a step sized by the
-    last error alone would fail every other time. So that fall is carried forward.
+    This is predictive step-size control. Towards a pericentre the ideal step keeps falling, and without
+    extrapolating that trend every other step would be rejected.
     """
-    ideal = size / sqrt(sqrt(sqrt(larger(error, _LEAST_ERROR))))  # the error goes as h⁸
+    ideal = size / sqrt(sqrt(sqrt(larger(error, _MIN_ERROR))))  # the error goes as h⁸
     last_ideal = load(lanes.ideal, 0)
-    fall = smaller(larger(ideal / last_ideal, _LEAST_TREND), 1.0)
-    trend = where(taken & (last_ideal > 0.0), fall, 1.0)
-    telling = where(error > _TELLING_ERROR, ideal, 0.0)
-    store(lanes.ideal, 0, where(taken, telling, last_ideal))
-    wanted = smaller(larger(_SAFETY * ideal * trend, _LEAST_GROWTH * size), _MOST_GROWTH * size)
-    return where(error >= 0.0, wanted, _LEAST_GROWTH * size)  # the error may be NaN
+    fall = smaller(larger(ideal / last_ideal, _MIN_TREND), 1.0)
+    trend = where(accepted & (last_ideal > 0.0), fall, 1.0)
+    reliable = where(error > _TREND_ERROR, ideal, 0.0)
+    store(lanes.ideal, 0, where(accepted, reliable, last_ideal))
+    wanted = smaller(larger(_SAFETY * ideal * trend, _MIN_GROWTH * size), _MAX_GROWTH * size)
+    return where(error >= 0.0, wanted, _MIN_GROWTH * size)  # the error may be NaN
 
 
 @inline
@@ -249,7 +249,7 @@ def _end_intervals(lanes: _Progress, state: Scratch, outputs: _Outputs) -> None:
         if n == len(times):
             continue
         star = int(lanes.star[i])
-        lanes.spent[i] += 1.0
+        lanes.tries[i] += 1.0
         if lanes.left[i] == 0.0:
             for k in range(6):
                 rows[firsts[star] + (n + 1) * parts - 1, k] = state[k * LANES + i]
@@ -257,9 +257,9 @@ def _end_intervals(lanes: _Progress, state: Scratch, outputs: _Outputs) -> None:
             lanes.span[i] = units[star, 0] * (next_time - times[n])
             lanes.interval[i] = n + 1.0
             lanes.left[i] = abs(lanes.span[i])
-            lanes.spent[i] = 0.0
+            lanes.tries[i] = 0.0
             lanes.filled[i] = 0.0
-        elif lanes.spent[i] > _MAX_STEPS or math.isnan(state[i] + lanes.left[i]):
+        elif lanes.tries[i] > _MAX_STEPS or math.isnan(state[i] + lanes.left[i]):
             for row in rows[firsts[star] + n * parts : firsts[star] + len(times) * parts]:
                 for k in range(6):
                     row[k] = math.nan
@@ -284,7 +284,7 @@ def integrate(
     `tableau` holds the rows of DOP853: its stages, its weights, and its fifth- and third-order
     error estimates. Where an orbit cannot be followed, the rest of it is NaN.
 
-    Each interval gives so many evenly spaced outputs, or `parts`. All but its last are
+    Each interval gives `parts` evenly spaced outputs. All but its last are
     interpolated, which saves steps, and are a few hundred times less accurate than the `tolerance`.
     """
     outputs = _Outputs(units=units, times=times, parts=parts, firsts=firsts, rows=out)
@@ -295,7 +295,7 @@ def integrate(
         interval=scratch(1),
         span=scratch(1),
         left=scratch(1),
-        spent=scratch(1),
+        tries=scratch(1),
         filled=scratch(1),
         step=scratch(1),
         ideal=scratch(1),
@@ -317,12 +317,12 @@ def integrate(
         near_end = where(left > wanted, 0.5 * left, left)
         size = where(left > 2.0 * wanted, wanted, near_end)
         error = _step(tables, tableau, state, where(span < 0.0, -size, size), trial) / tolerance
-        taken = (left > 0.0) & ((error <= 1.0) | (size < _SHORTEST * abs(span)))
+        accepted = (left > 0.0) & ((error <= 1.0) | (size < _MIN_STEP * abs(span)))
 
         if parts > 1:
-            _write_within_steps(lanes, state, trial, where(taken, size, 0.0), outputs)
+            _write_within_steps(lanes, state, trial, where(accepted, size, 0.0), outputs)
         for k in range(_STATE):
-            store(state, k * LANES, where(taken, load(trial, k * LANES), load(state, k * LANES)))
-        store(lanes.left, 0, where(taken, left - size, left))
-        store(lanes.step, 0, where(left > 0.0, _next_size(lanes, size, error, taken), wanted))
+            store(state, k * LANES, where(accepted, load(trial, k * LANES), load(state, k * LANES)))
+        store(lanes.left, 0, where(accepted, left - size, left))
+        store(lanes.step, 0, where(left > 0.0, _next_size(lanes, size, error, accepted), wanted))
         _end_intervals(lanes, state, outputs)

@@ -40,7 +40,7 @@ from triaxial.kernels.simd import (
 MAX_ORDER = 12
 #: The most particles in a batch. More would fill the vectors of each cell better, but use more cache.
 BATCH = 4096
-#: The length of a row of working memory: not a power of two, so that rows do not evict each other.
+#: The length of a row of working memory: not a power of two, which avoids cache conflicts.
 _ROW = BATCH + 3 * LANES
 #: Vectors whose harmonics are held at once, so that the sums are stored less often.
 _GROUP = 4
@@ -52,7 +52,7 @@ _INSIDE = 1e-9
 _SPLINES = ((0.5, -1.0, 0.5), (0.5, 1.0, -1.0), (0.0, 0.0, 0.5))
 
 # The rows of a batch that hold the mass and a/s, after x/s, y/s, z/s and t; and the number of them all.
-_MASS, _NEARNESS = 4, 5
+_MASS, _A_OVER_S = 4, 5
 SORTED_ROWS = 6
 
 #: The coefficients of 1, t and t².
@@ -89,7 +89,7 @@ class Workspace(NamedTuple):
     harmonics: Array  # a vector for each term, _GROUP times over
     sums: Array  # three vectors for each term
     shares: Array  # m, m t and m t², _GROUP times over
-    ramp: Array  # LANES ones and LANES zeros
+    ramp: Array  # LANES ones and LANES zeros, to mask the last vector of a cell
 
 
 def workspace(grid: Grid) -> Workspace:
@@ -165,10 +165,10 @@ def _place_in_grid(
         rows = (x * inverse, y * inverse, z * inverse, place - floor(place), weight)
         for k, row in enumerate(rows):
             store(w.given, k * _ROW + i, narrow(row))
-    nearness = batch.rows[_NEARNESS * size : (_NEARNESS + 1) * size]
+    a_over_s_row = batch.rows[_A_OVER_S * size : (_A_OVER_S + 1) * size]
     for i in range(size):
         w.cell[i] = np.int32(w.place[i])
-        nearness[i] = w.found[0, i]
+        a_over_s_row[i] = w.found[0, i]
 
 
 @inline
@@ -196,7 +196,7 @@ def _sort_by_cell(grid: Grid, w: Workspace, batch: Sorted) -> None:
 def drift(
     grid: Grid,
     xv: Array,
-    pull: Array,
+    gravity: Array,
     mass: Array,
     first: int,
     step: float,
@@ -206,7 +206,7 @@ def drift(
     """Kick the batch that begins at `first` by half a `step`, drift it by a whole one, and sort it."""
     end = first + len(batch.slot)
     for k in range(3):
-        _add(xv[3 + k][first:end], 0.5 * step, pull[k][first:end])
+        _add(xv[3 + k][first:end], 0.5 * step, gravity[k][first:end])
         _add(xv[k][first:end], step, xv[3 + k][first:end])
     _place_in_grid(grid, xv, mass, first, w, batch)
     _sort_by_cell(grid, w, batch)
@@ -384,18 +384,18 @@ def _evaluate_field(grid: Grid, table: Array, w: Workspace, batch: Sorted) -> No
 def kick(
     grid: Grid,
     table: Array,
-    hole: float,
+    black_hole: float,
     xv: Array,
-    pull: Array,
+    gravity: Array,
     first: int,
     step: float,
     w: Workspace,
     batch: Sorted,
 ) -> None:
-    """Write a batch's acceleration and own potential to `pull` (4, N), and kick it by half a `step`.
+    """Write a batch's acceleration and own potential to `gravity` (4, N), and kick it by half a `step`.
 
-    The columns of `table` are the terms of Φ, then those of its three derivatives by x/s. A `hole` of
-    this mass is at the origin, softened by a.
+    The columns of `table` are the terms of Φ, then those of its three derivatives by x/s. A `black_hole`
+    of this mass is at the origin, with Plummer softening a.
     """
     _evaluate_field(grid, table, w, batch)
     size = len(batch.slot)
@@ -405,18 +405,18 @@ def kick(
             w.given[k, i] = w.found[k, slot]
 
     end = first + size
-    nearness = batch.rows[_NEARNESS * size : (_NEARNESS + 1) * size]
+    a_over_s_row = batch.rows[_A_OVER_S * size : (_A_OVER_S + 1) * size]
     potential_unit = grid.mass / grid.core
     force_unit = -potential_unit / grid.core
-    hole_unit = -hole / grid.core**3
+    point_mass_unit = -black_hole / grid.core**3
     for k in range(3):
-        out = pull[k][first:end]
+        out = gravity[k][first:end]
         position = xv[k][first:end]
         gradient = w.given[k]
         for i in range(size):
-            n = np.float64(nearness[i])
-            out[i] = n * (force_unit * gradient[i] + hole_unit * n * n * position[i])
+            n = np.float64(a_over_s_row[i])
+            out[i] = n * (force_unit * gradient[i] + point_mass_unit * n * n * position[i])
         _add(xv[3 + k][first:end], 0.5 * step, out)
-    out = pull[3][first:end]
+    out = gravity[3][first:end]
     for i in range(size):
         out[i] = potential_unit * w.given[3, i]

@@ -50,7 +50,7 @@ from triaxial.kernels.simd import (
 
 #: The ends of the fitted part need only this tolerance, since it is then widened.
 _ENDS_TOLERANCE = 1e-2
-#: It is widened at each end by this share of itself, to hold every turning point despite that error,
+#: Each end is widened by this share of the part, to hold every turning point despite that error,
 _MARGIN = 0.02
 #: and by this share of the whole line, so that it has a width even for a shell at rest.
 _LEAST_MARGIN = 1e-12

@@ -1,4 +1,4 @@
-"""A Numba type for LANES doubles that are worked on together.
+"""A SIMD type for Numba: a vector of LANES doubles.
 
 Root finding defeats LLVM's automatic vectoriser, so the kernels are written on an explicit vector
 type, one star to a lane. Arithmetic and comparisons read as they do for scalars, and `where`
@@ -9,7 +9,7 @@ far larger than their rounding. It comes from `narrow`, or from a `load` of such
 types never mix.
 
 A third, the bundle, is BUNDLE single-precision vectors side by side. A long chain of dependent
-operations leaves most of the processor idle, and a bundle runs several such chains at once.
+operations leaves most of the processor idle, and a bundle hides that latency by interleaving chains.
 
 An intrinsic is called with the types of its arguments. It returns its signature and a function, here
 always `lower`, that emits LLVM's instructions. To read the kernels, the docstrings below are enough.
@@ -88,7 +88,7 @@ def words(value: int) -> ir.Constant:
 def _as_vectors(
     context: Any, builder: ir.IRBuilder, signature: Any, values: Any, like: _Lanes
 ) -> list[ir.Value]:
-    """Emit the arguments of a call, with each scalar copied to all lanes of a vector `like` this."""
+    """Emit the arguments of a call, with each scalar broadcast to a vector `like` this."""
     element = types.float64 if like == VEC else types.float32
     vectors = []
     for value, numba_type in zip(values, signature.args, strict=True):
@@ -112,7 +112,7 @@ def _call(builder: ir.IRBuilder, name: str, value: ir.Value) -> ir.Value:
 def _operator(
     function: Any, operand: _Lanes, result: _Lanes, emit: Callable[..., Any], arity: int = 2
 ) -> None:
-    """Teach Numba `function` for vectors. A scalar beside a vector is copied to every lane."""
+    """Teach Numba `function` for vectors. A scalar operand is broadcast."""
 
     def typer(a: Any, b: Any = None) -> Any:
         given = (a, b)[:arity]
@@ -133,7 +133,7 @@ def _operator(
 
 
 def _arithmetic(kind: _Lanes, name: str, instruction: str) -> None:
-    """Define an operator and its in-place form. LLVM may fuse a product with a sum."""
+    """Define an operator and its in-place form. LLVM may contract them to an FMA."""
 
     def emit(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
         return getattr(builder, instruction)(x, y, flags=["contract"])
@@ -195,7 +195,7 @@ def _primitive(result: Any, emit: Callable[..., Any], *arguments: Any) -> tuple[
 
 @intrinsic
 def splat(_: Any, a: Any) -> Any:
-    """Copy a number to every lane."""
+    """Broadcast a number to every lane."""
     return _primitive(VEC, lambda b, x: x, a)
 
 

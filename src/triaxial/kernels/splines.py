@@ -37,17 +37,17 @@ from triaxial.kernels.simd import (
 OF_U, OF_A, OF_B = 0, 3, 6
 SPLINE_VECTORS = 9
 
-#: A place on a curve stays so far below its length, so that its nearest coefficient has a neighbour.
+#: An index is clipped this far below the length of a curve, so that its coefficient has a neighbour.
 _LAST_PLACE = 1.500001
 #: Keeps x = 1 within the last interval.
 _BELOW_ONE = 0.999999999
 #: Is added to L, so that a radial orbit has a finite ln L and a defined b.
-_LEAST_L = 1e-60
+_TINY_L = 1e-60
 
 
 @routine
 def _curve(curve: Array, place: Vec, continued: float) -> Vec:
-    """Evaluate a spline of one variable. Beyond its ends it is held, or `continued` straight."""
+    """Evaluate a spline of one variable. Beyond its ends it is constant, or `continued` linearly."""
     held = smaller(larger(place, 0.5), len(curve) - _LAST_PLACE)
     middle = floor(held + 0.5)
     near = scratch(3)
@@ -85,7 +85,7 @@ def locate(
     splines: Scratch,
 ) -> tuple[Vec, Vec]:
     """Write nine spline values for each lane; return f₀, and the flat index of the first weight."""
-    angular = jphi + jtheta + _LEAST_L
+    angular = jphi + jtheta + _TINY_L
     total = jr + angular
     g_over_l = _curve(curves[0], (log(angular) - grid[0]) / grid[1], continued=0.0)
     h = jr + angular * g_over_l

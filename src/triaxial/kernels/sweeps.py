@@ -9,7 +9,7 @@ factor is E, then u, and 1. Each keeps one sign on each line, so nothing cancels
 1. The turning points are found closely, since the integrand is infinite there.
 2. An orbit with no width on the line is given a little energy, and so has the limit of its neighbours.
 3. Zeros of |P| or N can lie just beyond either end, so y is mapped to a logit that spreads those out.
-4. Chebyshev's nodes in that logit give the whole integral, the part up to the star, and their error.
+4. Gauss-Chebyshev quadrature in it gives the whole integral, the part up to the star, and their error.
 """
 
 import math
@@ -35,14 +35,14 @@ from triaxial.kernels.simd import (
     where,
 )
 
-#: The last step of the search for a turning point, as a share of the orbit's range.
-_ROOTS = 1e-9
+#: The tolerance of a turning point, as a share of the orbit's range.
+_ROOT_TOLERANCE = 1e-9
 #: The least kinetic energy along a line, as a share of |E|. Less would be mostly rounding.
 _THIN = 3e-10
-#: If that little energy takes a star over this share of a μ or ν line, the line is level, as around an
-#: axis of symmetry. The other lines then depend on that energy too, so there is no answer.
-_LEVEL = 1e-3
-#: The slope of N at an end is taken over this share of the range.
+#: If that energy takes a star over this share of a μ or ν line, the potential is flat along it, as around
+#: an axis of symmetry. The other lines then depend on that energy, so there is no answer.
+_FLAT = 1e-3
+#: The slope of N at an end is a finite difference over this share of the range.
 _PROBE = 1e-3
 #: A zero of N that is nearer to a zero of |P| than this share of their surroundings is a separatrix.
 _SEPARATRIX = 1e-7
@@ -69,7 +69,7 @@ class _Equation(NamedTuple):
 
 
 @routine
-def _allowed(e: _Equation, y: Vec) -> tuple[Vec, Vec]:
+def _numerator(e: _Equation, y: Vec) -> tuple[Vec, Vec]:
     """Return N, and G_j G_k."""
     gj = e.line.gj + y
     gk = larger(e.line.gk + e.line.gk_slope * y, 0.0)
@@ -80,15 +80,15 @@ def _allowed(e: _Equation, y: Vec) -> tuple[Vec, Vec]:
 @routine
 def _range(e: _Equation, kj: Vec, kk: Vec) -> tuple[Vec, Vec, Mask, Mask]:
     """Return the star's range of y, and whether each end is a turning point."""
-    low, high, _ = limits(e.source, e.line, kj, kk, _ROOTS)
+    low, high, _ = limits(e.source, e.line, kj, kk, _ROOT_TOLERANCE)
     return y_at(e.line, low), y_at(e.line, high), low > 0.0, high < e.line.high
 
 
 @inline
 def _gap(e: _Equation, end: Vec, inwards: Vec) -> Vec:
     """Return how far beyond an `end` N would vanish, from its slope over a step `inwards`."""
-    at_end, _ = _allowed(e, end)
-    inside, _ = _allowed(e, end + inwards)
+    at_end, _ = _numerator(e, end)
+    inside, _ = _numerator(e, end + inwards)
     return where(inside > at_end, abs(inwards) * at_end / (inside - at_end), math.inf)
 
 
@@ -144,9 +144,9 @@ def _integrals(
         lower = upper * quotient
         y = lower - logit.below
         terms, poles = _terms(which, f, y, upper - logit.above)
-        allowed, _ = _allowed(e, y)
+        numerator, _ = _numerator(e, y)
         slope = logit.span * lower * upper / logit.length  # dy/dχ, over sin χ / 2
-        weight = slope * (math.sqrt((1.0 - cos * cos) / 32.0) / count) / sqrt(poles * allowed)
+        weight = slope * (math.sqrt((1.0 - cos * cos) / 32.0) / count) / sqrt(poles * numerator)
         part = zero
         for j in range(count):
             part += cosines[k, j] * load(sines, j * LANES)
@@ -174,9 +174,9 @@ def sweep(
     """Integrate along a line. `cosines` holds cos jχ as (node, j), and `sines` is working memory."""
     e = _Equation(source, line, kj * line.gj_star, kk * line.gk_star)
     low, high, turns_low, turns_high = _range(e, kj, kk)
-    allowed, product = _allowed(e, 0.5 * (low + high))
+    numerator, product = _numerator(e, 0.5 * (low + high))
     least = -_THIN * source.energy
-    thin = allowed < least * product
+    thin = numerator < least * product
     if any_lane(thin):
         raised = Source(source.table, source.track, source.energy + where(thin, 2.0 * least, 0.0))
         e = _Equation(raised, line, e.cj, e.ck)
@@ -196,7 +196,7 @@ def sweep(
     below = where(turns_low, 0.0, smaller(_gap(e, low, _PROBE * width), surroundings))
     on_separatrix = low + below < _SEPARATRIX * surroundings
     if which != LAMBDA:
-        on_separatrix = on_separatrix | (thin & (width > _LEVEL * length))
+        on_separatrix = on_separatrix | (thin & (width > _FLAT * length))
     above = splat(0.0)
     if which == LAMBDA:  # the potential of a cusp is singular where the line would reach r = 0
         below = smaller(below, larger(line.w0 * line.w0 * line.w0 * line.w0, _PROBE * width))

@@ -3,7 +3,7 @@
     θ'(t) = θ(0) + Ω t - 2 Σ_n (∂S_n/∂J) sin(n·θ'(t)).
 
 The normal matrix of the sines is [C(n-n') - C(n+n')]/2, from the same sums as the fit of the actions
-(`triaxial.kernels.generating`). The sines are eliminated, which leaves a straight line for each angle.
+(`triaxial.kernels.generating`). The sines are projected out, which leaves a linear fit for each angle.
 """
 
 import math
@@ -18,14 +18,14 @@ from triaxial.kernels.simd import LANES, load, narrow, splat, store, sum_lanes
 from triaxial.kernels.toys import NO_AXIS, circulation
 
 # The columns of the result. The first three hold each toy angle's advance in one step.
-ANGLES = 3  # three, at the first point
+ANGLES = 3  # the first of the three angles at t = 0
 ERROR = 6  # the largest formal error of those
 SLOWEST = 7  # the fewest turns of any mode that has the first angle in it
 COLUMNS = 8
 
 #: The series that are fitted with the sines: 1, the time, and the three angles less a rough line.
 SERIES = 5
-#: Times |n|⁴, this is added to the diagonal, to hold the modes that the orbit does not sample.
+#: Ridge regularisation, times |n|⁴, which holds unsampled modes at zero.
 _RIDGE = 1e-4
 
 
@@ -53,7 +53,7 @@ def _detrend(w: Workspace, series: Array, out: Array) -> None:
 def _project(
     w: Workspace, series: Array, modes: Array, parity: int, first: int, count: int
 ) -> None:
-    """Add a block to the overlaps of the sines with the `series`, which lie beside the matrix."""
+    """Add a block to the overlaps of the sines with the `series`, which augment the matrix."""
     for p in range(len(modes)):
         s0 = s1 = s2 = s3 = s4 = narrow(0.0)
         for t in range(0, count, LANES):
@@ -87,8 +87,8 @@ def _normal_matrix(w: Workspace, modes: Array, parity: int) -> None:
 
 
 @routine
-def _left_over(w: Workspace, series: Array, size: int, i: int, j: int) -> float:
-    """Return the product of two series, once all that the sines explain is taken out of them."""
+def _residual_product(w: Workspace, series: Array, size: int, i: int, j: int) -> float:
+    """Return the inner product of two series with the sines projected out (a Schur complement)."""
     total = splat(0.0)
     for t in range(0, len(w.weights), LANES):
         total += load(w.weights, t) * load(series[i], t) * load(series[j], t)
@@ -120,17 +120,24 @@ def _fit(w: Workspace, series: Array, modes: Array, parity: int, out: Array) -> 
     _normal_matrix(w, modes, parity)
     fit.factorise(w.matrix, size, size + SERIES)
 
-    one, time = size * 0, size * 0 + 1  # not literals, so that `_left_over` is compiled once
-    ones, mixed = _left_over(w, series, size, one, one), _left_over(w, series, size, one, time)
-    times = _left_over(w, series, size, time, time)
+    one, time = size * 0, size * 0 + 1  # not literals, so that `_residual_product` is compiled once
+    ones, mixed = (
+        _residual_product(w, series, size, one, one),
+        _residual_product(w, series, size, one, time),
+    )
+    times = _residual_product(w, series, size, time, time)
     determinant = ones * times - mixed * mixed
     out[ERROR] = 0.0 if determinant > 0.0 else math.inf
     for axis in range(3):
-        by_one = _left_over(w, series, size, one, 2 + axis)
-        by_time = _left_over(w, series, size, time, 2 + axis)
+        by_one = _residual_product(w, series, size, one, 2 + axis)
+        by_time = _residual_product(w, series, size, time, 2 + axis)
         start = (times * by_one - mixed * by_time) / determinant
         slope = (ones * by_time - mixed * by_one) / determinant
-        squares = _left_over(w, series, size, 2 + axis, 2 + axis) - start * by_one - slope * by_time
+        squares = (
+            _residual_product(w, series, size, 2 + axis, 2 + axis)
+            - start * by_one
+            - slope * by_time
+        )
         out[axis] = (out[axis] + slope) / (count - 1)
         out[ANGLES + axis] += start
         out[ERROR] = max(out[ERROR], math.sqrt(abs(squares / count * times / determinant)))

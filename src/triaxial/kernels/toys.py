@@ -31,7 +31,7 @@ from triaxial.kernels.simd import (
 #: The axis that an orbit circles, which stands for its family. A box circles none.
 NO_AXIS, LONG_AXIS, MIDDLE_AXIS, SHORT_AXIS = -1, 0, 1, 2
 
-#: An axis must be steadier than an earlier one by this factor, so that rounding does not break a tie.
+#: A later axis wins only if its L is steadier by this factor, so that rounding does not break a tie.
 _STEADIER = 1.0001
 #: The least amplitude of an oscillator. It keeps the frequency finite for a coordinate that stays zero.
 _LEAST_AMPLITUDE = 1e-150
@@ -39,7 +39,7 @@ _LEAST_AMPLITUDE = 1e-150
 _LEAST_RADIUS = 1e-100
 #: The isochrone's b is sought from this share of the pericentre to this multiple of the apocentre.
 #: Beyond those the orbit sees nearly a point mass, or nearly a harmonic core.
-_LEAST_SCALE, _MOST_SCALE = 1e-3, 10.0
+_MIN_SCALE, _MAX_SCALE = 1e-3, 10.0
 #: Bisections of ln b. They need not be many, since any b gives a canonical map.
 _BISECTIONS = 20
 #: How far G M is kept above the least that binds every sample, for a circular orbit; less for an
@@ -71,8 +71,8 @@ def circulation(orbit: Array) -> tuple[int, float]:
         for t in range(0, orbit.shape[1], LANES):
             x, vy = load(orbit[i], t), load(orbit[j + 3], t)
             y, vx = load(orbit[j], t), load(orbit[i + 3], t)
-            spin = x * vy - y * vx
-            least, most = smaller(spin, least), larger(spin, most)
+            component = x * vy - y * vx
+            least, most = smaller(component, least), larger(component, most)
         low, high = -_largest(-least), _largest(most)
         steadiness = min(low / high, high / low)  # negative if the sign changes
         # No stable orbit circles the middle axis, so that is taken only if no other is.
@@ -164,7 +164,7 @@ def ellipsoidal(
 
 
 @inline
-def _pull(r2: float, b: float) -> float:
+def _isochrone_force(r2: float, b: float) -> float:
     """Return the isochrone's force over G M r."""
     a = math.sqrt(r2 + b * b)
     return 1.0 / (a * (a + b) ** 2)
@@ -175,10 +175,10 @@ def _isochrone_scale(ends: Array) -> float:
     """Return the b for which the force falls from pericentre to apocentre as the true one does."""
     pericentre, apocentre = ends[0], ends[2]
     wanted = (ends[1] / pericentre**2) / (ends[3] / apocentre**2)
-    low, high = _LEAST_SCALE * pericentre, _MOST_SCALE * apocentre
+    low, high = _MIN_SCALE * pericentre, _MAX_SCALE * apocentre
     for _ in range(_BISECTIONS):
         b = math.sqrt(low * high)
-        if _pull(pericentre**2, b) > wanted * _pull(apocentre**2, b):
+        if _isochrone_force(pericentre**2, b) > wanted * _isochrone_force(apocentre**2, b):
             low = b
         else:
             high = b
@@ -228,10 +228,10 @@ def isochrone(
         vx, vz = load(orbit[i + 3], t), load(orbit[axis + 3], t)
         vy = sense * load(orbit[j + 3], t)
         lx, ly, lz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
-        spin = sqrt(lx * lx + ly * ly + lz * lz)
+        L = sqrt(lx * lx + ly * ly + lz * lz)
         a = sqrt(x * x + y * y + z * z + b * b)
         speed = sqrt(2.0 * gm / (a + b) - vx * vx - vy * vy - vz * vz)  # √(-2E)
-        root = sqrt(spin * spin + 4.0 * gm * b)
+        root = sqrt(L * L + 4.0 * gm * b)
 
         # The eccentric anomaly η gives the radial angle, by the isochrone's form of Kepler's equation.
         c = gm / (speed * speed) - b
@@ -243,15 +243,15 @@ def isochrone(
         # The vertical angle is that from the ascending node, with the angle swept since pericentre
         # replaced by one that grows evenly.
         rise, run = _half_angle(ce_cos, ce_sin, ce)
-        swept = arctan2((c + ce) * speed * rise, spin * run)
-        swept += spin / root * arctan2((c + ce + 2.0 * b) * speed * rise, root * run)
-        from_node = arctan2(z * spin, lx * y - ly * x)
-        frequency_ratio = 0.5 * (1.0 + spin / root)
+        swept = arctan2((c + ce) * speed * rise, L * run)
+        swept += L / root * arctan2((c + ce + 2.0 * b) * speed * rise, root * run)
+        from_node = arctan2(z * L, lx * y - ly * x)
+        frequency_ratio = 0.5 * (1.0 + L / root)
         vertical = from_node + frequency_ratio * radial - swept
 
-        store(actions[0], t, gm / speed - 0.5 * (spin + root))
+        store(actions[0], t, gm / speed - 0.5 * (L + root))
         store(actions[1], t, lz)
-        store(actions[2], t, spin - lz)
+        store(actions[2], t, L - lz)
         store(angles[0], t, radial)
         node = arctan2(lx, -ly)
         store(angles[1], t, vertical + node)

@@ -22,7 +22,7 @@ _MIXING_TOLERANCE = 1e-7
 #: It counts a star as not followed if its binding energy changes by this share.
 _MIXING_ENERGY_ERROR = 0.01
 #: From this tolerance up, single precision is enough for the force.
-_ROUGH = 2e-7
+_SINGLE_PRECISION = 2e-7
 #: The stars that a thread takes at a time.
 STARS_AT_ONCE = 16 * LANES
 
@@ -51,8 +51,8 @@ def follow_into(
     """
     if firsts is None:
         firsts = parts * len(times) * np.arange(len(stars))
-    rough_table = potential.radial.rough_table if tolerance >= _ROUGH else NO_TABLE
-    tables = (potential.table, rough_table)
+    single_table = potential.radial.single_table if tolerance >= _SINGLE_PRECISION else NO_TABLE
+    tables = (potential.table, single_table)
     unit_column = units.reshape(-1, 1).copy()
     rows = out.reshape(-1, 6)
     integrate(tables, _tableau(), tolerance, stars, unit_column, times, parts, firsts, rows)

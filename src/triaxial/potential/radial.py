@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import make_interp_spline
 
 from triaxial.kernels.memory import Array, aligned
-from triaxial.kernels.multipole import BLOCK, PIECES, POWERS, RoughTable, Table
+from triaxial.kernels.multipole import BLOCK, PIECES, POWERS, SingleTable, Table
 from triaxial.kernels.simd import LANES
 from triaxial.potential.harmonics import to_polynomial
 
@@ -36,7 +36,7 @@ _CANCELLING = 20
 #: Smaller numbers are set to zero in single precision, since denormal ones are slow.
 _SMALLEST_SINGLE = 1e-37
 #: What the kernels get in place of a table in single precision.
-NO_TABLE: RoughTable = np.empty((0, 0, 0, 0), np.float32), 1.0
+NO_TABLE: SingleTable = np.empty((0, 0, 0, 0), np.float32), 1.0
 
 #: The nodes of a piece. They include its ends, so that the force is continuous.
 _LOBATTO = 0.5 + 0.5 * np.array([-1.0, -np.sqrt(3 / 7), 0.0, np.sqrt(3 / 7), 1.0])
@@ -169,7 +169,7 @@ class RadialFunctions:
         return aligned(_in_blocks(terms, BLOCK)), lowest_r2, highest_r2, self.l_max // 2
 
     @cached_property
-    def rough_table(self) -> RoughTable:
+    def single_table(self) -> SingleTable:
         """The same in single precision; or `NO_TABLE` if its terms cancel too much for that."""
         blocks = self.table[0]
         terms = blocks.transpose(0, 2, 1, 3).reshape(len(blocks), POWERS, -1)
