@@ -26,23 +26,22 @@ from triaxial.support.arrays import Array, direction
 _FACTORS = 2.5 ** -np.arange(6.0)
 #: Energies to a decade of radius, and orbits at each. The choice is smoothed over neighbouring energies.
 _PER_DECADE, _ORBITS, _SMOOTHING = 3, 96, 0.7
-#: Those energies, as steps from the radius inside which the hole has half of the mass.
+#: The range of those energies, in steps from the black hole's radius of influence.
 _STEPS = -3, 13
 #: The factor fades to 1 between these shares of the hole in the enclosed mass, so that a model
 #: without a hole is the limit of one with a small hole.
-_FADING = 0.003, 0.03
-#: Each orbit is seen so many times, over so many periods of the circular orbit of its energy.
+_TAPER = 0.003, 0.03
+#: The samples along each orbit, and its length in periods of the circular orbit of its energy.
 _SAMPLES, _PERIODS = 16, 3.3
 _TOLERANCE = 1e-6
-#: Orbits start between these shares of the radius at which they would be at rest.
+#: Orbits start between these shares of their zero-velocity radius.
 _STARTS = 0.25, 0.8
-#: Factors are averaged with weights of scatter to the minus this power. That picks the best, but
-#: smoothly, so that a fit's score has no steps.
-_SHARPNESS = 30
+#: Factors are weighted by scatter to minus this power: a soft minimum, so that a fit's score has no steps.
+_SOFTMIN_POWER = 30
 
 
 class Shrinking(NamedTuple):
-    """The factor on the foci, against the radius at which a star of each energy is at rest."""
+    """The factor on the foci, against the zero-velocity radius (`reach`) of each energy."""
 
     reach: Array
     log_factor: Array
@@ -54,15 +53,15 @@ class Shrinking(NamedTuple):
         log_share = np.log(black_hole / np.maximum.accumulate(r * potential.circular_speed(r) ** 2))
         influence = np.exp(np.interp(np.log(2), -log_share, np.log(r)))
         reach = influence * 10 ** (np.arange(*_STEPS) / _PER_DECADE)
-        fading = np.interp(np.interp(np.log(reach), np.log(r), log_share), np.log(_FADING), [0, 1])
-        matters = (fading > 0) & (reach > r[0]) & (reach < r[-1])
+        taper = np.interp(np.interp(np.log(reach), np.log(r), log_share), np.log(_TAPER), [0, 1])
+        matters = (taper > 0) & (reach > r[0]) & (reach < r[-1])
         log_factor = np.zeros(len(reach))
         if matters.any():
             scatter = _scatter(potential, foci, _orbits(potential, reach[matters]))
-            weights = (scatter / scatter.min(axis=0)) ** -_SHARPNESS
+            weights = (scatter / scatter.min(axis=0)) ** -_SOFTMIN_POWER
             best = np.log(_FACTORS) @ weights / weights.sum(axis=0)
             smoothed = gaussian_filter1d(best, _SMOOTHING, mode="nearest")
-            log_factor = fading * np.interp(reach, reach[matters], smoothed)
+            log_factor = taper * np.interp(reach, reach[matters], smoothed)
         return cls(reach, log_factor)
 
     def applied(self, foci: Foci, potential: Multipole) -> Foci:
@@ -88,7 +87,7 @@ def _orbits(potential: Multipole, reach: Array) -> Array:
     radius = reach[:, None] * (_STARTS[0] + share * (_STARTS[1] - _STARTS[0]))
     x = (radius[..., None] * outward).reshape(-1, 3)
 
-    # Along the short axis a start may be out of reach, and that star then begins at rest.
+    # Along the short axis a start may be forbidden, and that star then begins at rest.
     energies = np.repeat(potential(on_y_axis(reach)), _ORBITS)
     speed = np.sqrt(2 * np.maximum(energies - potential(x), 0))
     stars = np.hstack([x, speed[:, None] * np.tile(heading, (len(reach), 1))])

@@ -1,6 +1,6 @@
 """The foci of the fudge's ellipsoidal coordinates, as functions of energy.
 
-1. Choose energies by their reach, which is where a star of that energy is at rest on the y axis.
+1. Choose energies by their reach: the zero-velocity radius on the y axis.
 2. Find the closed loops around the short and long axes. The ellipses through their intercepts give
    Δ₁² and Δ₂² (see `triaxial.actions.loops`).
 3. Where those are negative, or disagree with the shape of the potential, replace them by a rule.
@@ -28,19 +28,19 @@ _PAPER_REACHES = np.geomspace(0.015, 180, 24)
 _PAPER_FALLBACK = np.array([0.1, 0.05])
 #: The other rules' reaches to a decade. More would follow the foci better, at two loops each.
 _REACHES_PER_DECADE = 7
-#: They cover at least so many decades to each side of the potential's scale.
-_LEAST_DECADES = 5
-#: They cover all of its grid but so many decades at each end, where it is a power law.
+#: They cover at least this many decades to each side of the potential's scale.
+_MIN_DECADES = 5
+#: They leave out this many decades at each end of its grid, where it is a power law.
 _END_DECADES = 3
 #: Where v_c² is below this share of |Φ|, a core is too flat for its energies to be told apart.
 _FLAT_BOTTOM = 1e-6
 #: Reaches are kept down to `r_min` over this. A star on another axis can have a smaller reach.
 _R_MIN_MARGIN = 4
 #: Within this many degrees of the shape the loops are kept, and beyond twice as many they are not.
-_AGREEMENT = 15
+_AGREEMENT_DEGREES = 15
 #: The least size of blended foci, as a share of reach² times the potential's departure from a sphere.
 #: It keeps the order of the axes where the loops point away from the shape.
-_LEAST_LENGTH = 1e-3
+_MIN_LENGTH = 1e-3
 #: The step of the kernels' table in the scaled energy. They interpolate linearly between its rows.
 _TABLE_STEP = 0.04
 #: Closer to the bottom of the well than this share of its depth, differences of energy are rounding.
@@ -173,7 +173,7 @@ def _scaled_energy(energy: Array, inverse_centre: float) -> Array:
 def _reaches(potential: Multipole, r_min: float) -> Array:
     """Choose the zero-velocity radii of the table, leaving out the flat bottom of a core."""
     inner, outer = np.log10(potential.radial.radii[[0, -1]] / potential.scale)
-    least_steps = _REACHES_PER_DECADE * _LEAST_DECADES
+    least_steps = _REACHES_PER_DECADE * _MIN_DECADES
     first = min(round(_REACHES_PER_DECADE * (inner + _END_DECADES)), -least_steps)
     last = max(round(_REACHES_PER_DECADE * (outer - _END_DECADES)), least_steps)
     reach = potential.scale * 10 ** (np.arange(first, last + 1) / _REACHES_PER_DECADE)
@@ -212,8 +212,8 @@ def _blend(delta: Array, depths: Array, reach: Array, rule: str) -> Array:
     across = np.linalg.norm(loops - along * unit, axis=1, keepdims=True)
     angle = np.degrees(np.arctan2(across, along))
 
-    weight = np.clip(angle / _AGREEMENT - 1, 0, 1) if rule == "blended" else 1.0
-    length = np.maximum(along, _LEAST_LENGTH * size * reach[:, None] ** 2)
+    weight = np.clip(angle / _AGREEMENT_DEGREES - 1, 0, 1) if rule == "blended" else 1.0
+    length = np.maximum(along, _MIN_LENGTH * size * reach[:, None] ** 2)
     blended = (1 - weight) * loops + weight * length * unit
     return np.where(equal, 0.0, -np.diff(blended, axis=1))
 

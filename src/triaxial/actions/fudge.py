@@ -16,11 +16,10 @@ from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import Array, as_rows, gauss, whole
 from triaxial.support.threads import in_chunks
 
-#: Over nodes², the last step of a root search as a share of the orbit's range. So the turning
-#: points improve along with the quadrature.
-_STAR_ROOTS = 0.04
+#: A turning point's relative tolerance is this over nodes², so it improves with the quadrature.
+_STAR_TOLERANCE = 0.04
 #: The same on a shell, whose actions are only summed into moments and so can be rougher.
-_SHELL_ROOTS = 0.3
+_SHELL_TOLERANCE = 0.3
 #: How far the nodes along λ, μ and ν are squeezed towards one end; see `_rules`.
 _SQUEEZES = (0.3, 0.3, 0.5)
 #: A potential is a sphere if its axes differ by less than this at these multiples of its scale.
@@ -32,7 +31,7 @@ _CHUNK = 4096
 
 @cache
 def _rules(nodes: int, precision: type = np.float64) -> Array:
-    """Return nodes on [0, 1], weights and 1 - nodes for each line, with shape (line, 3, node).
+    """Return mapped Gauss-Legendre nodes on [0, 1], weights and 1 - nodes, as (line, 3, node).
 
     The sine map removes the square roots at both limits. A further squeeze
     resolves the narrow feature at y = 0 of orbits that pass near the axis of a near-spheroid.
@@ -54,8 +53,8 @@ def _fits(nodes: int) -> tuple[Array, Array, Array]:
     return fitting_rule(terms + 2), fitting_rule(terms - 2), fitting_rule(terms - 2)
 
 
-def _is_spherical(potential: Multipole, foci: Foci) -> bool:
-    """Tell whether the coordinates and the potential are both round, so that only J_r is an integral."""
+def _has_spherical_actions(potential: Multipole, foci: Foci) -> bool:
+    """Tell whether the foci vanish and the potential is round, so that only J_r needs a quadrature."""
     if foci.delta1_squared.any() or foci.delta2_squared.any():
         return False
     depths = potential.axis_depths(potential.scale * _NEAR_SCALE)
@@ -89,7 +88,7 @@ class StaeckelFudge:
             foci = Foci.from_potential(self.potential, "blended" if foci is None else foci)
         self.foci = foci
         self.nodes = whole(nodes, "nodes", 6, 1024)
-        spherical = _is_spherical(self.potential, foci)
+        spherical = _has_spherical_actions(self.potential, foci)
         # Both kernels start with these three arguments.
         self._setting = (self.potential.table, foci.table(self.potential), spherical)
 
@@ -103,7 +102,7 @@ class StaeckelFudge:
         labels = np.empty((len(stars), 2), np.int8)
         phases = np.empty((len(stars) if angles else 0, 6))
         rules = _rules(self.nodes)
-        tolerance = _STAR_ROOTS / self.nodes**2
+        tolerance = _STAR_TOLERANCE / self.nodes**2
 
         def work(part: slice) -> None:
             as_doubles = np.empty((part.stop - part.start, 2))
@@ -131,7 +130,7 @@ class StaeckelFudge:
         families = np.empty(actions.shape[1:])
         axes = np.empty((len(shells), 9))
         rules = _rules(nodes, np.float32)
-        tolerance = _SHELL_ROOTS / nodes**2
+        tolerance = _SHELL_TOLERANCE / nodes**2
         squares = squares.astype(np.float32)
         shell_actions(
             *self._setting, rules, tolerance, _fits(nodes), shells, squares, actions, families, axes

@@ -32,10 +32,10 @@ from triaxial.potential.orbits import circular_period, follow_into
 from triaxial.support.arrays import Array, as_rows, whole, within
 from triaxial.support.threads import in_chunks
 
-#: A push too small to matter, which gives planar, axial and circular orbits well-defined angles.
-_NUDGE = 1e-8 * np.array([0.53, 0.71, 0.37, -0.61, 0.43, 0.29])
-#: The push is relative to a star's radius, or to this share of the scale if it is nearer the centre.
-_LEAST_RADIUS = 1e-6
+#: A negligible offset in (x, v), which gives planar, axial and circular orbits well-defined angles.
+_PERTURBATION = 1e-8 * np.array([0.53, 0.71, 0.37, -0.61, 0.43, 0.29])
+#: It is relative to a star's radius, or to this share of the scale if it is nearer the centre.
+_MIN_RADIUS = 1e-6
 #: The default samples to a period. More cost time, and fewer make more orbits need finer ones.
 _SAMPLES_PER_PERIOD = 26
 #: The integrator's tolerance times the number of periods, since its errors add up along an orbit.
@@ -47,18 +47,18 @@ _VOTES = 8
 _WIDENING = np.sqrt([0.9, 1.1])
 #: Angles are given if their formal error is below this, in radians.
 _ANGLE_ERROR = 0.02
-#: A toy angle may only be following a forced motion, as on a closed loop, if a mode with it makes fewer
-#: turns than this. The frequencies must then agree with the fudge's to this share.
-_LOCKED, _AGREEMENT = 0.5, 0.02
+#: If a mode with the first toy angle makes fewer turns than this, that angle may be phase-locked, as on a
+#: closed loop. The frequencies must then match the fudge's to this relative tolerance.
+_LOCKED_TURNS, _AGREEMENT = 0.5, 0.02
 #: The multiples of the scale at which the order of the axes is checked.
 _NEAR_SCALE = np.geomspace(1e-2, 1e2, 25)
 #: No orbit converges where the axes are out of order by this much, since its toys assume the order.
 _LOCAL_DISORDER = 0.1 * OUT_OF_ORDER
-#: The store of orbits has room for so many retries, since copying orbits is slow.
+#: The retries for which the store of orbits has room, since copying orbits is slow.
 _RETRIES_IN_PLACE = 2
-#: A thread takes orbits with about so many samples in all, which bounds the size of its store.
+#: The samples of all the orbits in a thread's chunk, which bounds the size of its store.
 _SAMPLES_PER_CHUNK = 110_000
-#: It never takes more orbits than this, so that short integrations are shared among threads too.
+#: The most orbits in a chunk, so that short integrations are shared among threads too.
 _LARGEST_CHUNK = 512
 
 
@@ -112,7 +112,7 @@ class _Batch(NamedTuple):
         )
 
     def with_room(self, room: int) -> _Batch:
-        """Return the orbits in a new store, in which each may have so many points."""
+        """Return the orbits in a new store, in which each may have `room` points."""
         points = np.empty((len(self.rows), room, 6))
         points[:, : self.length] = self.points[self.firsts[:, None] + np.arange(self.length)]
         firsts = room * np.arange(len(points))
@@ -219,15 +219,15 @@ class GeneratingFunction:
         return int(np.clip(_SAMPLES_PER_CHUNK // samples // growth, LANES, _LARGEST_CHUNK))
 
     def _launch(self, stars: Array) -> tuple[Array, Array]:
-        """Return the nudged stars and the periods of their circular orbits."""
+        """Return the perturbed stars and the periods of their circular orbits."""
         potential = self.potential
         energy = potential.energy(stars)
-        radius = np.maximum(np.linalg.norm(stars[:, :3], axis=1), _LEAST_RADIUS * potential.scale)
-        # The second limit keeps a barely bound star from being pushed over the edge.
+        radius = np.maximum(np.linalg.norm(stars[:, :3], axis=1), _MIN_RADIUS * potential.scale)
+        # The second limit keeps a barely bound star from being made unbound.
         binding = potential.escape_energy - energy
         speed = np.minimum(potential.circular_speed(radius), np.sqrt(binding))
         sizes = np.repeat([radius, speed], 3, axis=0).T
-        return stars + _NUDGE * sizes, circular_period(potential, energy)
+        return stars + _PERTURBATION * sizes, circular_period(potential, energy)
 
     def _fit_and_retry(
         self, found: Actions, phases: Array | None, batch: _Batch, samples: int, retries: int
@@ -272,7 +272,7 @@ class GeneratingFunction:
             self._fit_and_retry(found, phases, finer, 4 * samples, retries - 1)
 
     def _extended(self, batch: _Batch, samples: int) -> _Batch:
-        """Follow the orbits until each has so many points."""
+        """Follow the orbits until each has `samples` points."""
         missing = samples - batch.length
         ends = batch.firsts + batch.length
         follow_into(
@@ -342,7 +342,7 @@ class GeneratingFunction:
         phases = fit.ellipsoidal_angles(frequencies, found[:, toy_angles.ANGLES :][:, :3])
 
         good = found[:, toy_angles.ERROR] < _ANGLE_ERROR
-        doubtful = good & (found[:, toy_angles.SLOWEST] < _LOCKED)
-        second_opinion = self.fudge(batch.stars[doubtful], angles=True).frequencies
-        good[doubtful] = abs(phases[doubtful, :3] / second_opinion - 1).max(axis=1) < _AGREEMENT
+        doubtful = good & (found[:, toy_angles.SLOWEST] < _LOCKED_TURNS)
+        from_fudge = self.fudge(batch.stars[doubtful], angles=True).frequencies
+        good[doubtful] = abs(phases[doubtful, :3] / from_fudge - 1).max(axis=1) < _AGREEMENT
         return np.where(good[:, None], phases, np.nan)

@@ -1,7 +1,7 @@
 """Closed loop orbits, and the foci of the ellipses through their intercepts (App. A).
 
-A star is launched at right angles from the y axis, towards x or towards z, and followed for a quarter
-of a turn. Its miss is v_r / v_φ on reaching the other axis. The orbit is a closed loop if that is zero.
+This is a shooting method. A star is launched at right angles from the y axis, towards x or z, for a
+quarter turn. Its miss is v_r / v_φ on reaching the other axis. The orbit is a closed loop if that is zero.
 
 1. Most loops are nearly round, so a secant search starts from the launch of most angular momentum.
 2. Where that finds no round loop, launches all along the axis bracket one, and the search is repeated.
@@ -21,9 +21,9 @@ _FIRST_PAIR = (0.97, 1.03)
 #: The launches of a scan, as shares of the zero-velocity radius. A thin loop may start close to it.
 _SCAN_TRIALS = np.linspace(0.2, 0.995, 12)
 #: The most steps that a search takes. More would close a few more loops, which are interpolated.
-_SECANTS = 6
+_MAX_SECANT_STEPS = 6
 #: The relative step at which it may end early. The miss cannot end it: in a core every miss is small.
-_LAST_STEP = 1e-12
+_STEP_TOLERANCE = 1e-12
 #: An orbit whose last miss is larger than this does not count as closed.
 _LARGEST_MISS = 1e-6
 #: Runge-Kutta steps in a quarter orbit. The foci of a round loop are a small difference of two
@@ -33,7 +33,7 @@ _ROUND_STEPS, _THIN_STEPS = 32, 20
 _ROUND = 0.7
 #: The search for round loops gives up at this axis ratio, which leaves room for it to rise again.
 _NOT_ROUND = 0.9 * _ROUND
-#: The axis ratio below which a loop is too close to its birth from an axial orbit.
+#: The least axis ratio of a usable loop. A thinner one is near its bifurcation from an axial orbit.
 _THINNEST = 0.4
 
 
@@ -61,7 +61,7 @@ def _shoot(
 def _secants(
     potential: Multipole, energy: Array, to_x: Array, launches: Array, misses: Array, thin: bool
 ) -> Array:
-    """Close in on loops from pairs of `launches` (2, N); return their intercepts (2, N), or NaN.
+    """Run the secant method from pairs of `launches` (2, N); return their intercepts (2, N), or NaN.
 
     Where the `misses` of a pair differ in sign, this is the Anderson-Björck form of false position,
     which keeps the root between them. Unless the search is for `thin` loops, it gives those up.
@@ -71,14 +71,14 @@ def _secants(
     miss_a, miss_b = misses
     intercepts = np.full((2, len(a)), np.nan)
     active = np.arange(len(a))
-    for _ in range(_SECANTS):
+    for _ in range(_MAX_SECANT_STEPS):
         secant = (a * miss_b - b * miss_a) / (miss_b - miss_a)
         y = np.where(miss_a == miss_b, b, secant)
         other, miss = _shoot(potential, steps, energy[active], y, to_x[active])
         intercepts[:, active] = np.where(abs(miss) < _LARGEST_MISS, [y, other], np.nan)
 
         # The next step would be miss (y - b) / (miss - miss_b).
-        going = abs(miss * (y - b)) > _LAST_STEP * abs(y * (miss - miss_b))
+        going = abs(miss * (y - b)) > _STEP_TOLERANCE * abs(y * (miss - miss_b))
         if not thin:
             going &= _axis_ratio(y, other) > _NOT_ROUND
 

@@ -1,4 +1,4 @@
-"""What the generating function's fits of many orbits say, in the order of the ellipsoidal actions."""
+"""The generating function's fits, and their conversion from toy to ellipsoidal actions."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ from triaxial.kernels.toys import LONG_AXIS, NO_AXIS
 from triaxial.support.arrays import Array
 
 #: A retry keeps to the third toy if its error was below this share of the other's.
-_CLEARLY = 0.5
-#: A fit is not credible if an action is negative by over so many tolerances. Zero is a true value.
+_SETTLED_RATIO = 0.5
+#: A fit is not credible if an action is negative by over this many tolerances. Zero is a true value.
 _NEGATIVE_TOLERANCES = 3
-#: If every mode has made a full turn the fit is well posed, and its error may be so many tolerances.
+#: If every mode has made a full turn the fit is well posed, and its error may be this many tolerances.
 _COVERED_TOLERANCES = 3
 
 
@@ -48,7 +48,7 @@ class Fit(NamedTuple):
             axis=axis,
             sense=best[:, kernel.SENSE],
             third_toy=third_toy,
-            settled=np.where(third_error < _CLEARLY * usual_error, axis, np.nan),
+            settled=np.where(third_error < _SETTLED_RATIO * usual_error, axis, np.nan),
         )
 
     def only(self, chosen: Array) -> Fit:
@@ -64,8 +64,8 @@ class Fit(NamedTuple):
 
     def precise(self, tolerance: float) -> Array:
         """Tell which fits have a formal error that is small beside the sum of the actions."""
-        leeway = np.where(self.turns >= 1, _COVERED_TOLERANCES, 1)
-        return self.error <= tolerance * self.mean_toy_actions.sum(axis=1) * leeway
+        factor = np.where(self.turns >= 1, _COVERED_TOLERANCES, 1)
+        return self.error <= tolerance * self.mean_toy_actions.sum(axis=1) * factor
 
     def ellipsoidal_actions(self, credible: Array) -> Array:
         """Return (J_λ, J_μ, J_ν) from the fit where it is `credible`, and elsewhere from the toy."""
