@@ -27,7 +27,7 @@ _MAX_LOG_ORDER = 16
 #: The degree of the spline in ln r.
 _DEGREE = 5
 #: A larger second difference of ln ρ along a ray marks an edge, at which a spline would ring.
-_SHARP = 2
+_EDGE_CURVATURE = 2
 #: Limits on the logarithmic slope inside the grid. The lower one keeps the central mass finite.
 _INNER_SLOPES = (-2.9, 2)
 #: Limits on the slope outside it. The upper one keeps the total mass finite.
@@ -86,7 +86,7 @@ class DensityGrid:
         log_r = np.log(self.radii)
         order = min(2 * self.angles - 2, _MAX_LOG_ORDER)
         coefficients = log_density @ projector(order, self.angles)
-        if abs(np.diff(log_density, 2, axis=0)).max() < _SHARP:
+        if abs(np.diff(log_density, 2, axis=0)).max() < _EDGE_CURVATURE:
             spline = BSpline.construct_fast(self._basis.t, self._basis.c @ coefficients, _DEGREE)
         else:
             spline = PchipInterpolator(log_r, coefficients)

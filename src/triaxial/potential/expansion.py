@@ -31,13 +31,13 @@ _ERROR_OVER_NOISE = 300
 _ANGLES_PER_THICKNESS = 4
 #: The most angles that thinness may ask for, since the cost goes as their square.
 _MAX_ANGLES = 64
-#: Where the force grows by this factor from one radius to the next, a hollow has only just ended.
+#: Where the force grows by this factor between two radii, they are at the rim of a central hollow.
 _RIM_GROWTH = 1.5
 #: The fewest radii that a density must fill: half of them have to carry a quintic spline.
 _MIN_FILLED_RADII = 12
 #: The fewest radii for a potential: without the ends, half have to carry a spline of degree 7.
 _MIN_POTENTIAL_RADII = 25
-#: So many radii at each end are left out of a potential's error, since a spline is poor there.
+#: The radii at each end that are left out of a potential's error, since a spline is poor there.
 _UNCHECKED_ENDS = 4
 #: A component counts as at least this share of its force, since on a plane it vanishes.
 _SMALLEST_COMPONENT = 0.02
@@ -80,7 +80,7 @@ class Expansion(NamedTuple):
 def force_error(found: Array, true: Array) -> Array:
     """Return the relative error of each force, or a fifth of that of its worst component.
 
-    The second measure catches a thin disc, whose vertical pull is a small part of the whole force.
+    The second measure catches a thin disc, whose vertical force is a small part of the whole force.
     """
     size = np.linalg.norm(true, axis=1)
     whole = np.linalg.norm(found - true, axis=1) / size

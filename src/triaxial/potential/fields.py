@@ -1,10 +1,10 @@
-"""Reading a user's density or potential: where it is sound, its scale, and its harmonics.
+"""Reading a user's density or potential: where it is reliable, its scale, and its harmonics.
 
 Nothing is known of such a field in advance, not even its units. So `survey` takes a first look:
 
 1. Sample it along a few rays, over all the radii at which it might lie.
 2. Keep the radii at which it is not lost in rounding (see `triaxial.potential.rounding`).
-3. Find where its logarithmic slope changes. Those bends give its scale, and the range to tabulate.
+3. Find where its logarithmic slope changes. Those breaks give its scale, and the range to tabulate.
 4. Check that it has triaxial symmetry, and see whether it is a sphere or has an edge.
 
 Throughout, `name` is "density" or "potential".
@@ -17,29 +17,29 @@ import numpy as np
 
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.potential.harmonics import octant, projector
-from triaxial.potential.rounding import EMPTY, STENCIL, sound_range
+from triaxial.potential.rounding import EMPTY, STENCIL, reliable_range
 from triaxial.support.arrays import Array, direction, log_grid, on_rays, plain, positive
 
 Field: TypeAlias = Callable[[Array], Array]
 
 #: A grid reaches at least this factor to each side of the scale.
 EXTENT = 1e6
-#: It also reaches this factor beyond the first and last bends, so that its ends are power laws.
-_BEYOND_BENDS = 1e3
+#: It also reaches this factor beyond the first and last breaks, so that its ends are power laws.
+_BEYOND_BREAKS = 1e3
 #: The search for the scale reaches this factor to each side of 1, so that any units will do.
-_SEARCHED = 1e28
+_SEARCH_EXTENT = 1e28
 #: A user's own range may be no wider than that search, with a decade to spare.
 _WIDEST_RANGE = 1e57
-#: Radii to a decade in the search. More would place the bends better, and call the field more.
+#: Radii to a decade in the search. More would place the breaks better, and call the field more.
 _SEARCH_PER_DECADE = 8
 #: Directions in which the profile is sampled. They avoid the planes, where it may be singular.
 _PROBES = direction([0.4, 1.0, 1.3], [1.1, 0.3, 0.8])
 #: The symmetry is also checked close to each axis, where a flat or long field is strongest.
 _NEAR_AXES = direction([1.57, 0.01, 1.56], [0.01, 0.6, 1.56])
-#: A steeper logarithmic slope counts as an edge, which is a single bend.
+#: A steeper logarithmic slope counts as an edge, which is a single break.
 _STEEPEST = 5.0
 #: The change of slope per e-fold below which a profile is a power law.
-_STRAIGHT = 3e-3
+_POWER_LAW_CURVATURE = 3e-3
 #: Within this factor of the scale, a value that is not finite is a fault and not an overflow.
 _MUST_BE_FINITE = 1e3
 #: A range that rounding cuts short within this factor of the scale is worth a warning.
@@ -57,7 +57,7 @@ _POINTS_PER_CALL = 50_000
 class Survey(NamedTuple):
     """What a first look at a field found."""
 
-    scale: float  # the radius around which the profile bends
+    scale: float  # the radius around which the slope changes
     low: float  # the radii between which it must be tabulated
     high: float
     noise: float  # the largest relative rounding error accepted in that range
@@ -65,7 +65,7 @@ class Survey(NamedTuple):
     edge: float  # the radius beyond which a density is zero, or infinity
 
 
-class _Bends(NamedTuple):
+class _Breaks(NamedTuple):
     """The radii at which the logarithmic slope of a profile changes."""
 
     mean: float
@@ -104,33 +104,35 @@ def survey(
 ) -> Survey:
     """Size the radial range of a "density" or "potential" from the field, and check its symmetry.
 
-    The range covers every bend of the profile, and stops where the formula is lost in rounding.
+    The range covers every break of the profile, and stops where the formula is lost in rounding.
     """
-    first = 1 / _SEARCHED if r_min is None else positive(r_min, "r_min")
-    last = _SEARCHED if r_max is None else positive(r_max, "r_max")
+    first = 1 / _SEARCH_EXTENT if r_min is None else positive(r_min, "r_min")
+    last = _SEARCH_EXTENT if r_max is None else positive(r_max, "r_max")
     if not 1 < last / first < _WIDEST_RANGE:
         raise ValueError(f"r_max ({last:g}) must exceed r_min ({first:g}), by less than 57 decades")
     radii = log_grid(first, last, _SEARCH_PER_DECADE)
     samples = _sample(field, radii, name)
     with np.errstate(all="ignore"):
-        sound, noise = sound_range(samples[..., 0], name)
-        profile = samples[sound, 0].mean(axis=1)
-    sound_radii = radii[sound]
+        reliable, noise = reliable_range(samples[..., 0], name)
+        profile = samples[reliable, 0].mean(axis=1)
+    reliable_radii = radii[reliable]
     if name == "density" and not np.any(abs(profile) > EMPTY):
         raise ValueError("the density is zero everywhere")
 
-    bends = _bends(sound_radii, profile, name)
-    scale = float(np.clip(bends.mean, first, last)) if r_min and r_max else bends.mean
-    low = r_min or min(scale / EXTENT, bends.first / _BEYOND_BENDS)
-    high = r_max or max(scale * EXTENT, bends.last * _BEYOND_BENDS)
+    breaks = _breaks(reliable_radii, profile, name)
+    scale = float(np.clip(breaks.mean, first, last)) if r_min and r_max else breaks.mean
+    low = r_min or min(scale / EXTENT, breaks.first / _BEYOND_BREAKS)
+    high = r_max or max(scale * EXTENT, breaks.last * _BEYOND_BREAKS)
 
     # Rounding may cut the range short. A value that is not finite near the scale does not: it is
     # left inside the range, where the expansion will report it.
     finite = np.all(np.isfinite(samples), axis=(1, 2))
-    innermost, outermost = sound_radii[[0, -1]]
-    if sound.start > 0 and (finite[sound.start - 1] or innermost < scale / _MUST_BE_FINITE):
+    innermost, outermost = reliable_radii[[0, -1]]
+    if reliable.start > 0 and (finite[reliable.start - 1] or innermost < scale / _MUST_BE_FINITE):
         low = max(low, innermost)
-    if sound.stop < len(radii) and (finite[sound.stop] or outermost > scale * _MUST_BE_FINITE):
+    if reliable.stop < len(radii) and (
+        finite[reliable.stop] or outermost > scale * _MUST_BE_FINITE
+    ):
         high = min(high, outermost)
     if low > (r_min or scale / EXTENT):
         _warn_if_cut_near_scale(name, "inside", innermost, scale)
@@ -139,7 +141,7 @@ def survey(
 
     spherical = _require_symmetry(field, log_grid(low, high, per_decade=2), name, noise)
     has_edge = name == "density" and profile[-1] == 0
-    edge = _edge(field, sound_radii) if has_edge else np.inf
+    edge = _edge(field, reliable_radii) if has_edge else np.inf
     return Survey(scale=scale, low=low, high=high, noise=noise, spherical=spherical, edge=edge)
 
 
@@ -150,8 +152,8 @@ def _sample(field: Field, radii: Array, name: str) -> Array:
     return values.reshape(len(radii), len(STENCIL), len(_PROBES))
 
 
-def _bends(radii: Array, profile: Array, name: str) -> _Bends:
-    """Find the bends of a density, or of a potential's rise. A pure power law is given r = 1."""
+def _breaks(radii: Array, profile: Array, name: str) -> _Breaks:
+    """Find the breaks of a density, or of a potential's rise. A pure power law is given r = 1."""
     step = np.log(radii[1] / radii[0])
     if name == "potential":  # whose zero point means nothing
         profile = np.diff(profile)
@@ -160,14 +162,14 @@ def _bends(radii: Array, profile: Array, name: str) -> _Bends:
     log_profile = np.log(np.maximum(abs(profile), EMPTY))
     slope = np.clip(np.diff(log_profile) / step, -_STEEPEST, _STEEPEST)
     slope = np.where(empty[1:], -_STEEPEST, slope)
-    bend = abs(np.diff(slope))
+    curvature = abs(np.diff(slope))
     radii = radii[1:-1]
-    bent = bend > _STRAIGHT * step
+    bent = curvature > _POWER_LAW_CURVATURE * step
     if not bent.any():
         scale = float(np.clip(1.0, radii[0], radii[-1]))
-        return _Bends(mean=scale, first=scale, last=scale)
-    log_mean = np.average(np.log(radii), weights=np.where(bent, bend, 0.0))
-    return _Bends(mean=float(np.exp(log_mean)), first=radii[bent][0], last=radii[bent][-1])
+        return _Breaks(mean=scale, first=scale, last=scale)
+    log_mean = np.average(np.log(radii), weights=np.where(bent, curvature, 0.0))
+    return _Breaks(mean=float(np.exp(log_mean)), first=radii[bent][0], last=radii[bent][-1])
 
 
 def _warn_if_cut_near_scale(name: str, side: str, radius: float, scale: float) -> None:

@@ -41,7 +41,7 @@ def harmonics(l_max: int, directions: Array) -> Array:
 
 @cache
 def octant(n: int) -> tuple[Array, Array]:
-    """Return n² directions in one octant, and weights that average exactly up to l = 4n - 2."""
+    """Return n² directions in an octant, and Gauss product weights that are exact up to l = 4n - 2."""
     cosines, weights = np.polynomial.legendre.leggauss(2 * n)
     theta = np.arccos(cosines[n:, None])
     phi = (np.arange(n) + 0.5) * np.pi / (2 * n)

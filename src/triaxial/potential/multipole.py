@@ -244,7 +244,7 @@ class Multipole:
         )
 
     def in_units(self, mass: float, length: float) -> Multipole:
-        """Return the same potential in units that are so many of its present ones."""
+        """Return the same potential with `mass` and `length` as its new units."""
         r = self.times(length / mass).radial
         escape_energy = self.escape_energy * length / mass
         return Multipole(r.radii / length, r.values, r.slopes, self.scale / length, escape_energy)

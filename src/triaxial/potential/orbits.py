@@ -15,7 +15,7 @@ from triaxial.potential.radial import NO_TABLE
 from triaxial.support.arrays import Array
 from triaxial.support.threads import in_chunks
 
-#: `follow_for` stops a star after so many periods. More would mix it better, and take longer.
+#: The periods after which `follow_for` stops a star. More would phase-mix better, and take longer.
 MOST_PERIODS = 25
 #: The tolerance of `follow_for`, whose stars need only keep to their orbits and not to their phases.
 _MIXING_TOLERANCE = 1e-7
@@ -63,7 +63,7 @@ def follow(
 ) -> Array:
     """Integrate on one thread, each star to `times` in its own unit. Failures are NaN.
 
-    Each interval gives so many evenly spaced outputs, or `parts`. All but its last are interpolated.
+    Each interval gives `parts` evenly spaced outputs. All but its last are interpolated.
     """
     out = np.empty((len(stars), parts * len(times), 6))
     follow_into(potential, stars, units, times, tolerance, out, parts=parts)
@@ -97,9 +97,9 @@ def require_followed(ends: Array) -> None:
 def follow_for(
     potential: Multipole, stars: Array, time: float, periods: float = MOST_PERIODS
 ) -> Array:
-    """Return stars after a `time`, or after so many `periods` of their own if that is sooner.
+    """Return stars after a `time`, or after `periods` of their own periods if that is sooner.
 
-    The few stars deep in a cusp would take nearly all the work, and are well mixed by then. A star
+    The few stars deep in a cusp would take nearly all the work, and are phase-mixed by then. A star
     that cannot be followed, as through a point mass, stays where it was.
     """
     energy = potential.energy(stars)

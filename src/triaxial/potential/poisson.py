@@ -4,7 +4,7 @@
 
 Call the two bracketed terms the inner and the outer.
 
-1. Each cell between two radii is integrated by a Gauss rule, on more panels where it is rough.
+1. Each cell between two radii is integrated by a Gauss-Legendre rule, subdivided where it has not converged.
 2. Beyond the ends the density continues as a power law, whose integrals are exact.
 3. Both terms are carried from radius to radius, so no large power of r is ever formed.
 
@@ -24,7 +24,7 @@ _Rule = tuple[Array, Array]  # nodes on [0, 1], and their weights
 
 #: The rule for one panel, which is exact to the fifth degree.
 _GAUSS = gauss(3)
-#: Of the same degree, but it also sees the ends of a cell.
+#: Gauss-Lobatto, of the same degree, which also samples the ends of a cell.
 _LOBATTO = (0.5 + 0.5 * np.array([-1, -(0.2**0.5), 0.2**0.5, 1]), np.array([1, 5, 5, 1]) / 12)
 #: The panels in a cell, as it is divided again and again. More would place an edge better.
 _PANELS = (1, 12, 144)
@@ -57,7 +57,7 @@ def solve(density: Density, radii: Array, l_max: int, smooth: bool = True) -> tu
         outer[-1] = _outside_grid(last, radii[-1], power, n)
     inner[1:], outer[:-1] = cells
 
-    # Each pass doubles the number of cells that a radius has gathered from.
+    # A prefix sum by recursive doubling: each pass doubles the cells that a radius includes.
     passes = int(np.ceil(np.log2(len(radii))))
     for span in 2 ** np.arange(passes):
         inner[span:] += inner[:-span] * np.exp(-(n + 1) * step * span)

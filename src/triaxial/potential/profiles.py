@@ -24,8 +24,8 @@ _UNITS = {"mass": "Msun", "scale_radius": "kpc", "cutoff": "kpc", "hubble": "km 
 _LIKE_LITTLE_H = 2.0
 #: The step in ln m of the tables below. Their functions change over about one e-fold, or more.
 _LOG_STEP = 0.1
-#: The mass of a cut-off NFW halo is summed from so many e-folds inside its scale to so many outside
-#: its cut-off. What lies beyond either is below rounding.
+#: The e-folds inside the scale and outside the cut-off over which an NFW halo's mass is integrated. What
+#: lies beyond either is below rounding.
 _NFW_INSIDE, _NFW_OUTSIDE = 30, 3
 #: An NFW halo's `c` above this was meant for its concentration.
 _LIKE_A_CONCENTRATION = 2.5
@@ -35,12 +35,12 @@ HUBBLE = 70.0
 _SERSIC_FIRST = -50
 #: It is tabulated out to where k m^(1/n) reaches this, by when its exponential has underflowed.
 _SERSIC_LAST_EXPONENT = 800
-#: Abel's integral stops once its exponential has fallen by so many e-folds, which is below rounding.
+#: The Abel integral stops once its exponential has fallen by this many e-folds, to below rounding.
 _ABEL_FALL = 45
 #: The nodes of its midpoint rule. The table is made once for each index, so they can be many.
 _ABEL_NODES = 400
 #: A Gaussian is set to zero below this exponent, since numbers that underflow are slow.
-_LEAST_EXPONENT = -690
+_MIN_EXPONENT = -690
 
 
 def _positions(x: ArrayLike) -> Array:
@@ -292,7 +292,7 @@ class Einasto(Profile):
 def _deprojected_sersic(n: float) -> tuple[BSpline, float]:
     """Return a spline of ln ρ + k m^(1/n) against ln m, and k.
 
-    Sérsic's law is Σ = Σ₀ exp(-k R^(1/n)). With R = m cosh u, Abel's integral has no singularity:
+    Sérsic's law is Σ = Σ₀ exp(-k R^(1/n)). With R = m cosh u, the Abel integral has no singularity:
     ρ = -(1/π) ∫ dΣ/dR du.
     """
     k = special.gammaincinv(2 * n, 0.5)  # which puts half the mass inside R = 1
@@ -381,7 +381,7 @@ class Gaussians(Profile):
         sigmas = np.array([np.ones(len(self.b)), self.b, self.c]) * self.scale_radius
         peaks = np.array(self.mass) / ((2 * np.pi) ** 1.5 * sigmas.prod(axis=0))
         exponent = _positions(x) ** 2 @ (-0.5 / sigmas**2)
-        gaussians = np.exp(exponent, out=np.zeros_like(exponent), where=exponent > _LEAST_EXPONENT)
+        gaussians = np.exp(exponent, out=np.zeros_like(exponent), where=exponent > _MIN_EXPONENT)
         return gaussians @ peaks
 
 

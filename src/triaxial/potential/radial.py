@@ -22,7 +22,7 @@ from triaxial.potential.harmonics import to_polynomial
 
 #: The octaves of r² by which the kernels' table is continued, which is a factor 10⁷ in r.
 _MARGIN = 46
-#: The slope at the centre is measured over so many cells, to average out the noise of any one.
+#: The slope at the centre is measured over this many cells, to average out the noise of any one.
 _INNER_CELLS = 4
 #: The cap on that power of r, which at the rim of a hollow is enormous.
 _MAX_INNER_POWER = 6.0
@@ -32,17 +32,17 @@ _MIN_INNER_POWER = 1e-6
 _STEEPEST = 40.0
 #: Single precision is refused if the terms of the radial force exceed their sum by this factor.
 #: At a high order the factor can reach 10⁹.
-_CANCELLING = 20
+_MAX_CANCELLATION = 20
 #: Smaller numbers are set to zero in single precision, since denormal ones are slow.
 _SMALLEST_SINGLE = 1e-37
 #: What the kernels get in place of a table in single precision.
 NO_TABLE: SingleTable = np.empty((0, 0, 0, 0), np.float32), 1.0
 
-#: The nodes of a piece. They include its ends, so that the force is continuous.
+#: The Gauss-Lobatto nodes of a piece. They include its ends, so that the force is continuous.
 _LOBATTO = 0.5 + 0.5 * np.array([-1.0, -np.sqrt(3 / 7), 0.0, np.sqrt(3 / 7), 1.0])
 #: From a derivative at those nodes to the coefficients of t, t², … in its integral.
 _INTEGRATE = np.linalg.inv(np.vander(_LOBATTO, increasing=True)) / np.arange(1, POWERS)[:, None]
-#: The same coefficients of a step from 0 to 1 that is level at both ends.
+#: The same coefficients of the smoothstep, 3t² - 2t³.
 _SMOOTH_STEP = np.array([0.0, 3.0, -2.0, 0.0, 0.0])
 #: A step is spread only if it is below this share of the monopole's rise. Deep in a core it is rounding,
 #: and would spoil the force.
@@ -136,8 +136,8 @@ class RadialFunctions:
         rises += _SMOOTH_STEP[:, None] * np.where(harmless, steps, 0.0)[:, None]
         return np.concatenate([values[:-1:stride, None], rises], axis=1)
 
-    def _continued(self, octave: Array, end: int, steps: Array) -> Array:
-        """Return the quintics so many `steps` from an `octave` that lies beyond one `end`.
+    def _extrapolated(self, octave: Array, end: int, steps: Array) -> Array:
+        """Return the quintics that are `steps` octaves from an `octave` that lies beyond one `end`.
 
         Each octave of a power law is a multiple of the last.
         """
@@ -154,8 +154,8 @@ class RadialFunctions:
         margin = _MARGIN * PIECES
         fitted = self._quintics(starts[margin : 1 - margin])
 
-        inner = self._continued(fitted[:PIECES], end=0, steps=np.arange(-_MARGIN, 0))
-        outer = self._continued(fitted[-PIECES:], end=-1, steps=1 + np.arange(_MARGIN))
+        inner = self._extrapolated(fitted[:PIECES], end=0, steps=np.arange(-_MARGIN, 0))
+        outer = self._extrapolated(fitted[-PIECES:], end=-1, steps=1 + np.arange(_MARGIN))
         # Towards the centre the monopole has a constant too, which does not scale.
         inner_radii = np.sqrt(starts[:margin])
         inner[:, 0, 0] = self._inner_monopole(np.log(inner_radii / self.radii[0]))
@@ -175,7 +175,7 @@ class RadialFunctions:
         terms = blocks.transpose(0, 2, 1, 3).reshape(len(blocks), POWERS, -1)
         force_terms = terms[:, 1]
         along_z = force_terms[:, self.values.shape[1] - 1]  # the term with no power of x or y
-        if np.any(abs(force_terms).sum(axis=1) > _CANCELLING * abs(along_z)):
+        if np.any(abs(force_terms).sum(axis=1) > _MAX_CANCELLATION * abs(along_z)):
             return NO_TABLE
         unit = float(self.slopes[len(self.radii) // 2, 0])
         terms = np.pad(terms / unit, ((0, 0), (0, 0), (0, -terms.shape[2] % LANES)))

@@ -1,9 +1,9 @@
-"""Finding the radii at which a user's formula stands clear of its own rounding error.
+"""Finding the radii at which a user's formula is not dominated by rounding error.
 
 1. Around each radius the field is sampled on a `STENCIL` so short that a parabola should fit it.
-2. Whatever the parabola leaves over is rounding, or noise.
-3. A radius is sound if its noise is not much above that of the quietest radii.
-4. The longest run of sound radii is kept.
+2. The residual of that least-squares fit measures the noise.
+3. A radius is reliable if its noise is not much above that of the quietest radii.
+4. The longest run of reliable radii is kept.
 """
 
 import numpy as np
@@ -20,20 +20,20 @@ _MAGNIFICATION = 1e5
 _DESIGN = np.vander(_MAGNIFICATION * STENCIL, 3)
 #: The relative rounding error of a double, which is there even if the residuals happen to vanish.
 _EPSILON = 2e-16
-#: The radius of this rank, from the quietest, sets the usual noise. A few may be quiet by chance.
-_QUIET_RANK = 8
-#: A radius is sound if its noise is within this factor of the usual noise.
+#: The usual noise is this order statistic, not the minimum, since a few radii are quiet by chance.
+_NOISE_RANK = 8
+#: A radius is reliable if its noise is within this factor of the usual noise.
 _NOISE_MARGIN = 30
 #: Noise below these is always accepted. A potential's is lower, since it is differentiated.
 _HARMLESS_NOISE = {"density": 1e-6, "potential": 3e-9}
 #: Noise above this is never accepted, since it is the accuracy that an expansion aims at.
 _WORST_NOISE = 1e-3
-#: A shorter run of sound radii is too short to show the profile.
+#: A shorter run of reliable radii is too short to show the profile.
 _SHORTEST_RUN = 6
 
 
-def sound_range(samples: Array, name: str) -> tuple[slice, float]:
-    """Return the longest run of sound radii, and the largest relative noise accepted in it.
+def reliable_range(samples: Array, name: str) -> tuple[slice, float]:
+    """Return the longest run of reliable radii, and the largest relative noise accepted in it.
 
     `samples` holds a "density" or a "potential", with the shape (radius, point of the stencil).
     """
@@ -41,18 +41,18 @@ def sound_range(samples: Array, name: str) -> tuple[slice, float]:
     if name == "density":
         empty[:] = (abs(samples) < EMPTY).any(axis=1)
     noise = np.where(empty, 0.0, _relative_noise(samples, name))
-    # A kink or an edge spoils one radius at most, and rounding spoils them all.
+    # A median filter: a kink or an edge spoils one radius at most, and rounding spoils them all.
     neighbours = sliding_window_view(np.pad(noise, 1, "edge"), 3)
     noise = np.median(neighbours, axis=1)
 
     ranked = np.sort(noise[np.isfinite(noise) & ~empty])
-    usual = ranked[min(_QUIET_RANK, len(ranked) - 1)] if len(ranked) else 0.0
+    usual = ranked[min(_NOISE_RANK, len(ranked) - 1)] if len(ranked) else 0.0
     limit = float(np.clip(_NOISE_MARGIN * usual, _HARMLESS_NOISE[name], _WORST_NOISE))
 
     starts, stops = _runs(noise < limit)
     if not len(starts) or (stops - starts).max() < _SHORTEST_RUN:
         raise ValueError(f"the {name} is constant, not finite, or lost in rounding at every radius")
-    # Empty radii are sound, but add nothing to the length of a run.
+    # Empty radii are reliable, but add nothing to the length of a run.
     filled_below = np.r_[0, np.cumsum(~empty)]
     longest = np.argmax(filled_below[stops] - filled_below[starts])
     return slice(int(starts[longest]), int(stops[longest])), limit

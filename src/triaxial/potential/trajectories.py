@@ -18,7 +18,7 @@ _LOST = 0.1
 _ERROR_OVER_TOLERANCE = 100
 #: It also needs one over this, so that a tight tolerance does not bring warnings of harmless errors.
 _HARMLESS_ERROR = 1e-4
-#: The kernel returns after each of so many equal spans of time, for progress and for Ctrl-C.
+#: The kernel returns after each of this many equal spans of time, for progress and for Ctrl-C.
 _SPANS = 16
 #: The points whose energies are checked at a time, which bounds the working memory.
 _POINTS_PER_CHECK = 1000
