@@ -1,6 +1,6 @@
-"""The frequency of the strongest line in a time series, after Laskar (1990).
+"""Frequency analysis after Laskar (1990): the leading term of NAFF, by an interpolated FFT.
 
-With a Hann window, the three bins around a lone line give its place exactly. Other lines disturb that
+With a Hann window, the three bins around a lone line give its frequency exactly. Other lines disturb that
 as the inverse cube of their distance.
 """
 
@@ -11,7 +11,7 @@ from scipy.fft import rfft
 
 from triaxial.support.arrays import Array
 
-#: The window spreads a constant over the bins below this one.
+#: The window leaks a constant into the bins below this one.
 _FIRST_BIN = 3
 #: Two lines may swap in strength, so any that has this share of the strongest's amplitude is strong.
 _STRONG = 0.4
@@ -29,17 +29,17 @@ class Spectrum(NamedTuple):
         return cls(abs(rfft(series * window)))
 
     def strongest(self) -> Array:
-        """Return the place of the strongest line, in bins."""
+        """Return the frequency of the strongest line, in bins."""
         return self._refined(_FIRST_BIN + self.amplitude[..., _FIRST_BIN:-2].argmax(axis=-1))
 
-    def nearest(self, place: Array) -> Array:
-        """Return the place of the strong line that is nearest to a given `place`."""
+    def nearest(self, target: Array) -> Array:
+        """Return the frequency of the strong line nearest to a `target`."""
         inner = self.amplitude[..., _FIRST_BIN:-2]
         is_peak = inner >= self.amplitude[..., _FIRST_BIN - 1 : -3]
         is_peak &= inner >= self.amplitude[..., _FIRST_BIN + 1 : -1]
         is_peak &= inner >= _STRONG * inner.max(axis=-1, keepdims=True)
         bins = _FIRST_BIN + np.arange(inner.shape[-1])
-        distance = np.where(is_peak, abs(bins - place[..., None]), np.inf)
+        distance = np.where(is_peak, abs(bins - target[..., None]), np.inf)
         return self._refined(bins[distance.argmin(axis=-1)])
 
     def _refined(self, bins: Array) -> Array:

@@ -1,7 +1,7 @@
-"""Regular, resonant and chaotic orbits, told apart by their frequencies.
+"""Regular, resonant and chaotic orbits, told apart by frequency-map analysis.
 
 1. Follow each orbit, and find the strongest line of x, y and z in the first half of that time.
-2. Find each again in the second half. The largest relative change is the orbit's drift.
+2. Find each again in the second half. The largest relative change is the frequency drift.
 3. Two lines that are too close to be resolved can mimic a drift. So follow an orbit that drifts for four
    times as long, and call it chaotic only if it drifts again.
 4. Look for a resonance among the frequencies of the others (`resonances`).
@@ -29,8 +29,8 @@ KINDS = REGULAR, RESONANT, CHAOTIC, LOST = "regular", "resonant", "chaotic", "lo
 UNBOUND = "unbound"
 #: An orbit is chaotic if a frequency changes by more than this share.
 CHAOTIC_DRIFT = 1e-3
-#: The second integration is so many times longer than the first.
-_LONGER = 4
+#: The second integration is this many times longer than the first.
+_LENGTH_FACTOR = 4
 _SAMPLES_PER_PERIOD = 12
 #: The tolerance of a step, and that with which an orbit that loses its energy is tried again.
 _TOLERANCE, _FINER_TOLERANCE = 1e-9, 1e-12
@@ -52,10 +52,10 @@ class _Measured(NamedTuple):
 def _circles(orbits: Array) -> Array:
     """Tell whether each orbit circles x, y and z, as (axis, orbit, 1)."""
     x, v = orbits[..., :3], orbits[..., 3:]
-    spin = np.moveaxis(np.cross(x, v), 2, 0)
+    L = np.moveaxis(np.cross(x, v), 2, 0)
     size = np.linalg.norm(x, axis=2) * np.linalg.norm(v, axis=2)
     rounding = _STILL * size.mean(axis=1)
-    return ((spin.min(axis=2) > rounding) | (spin.max(axis=2) < -rounding))[..., None]
+    return ((L.min(axis=2) > rounding) | (L.max(axis=2) < -rounding))[..., None]
 
 
 def _followed(
@@ -184,7 +184,7 @@ def classify_orbits(
     with waiting.bar("following orbits", "orbits", progress, delay=1) as bar:
         _measure_into(found, np.flatnonzero(bound), potential, stars, periods, bar)
         drifting = np.flatnonzero(found.drift > CHAOTIC_DRIFT)
-        _measure_into(found, drifting, potential, stars, _LONGER * periods, bar)
+        _measure_into(found, drifting, potential, stars, _LENGTH_FACTOR * periods, bar)
 
     chaotic = found.drift > CHAOTIC_DRIFT
     lost = bound & np.isnan(found.drift)

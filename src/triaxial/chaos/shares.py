@@ -11,15 +11,15 @@ from triaxial.potential.orbits import circular_period, follow
 from triaxial.support.arrays import Array, as_radii, whole
 from triaxial.support.datasets import variable
 
-#: By default there are so many radii, between those that hold these shares of the mass.
+#: The default number of radii, and the mass fractions of the Lagrangian radii that bound them.
 _RADII, _SPAN = 8, (0.01, 0.95)
 #: A radius stands for the shell from this factor below it to this factor above.
 _HALF_WIDTH = 1.2
-#: The whole model's shares come from so many times more stars than a shell's.
-_WHOLE = 3
-#: So many times more stars are drawn than the emptiest shell needs on average, but never more than this.
-_SPARE, _MOST_DRAWN = 2, 10**7
-#: f is followed for so many periods, at so many points in each, and to this tolerance.
+#: The whole model's sample is this many times a shell's.
+_TOTAL_FACTOR = 3
+#: This many times the stars that the emptiest shell needs on average are drawn, up to a cap.
+_OVERSAMPLING, _MAX_DRAWN = 2, 10**7
+#: The periods over which the scatter of f is measured, the points in each, and the tolerance.
 _F_PERIODS, _F_POINTS, _F_TOLERANCE = 4, 8, 1e-8
 
 
@@ -49,8 +49,8 @@ def by_radius(
     counts = members.sum(axis=2)  # (group, kind)
     sizes = counts.sum(axis=1, keepdims=True)
     share = counts / sizes
-    cautious = (counts + 0.5) / (sizes + 1)  # so that a share of 0 has an error too
-    error = np.sqrt(cautious * (1 - cautious) / sizes)
+    jeffreys = (counts + 0.5) / (sizes + 1)  # Jeffreys' prior gives a share of 0 an error too
+    error = np.sqrt(jeffreys * (1 - jeffreys) / sizes)
     with np.errstate(invalid="ignore"):
         known = members & np.isfinite(scatter)
         mean_scatter = known @ np.nan_to_num(scatter) / known.sum(axis=2)
@@ -71,15 +71,15 @@ def _groups(model: BaseModel, radii: Array, n: int, seed: int | None) -> list[Ar
     """Return up to `n` stars in each shell, and then a sample of the whole."""
     inner, outer = radii / _HALF_WIDTH, radii * _HALF_WIDTH
     shares = (model.enclosed_mass(outer) - model.enclosed_mass(inner)) / model.mass_in_density
-    if shares.min() * _MOST_DRAWN < _SPARE * n:
+    if shares.min() * _MAX_DRAWN < _OVERSAMPLING * n:
         raise ValueError(
             f"the shell at r = {radii[shares.argmin()]:.3g} has {max(shares.min(), 0):.1e} of the "
             f"mass, which is too little to draw {n} stars from: leave it out"
         )
-    stars, _ = sample(model, max(round(_SPARE * n / shares.min()), _WHOLE * n), seed)
+    stars, _ = sample(model, max(round(_OVERSAMPLING * n / shares.min()), _TOTAL_FACTOR * n), seed)
     r = np.linalg.norm(stars[:, :3], axis=1)
     shells = [stars[(r > low) & (r < high)][:n] for low, high in zip(inner, outer, strict=True)]
-    return [*shells, stars[: _WHOLE * n]]
+    return [*shells, stars[: _TOTAL_FACTOR * n]]
 
 
 def _scatter_of_f(model: BaseModel, stars: Array) -> Array:

@@ -66,7 +66,7 @@ class DistributionFunction:
             raise TypeError(
                 f"a distribution function must be callable, not {type(function).__name__}"
             )
-        self._shared: dict[str, Any] = {}  # results that copies of this function may share
+        self._shared: dict[str, Any] = {}  # a cache that copies of this function share
         self.mass = positive(mass, "mass")
         self.scale_radius = positive(scale_radius, "scale_radius")
         # A method is kept by name, so that a copy does not go on reading its original.

@@ -1,7 +1,7 @@
 """The formulas of the built-in families, compiled for the batches of actions in a velocity integral.
 
 Each formula is written once, in NumPy, and Numba is given its few functions for vectors. One pass
-over a batch then replaces dozens, and the interpreter lock is free for other threads throughout.
+over a batch then replaces dozens, and the GIL is free for other threads throughout.
 """
 
 import math

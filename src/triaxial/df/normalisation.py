@@ -2,7 +2,7 @@
 
 Actions are written as S (1 - a, a b, a (1 - b)), with S their sum, so d³J = S³ a d(ln S) da db.
 
-1. `MassProfile` tabulates the mass in each interval of ln S, by a fixed rule in a and b.
+1. `MassProfile` tabulates the mass in each interval of ln S, by Gauss-Legendre in a and b.
 2. `integral` integrates adaptively over the range of that table, around the median that it gives.
 3. Beyond both ends of the table the mass goes on as a power law, whose integral is exact.
 """
@@ -28,12 +28,12 @@ _ROWS_PER_E_FOLD, _NODES = 4, 12
 _NEGLIGIBLE = 1e-30
 #: A tail that falls more slowly than this power of S counts as having infinite mass.
 _SLOWEST_FALL = 0.01
-#: f is truncated if, so many e-folds beyond its median, the mass is below this share of the peak.
-#: A power law would have to be steeper than about J^-20 to do that.
+#: f is truncated if, this many e-folds beyond its median, the mass is below this share of the peak. A
+#: power law would have to be steeper than about J^-20 to do that.
 _TRUNCATED_BY, _TRUNCATED_SHARE = 8, 1e-60
 #: In a core the mass per ln S rises as S³. A lower power than this means a cusp.
 _CUSPED_POWER = 2.9
-#: The adaptive integral stops after so many values of f, which bounds the time spent on an edge.
+#: The most values of f in the adaptive integral, which bounds the time spent on an edge.
 _MAX_EVALUATIONS = 20_000_000
 #: A function with a sharp edge converges slowly, and is still worth having at this relative error.
 _ACCEPTED_ERROR = 1e-3
@@ -112,7 +112,7 @@ class MassProfile:
 
 
 def integral(profile: _Profile, rough: MassProfile, tolerance: float = 1e-6) -> float:
-    """Integrate adaptively. The variable along ln S is stretched around the median of the mass."""
+    """Integrate adaptively. The variable along ln S is a sinh map around the median."""
     median = np.log(rough.quantile(0.5))
     low, high = np.arcsinh(rough.log_sum[[0, -1]] - median)
 

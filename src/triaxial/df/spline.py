@@ -12,10 +12,10 @@ from triaxial.df.normalisation import PHASE_VOLUME
 from triaxial.kernels.simd import LANES
 from triaxial.support.arrays import Array, gauss, plain
 
-#: The mass is integrated so many e-folds below and above the table of the reference function. That
+#: The mass is integrated this many e-folds below and above the table of the reference function. That
 #: takes in the power laws by which it is continued, of which the outer falls the more slowly.
 _BELOW, _ABOVE = 4, 12
-#: The panels to an e-fold in that integral, and the Gauss nodes in each. More would cost time.
+#: The panels to an e-fold in that integral, and the Gauss-Legendre nodes in each. More would cost time.
 _PANELS_PER_E_FOLD, _NODES = 2, 4
 #: The table by which a packed coordinate is inverted. Its error is then under 1e-9.
 _INVERSION_NODES = 1000
