@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 
-#: A grid has at least so many steps, which is what a quintic spline through it needs.
+#: The fewest steps in a grid, which is what a quintic spline through it needs.
 _FEWEST_STEPS = 5
-#: A range that is over a whole number of steps by less than this gets no extra one for its rounding.
+#: Keeps rounding from adding a step to a range that is a whole number of them.
 _STEP_ROUNDING = 1e-6
 
 

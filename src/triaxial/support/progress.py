@@ -1,7 +1,7 @@
-"""Telling someone who waits what is being done.
+"""Progress bars and notices.
 
-Only the outermost call speaks. One that counts its own steps has a `bar`. Any other is a `task`, which
-stays silent unless it takes long, and which every chunk of work inside it advances.
+Only the outermost call reports. One that counts its own steps has a `bar`. Any other is a `task`, which
+appears only if it takes long, and which every chunk of work inside it advances.
 """
 
 import os
@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
-#: A task shows its progress after so many seconds.
+#: The seconds after which a task shows its bar.
 _PATIENCE = 3.0
 _USUAL_TERMINAL = {"ncols": 80, "nrows": 24}
 
@@ -25,7 +25,7 @@ def is_watched() -> bool:
 
 
 def say(message: str) -> None:
-    """Print a line for anyone who watches, without spoiling a bar."""
+    """Print a line if progress is shown, without spoiling a bar."""
     if is_watched():
         from tqdm import tqdm
 
@@ -36,7 +36,7 @@ def say(message: str) -> None:
 def _bar_class() -> Any:
     """Return tqdm's bar, but one that frees its lock if Ctrl-C comes while it is drawn.
 
-    Otherwise the other threads would wait for that lock for ever.
+    Otherwise the other threads would deadlock.
     """
     from tqdm import tqdm
 
@@ -88,7 +88,7 @@ _outermost: list[_Task] = []  # at most one, and shared by all threads
 
 @contextmanager
 def _claimed(claimant: _Task) -> Iterator[bool]:
-    """Make a task the one that speaks, unless another does, and tell whether it is."""
+    """Make a task the outermost, unless there is one, and tell whether it is."""
     if _outermost:
         yield False
         return
@@ -104,8 +104,8 @@ def _claimed(claimant: _Task) -> Iterator[bool]:
 def task(words: str, total: int | None = None) -> Iterator[Any]:
     """Give a function by which to count work towards the `total`. Also works as a decorator."""
     own = _Task(words, total, shown=is_watched())
-    with _claimed(own) as speaks:
-        yield own.advance if speaks else _tick
+    with _claimed(own) as reports:
+        yield own.advance if reports else _tick
 
 
 def _tick(_: int) -> None:
@@ -116,8 +116,8 @@ def _tick(_: int) -> None:
 
 @contextmanager
 def bar(words: str, unit: str, progress: bool | None, **options: Any) -> Iterator[Any]:
-    """Give a tqdm bar, which by default is shown to anyone who watches."""
-    with _claimed(_Task(words, total=None, shown=False)) as speaks:
-        shown = speaks and is_watched() if progress is None else progress
+    """Give a tqdm bar, which by default is shown if `is_watched`."""
+    with _claimed(_Task(words, total=None, shown=False)) as reports:
+        shown = reports and is_watched() if progress is None else progress
         with new_bar(desc=words, unit=f" {unit}", disable=not shown, **options) as counter:
             yield counter

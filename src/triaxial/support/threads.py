@@ -95,7 +95,7 @@ def _blas() -> Any:
 def serial_blas() -> Iterator[None]:
     """Keep matrix products on one thread. Also works as a decorator.
 
-    The threads of BLAS wait by spinning. That takes a core from the kernels, and makes a solve many
+    The threads of BLAS spin-wait. That takes a core from the kernels, and makes a solve many
     times slower when other programs want the cores.
     """
     with _blas().limit(limits=1):
