@@ -55,13 +55,16 @@ def test_force_and_mass_of_ellipsoids(name, shape, scale, b, flat):
     def profile(m):
         return PROFILES[name](m, shape)
 
-    def pull(u):
+    def integrand(u):
         squares = axes**2 + np.exp(u)
         m = np.sqrt(np.sum(x**2 / squares, axis=1))
         return np.exp(u) * profile(m)[:, None] * x / squares / np.sqrt(squares.prod())
 
     true = (
-        -2 * np.pi * axes.prod() * quad_vec(pull, -25, 45, epsrel=1e-6, points=range(-10, 20, 5))[0]
+        -2
+        * np.pi
+        * axes.prod()
+        * quad_vec(integrand, -25, 45, epsrel=1e-6, points=range(-10, 20, 5))[0]
     )
     potential = tx.Multipole.from_density(lambda p: profile(radius(p / axes) / scale), l_max=None)
     assert np.max(radius(potential.acceleration(x * scale) / scale - true) / radius(true)) < 3e-3

@@ -43,7 +43,7 @@ BISECT_EVERY = 6
 
 #: A trial keeps between these shares of its bracket, so that it is always a new point.
 _MIN_SHARE, _MAX_SHARE = 1e-3, 0.999
-#: It keeps this share from the star, beside which it could not tell which way the orbit leaves.
+#: It keeps this share away from the star, where it could not tell which way the orbit leaves.
 _OFF_STAR = 0.1
 #: The first trial is by false position, and so is kept further from both ends.
 _MIN_FIRST, _MAX_FIRST = 0.1, 0.9

@@ -284,8 +284,8 @@ def integrate(
     `tableau` holds the rows of DOP853: its stages, its weights, and its fifth- and third-order
     error estimates. Where an orbit cannot be followed, the rest of it is NaN.
 
-    Each interval gives `parts` evenly spaced outputs. All but its last are
-    interpolated, which saves steps, and are a few hundred times less accurate than the `tolerance`.
+    Each interval gives `parts` evenly spaced outputs. All but its last are interpolated, which
+    saves steps, and are a few hundred times less accurate than the `tolerance`.
     """
     outputs = _Outputs(units=units, times=times, parts=parts, firsts=firsts, rows=out)
     state = scratch(_STATE)

@@ -9,7 +9,7 @@ factor is E, then u, and 1. Each keeps one sign on each line, so nothing cancels
 1. The turning points are found closely, since the integrand is infinite there.
 2. An orbit with no width on the line is given a little energy, and so has the limit of its neighbours.
 3. Zeros of |P| or N can lie just beyond either end, so y is mapped to a logit that spreads those out.
-4. Gauss-Chebyshev quadrature in it gives the whole integral, the part up to the star, and their error.
+4. Gauss-Chebyshev quadrature then gives the whole integral, the part up to the star, and their error.
 """
 
 import math

@@ -113,13 +113,13 @@ def survey(
     radii = log_grid(first, last, _SEARCH_PER_DECADE)
     samples = _sample(field, radii, name)
     with np.errstate(all="ignore"):
-        reliable, noise = reliable_range(samples[..., 0], name)
-        profile = samples[reliable, 0].mean(axis=1)
-    reliable_radii = radii[reliable]
+        kept, noise = reliable_range(samples[..., 0], name)
+        profile = samples[kept, 0].mean(axis=1)
+    kept_radii = radii[kept]
     if name == "density" and not np.any(abs(profile) > EMPTY):
         raise ValueError("the density is zero everywhere")
 
-    breaks = _breaks(reliable_radii, profile, name)
+    breaks = _breaks(kept_radii, profile, name)
     scale = float(np.clip(breaks.mean, first, last)) if r_min and r_max else breaks.mean
     low = r_min or min(scale / EXTENT, breaks.first / _BEYOND_BREAKS)
     high = r_max or max(scale * EXTENT, breaks.last * _BEYOND_BREAKS)
@@ -127,12 +127,10 @@ def survey(
     # Rounding may cut the range short. A value that is not finite near the scale does not: it is
     # left inside the range, where the expansion will report it.
     finite = np.all(np.isfinite(samples), axis=(1, 2))
-    innermost, outermost = reliable_radii[[0, -1]]
-    if reliable.start > 0 and (finite[reliable.start - 1] or innermost < scale / _MUST_BE_FINITE):
+    innermost, outermost = kept_radii[[0, -1]]
+    if kept.start > 0 and (finite[kept.start - 1] or innermost < scale / _MUST_BE_FINITE):
         low = max(low, innermost)
-    if reliable.stop < len(radii) and (
-        finite[reliable.stop] or outermost > scale * _MUST_BE_FINITE
-    ):
+    if kept.stop < len(radii) and (finite[kept.stop] or outermost > scale * _MUST_BE_FINITE):
         high = min(high, outermost)
     if low > (r_min or scale / EXTENT):
         _warn_if_cut_near_scale(name, "inside", innermost, scale)
@@ -141,7 +139,7 @@ def survey(
 
     spherical = _require_symmetry(field, log_grid(low, high, per_decade=2), name, noise)
     has_edge = name == "density" and profile[-1] == 0
-    edge = _edge(field, reliable_radii) if has_edge else np.inf
+    edge = _edge(field, kept_radii) if has_edge else np.inf
     return Survey(scale=scale, low=low, high=high, noise=noise, spherical=spherical, edge=edge)
 
 

@@ -97,7 +97,7 @@ def require_followed(ends: Array) -> None:
 def follow_for(
     potential: Multipole, stars: Array, time: float, periods: float = MOST_PERIODS
 ) -> Array:
-    """Return stars after a `time`, or after `periods` of their own periods if that is sooner.
+    """Return stars after a `time`, or after their own period times `periods` if that is sooner.
 
     The few stars deep in a cusp would take nearly all the work, and are phase-mixed by then. A star
     that cannot be followed, as through a point mass, stays where it was.
