@@ -1,7 +1,8 @@
 """The centre of a set of particles, and any companions that lie apart from it.
 
-One galaxy looks the same through its centre. So a particle belongs to a companion if the density
-around it is far higher than at the opposite point, or than at the centre itself.
+The shrinking-sphere method finds the main galaxy, and mean shift then finds its cusp. One galaxy is
+point-symmetric, so a particle belongs to a companion if the density around it is far higher than at
+the opposite point, or than at the centre itself.
 """
 
 from typing import NamedTuple
@@ -12,18 +13,17 @@ from scipy.spatial import KDTree
 from triaxial.kernels.ellipsoids import central_offset
 from triaxial.support.arrays import Array
 
-#: A sphere shrinks around the median of its contents to these shares of the mass. A satellite with
-#: less than half of the last cannot draw it away.
+#: The mass shares of the shrinking sphere. A satellite with under half of the last cannot capture it.
 _SHRINKING = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.3)
-#: The share of the mass whose tapered mean position is the centre. Less is nearer the cusp, but noisier.
+#: The mass share inside the mean-shift window. Less is nearer the cusp, but noisier.
 CENTRAL_SHARE = 0.1
-#: The centre moves there so many times, since each move covers only a part of the way.
-_REFINEMENTS = 15
-#: At most so many particles are searched for companions. They are drawn by mass.
+#: Mean-shift iterations. Each covers only a part of the way to the cusp.
+_MEAN_SHIFTS = 15
+#: The size of the random sample, drawn by mass, that is searched for companions.
 _SAMPLE = 6000
-#: A density is that of so many neighbours. Noise then almost never gives the contrast of a companion.
+#: k of the k-nearest-neighbour density, and a companion's contrast, which noise almost never reaches.
 _NEIGHBOURS, _CONTRAST = 20, 10.0
-#: Companions with less than this share of the mass are not worth a word.
+#: Companions with less than this share of the mass are ignored.
 _NOTABLE = 0.01
 
 
@@ -32,7 +32,7 @@ class Centre(NamedTuple):
 
     xv: Array  # its position, and the mean velocity of its inner half
     half_mass_radius: float
-    companions: Array  # which particles are in other clumps; none, if those are slight
+    companions: Array  # which particles are in other clumps; none, if those are negligible
 
     @classmethod
     def of(cls, xv: Array, mass: Array) -> "Centre":
@@ -47,27 +47,33 @@ class Centre(NamedTuple):
 
         companions = _companions(x, mass, x[drawn], position)
         weight = np.where(companions, 0.0, mass)
-        position = _refined(x, weight, position)
         r = np.linalg.norm(x - position, axis=1)
+        window = radius_holding(r, weight, CENTRAL_SHARE)
+        if window > 0:
+            near = r < 3 * window  # the window moves by less than its radius
+            position = mean_shift(x[near], weight[near], position, window, _MEAN_SHIFTS)
+        return cls.at(position, xv, mass, companions)
+
+    @classmethod
+    def at(cls, position: Array, xv: Array, mass: Array, companions: Array) -> "Centre":
+        """Measure the main galaxy about a given `position`."""
+        weight = np.where(companions, 0.0, mass)
+        r = np.linalg.norm(xv[:, :3] - position, axis=1)
         half_mass_radius = radius_holding(r, weight, 0.5)
         velocity = np.average(xv[:, 3:], axis=0, weights=weight * (r <= half_mass_radius))
         return cls(np.r_[position, velocity], half_mass_radius, companions)
 
 
 def radius_holding(r: Array, mass: Array, share: float) -> float:
-    """Return the least of the radii `r` that holds a `share` of the `mass`."""
+    """Return the Lagrangian radius of a `share` of the `mass`, for particles at radii `r`."""
     return float(np.quantile(r, share, weights=mass, method="inverted_cdf"))
 
 
-def _refined(x: Array, mass: Array, position: Array) -> Array:
-    r = np.linalg.norm(x - position, axis=1)
-    radius = radius_holding(r, mass, CENTRAL_SHARE)
-    if radius == 0:
-        return position
-    near = r < 3 * radius  # it moves by less than its radius
-    rows, mass = np.ascontiguousarray(x[near].T), mass[near]
-    for _ in range(_REFINEMENTS):
-        position = position + central_offset(rows - position[:, None], mass, radius)
+def mean_shift(x: Array, mass: Array, position: Array, window: float, iterations: int) -> Array:
+    """Move a `position` repeatedly to the tapered centre of mass within the radius `window`."""
+    rows = np.ascontiguousarray(x.T)
+    for _ in range(iterations):
+        position = position + central_offset(rows - position[:, None], mass, window)
     return position
 
 

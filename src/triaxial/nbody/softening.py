@@ -40,19 +40,15 @@ def default(r: Array, mass: Array, parts: dict[str, Array], black_hole: float) -
     share = _CORE_SHARE
     if black_hole:
         share = min(share, _CORE_SHARE_OF_HOLE * black_hole / mass.sum())
-    floor = _radius_of(r, count=min(_CORE_PARTICLES, len(r) // _PART))
+    ranked = np.sort(r)
+    floor = ranked[min(_CORE_PARTICLES, len(r) // _PART)]
     softening = max(radius_holding(r, mass, share), floor)
     if len(parts) > 1:
         finest = min(radius_holding(r[rows], mass[rows], _CORE_SHARE) for rows in parts.values())
-        softening = min(softening, max(finest, _radius_of(r, count=_FEWEST_INSIDE)))
+        softening = min(softening, max(finest, ranked[_FEWEST_INSIDE]))
     if not softening > 0:
         raise ValueError("too many of the particles lie exactly at the centre")
-    return softening
-
-
-def _radius_of(r: Array, count: int) -> float:
-    """Return the radius that has `count` particles inside it."""
-    return float(np.partition(r, count)[count])
+    return float(softening)
 
 
 def check(softening: float, r: Array, mass: Array, parts: dict[str, Array]) -> None:

@@ -2,13 +2,12 @@
 
 A black hole, an external potential or an even field holds that centre at the origin.
 A free galaxy may drift, and a cusp that moves away from the centre feels a false drag, so the
-centre pursues it:
+centre tracks it:
 
 1. It starts at the median position, or at the main galaxy if there are companions, with
    the mean velocity of the inner half of the mass.
-2. It is moved several times to the mean position of the innermost mass, which finds the cusp.
-   Companions have no say in that.
-3. Before each stretch of the run it is moved there again, and its velocity is corrected too.
+2. Mean shift, which ignores companions, moves it to the cusp.
+3. Before each stretch of the run one more shift corrects its position and velocity (an α-β filter).
 4. During a stretch it moves uniformly, so its frame is inertial.
 """
 
@@ -16,7 +15,7 @@ import numpy as np
 
 from triaxial.model.gravity import Gravity
 from triaxial.nbody import softening as softenings
-from triaxial.nbody.centre import CENTRAL_SHARE, Centre, radius_holding
+from triaxial.nbody.centre import CENTRAL_SHARE, Centre, mean_shift, radius_holding
 from triaxial.nbody.field import Expansion
 from triaxial.nbody.leapfrog import Leapfrog
 from triaxial.nbody.measures import groups_of
@@ -29,14 +28,10 @@ STRETCH = 4
 _WEIGHTLESS = 1e-12
 #: The expansion reaches so many times further than any particle starts, to leave room for orbits.
 _REACH = 30
-#: Moves of the centre before the run. Each covers only a part of the way to the cusp.
-_FIRST_MOVES = 10
+#: Mean-shift iterations before the run. Each covers only a part of the way to the cusp.
+_FIRST_SHIFTS = 10
 #: The share of each move that also goes into the centre's velocity. More lags less, but is noisier.
 _VELOCITY_GAIN = 0.2
-
-
-def _mean_velocity(xv: Array, mass: Array, rows: Array | slice = slice(None)) -> Array:
-    return mass[rows] @ xv[rows, 3:] / mass[rows].sum()
 
 
 class System:
@@ -71,28 +66,28 @@ class System:
         self._free = not (fixed.has_fixed or even)
         self._groups = groups_of(xv)
         self._in_galaxy = ~centre.companions
-        self.frame = np.r_[np.median(xv[:, :3], axis=0), _mean_velocity(xv, mass)]
-        if centre.companions.any():
-            self.frame[:3] = centre.xv[:3]
         if not self._free:
-            self.frame *= 0
-        xv -= self.frame
-        self._rest_velocity = self.frame[3:].copy()
-
-        r = np.linalg.norm(xv[:, :3], axis=1)
+            centre = Centre.at(np.zeros(3), xv, mass, centre.companions)
+        elif not centre.companions.any():
+            centre = Centre.at(np.median(xv[:, :3], axis=0), xv, mass, centre.companions)
+        half_mass_radius = centre.half_mass_radius
+        r = np.linalg.norm(xv[:, :3] - centre.xv[:3], axis=1)
         galaxy_mass = mass * self._in_galaxy
-        half_mass_radius = radius_holding(r, galaxy_mass, 0.5)
-        self._central_radius = radius_holding(r, galaxy_mass, CENTRAL_SHARE)
+        self._window = radius_holding(r, galaxy_mass, CENTRAL_SHARE)
         if softening is None:
             self.softening = softenings.default(r, mass, parts, fixed.black_hole)
         else:
             self.softening = positive(softening, "softening")
         if fixed.black_hole or not tracer:
             softenings.check(self.softening, r, mass, parts)
+
+        self.frame = np.zeros(6)
+        self._rest_velocity = np.zeros(3)
         if self._free:
-            inner_velocity = _mean_velocity(xv, galaxy_mass, r <= half_mass_radius)
-            self.frame[3:] += inner_velocity
-            xv[:, 3:] -= inner_velocity
+            cusp = mean_shift(xv[:, :3], galaxy_mass, centre.xv[:3], self._window, _FIRST_SHIFTS)
+            self.frame = np.r_[cusp, centre.xv[3:]]
+            self._rest_velocity = mass @ xv[:, 3:] / mass.sum()
+            xv -= self.frame
 
         #: The masses that make the field, over the true ones.
         self._gravitating = 1.0
@@ -105,9 +100,6 @@ class System:
         self.leapfrog = Leapfrog(
             xv, mass, expansion, external=fixed.external, black_hole=fixed.black_hole, accuracy=step
         )
-        if self._free:
-            for _ in range(_FIRST_MOVES):
-                self._move_centre(1.0)
         self.leapfrog.run()
 
         _, squared_frequency = self.leapfrog.curves()
@@ -115,19 +107,18 @@ class System:
         self.dynamical_time = float(at_half_mass**-0.5)
         self.longest_step = self.leapfrog.cheapest(step * self.dynamical_time)
 
-    def _move_centre(self, share: float, rate: float = 0.0) -> None:
-        """Move by a `share` of the way to the cusp, and add `rate` times that to the velocity."""
+    def _recentre(self, share: float) -> None:
+        """Apply a `share` of one mean shift to the centre's position, and correct its velocity."""
         counted = None if self._in_galaxy.all() else self._in_galaxy[self.leapfrog.ids]
-        offset = self.leapfrog.offset(self._central_radius, counted)
-        shift = np.r_[share * offset, share * rate * offset]
+        offset = share * self.leapfrog.offset(self._window, counted)
+        shift = np.r_[offset, _VELOCITY_GAIN * offset / (STRETCH * self.longest_step)]
         self.leapfrog.xv[:] -= shift
         self.frame += shift
 
     def advance(self, step: float, count: int) -> None:
         """Take `count` long steps, which are at most one stretch."""
         if self._free and count:
-            rate = _VELOCITY_GAIN / (STRETCH * self.longest_step)
-            self._move_centre(count / STRETCH, rate)
+            self._recentre(count / STRETCH)
         self.leapfrog.run(step, count)
         self.frame[:3] += self.frame[3:] * step * count
 
