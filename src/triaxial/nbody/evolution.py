@@ -23,7 +23,7 @@ from triaxial.nbody.history import ENTRIES, History
 from triaxial.nbody.particles import BLACK_HOLE, Particles
 from triaxial.nbody.physical import in_model_units, plain_in
 from triaxial.nbody.softening import components
-from triaxial.nbody.system import STRETCH, System
+from triaxial.nbody.system import STRETCH, Settings, System
 from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, plain, whole, within
 from triaxial.support.atomic import PathLike
@@ -173,13 +173,13 @@ def evolve(
             f"a field cannot be expanded from fewer than {_FEWEST_PARTICLES} particles"
         )
     fixed = _fixed_parts(given, external, plain_in(given.units, black_hole, "mass", "black_hole"))
-    settings = _Settings(
+    settings = Settings(
         l_max=whole(l_max, "l_max", 0, MAX_ORDER),
         even=bool(even),
         step=within(step, "step", 1e-3, 1),
         softening=plain_in(given.units, softening, "length", "softening"),
     )
-    system, cohesion = _checked_system(given, live, fixed, settings, duration=times[-1])
+    system, checks = _checked_system(given, live, fixed, settings, duration=times[-1])
 
     history = History(system, shares)
     numbers = np.array([settings.l_max, settings.even, settings.step, fixed.black_hole])
@@ -188,62 +188,50 @@ def evolve(
     _follow(system, history, plan, Checkpoint(checkpoint, __name__, inputs), progress)
 
     final = given.xv.copy()
-    final[np.flatnonzero(live)[system.leapfrog.ids]] = system.leapfrog.xv + system.frame
-    single = cohesion.single
-    if cohesion.feels_itself and single:
-        mass = given.mass[live]
-        single = premises.check_one_centre(Centre.of(final[live], mass), mass, "by the end")
-    records = history.dataset(times, sound=given.converged and single and cohesion.bound)
+    final[live] = system.coordinates()
+    sound = checks.still_hold(final[live], given.mass[live])
+    records = history.dataset(times, sound=sound and given.converged)
     return Run(
         final=given.replace(xv=final, external=fixed.external),
         history=given.units.convert(records) if given.units else records,
     )
 
 
-class _Settings(NamedTuple):
-    l_max: int
-    even: bool
-    step: float
-    softening: float | None
-
-
-class _Cohesion(NamedTuple):
+class _Checks(NamedTuple):
     """Whether the particles' own gravity matters, and whether they have one centre and are bound."""
 
-    feels_itself: bool
+    self_gravitating: bool
     single: bool
     bound: bool
 
+    def still_hold(self, xv: Array, mass: Array) -> bool:
+        """Tell whether the premises held at the start, and the final particles have one centre."""
+        single = self.single
+        if self.self_gravitating and single:
+            single = premises.check_one_centre(Centre.of(xv, mass), mass, "by the end")
+        return single and self.bound
+
 
 def _checked_system(
-    given: Particles, live: Array, fixed: Gravity, settings: _Settings, duration: float
-) -> tuple[System, _Cohesion]:
+    given: Particles, live: Array, fixed: Gravity, settings: Settings, duration: float
+) -> tuple[System, _Checks]:
     """Set up the `live` particles, and check the premises of a run of some `duration`."""
     xv, mass = given.xv[live], given.mass[live]
     centre = Centre.of(xv, mass)
-    feels_itself = not given.tracer
-    if feels_itself and (fixed.has_fixed or settings.even):
-        feels_itself = premises.check_at_origin(centre, xv, mass, fixed)
-    single = not feels_itself or premises.check_one_centre(centre, mass, "at the start")
+    self_gravitating = not given.tracer
+    if self_gravitating and (fixed.has_fixed or settings.even):
+        self_gravitating = premises.check_at_origin(centre, xv, mass, fixed)
+    single = not self_gravitating or premises.check_one_centre(centre, mass, "at the start")
     parts = components(given.component[live], mass)
-    system = System(
-        xv,
-        mass,
-        fixed,
-        softening=settings.softening,
-        l_max=0 if given.tracer else settings.l_max,
-        step=settings.step,
-        parts=parts,
-        centre=centre,
-        tracer=given.tracer,
-        even=settings.even,
-    )
+    if given.tracer:
+        settings = settings._replace(l_max=0)
+    system = System(xv, mass, fixed, settings, parts, centre, given.tracer)
     if fixed.black_hole:
         _require_central(given.xv[~live, :3], system.softening)
     bound = premises.check_bound(system.energies(), system.mass)
-    if feels_itself and len(parts) > 1:
+    if self_gravitating and len(parts) > 1:
         premises.check_heating(np.linalg.norm(xv[:, :3], axis=1), mass, parts, duration)
-    return system, _Cohesion(feels_itself, single, bound)
+    return system, _Checks(self_gravitating, single, bound)
 
 
 def _checked_times(given: ArrayLike, units: Units | None, factor: float) -> Array:

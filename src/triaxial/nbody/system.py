@@ -11,6 +11,8 @@ centre tracks it:
 4. During a stretch it moves uniformly, so its frame is inertial.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from triaxial.model.gravity import Gravity
@@ -34,6 +36,15 @@ _FIRST_SHIFTS = 10
 _VELOCITY_GAIN = 0.2
 
 
+class Settings(NamedTuple):
+    """The numerical arguments of `evolve`."""
+
+    l_max: int
+    even: bool
+    step: float
+    softening: float | None
+
+
 class System:
     """Particles about their moving centre. The array `xv` is overwritten.
 
@@ -54,15 +65,12 @@ class System:
         xv: Array,
         mass: Array,
         fixed: Gravity,
-        *,
-        softening: float | None,
-        l_max: int,
-        step: float,
+        settings: Settings,
         parts: dict[str, Array],
         centre: Centre,
-        tracer: bool = False,
-        even: bool = False,
+        tracer: bool,
     ) -> None:
+        l_max, even, step, softening = settings
         self._free = not (fixed.has_fixed or even)
         self._groups = groups_of(xv)
         self._in_galaxy = ~centre.companions
@@ -126,6 +134,10 @@ class System:
     def mass(self) -> Array:
         """The particles' true masses, in their present order."""
         return self.leapfrog.mass / self._gravitating
+
+    def coordinates(self) -> Array:
+        """Return the positions and velocities in the order and the frame in which they were given."""
+        return self.leapfrog.xv[np.argsort(self.leapfrog.ids)] + self.frame
 
     def energies(self) -> Array:
         """Return each particle's energy per unit mass, less that which it needs to escape."""
