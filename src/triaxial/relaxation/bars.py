@@ -85,26 +85,26 @@ def bar_growth(
     True
     """
     require_known(settings, ["amplitude", *Settings.__dataclass_fields__])
-    _check(as_df(df), amplitude)
+    amplitude = within(amplitude, "amplitude", 1e-6, 0.1)
     return bar_growth_in(relaxed_sphere(df, settings), amplitude, **settings)
 
 
 def relaxed_sphere(df: DistributionFunction, settings: dict[str, Any]) -> Model:
     """Relax a distribution function that has a spherical equilibrium, while it is held spherical."""
     df = as_df(df)
+    if not df.depends_on_total_l:
+        raise ValueError(
+            "this distribution function tells J_phi from J_theta, so it has no "
+            "spherical equilibrium"
+        )
     held = replace(Settings(**settings), symmetry="spherical")
-    _check(df, AMPLITUDE)
     return relax(df, progress=False, **asdict(held))
 
 
 @serial_blas()
 def bar_growth_in(sphere: Model, amplitude: float = AMPLITUDE, **settings: Any) -> xr.Dataset:
-    """Do as `bar_growth` does, given the `sphere` from `relax(df, "spherical", **settings)`.
-
-    A `symmetry` among the `settings` is ignored.
-    """
+    """Do as `bar_growth` does, given the `relaxed_sphere`. Any `symmetry` setting is ignored."""
     chosen = Settings(**settings)
-    _check(sphere.df, amplitude)
     if not _relaxed_alone(sphere, replace(chosen, symmetry="spherical")):
         raise ValueError("the sphere must have been relaxed alone, and with these same settings")
 
@@ -121,15 +121,6 @@ def bar_growth_in(sphere: Model, amplitude: float = AMPLITUDE, **settings: Any) 
         },
         coords={"r": variable("r", bars.radii, "length")},
     )
-
-
-def _check(df: DistributionFunction, amplitude: float) -> None:
-    within(amplitude, "amplitude", 1e-6, 0.1)
-    if not df.depends_on_total_l:
-        raise ValueError(
-            "this distribution function tells J_phi from J_theta, so it has no "
-            "spherical equilibrium"
-        )
 
 
 def _relaxed_alone(model: Model, settings: Settings) -> bool:

@@ -9,7 +9,7 @@ from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.io.netcdf import read
 from triaxial.model.equilibrium import kinetic_ratio
 from triaxial.model.maps import RAY, plane_grid, shape_profile
-from triaxial.relaxation.bars import bar_growth_in
+from triaxial.relaxation.bars import bar_growth_in, relaxed_sphere
 from triaxial.relaxation.iteration import relax
 from triaxial.support.datasets import variable
 
@@ -17,8 +17,8 @@ from triaxial.support.datasets import variable
 def model(d1: float, settings: dict[str, Any], maps: dict[str, Any], threshold: bool) -> xr.Dataset:
     """Relax one value of D1 both ways and, if `threshold`, measure the growth of a small bar."""
     df = WilliamsEvans(d1=d1)
+    sphere = relaxed_sphere(df, settings)
     numerical = {key: value for key, value in settings.items() if key != "symmetry"}
-    sphere = relax(df, "spherical", **numerical)
     free = relax(df, "triaxial", **numerical)
     assert free.history is not None
 

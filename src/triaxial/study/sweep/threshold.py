@@ -16,8 +16,7 @@ from triaxial.io.netcdf import read
 from triaxial.model.base import BaseModel
 from triaxial.model.equilibrium import kinetic_ratio
 from triaxial.model.maps import RAY
-from triaxial.relaxation.bars import AMPLITUDE, bar_growth
-from triaxial.relaxation.iteration import relax
+from triaxial.relaxation.bars import AMPLITUDE, bar_growth, relaxed_sphere
 from triaxial.study.models.variants import METHOD, budget, refined
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import variable
@@ -54,7 +53,7 @@ def threshold(sweep: str, settings: dict[str, Any], variants: list[str]) -> xr.D
     curve = read(sweep)
     nearest = float(curve.d1[abs(curve.growth - 1).argmin("d1")])
     default = _critical(nearest, _FIRST_SLOPE, settings)
-    sphere = _sphere(default.d1, settings)
+    sphere = relaxed_sphere(WilliamsEvans(d1=default.d1), settings)
 
     roots = {"default": default}
     changes_method = [False]
@@ -65,7 +64,7 @@ def threshold(sweep: str, settings: dict[str, Any], variants: list[str]) -> xr.D
     is_method = np.array(changes_method)
     d1 = np.array([root.d1 for root in roots.values()])
 
-    beside = _sphere((1 - _D1_STEP) * default.d1, settings)
+    beside = relaxed_sphere(WilliamsEvans(d1=(1 - _D1_STEP) * default.d1), settings)
     steps = (1 / _D1_STEP) * (1 - d1 / default.d1)
     anisotropy = _along_line(_anisotropy(sphere), _anisotropy(beside), steps)
     ratio = _along_line(kinetic_ratio(sphere), kinetic_ratio(beside), steps)
@@ -112,11 +111,6 @@ def _changes(sphere: BaseModel, variant: str) -> dict[str, dict[str, Any]]:
         if amplitude < AMPLITUDE:  # a weaker bar traps fewer orbits, so it needs more nodes
             searches[name] |= refined(sphere, "quadrature")
     return searches
-
-
-def _sphere(d1: float, settings: dict[str, Any]) -> BaseModel:
-    held_spherical: dict[str, Any] = settings | {"symmetry": "spherical"}
-    return relax(WilliamsEvans(d1=d1), **held_spherical)
 
 
 def _anisotropy(sphere: BaseModel) -> float:
