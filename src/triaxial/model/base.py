@@ -329,3 +329,9 @@ class BaseModel(ABC):
         points = np.outer(_CUSP_RADII, self.extent[0] * _DIAGONAL)
         inner, outer = self._density(points, self.accuracy)
         return bool(inner > _CUSP_RATIO * outer)
+
+
+def dynamical_time(model: BaseModel, share: float = 0.5) -> float:
+    """Return r/v_c at the Lagrangian radius of a `share` of the mass."""
+    r = model.radius_holding(share)
+    return float(r / model.potential.circular_speed(r))

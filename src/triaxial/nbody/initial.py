@@ -17,7 +17,7 @@ import numpy as np
 from triaxial.df.base import DistributionFunction
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model import sampling
-from triaxial.model.base import BaseModel
+from triaxial.model.base import BaseModel, dynamical_time
 from triaxial.model.model import Model
 from triaxial.nbody.gadget_types import BLACK_HOLE_TYPE, choose_types
 from triaxial.nbody.particles import BLACK_HOLE, Particles
@@ -119,15 +119,10 @@ def initial_conditions(
         mass_inside = min(float(part.enclosed_mass(r_max)), part.mass_in_density)
         if mass_inside < _LEAST_SHARE * part.mass:
             raise ValueError(f"r_max = {r_max:g} holds next to none of the mass of {name!r}")
-        half_mass_radius = part.radius_holding(0.5)
         pairs = (counts[name] + 1) // 2
-        stars, weight = _draw(
-            part, pairs, rng, r_max=r_max, refine=refine, half_mass_radius=half_mass_radius
-        )
+        stars, weight = _draw(part, pairs, rng, r_max, refine)
         if mix:
-            speed = float(model.potential.circular_speed(half_mass_radius))
-            duration = mix * half_mass_radius / speed
-            stars = _mixed(stars, model.potential, duration, r_max)
+            stars = _mixed(stars, model.potential, mix * dynamical_time(part), r_max)
         coordinates[name], weight = _paired(stars, weight, counts[name])
         masses[name] = weight * mass_inside / weight.sum()
         left_out[name] = part.mass_in_density - mass_inside
@@ -196,13 +191,7 @@ def _default_r_max(parts: list[Model]) -> float:
 
 
 def _draw(
-    part: Model,
-    n: int,
-    rng: np.random.Generator,
-    *,
-    r_max: float,
-    refine: float,
-    half_mass_radius: float,
+    part: Model, n: int, rng: np.random.Generator, r_max: float, refine: float
 ) -> tuple[Array, Array]:
     """Return stars and their relative masses, which depend on the actions alone and so stay mixed."""
 
@@ -215,7 +204,7 @@ def _draw(
         return sample(part.df), np.ones(n)
 
     # A star that grazes this radius at the escape speed has the pivot's angular momentum.
-    radius = _REFINED_RADIUS * half_mass_radius
+    radius = _REFINED_RADIUS * part.radius_holding(0.5)
     pivot = radius * np.sqrt(-2 * part.potential.depth([radius, 0, 0]))
     unit = part.df.scale_action
 

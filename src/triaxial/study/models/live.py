@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from triaxial.io import netcdf
-from triaxial.model.base import BaseModel
+from triaxial.model.base import BaseModel, dynamical_time
 from triaxial.nbody.evolution import evolve
 from triaxial.nbody.particles import Particles
 
@@ -20,9 +20,7 @@ def write_run(
     **attributes: Any,
 ) -> None:
     """Evolve `stars` for some of their `model`'s dynamical times, and write their history."""
-    half_mass_radius = model.radius_holding(0.5)
-    speed = model.potential.circular_speed(half_mass_radius)
-    end = float(settings["dynamical_times"] * half_mass_radius / speed)
+    end = settings["dynamical_times"] * dynamical_time(model)
     recorded_run(stars, end, settings, path, model.marks | attributes | {"parameters": record}, {})
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from triaxial.errors import ResolutionWarning
 from triaxial.io.netcdf import read
 from triaxial.matching.match import match
-from triaxial.model.base import BaseModel
+from triaxial.model.base import BaseModel, dynamical_time
 from triaxial.model.sampling import sample
 from triaxial.nbody.measures import aligned_ratios
 from triaxial.potential.orbits import follow_for
@@ -61,9 +61,7 @@ def cell(
 def _axis_ratios_in_time(model: BaseModel, n: int, dynamical_times: float) -> Array:
     """Follow `n` stars, and return their b/a and c/a with shape (snapshot, share, 2)."""
     stars, _ = sample(model, n, _SEED)
-    half_mass_radius = model.radius_holding(0.5)
-    speed = float(model.potential.circular_speed(half_mass_radius))
-    step = dynamical_times * half_mass_radius / speed / _SNAPSHOTS
+    step = dynamical_times * dynamical_time(model) / _SNAPSHOTS
     ratios = []
     for _snapshot in range(_SNAPSHOTS):
         stars = follow_for(model.potential, stars, step, _MOST_PERIODS)

@@ -5,11 +5,13 @@ times at the peak of the relaxation's mode, and pays for them with a softened ce
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from triaxial.df.williams_evans import WilliamsEvans
+from triaxial.model.base import dynamical_time
 from triaxial.nbody.centre import radius_holding
 from triaxial.nbody.initial import initial_conditions
 from triaxial.nbody.particles import Particles
@@ -41,13 +43,9 @@ class _Mode(NamedTuple):
         found = bar_growth_in(sphere)
         shares = sphere.enclosed_mass(found.r.values) / sphere.mass_in_density
         middles = _SHELLS - np.diff(_SHELLS, prepend=0) / 2
-
-        def dynamical_time(share: float) -> float:
-            r = sphere.radius_holding(share)
-            return float(r / sphere.potential.circular_speed(r))
-
         weights = np.interp(middles, shares, found.density_mode)
-        return cls(weights, shares[found["mode"].values.argmax()], dynamical_time)
+        peak_share = shares[found["mode"].values.argmax()]
+        return cls(weights, peak_share, partial(dynamical_time, sphere))
 
 
 def live_run(name: str, settings: dict[str, Any], outputs: list[str], record: str) -> None:
