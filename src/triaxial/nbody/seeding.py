@@ -29,7 +29,6 @@ _AMPLITUDES, _TOLERANCE = (1e-7, 0.2), 0.02
 
 
 @waiting.task("drawing particles")
-@serial_blas()
 def seeded_sphere(
     df: DistributionFunction,
     n: int = 100_000,
@@ -64,8 +63,13 @@ def seeded_sphere(
     (1000, 6)
     """
     require_known(settings, ["n", "seed", "bar", *Settings.__dataclass_fields__])
+    return draw_seeded(bars.relaxed_sphere(df, settings), n, seed, bar, **settings)
+
+
+@serial_blas()
+def draw_seeded(sphere: Model, n: int, seed: int | None, bar: float, **settings: Any) -> Particles:
+    """Do as `seeded_sphere` does, given the `relaxed_sphere`."""
     bar = 0.0 if bar == 0 else within(bar, "bar", 0.001, 0.5)
-    sphere = bars.relaxed_sphere(df, settings)
     r_max = sphere.radius_holding(_KEPT_SHARE)
     if not bar:
         return initial_conditions(sphere, n, seed, r_max=r_max)

@@ -12,10 +12,11 @@ import numpy as np
 
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.model.base import dynamical_time
+from triaxial.model.model import Model
 from triaxial.nbody.centre import radius_holding
 from triaxial.nbody.initial import initial_conditions
 from triaxial.nbody.particles import Particles
-from triaxial.nbody.seeding import seeded_sphere
+from triaxial.nbody.seeding import draw_seeded
 from triaxial.relaxation.bars import bar_growth_in, relaxed_sphere
 from triaxial.study.models.building import matched, relaxed
 from triaxial.study.models.live import recorded_run, write_run
@@ -27,7 +28,7 @@ from triaxial.support.datasets import variable
 #: The shares of a sphere that are measured. They are closer where the mode lies.
 _SHELLS = np.union1d(SHARES, [0.4, 0.6, 0.7, 0.8, 0.85, 0.95])
 #: A control has no relaxation, so it borrows the mode of this D1, as a function of the share of the mass.
-_LENDER = 0.1
+_CONTROL_D1 = 0.1
 
 
 class _Mode(NamedTuple):
@@ -38,8 +39,7 @@ class _Mode(NamedTuple):
     dynamical_time: Callable[[float], float]  # at the radius that holds a share
 
     @classmethod
-    def of(cls, d1: float) -> "_Mode":
-        sphere = relaxed_sphere(WilliamsEvans(d1=d1), {})
+    def of(cls, sphere: Model) -> "_Mode":
         found = bar_growth_in(sphere)
         shares = sphere.enclosed_mass(found.r.values) / sphere.mass_in_density
         middles = _SHELLS - np.diff(_SHELLS, prepend=0) / 2
@@ -60,21 +60,22 @@ def live_run(name: str, settings: dict[str, Any], outputs: list[str], record: st
 
 
 def _sphere_run(name: str, settings: dict[str, Any], path: str, record: str) -> None:
-    mode = _Mode.of(settings.get("d1", _LENDER))
+    sphere = relaxed_sphere(WilliamsEvans(d1=settings.get("d1", _CONTROL_D1)), {})
+    mode = _Mode.of(sphere)
     if "d1" not in settings:
         mode = mode._replace(dynamical_time=controls.dynamical_time)
     peak_time = mode.dynamical_time(mode.peak_share)
     options: dict[str, Any] = {"shares": _SHELLS}
     if "peak_times" in settings:
         # An even field gives each particle its opposite, so only one of each pair is kept.
-        pairs = _sphere(settings, 2 * settings["n"])
+        pairs = _draw(sphere, settings, 2 * settings["n"])
         stars = Particles(pairs.xv[::2], 2 * pairs.mass[::2], converged=pairs.converged)
         r = np.linalg.norm(stars.xv[:, :3], axis=1)
         options |= {"even": True, "softening": radius_holding(r, stars.mass, settings["core"])}
         # The outermost share that is judged gets at least half as many of its own times.
         end = settings["peak_times"] * max(peak_time, mode.dynamical_time(SHARES[-1]) / 2)
     else:
-        stars = _sphere(settings, settings["n"])
+        stars = _draw(sphere, settings, settings["n"])
         end = settings["dynamical_times"] * mode.dynamical_time(0.5)
 
     extras = {
@@ -88,11 +89,11 @@ def _sphere_run(name: str, settings: dict[str, Any], path: str, record: str) -> 
     recorded_run(stars, end, settings, path, marks, extras, **options)
 
 
-def _sphere(settings: dict[str, Any], n: int) -> Particles:
+def _draw(sphere: Model, settings: dict[str, Any], n: int) -> Particles:
     if "d1" not in settings:
         return controls.hernquist(n, settings["seed"], settings["anisotropy_radius"] or np.inf)
     bar = settings["bar"] if settings["start"] == "seeded" else 0.0
-    return seeded_sphere(WilliamsEvans(d1=settings["d1"]), n, settings["seed"], bar=bar)
+    return draw_seeded(sphere, n, settings["seed"], bar)
 
 
 def _kinetic_ratio(stars: Particles) -> float:
