@@ -246,6 +246,13 @@ def quadrupoles(x: Array, mass: Array, group: Array, radii: Array) -> tuple[Arra
     return mean[:, _MATRIX] - np.eye(3) / 3, _standard_error(by_group)[:, _MATRIX]
 
 
+def kinetic_terms(xv: Array, mass: Array) -> tuple[Array, Array]:
+    """Return m v_r² and m v_t² of each particle."""
+    x, v = xv[:, :3], xv[:, 3:]
+    radial = mass * np.sum(x * v, axis=1) ** 2 / np.sum(x * x, axis=1)
+    return radial, mass * np.sum(v * v, axis=1) - radial
+
+
 def aligned_ratios(x: Array, share: float) -> Array:
     """Return b/a and c/a of the ellipsoid, aligned with the axes, that holds `share` of equal masses."""
     squares = x**2

@@ -102,9 +102,7 @@ def _of_shell(xv: Array, mass: Array, groups: Array) -> tuple[float, float, floa
     """Return β, its sampling error, and the rms radial velocity."""
     if len(xv) < measures.FEWEST:
         return np.nan, np.nan, np.nan
-    x, v = xv[:, :3], xv[:, 3:]
-    radial = mass * np.sum(x * v, axis=1) ** 2 / np.sum(x * x, axis=1)
-    tangential = mass * np.sum(v * v, axis=1) - radial
+    radial, tangential = measures.kinetic_terms(xv, mass)
     if not radial.any():
         return np.nan, np.nan, 0.0
     ratio = tangential.sum() / (2 * radial.sum())

@@ -15,6 +15,7 @@ from triaxial.model.base import dynamical_time
 from triaxial.model.model import Model
 from triaxial.nbody.centre import radius_holding
 from triaxial.nbody.initial import initial_conditions
+from triaxial.nbody.measures import kinetic_terms
 from triaxial.nbody.particles import Particles
 from triaxial.nbody.seeding import draw_seeded
 from triaxial.relaxation.bars import bar_growth_in, relaxed_sphere
@@ -84,7 +85,8 @@ def _sphere_run(name: str, settings: dict[str, Any], path: str, record: str) -> 
         "peak_time": variable("", peak_time, "time"),
         "peak_share": variable("", mode.peak_share),
     }
-    marks = {"name": name, "kinetic_ratio": _kinetic_ratio(stars), "parameters": record}
+    radial, tangential = map(np.sum, kinetic_terms(stars.xv, stars.mass))
+    marks = {"name": name, "kinetic_ratio": float(2 * radial / tangential), "parameters": record}
     marks |= {key: settings[key] for key in ("d1", "start") if key in settings}
     recorded_run(stars, end, settings, path, marks, extras, **options)
 
@@ -94,10 +96,3 @@ def _draw(sphere: Model, settings: dict[str, Any], n: int) -> Particles:
         return controls.hernquist(n, settings["seed"], settings["anisotropy_radius"] or np.inf)
     bar = settings["bar"] if settings["start"] == "seeded" else 0.0
     return draw_seeded(sphere, n, settings["seed"], bar)
-
-
-def _kinetic_ratio(stars: Particles) -> float:
-    """Return 2 T_r/T_t."""
-    x, v = stars.xv[:, :3], stars.xv[:, 3:]
-    radial = stars.mass @ (np.sum(x * v, axis=1) ** 2 / np.sum(x * x, axis=1))
-    return float(2 * radial / (stars.mass @ np.sum(v * v, axis=1) - radial))
