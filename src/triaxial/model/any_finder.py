@@ -44,7 +44,7 @@ def sums(
         velocity = stars[:, 3:]
         found = finder(stars)
         mass = df(found) * np.tile(weight.ravel(), len(OCTANTS)) / len(OCTANTS)
-        streaming_mass = mass * found.circulation * streaming.bias(found.for_df, found.family)
+        streaming_mass = mass * streaming.odd_part(found)
         out.families[i] = [mass[found.family == family].sum() for family in BOUND]
         out.momentum[i] = streaming_mass @ velocity
         out.second[i] = np.einsum("n,ni,nj->ij", mass, velocity, velocity)

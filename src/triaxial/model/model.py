@@ -126,8 +126,7 @@ class Model(BaseModel):
         """Return f, with its streaming, for stars whose actions have been `found`."""
         if not self.rotates:
             return self.df(found)
-        bias = self.rotation.bias(found.for_df, np.asarray(found.family))
-        return self.df(found) * (1 + bias * found.circulation)
+        return self.df(found) * (1 + self.rotation.odd_part(found))
 
     @cached_property
     def calibration(self) -> calibration.Calibration:

@@ -229,9 +229,6 @@ def _orient(stars: Array, finder: Finder, rotation: Streaming, rng: np.random.Ge
     """Reflect stars into random octants, and choose each one's sense of motion."""
     signs = rng.choice([-1.0, 1.0], (len(stars), 3))
     stars *= np.tile(signs, 2)
-    bias: Array | float = 0.0
-    if any(rotation):
-        found = finder(stars)
-        bias = rotation.bias(found.for_df, found.family) * found.circulation
+    bias = rotation.odd_part(finder(stars)) if any(rotation) else 0.0
     keeps_sense = rng.uniform(-1, 1, len(stars)) < bias  # with a probability of (1 + bias) / 2
     stars[:, 3:] *= np.where(keeps_sense, 1.0, -1.0)[:, None]

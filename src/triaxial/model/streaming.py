@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from triaxial.actions.result import Family
+from triaxial.actions.result import Actions, Family
 from triaxial.df.base import DistributionFunction, takes_three
 from triaxial.df.coordinates import from_coordinates, to_coordinates
 from triaxial.errors import ResolutionWarning, warn
@@ -119,6 +119,10 @@ class Streaming(NamedTuple):
     def constant(self) -> bool:
         """Whether neither k depends on the actions."""
         return not any(isinstance(k, Bias) for k in self)
+
+    def odd_part(self, found: Actions) -> Array:
+        """Return ±k for stars whose actions have been `found`, signed by their circulation."""
+        return self.bias(found.for_df, np.asarray(found.family)) * found.circulation
 
     def bias(self, J: Array, family: Array) -> Array:
         """Return k for stars with actions (..., 3) = (J_r, J_φ, J_θ); 0 for boxes."""
