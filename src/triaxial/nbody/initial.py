@@ -30,7 +30,7 @@ from triaxial.support.names import require_known
 from triaxial.units import Units
 
 #: The share of each component's mass inside the default outer radius. The rest lies very far out.
-_KEPT_SHARE = 0.999
+KEPT_SHARE = 0.999
 #: In half-mass radii. Much beyond this, Gadget-2 cannot divide its domain.
 _FARTHEST = 300
 #: An outer radius that holds less than this share of a component is taken for a mistake.
@@ -185,7 +185,7 @@ def _counts(parts: dict[str, Model], n: int | Mapping[str, int]) -> dict[str, in
 
 
 def _default_r_max(parts: list[Model]) -> float:
-    holding_nearly_all = max(part.radius_holding(_KEPT_SHARE) for part in parts)
+    holding_nearly_all = max(part.radius_holding(KEPT_SHARE) for part in parts)
     half_mass_radius = max(part.radius_holding(0.5) for part in parts)
     return min(holding_nearly_all, _FARTHEST * half_mass_radius)
 

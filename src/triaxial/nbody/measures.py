@@ -13,6 +13,7 @@ import numpy as np
 
 from triaxial.kernels.ellipsoids import WIDER, inertia
 from triaxial.kernels.simd import LANES
+from triaxial.model.quadrature import TINY
 from triaxial.support.arrays import Array
 
 #: The groups whose scatter gives the errors. More give a steadier error, but each is then smaller.
@@ -22,8 +23,6 @@ FEWEST, _FOR_ERRORS = 12, 3
 #: The indices i and j of the six entries of a symmetric matrix, and the way back to the matrix.
 _PAIRS = (np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2]))
 _MATRIX = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
-#: Keeps a logarithm or a quotient finite, for a particle at the centre or an empty group.
-_TINY = 1e-300
 
 #: Bins in ln r. A histogram this fine stands in for a sort, which is slower.
 _BINS = 4096
@@ -75,7 +74,7 @@ def _enclosed(shell: Array, shells: int, group: Array, weights: Array) -> Array:
 
 def lagrangian_radii(x: Array, mass: Array, group: Array, shares: Array) -> tuple[Array, Array]:
     """Return the radii of the spheres that hold `shares` of the mass, and their errors."""
-    log_r = 0.5 * np.log(np.einsum("ni,ni->n", x, x) + _TINY)
+    log_r = 0.5 * np.log(np.einsum("ni,ni->n", x, x) + TINY)
     stride = max(len(x) // _SPAN_SAMPLE, 1)
     low, high = np.quantile(log_r[::stride], _SPANNED) + [-_MARGIN, _MARGIN]
     shell = np.clip((log_r - low) * (_BINS / (high - low)), 0, _BINS - 1).astype(int)
@@ -147,7 +146,7 @@ class _Contents(NamedTuple):
 def _growth(held: Array, wider: Array, wanted: Array) -> Array:
     """Return Newton's step in ln a² from the mass `held` towards the mass `wanted`."""
     slope = np.log(np.maximum(wider, held) / held) / np.log(WIDER)
-    step = np.log((wanted + _TINY) / held) / np.clip(slope, *_MASS_SLOPES)
+    step = np.log((wanted + TINY) / held) / np.clip(slope, *_MASS_SLOPES)
     return np.clip(step, -_LARGEST_GROWTH, _LARGEST_GROWTH)
 
 
@@ -163,7 +162,7 @@ def _iterate(stars: Grouped, share: float, shapes: Array) -> Array:
     tolerance = _SHAPE_TOLERANCE / np.sqrt(particles_inside)
     for _ in range(_MOST_ITERATIONS):
         contents = _Contents.of(stars, shapes)
-        held = np.maximum(contents.mass, _LEAST_HELD * wanted + _TINY)
+        held = np.maximum(contents.mass, _LEAST_HELD * wanted + TINY)
         growth = _growth(held, contents.wider_mass, wanted)
         size = _size(shapes)
         # The second moments give the new form, and the mass held gives the new size.
@@ -214,7 +213,7 @@ def ellipsoid(stars: Grouped, share: float, start: Array, count: int) -> Ellipso
     lengths = np.sqrt(np.einsum("gii->gi", aligned))
     b_error, c_error = _standard_error(lengths[:, 1:] / lengths[:, :1])
     # To first order an off-diagonal term turns the long axis by itself over the gap between axes.
-    tilts = _standard_error(aligned[:, 0, 1:]) / (squares[0] - squares[1:] + _TINY)
+    tilts = _standard_error(aligned[:, 0, 1:]) / (squares[0] - squares[1:] + TINY)
     return Ellipsoid(
         shape=shape,
         a=np.sqrt(squares[0]),
@@ -232,7 +231,7 @@ def quadrupoles(x: Array, mass: Array, group: Array, radii: Array) -> tuple[Arra
 
     Unlike an axis ratio it is linear in the density, and so is the measure of a weak bar.
     """
-    r2 = np.einsum("ni,ni->n", x, x) + _TINY
+    r2 = np.einsum("ni,ni->n", x, x) + TINY
     shell = np.searchsorted(radii**2, r2)
 
     def inside_radii(weights: Array) -> Array:
@@ -242,7 +241,7 @@ def quadrupoles(x: Array, mass: Array, group: Array, radii: Array) -> tuple[Arra
     products = (x[:, i] * x[:, j] * (mass / r2) for i, j in zip(*_PAIRS, strict=True))
     moments = np.array([inside_radii(product) for product in products])  # (pair, radius, group)
     mean = (moments.sum(axis=2) / np.where(masses.any(axis=1), masses.sum(axis=1), np.nan)).T
-    by_group = (moments / np.maximum(masses, _TINY)).T
+    by_group = (moments / np.maximum(masses, TINY)).T
     return mean[:, _MATRIX] - np.eye(3) / 3, _standard_error(by_group)[:, _MATRIX]
 
 

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from triaxial.df.base import DistributionFunction
 from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
-from triaxial.nbody.initial import initial_conditions
+from triaxial.nbody.initial import KEPT_SHARE, initial_conditions
 from triaxial.nbody.particles import Particles
 from triaxial.relaxation import bars
 from triaxial.relaxation.settings import Settings
@@ -22,8 +22,6 @@ from triaxial.support.arrays import Array, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
 
-#: The share of the mass that is drawn. A radial sphere's mode lies too far out for the usual cut.
-_KEPT_SHARE = 0.999
 #: The range of 1 - b/a of the potential in which the seed is sought, and the tolerance of its logarithm.
 _AMPLITUDES, _TOLERANCE = (1e-7, 0.2), 0.02
 
@@ -70,7 +68,7 @@ def seeded_sphere(
 def draw_seeded(sphere: Model, n: int, seed: int | None, bar: float, **settings: Any) -> Particles:
     """Do as `seeded_sphere` does, given the `relaxed_sphere`."""
     bar = 0.0 if bar == 0 else within(bar, "bar", 0.001, 0.5)
-    r_max = sphere.radius_holding(_KEPT_SHARE)
+    r_max = sphere.radius_holding(KEPT_SHARE)  # the mode can lie beyond the default cut
     if not bar:
         return initial_conditions(sphere, n, seed, r_max=r_max)
 

@@ -18,8 +18,10 @@ from triaxial.support.datasets import is_physical, variable
 
 #: An isophote less flattened than this is round within the noise of a model, and has no angle.
 ROUND = 3e-3
-#: The default semi-major axes in scale radii: the window over which the twist is measured.
-_DEFAULT_SIZES = np.linspace(0.1, 1, 19)
+#: The number of isophotes through which a twist is fitted.
+TWIST_ISOPHOTES = 19
+#: The default semi-major axes, in scale radii: steps of 0.05 over the window of the twist.
+_DEFAULT_SIZES = np.linspace(0.1, 1, TWIST_ISOPHOTES)
 #: Empty parts of an image count as this share of its faintest light, so that ln Σ is finite.
 _EMPTY = 0.1
 #: A twist is given only if more than this share of the isophotes have an angle.

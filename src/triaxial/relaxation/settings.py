@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from triaxial.actions.foci import RULES
+from triaxial.model.quadrature import MAX_ACCURACY, MIN_ACCURACY
 from triaxial.potential.harmonics import checked_l_max
 from triaxial.support.arrays import positive, whole, within
 
@@ -32,7 +33,7 @@ class Settings:
         _require_choice(self.stop, "stop", ("shape", "potential"))
         checked = {
             "l_max": checked_l_max(self.l_max),
-            "accuracy": within(self.accuracy, "accuracy", 0.25, 16),
+            "accuracy": within(self.accuracy, "accuracy", MIN_ACCURACY, MAX_ACCURACY),
             "tolerance": within(self.tolerance, "tolerance", 0, 1),
             "max_iterations": whole(self.max_iterations, "max_iterations", 1, 10_000),
             "min_iterations": whole(self.min_iterations, "min_iterations", 0, self.max_iterations),

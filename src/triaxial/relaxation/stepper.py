@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from triaxial.model.quadrature import TINY
 from triaxial.support.arrays import Array
 
 #: The steps from which the Jacobian is estimated. More span more modes, but were taken further away.
@@ -40,8 +41,6 @@ _SLOWEST_DECAY, FASTEST_DECAY = 0.02, 0.25
 _JITTER = 3.0
 #: Drift is measured over intervals of so many steps. Over fewer, jitter does not average out.
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 4, 12
-#: Keeps a divisor from being zero.
-_TINY = 1e-300
 
 
 class Proposal(NamedTuple):
@@ -108,7 +107,7 @@ class Stepper:
         share = _safe_share(correction, point, bar) if self._accelerate else 0.0
         step = state_residual + share * correction.state
         profile_step = residual + share * correction.profile
-        length = float(np.linalg.norm(profile_step) / (np.linalg.norm(residual) + _TINY))
+        length = float(np.linalg.norm(profile_step) / (np.linalg.norm(residual) + TINY))
         distance = _distance_to_go(residual, correction, self._drift(profile))
 
         self._trail.append((profile, self._time))
@@ -163,7 +162,7 @@ def _implicit_correction(point: _Point, secants: _Point | None) -> _Correction:
 
 def _safe_share(correction: _Correction, point: _Point, bar: Array) -> float:
     """Return the share of the `correction` that keeps the map linear and leaves some of a bar."""
-    share = min(1.0, _LARGEST_CHANGE / max(abs(correction.state).max(), _TINY))
+    share = min(1.0, _LARGEST_CHANGE / max(abs(correction.state).max(), TINY))
     has_bar = point.profile @ bar > _DISTINCT_BAR * abs(point.residual).max()
     loss = -share * correction.profile @ bar
     allowed_loss = max((1 - _LEAST_KEPT) * point.profile @ bar + point.residual @ bar, 0)

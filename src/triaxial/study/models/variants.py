@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from triaxial.model.base import BaseModel
+from triaxial.model.quadrature import raised_accuracy
 from triaxial.support.datasets import variable
 
 #: Variants that change the method. The others refine a numerical choice.
@@ -19,7 +20,6 @@ _MORE_ORDERS = 4  # added to l_max
 _MORE_RESOLUTION = 1.2  # times a match's splines along each dimension
 
 # The most that `relax` and `match` accept.
-HIGHEST_ACCURACY = 16
 _MOST_RADII = 1000
 _MOST_ANGLES = 64
 _HIGHEST_ORDER = 32
@@ -58,7 +58,7 @@ def refined(model: BaseModel, variant: str) -> dict[str, Any]:
     default_angles = used["l_max"] // 2 + 2
     angles = max(round(np.sqrt(model.history.sizes["direction"])), default_angles)
     changes: dict[str, dict[str, Any]] = {
-        "quadrature": {"accuracy": _higher_accuracy(used["accuracy"])},
+        "quadrature": {"accuracy": raised_accuracy(used["accuracy"], _MORE_ACCURACY)},
         "grid": {
             "r_min": r[0] / _WIDER,
             "r_max": r[-1] * _WIDER,
@@ -77,16 +77,12 @@ def refined(model: BaseModel, variant: str) -> dict[str, Any]:
 def refined_match(model: BaseModel, used: dict[str, Any], variant: str) -> dict[str, Any]:
     """Return the settings of `match` that change in one variant of a model that `used` these."""
     changes: dict[str, dict[str, Any]] = {
-        "quadrature": {"accuracy": _higher_accuracy(used["accuracy"])},
+        "quadrature": {"accuracy": raised_accuracy(used["accuracy"], _MORE_ACCURACY)},
         "grid": {"resolution": min(_MORE_RESOLUTION * used["resolution"], _HIGHEST_RESOLUTION)},
         "l_max": {"l_max": _higher_order(model.potential.l_max)},
         "foci": {"foci": "shape"},
     }
     return changes[variant]
-
-
-def _higher_accuracy(accuracy: float) -> float:
-    return min(_MORE_ACCURACY * accuracy, HIGHEST_ACCURACY)
 
 
 def _higher_order(l_max: int) -> int:

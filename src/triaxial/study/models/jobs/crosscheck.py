@@ -23,7 +23,7 @@ from triaxial.model.any_finder import OCTANTS, nodes
 from triaxial.model.base import BaseModel
 from triaxial.model.maps import RAY
 from triaxial.model.model import Model
-from triaxial.model.quadrature import VelocityRule
+from triaxial.model.quadrature import TINY, VelocityRule
 from triaxial.potential.formulas import perfect_ellipsoid_density
 from triaxial.potential.multipole import Multipole
 from triaxial.potential.orbits import circular_period, follow
@@ -31,8 +31,6 @@ from triaxial.study.models.opening import distribution_functions, open_model
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import variable
 
-#: Keeps shares finite beyond the edge of a truncated model, where the density is zero.
-_TINY = 1e-300
 #: Fixed seeds, so that a run can be repeated.
 _OCTANT_SEED, _ORBIT_SEED = 0, 1
 #: The second rule's accuracy over the first's. It is the coarser, and so the cheaper, unless the
@@ -141,7 +139,7 @@ def _compare(model: BaseModel, finders: _Finders, at: _Nodes) -> xr.Dataset:
     found = finders.generating_function(at.stars)
     density = at.weight * _f(model, found.J)
     excess = density - at.density
-    total = max(at.density.sum(), _TINY)
+    total = max(at.density.sum(), TINY)
     families = [found.family == family for family in BOUND]
     unconverged = ~found.converged
 
@@ -161,7 +159,7 @@ def _compare(model: BaseModel, finders: _Finders, at: _Nodes) -> xr.Dataset:
         ),
         "other_foci_difference": variable(
             "",
-            density.sum() / max(with_other_foci, _TINY) - 1,
+            density.sum() / max(with_other_foci, TINY) - 1,
             note="the difference if the fudge uses the other foci rule",
         ),
         "difference": variable(
@@ -179,7 +177,7 @@ def _compare(model: BaseModel, finders: _Finders, at: _Nodes) -> xr.Dataset:
         ),
         "unconverged_share": variable(
             "",
-            density[unconverged].sum() / max(density.sum(), _TINY),
+            density[unconverged].sum() / max(density.sum(), TINY),
             note="share of the generating function's density on orbits whose fit did not converge",
         ),
         "unconverged_difference": variable(
@@ -213,6 +211,6 @@ def _action_scatter(
 
 
 def _drawn_by_density(at: _Nodes, count: int) -> Array:
-    mass = at.density + _TINY
+    mass = at.density + TINY
     chosen = np.random.default_rng(_ORBIT_SEED).choice(len(mass), count, p=mass / mass.sum())
     return at.stars[chosen]

@@ -13,17 +13,12 @@ import xarray as xr
 
 from triaxial.model.base import BaseModel
 from triaxial.model.maps import RAY
-from triaxial.observe.isophotes import fit_isophotes
+from triaxial.model.quadrature import raised_accuracy
+from triaxial.observe.isophotes import TWIST_ISOPHOTES, fit_isophotes
 from triaxial.observe.projection import isophote_image
 from triaxial.study.models.building import matched, relaxed
 from triaxial.study.models.opening import open_model
-from triaxial.study.models.variants import (
-    HIGHEST_ACCURACY,
-    METHOD,
-    budget,
-    refined,
-    refined_match,
-)
+from triaxial.study.models.variants import METHOD, budget, refined, refined_match
 from triaxial.support.datasets import variable
 
 #: The radii of the paper's claims, in scale radii.
@@ -36,7 +31,6 @@ _VIEW = np.pi / 4  # both θ and φ of the paper's Fig. 8
 #: Semi-major axes, in scale radii, over which the twist may be fitted. The paper does not give its
 #: own. The first is the one that we quote.
 _WINDOWS = ((0.1, 1.0), (0.1, 0.5), (0.5, 1.0), (0.1, 2.0))
-_ISOPHOTES = 19  # in a window, as in `fit_isophotes`
 #: The paper stops once a step changes the potential by less than this.
 _PAPER_TOLERANCE = 0.01
 
@@ -98,7 +92,7 @@ def _varied(base: BaseModel, spec: dict[str, Any], variant: str) -> BaseModel:
 def _headline(model: BaseModel) -> _Headline:
     r = model.scale_radius * np.array([_INSIDE, _OUTSIDE])
     shape = _shape(model, r[0])
-    accuracy = min(_FOR_FAMILIES * model.accuracy, HIGHEST_ACCURACY)
+    accuracy = raised_accuracy(model.accuracy, _FOR_FAMILIES)
     moments = model.moments(np.outer(r, RAY), accuracy)
     twists = _twists(model)
     mass = model.mass_in_density if model.history is None else float(model.history.mass[-1])
@@ -130,7 +124,7 @@ def _twists(model: BaseModel) -> list[float]:
     image = isophote_image(model, _VIEW, _VIEW, smallest, largest)
     twists = []
     for low, high in _WINDOWS:
-        fit = fit_isophotes(image, model.scale_radius * np.linspace(low, high, _ISOPHOTES))
+        fit = fit_isophotes(image, model.scale_radius * np.linspace(low, high, TWIST_ISOPHOTES))
         twists.append(abs(float(fit.twist_per_scale_radius)))
     return twists
 

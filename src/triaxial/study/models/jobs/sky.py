@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from triaxial.io.netcdf import read
-from triaxial.observe.isophotes import fit_isophotes
+from triaxial.observe.isophotes import TWIST_ISOPHOTES, fit_isophotes
 from triaxial.observe.projection import project
 from triaxial.study.models.opening import open_model
 from triaxial.support.datasets import variable
@@ -15,7 +15,6 @@ from triaxial.support.datasets import variable
 _SMALLEST = 0.1
 #: The largest isophote over the radius at which a truncated model's light ends, to stay clear of it.
 _WITHIN_EDGE = 0.85
-_TWIST_ISOPHOTES = 19  # as in `fit_isophotes`: steps of 0.05 from 0.1 to 1 scale radius
 _PROFILE_ISOPHOTES = 41  # enough for a smooth curve
 #: Isophotes are fitted to a projection's polar image, so its square map can be as small as is allowed.
 _FEWEST_PIXELS = 2
@@ -44,7 +43,7 @@ def isophotes(projection: str) -> xr.Dataset:
     reach_of_twist = min(image.scale_radius, largest)
     smallest = _SMALLEST * reach_of_twist
 
-    inner = fit_isophotes(image, np.linspace(smallest, reach_of_twist, _TWIST_ISOPHOTES))
+    inner = fit_isophotes(image, np.linspace(smallest, reach_of_twist, TWIST_ISOPHOTES))
     profile = fit_isophotes(image, np.geomspace(smallest, largest, _PROFILE_ISOPHOTES))
     return profile.assign(twist=inner.twist, twist_per_scale_radius=inner.twist_per_scale_radius)
 
