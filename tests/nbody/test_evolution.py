@@ -158,7 +158,7 @@ def test_forces_of_a_lopsided_cloud_match_a_direct_sum_in_any_units():
             np.hstack([x * length, 0 * x]), np.full(len(x), mass / len(x)), basis, (), 0, 1
         )
         state.run()
-        assert_allclose(state.pull[:50, :3] * length**2 / mass, direct, atol=0.04 * 3**-2)
+        assert_allclose(state.acceleration[:50] * length**2 / mass, direct, atol=0.04 * 3**-2)
 
 
 @pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="needs two threads")

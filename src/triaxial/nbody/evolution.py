@@ -3,8 +3,8 @@
 1. The particles are checked (`premises`) and centred, and their softening and longest time step
    are chosen (`system`).
 2. The time up to each output is cut into equal long steps, and those into stretches of a few.
-3. In each stretch the centre is moved once, and the particles take their steps (`leapfrog`) in the
-   field of their own expansion (`field`).
+3. Each stretch recentres the particles once. They then take block time steps (`leapfrog`) in their
+   self-consistent field (`field`).
 4. At each output they are measured (`history`), and the run is saved (`resuming`).
 """
 
@@ -101,7 +101,7 @@ def evolve(
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
 ) -> Run:
-    """Follow particles in their own gravity, by an expansion in all harmonics up to `l_max`.
+    """Follow particles in their own gravity, by a self-consistent field expansion up to `l_max`.
 
     The expansion has one centre, so it suits one galaxy, not a merger. With fixed parts that centre
     is the origin, and a galaxy that is not at rest there is refused. Without them it follows the
@@ -117,7 +117,7 @@ def evolve(
         The highest order, up to 12. All m are included, and so are odd orders unless `even` is set.
     even : bool
         Keep only the even orders, about the origin. Bars can then grow, but lopsided modes cannot.
-        The centre cannot wander either, so a long run bears a larger softening.
+        The centre cannot wander either, so a long run tolerates a larger softening.
     external : potential or list of potentials, optional
         Fixed potentials; by default those of the model from which the particles came. If the
         particles have units, profiles with quantities and galpy potentials with ro and vo are
@@ -131,7 +131,7 @@ def evolve(
     step : float
         The longest time step allowed, in units of the local dynamical time r/v.
     shares : array
-        The shares of the mass whose spheres and ellipsoids are measured.
+        The shares of the mass whose Lagrangian radii and ellipsoids are measured.
     units : optional
         Those of the arrays' lengths, velocities and masses, as in ("kpc", "km/s", "1e10 Msun"), for
         which "gadget" is short. Plain times are then in the first over the second. Or a `Units`, which
@@ -243,7 +243,7 @@ def _checked_times(given: ArrayLike, units: Units | None, factor: float) -> Arra
 
 
 def _fixed_parts(particles: Particles, external: Any, black_hole: float | None) -> Gravity:
-    """Return the given potentials and hole, or by default the particles' own."""
+    """Return the given potentials and black hole, or by default the particles' own."""
     if black_hole is None:
         black_hole = particles.mass[particles.component == BLACK_HOLE].sum()
     if external is not None:
@@ -265,7 +265,7 @@ def _require_central(holes: Array, softening: float) -> None:
 
 
 class _Stretch(NamedTuple):
-    """The long steps between two moves of the centre."""
+    """The long steps between two recentrings."""
 
     step: float
     steps: int
@@ -292,7 +292,7 @@ def _follow(
     checkpoint: Checkpoint,
     progress: bool | None,
 ) -> None:
-    """Go through those stretches of the `plan` that the `checkpoint` does not hold already."""
+    """Run the stretches of the `plan` that the `checkpoint` does not hold already."""
     done = resuming.restore(checkpoint, system, history)
     saved_steps = system.leapfrog.steps
     total = sum(stretch.steps for stretch in plan)

@@ -1,12 +1,12 @@
-"""Poisson's equation on the basis of `triaxial.kernels.particle_field`, by Galerkin's method.
+"""The self-consistent field (SCF): Galerkin's method on the basis of `kernels.particle_field`.
 
 The potential's coefficients are c = -4π K⁻¹ m, where m is each term summed over the particles and
-K is the matrix of ∫ ∇(term)·∇(term) d³x. K is symmetric, and forces are exact gradients of the
+K is the stiffness matrix ∫ ∇(term)·∇(term) d³x. K is symmetric, and forces are exact gradients of the
 expansion. So the particles form a Hamiltonian system, which conserves energy and angular momentum.
 
-1. The harmonics are orthogonal, so K falls into one radial matrix for each order l. A spline
-   overlaps two neighbours on each side, so that matrix is banded. It is factored once.
-2. `solve` turns the particles' sums m into a field, by substitution with those factors.
+1. The harmonics are orthogonal, so K falls into one radial matrix for each order l. A quadratic
+   B-spline overlaps two neighbours on each side, so that matrix is banded.
+2. `solve` turns the particles' sums m into a field, with the Cholesky factors of K.
 3. `tabulate` turns a field into the coefficients of the potential and its gradient in each cell.
 
 In the code n stands for l, and the harmonic (l, m) is number l² + l + m.
@@ -25,8 +25,7 @@ from triaxial.support.arrays import Array, gauss
 _CELL = 0.2
 #: Gauss-Legendre nodes in a cell. The integrands of K are smooth there, so that a few are enough.
 _NODES = 10
-#: The spacing of the differences that differentiate a harmonic. They are exact for any spacing, and
-#: a wide one keeps rounding small.
+#: The step of the finite differences of a harmonic. Any step is exact, and a long one rounds least.
 _STENCIL_STEP = 0.2
 #: Added to 1 + r²/a² of the radii of `curves`, so that the first is not exactly at the centre.
 _OFF_CENTRE = 1e-6
@@ -75,7 +74,7 @@ def _value_and_gradient(order: int) -> Array:
     if order == 0:
         return np.eye(1)
     terms = (order + 1) ** 2
-    # Any points will do, if there are well more of them than terms.
+    # Any points will do, if they far outnumber the terms.
     points = np.random.default_rng(0).normal(size=(4 * terms + 8, 3))
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     lower_orders = _solid_harmonics(order, points)[:, : order**2]
@@ -109,7 +108,7 @@ def _table_recipe(order: int) -> tuple[Array, Array]:
 
 
 def _splines(place: Array, cells: int) -> tuple[Array, Array]:
-    """Return every spline and its derivative by `place`, each with shape (point, spline)."""
+    """Return every B-spline and its derivative by `place`, each with shape (point, spline)."""
     t = place[:, None] + 0.5 - np.arange(cells + 2)
     in_middle = abs(t) < 0.5
     to_end = np.maximum(1.5 - abs(t), 0)
@@ -142,7 +141,7 @@ def _stiffness(grid: Grid, n: int) -> Array:
 
 
 def _cholesky_bands(grid: Grid) -> Array:
-    """Return K's factors as (3, spline, harmonic): the inverse diagonal, and the two below it."""
+    """Return K's Cholesky factors as (3, spline, harmonic): the inverse diagonal, and the two below it."""
     bands = np.zeros((3, grid.cells + 2, grid.order + 1))
     for n in range(grid.order + 1):
         lower = np.linalg.cholesky(_stiffness(grid, n) / grid.core)
@@ -154,7 +153,7 @@ def _cholesky_bands(grid: Grid) -> Array:
 
 
 def _curve_places(cells: int) -> Array:
-    """Return the values of 1 + r²/a² at which the kernels expect a curve: even within each octave."""
+    """Return the 1 + r²/a² at which the kernels read `curves`, evenly spaced within each octave."""
     octaves = int(2 * _CELL * cells / np.log(2))
     octave, step = np.divmod(np.arange(octaves * CURVE_STEPS), CURVE_STEPS)
     return 2.0**octave * (1 + step / CURVE_STEPS) + _OFF_CENTRE

@@ -13,7 +13,6 @@ from triaxial.support.datasets import variable
 #: A run whose energy changes by this share or more is not to be trusted, and gives a warning.
 _ENERGY_TOLERANCE = 0.01
 
-
 #: All that is reported against time.
 ENTRIES = {
     "energy": Entry("", "total_energy"),
@@ -28,7 +27,7 @@ class History:
     """The measurements of a `system` that has not moved yet, at some `shares` of its mass.
 
     `records` has a list for each of `ENTRIES`, with an item for each output so far. Under "shape"
-    it also has the ellipsoids' matrices, from which those of the next output are iterated.
+    it also has the ellipsoids' matrices, as a warm start for the next output.
     """
 
     def __init__(self, system: System, shares: Array) -> None:
@@ -56,12 +55,12 @@ class History:
     def _energy_error(self) -> float:
         """Return the largest relative change of the energy."""
         change = abs(np.array(self.records["energy"]) - self._first_energy).max()
-        # The total energy of a barely bound system is near zero, and would be no scale.
+        # The total energy of a barely bound system is near zero, and so is a poor scale.
         scale = max(abs(self._first_energy), 0.5 * np.max(self.records["kinetic_energy"]))
         return change / scale
 
     def dataset(self, times: Array, sound: bool) -> xr.Dataset:
-        """Label the records, and warn if the energy was not kept. The run was otherwise `sound`, or not."""
+        """Label the records, and warn of an energy error. `sound` tells if the other checks passed."""
         error = self._energy_error()
         energy_kept = error < _ENERGY_TOLERANCE
         if not energy_kept:

@@ -1,11 +1,11 @@
 """Initial conditions for a simulation.
 
-Particles come in pairs, (x, v) and (-x, -v). That puts the centre of mass at the cusp and makes the
-momentum zero, with no shift that would move the cusp. A model's f is the same for both of a pair,
-even if it rotates. An odd count has one triple, which also sums to zero. For each component:
+Particles come in antithetic pairs, (x, v) and (-x, -v). That puts the centre of mass at the cusp and
+zeroes the momentum, with no shift that would move the cusp. Both have the same f, even in a rotating
+model. An odd count has one triple, which also sums to zero. For each component:
 
 1. Draw half of the particles from f, inside the outer radius (`_draw`).
-2. If asked, let them move for a while in the model's fixed potential (`_mixed`).
+2. If asked, let them phase-mix in the model's fixed potential (`_mixed`).
 3. Give each its opposite (`_paired`).
 4. Scale their masses to that of the model's density inside the outer radius.
 """
@@ -31,14 +31,14 @@ from triaxial.units import Units
 
 #: The share of each component's mass inside the default outer radius. The rest lies very far out.
 KEPT_SHARE = 0.999
-#: In half-mass radii. Much beyond this, Gadget-2 cannot divide its domain.
-_FARTHEST = 300
+#: The largest default r_max, in half-mass radii. Much beyond it, Gadget-2 cannot divide its domain.
+_LARGEST_R_MAX = 300
 #: An outer radius that holds less than this share of a component is taken for a mistake.
 _LEAST_SHARE = 1e-4
 #: `refine` acts on orbits that come within about this many half-mass radii, and so on the centre.
 _REFINED_RADIUS = 0.1
-#: The components have all of the model's own mass if they have this share of it.
-_WHOLE = 0.95
+#: A lone component with less than this share of the gravitating mass is a tracer.
+_SELF_GRAVITATING = 0.95
 _MOST_PARTICLES = 10**9
 
 
@@ -159,7 +159,7 @@ def _fixed_gravity(
     if own is None:
         return True, model.external
     share = (mass - model.black_hole) / (float(own.circular_speed(r_max)) ** 2 * r_max)
-    if share > _WHOLE or len(model.parts) > 1 or not model.converged:
+    if share > _SELF_GRAVITATING or len(model.parts) > 1 or not model.converged:
         return False, model.external
     warn(
         f"this component has {share:.1%} of the mass that makes its potential, so its particles are "
@@ -187,13 +187,13 @@ def _counts(parts: dict[str, Model], n: int | Mapping[str, int]) -> dict[str, in
 def _default_r_max(parts: list[Model]) -> float:
     holding_nearly_all = max(part.radius_holding(KEPT_SHARE) for part in parts)
     half_mass_radius = max(part.radius_holding(0.5) for part in parts)
-    return min(holding_nearly_all, _FARTHEST * half_mass_radius)
+    return min(holding_nearly_all, _LARGEST_R_MAX * half_mass_radius)
 
 
 def _draw(
     part: Model, n: int, rng: np.random.Generator, r_max: float, refine: float
 ) -> tuple[Array, Array]:
-    """Return stars and their relative masses, which depend on the actions alone and so stay mixed."""
+    """Return stars and their importance weights, which depend only on J and so stay phase-mixed."""
 
     def sample(df: DistributionFunction) -> Array:
         pool = sampling.Pool()

@@ -1,8 +1,8 @@
-"""Leapfrog with steps that halve towards the centre.
+"""Kick-drift-kick leapfrog with block time steps.
 
 Particles are put in levels at the start of each long step, and level k takes 2^k steps. A level is
-drifted to the end of its step at once, so its gravity is known at both ends. Finer levels feel a
-straight line between the two. Nothing is extrapolated, and the scheme is symmetric in time.
+drifted to the end of its step at once, so its gravity is known at both ends. Finer levels
+interpolate it linearly. Nothing is extrapolated, and the scheme is time-symmetric.
 """
 
 from collections.abc import Sequence
@@ -14,10 +14,10 @@ from triaxial.nbody.rounds import Level, Rounds
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array
 
-#: The cost of sorting a particle into its level, in steps. It weighs against short long steps.
+#: The cost of sorting a particle into its level, in particle steps. Every long step pays it.
 _SORTING_COST = 0.7
-#: Steps are chosen for external potentials as they are at this share of the softening, or further
-#: out. The frequency at the very centre of a cusp has no bound.
+#: Time steps ignore external potentials inside this share of the softening, since the orbital
+#: frequency diverges at the centre of a cusp.
 _INNERMOST = 0.3
 
 
@@ -75,14 +75,14 @@ class Leapfrog(Rounds):
         super().kick(level, step, field)
         for part in self.external:
             acceleration = part.acceleration(self.xv[level.rows, :3])
-            self.pull[level.rows, :3] += acceleration
+            self.acceleration[level.rows] += acceleration
             self.xv[level.rows, 3:] += 0.5 * step * acceleration
 
     def curves(self) -> Array:
         """Return the spherical average of the whole potential, and the squared circular frequency."""
         return self.expansion.curves(self._field) + self._fixed_curves
 
-    def cheapest(self, step: float) -> float:
+    def cheapest_step(self, step: float) -> float:
         """Halve a long `step` for as long as that saves work.
 
         A star keeps the short steps of its pericentre for the whole of a long step, so radial orbits
@@ -101,7 +101,7 @@ class Leapfrog(Rounds):
 
     def run(self, step: float = 0.0, count: int = 0) -> None:
         """Find the forces from the positions alone, and take `count` long steps."""
-        with self.helped():
+        with self.workers():
             # A step of no length moves nothing, but finds the field and the forces.
             self._field = self.drift(self.everyone, 0.0)
             self.kick(self.everyone, 0.0, self._field)
@@ -110,7 +110,7 @@ class Leapfrog(Rounds):
 
     def _long_step(self, step: float) -> None:
         self._levels = self.sort(self.curves(), step, self.accuracy)
-        # The coarsest level's field is what the others leave of the whole.
+        # The coarsest level's field is the total less those of the others.
         finer = [self.drift(level, 0.0) for level in self._levels[1:]]
         self._level_fields = [self._field - sum(finer), *finer]
         self._field = self._advance(0, step, coarser_begin=0.0, coarser_end=0.0)

@@ -1,8 +1,8 @@
 """Lagrangian radii and ellipsoids of a set of particles, with their sampling errors.
 
-An ellipsoid is found by iteration: it holds a given share of the mass, and has the axes of the
-second moments of that mass. Errors come from repeating each measurement on separate groups of the
-particles. Axes are sorted by length, so noise alone puts the ratios of a sphere a little below 1.
+Ellipsoids come from the iterative inertia-tensor method: each holds a given share of the mass, and has
+the principal axes of that mass. Errors are batch means over separate groups of the particles. Axes
+are sorted by length, so noise alone puts the ratios of a sphere a little below 1.
 """
 
 import contextlib
@@ -18,9 +18,9 @@ from triaxial.support.arrays import Array
 
 #: The groups whose scatter gives the errors. More give a steadier error, but each is then smaller.
 GROUPS = 8
-#: An ellipsoid needs so many particles, and its errors this many times more.
+#: The fewest particles for an ellipsoid, and the factor on that for its errors.
 FEWEST, _FOR_ERRORS = 12, 3
-#: The indices i and j of the six entries of a symmetric matrix, and the way back to the matrix.
+#: The indices i and j of the six entries of a symmetric matrix, and the inverse map.
 _PAIRS = (np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2]))
 _MATRIX = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 
@@ -39,18 +39,18 @@ _MASS_SLOPES = (0.05, 1.5)
 _LARGEST_GROWTH = 1
 #: An empty ellipsoid counts as holding this share of the mass wanted, so that it grows.
 _LEAST_HELD = 1e-9
-#: A little of the old shape keeps an ellipsoid of very few particles from collapsing.
+#: Regularisation: this share of the old shape keeps an ellipsoid of very few particles from collapsing.
 _OLD_SHAPE = 1e-3
-#: An ellipsoid of N particles has settled once its matrix changes by less than this over √N. There
-#: is no point in settling it to far below its own noise.
+#: An ellipsoid of N particles has converged once its matrix changes by less than this over √N, which
+#: is below its sampling noise.
 _SHAPE_TOLERANCE = 0.3
 #: Its ln a² must also change by less than this, which is 1% in its size.
 _GROWTH_TOLERANCE = 0.02
-#: Particles that cross the surface can keep an ellipsoid from ever settling.
+#: A cap, since particles that cross the surface can keep an ellipsoid from converging.
 _MOST_ITERATIONS = 60
 #: `aligned_ratios` stops once the squared ratios change by less than this, which is below their noise.
 _ALIGNED_TOLERANCE = 3e-4
-#: It too may never settle.
+#: Its cap on iterations, for the same reason.
 _ALIGNED_ITERATIONS = 40
 
 
@@ -73,7 +73,7 @@ def _enclosed(shell: Array, shells: int, group: Array, weights: Array) -> Array:
 
 
 def lagrangian_radii(x: Array, mass: Array, group: Array, shares: Array) -> tuple[Array, Array]:
-    """Return the radii of the spheres that hold `shares` of the mass, and their errors."""
+    """Return the Lagrangian radii of `shares` of the mass, and their errors."""
     log_r = 0.5 * np.log(np.einsum("ni,ni->n", x, x) + TINY)
     stride = max(len(x) // _SPAN_SAMPLE, 1)
     low, high = np.quantile(log_r[::stride], _SPANNED) + [-_MARGIN, _MARGIN]
@@ -212,7 +212,7 @@ def ellipsoid(stars: Grouped, share: float, start: Array, count: int) -> Ellipso
     aligned = axes.T @ by_group @ axes
     lengths = np.sqrt(np.einsum("gii->gi", aligned))
     b_error, c_error = _standard_error(lengths[:, 1:] / lengths[:, :1])
-    # To first order an off-diagonal term turns the long axis by itself over the gap between axes.
+    # To first order an off-diagonal term turns the long axis by its ratio to the eigenvalue gap.
     tilts = _standard_error(aligned[:, 0, 1:]) / (squares[0] - squares[1:] + TINY)
     return Ellipsoid(
         shape=shape,

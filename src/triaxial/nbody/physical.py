@@ -12,12 +12,12 @@ from triaxial.units import Units, in_unit, is_quantity, quantity
 #: The units of length, velocity and mass that most simulations have.
 GADGET_UNITS = ("1 kpc", "1 km/s", "1e10 Msun")
 _SOLAR_UNITS = ("kpc", "km/s", "Msun")
-#: Particles whose v² r over their mass is below this are so cold that their velocities may be in model units.
+#: Below this virial ratio, velocities that were read as km/s are probably in model units.
 _COLD = 1e-3
 
 
 class InModelUnits(NamedTuple):
-    """Some particles, and the factor that takes plain times that came with them to model units."""
+    """Some particles, and the factor from the caller's plain times to model units."""
 
     particles: Particles
     time_factor: float
@@ -73,7 +73,7 @@ def _with_number(unit: Any) -> Any:
 
 
 def heat(particles: Particles) -> float:
-    """Return the median v² times the median r, over the mass. In equilibrium it is of order 1."""
+    """Return a virial ratio, median v² times median r over the mass: of order 1 in equilibrium."""
     offsets = particles.xv - np.median(particles.xv, axis=0)
     r, v = np.median(np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2), axis=0)
     return float(v * v * r / particles.mass.sum())

@@ -1,4 +1,4 @@
-"""What a live run takes for granted, besides its energy and its softening: one bound galaxy at its centre."""
+"""Checks that a live run is one bound galaxy at the centre of its expansion, and is not heated."""
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from triaxial.support.arrays import Array
 _OFFSET, _NOISE = 0.1, 10.0
 #: Its own gravity is negligible if its mean density is below this share of the fixed parts'.
 _NEGLIGIBLE = 0.01
-#: Particles are unbound if more than this share of their mass is.
+#: A warning is given if more than this share of the mass is unbound.
 _UNBOUND = 0.5
-#: Heating is judged inside this share of a component, if the field there is as noisy as that of so
-#: many times fewer particles than it has.
+#: Two-body heating is judged at the Lagrangian radius of this share of a component, if the effective
+#: number of particles inside it is this many times less than the component's own count.
 _INNER_SHARE, _NOISIER = 0.2, 3
-#: With N effective particles, the centre swells by about a tenth in this times N crossing times.
+#: With N effective particles, the centre swells by about a tenth in N times this many crossing times.
 _CROSSINGS_PER_PARTICLE = 0.02
 
 
@@ -63,7 +63,7 @@ def check_heating(r: Array, mass: Array, parts: dict[str, Array], duration: floa
     for name, rows in parts.items():
         radius = radius_holding(r[rows], mass[rows], _INNER_SHARE)
         inside = mass[r <= radius]
-        effective_count = inside.sum() ** 2 / np.sum(inside**2)
+        effective_count = inside.sum() ** 2 / np.sum(inside**2)  # Kish's formula
         crossings = duration * np.sqrt(inside.sum() / radius**3)
         others_make_noise = _NOISIER * effective_count < np.count_nonzero(rows & (r <= radius))
         if others_make_noise and crossings > _CROSSINGS_PER_PARTICLE * effective_count:

@@ -1,7 +1,7 @@
 """What a live run keeps in its checkpoint.
 
-Each stretch finds its forces from the positions alone, so they need not be kept. The order of the
-particles is, since it decides how sums are rounded. A resumed run so ends with the same numbers.
+Each stretch finds its forces from the positions alone, so they are not kept. The order of the particles
+is kept, since it decides how sums are rounded. A resumed run then ends with the same numbers.
 """
 
 from triaxial.nbody.history import History
@@ -11,9 +11,9 @@ from triaxial.support.checkpoint import Checkpoint
 
 
 def fingerprint(system: System) -> list[Array]:
-    """List what tells a new system from any other. Its forces stand for the whole potential."""
+    """List the arrays that identify a new system. The accelerations stand for the potential."""
     particles = system.leapfrog
-    return [particles.xv, particles.mass, particles.pull, system.frame]
+    return [particles.xv, particles.mass, particles.acceleration, system.frame]
 
 
 def save(checkpoint: Checkpoint, system: System, history: History, done: int) -> None:

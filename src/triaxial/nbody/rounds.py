@@ -28,7 +28,7 @@ _FEWEST_BATCHES = 8
 _SMALLEST_BATCH = 512
 
 
-def _divide_up(count: int, size: int) -> int:
+def _ceil_div(count: int, size: int) -> int:
     return -(-count // size)
 
 
@@ -43,13 +43,13 @@ class Level(NamedTuple):
     def of(cls, first: int, end: int, first_batch: int = 0) -> "Level":
         """Divide the particles from `first` to `end` evenly."""
         count = end - first
-        needed = _divide_up(count, BATCH)
+        needed = _ceil_div(count, BATCH)
         wanted = min(_FEWEST_BATCHES, count // _SMALLEST_BATCH)
         parts = max(needed, wanted, 1)
         if parts > 1:
             parts += parts % 2  # two threads share an even number equally
-        size = max(_divide_up(count, parts), 1)
-        end_batch = first_batch + _divide_up(count, size)
+        size = max(_ceil_div(count, parts), 1)
+        end_batch = first_batch + _ceil_div(count, size)
         return cls(rows=slice(first, end), batch_size=size, batches=slice(first_batch, end_batch))
 
     @property
@@ -66,7 +66,7 @@ class Rounds:
         grid = expansion.grid
         self.expansion = expansion
         self.everyone = Level.of(0, n)
-        self._side = 0  # there are two copies of the particles, and a sort moves them across
+        self._side = 0  # the particles are double-buffered, and a sort swaps the buffers
         self._workspace = workspace(grid)
         row = n + LANES  # the kernels read whole vectors, and so past the last particle
         batches = n // BATCH + (_FEWEST_BATCHES + 2) * (DEEPEST + 1)  # a bound, over all levels
@@ -97,9 +97,14 @@ class Rounds:
         return self._shared.xv[self._side, :, self.everyone.rows].T
 
     @property
-    def pull(self) -> Array:
-        """The acceleration, and the particles' own potential."""
-        return self._shared.pull[self._side, :, self.everyone.rows].T
+    def acceleration(self) -> Array:
+        """The accelerations."""
+        return self._shared.pull[self._side, :3, self.everyone.rows].T
+
+    @property
+    def own_potential(self) -> Array:
+        """The potential of the expansion at each particle."""
+        return self._shared.pull[self._side, 3, self.everyone.rows]
 
     @property
     def mass(self) -> Array:
@@ -108,24 +113,24 @@ class Rounds:
 
     @property
     def ids(self) -> Array:
-        """Each particle's first place."""
+        """Each particle's original index."""
         return self._shared.ids[self._side]
 
     def restore(self, xv: Array, ids: Array) -> None:
-        """Take up the coordinates and the order that these same particles had at another time."""
+        """Restore the saved coordinates and order of these same particles."""
         mass_by_id = self.mass[np.argsort(self.ids)]
         self.mass[:] = mass_by_id[ids]
         self.xv[:] = xv
         self.ids[:] = ids
 
     def offset(self, radius: float, counted: Array | None = None) -> Array:
-        """Return how far the `counted` mass within about `radius` lies from the centre."""
+        """Return the mean shift of the `counted` mass, in a window of this `radius`."""
         mass = self.mass if counted is None else self.mass * counted
         return np.array(central_offset(self._shared.xv[self._side], mass, radius))
 
     @contextmanager
-    def helped(self) -> Iterator[None]:
-        """Keep the other threads at hand, if there are enough particles to occupy them."""
+    def workers(self) -> Iterator[None]:
+        """Keep worker threads waiting, if there are enough particles to occupy them."""
         helpers = min(threads.available(), len(self.xv) // BATCH) - 1
         grid = self.expansion.grid
         board = self._shared.board

@@ -1,7 +1,7 @@
 """Particles of a sphere that carry the bar which its relaxation grows.
 
 They are drawn from f(J) in the potential of the sphere with that mode. So the bar is made of whole
-orbits, and does not mix away in one crossing as a stretch of the particles does.
+orbits, and does not phase-mix away in one crossing as a bar of stretched positions does.
 """
 
 from itertools import pairwise
@@ -77,13 +77,13 @@ def draw_seeded(sphere: Model, n: int, seed: int | None, bar: float, **settings:
     potential = perturbed.potential(_scaled(perturbed, mode, bar))
     model = Model(sphere.df, perturbed.finder(potential), gravity=Gravity(own=potential))
     stars = initial_conditions(model, n, seed, r_max=r_max)
-    # The stars answer the bar with a little more mass than the sphere has.
+    # The response to the bar has a little more mass than the sphere has.
     mass = stars.mass * sphere.enclosed_mass(r_max) / stars.mass.sum()
     return stars.replace(mass=mass, converged=sphere.converged and mode.settled)
 
 
 def _scaled(perturbed: bars.Bars, mode: bars.Mode, bar: float) -> Array:
-    """Return the `mode` at the size to which the stars answer with this `bar`."""
+    """Scale the `mode` so that the density's response has 1 - b/a = `bar` at its peak."""
     peak = abs(mode.elongation).argmax()
     unit = mode.bar / perturbed.elongation(perturbed.potential(mode.bar))[peak]
 
@@ -91,7 +91,7 @@ def _scaled(perturbed: bars.Bars, mode: bars.Mode, bar: float) -> Array:
         response = perturbed.response(perturbed.potential(np.exp(log_amplitude) * unit))
         return perturbed.density_elongation(response)[peak] - bar
 
-    # The answer saturates, so the least amplitude that is enough is bracketed from below.
+    # The response saturates, so the lowest root is bracketed from below.
     ends = np.log(np.geomspace(*_AMPLITUDES, 8))
     for low, high in pairwise(ends):
         if excess(high) > 0:

@@ -12,9 +12,9 @@ _CORE_SHARE = 0.005
 _CORE_SHARE_OF_HOLE = 0.25
 #: Yet it holds at least so many particles, since fewer give a noisy field.
 _CORE_PARTICLES = 100
-#: Or one in so many of the particles, if that is fewer.
-_PART = 10
-#: To resolve a small component, it may hold as few as this.
+#: In a small run that floor is the number of particles divided by this.
+_SMALL_RUN_DIVISOR = 10
+#: To resolve a small component, the softening may hold as few particles as this.
 _FEWEST_INSIDE = 50
 #: A component of fewer particles has no structure to resolve.
 _FEWEST = 60
@@ -41,7 +41,7 @@ def default(r: Array, mass: Array, parts: dict[str, Array], black_hole: float) -
     if black_hole:
         share = min(share, _CORE_SHARE_OF_HOLE * black_hole / mass.sum())
     ranked = np.sort(r)
-    floor = ranked[min(_CORE_PARTICLES, len(r) // _PART)]
+    floor = ranked[min(_CORE_PARTICLES, len(r) // _SMALL_RUN_DIVISOR)]
     softening = max(radius_holding(r, mass, share), floor)
     if len(parts) > 1:
         finest = min(radius_holding(r[rows], mass[rows], _CORE_SHARE) for rows in parts.values())

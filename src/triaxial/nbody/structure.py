@@ -1,4 +1,4 @@
-"""The radii and shapes of some particles about the origin, under the names that results have."""
+"""Lagrangian radii and shapes of particles about the origin, as variables of a Dataset."""
 
 from typing import Any, NamedTuple
 
@@ -60,7 +60,7 @@ def coordinates(shares: Array) -> dict[str, Any]:
 def measure(
     x: Array, mass: Array, groups: Array, shares: Array, earlier: Array | None = None
 ) -> dict[str, Array]:
-    """Return the `ENTRIES`, and as "shape" the ellipsoids' matrices, which may start from `earlier` ones."""
+    """Return the `ENTRIES`, and as "shape" the ellipsoids' matrices, warm-started from `earlier`."""
     radii, radius_error = measures.lagrangian_radii(x, mass, groups, shares)
     quadrupole, quadrupole_error = measures.quadrupoles(x, mass, groups, radii)
     found = {

@@ -23,16 +23,15 @@ from triaxial.nbody.leapfrog import Leapfrog
 from triaxial.nbody.measures import groups_of
 from triaxial.support.arrays import Array, positive
 
-#: Long steps between two moves of the centre. Each move costs a fresh evaluation of all forces.
+#: Long steps between two recentrings, each of which costs a fresh evaluation of all forces.
 STRETCH = 4
-#: A tracer's particles are given this share of the mass that holds them, so that they feel no gravity
-#: of their own.
+#: A tracer's gravitating mass over the fixed mass around it: small enough to exert no force.
 _WEIGHTLESS = 1e-12
 #: The expansion reaches so many times further than any particle starts, to leave room for orbits.
 _REACH = 30
 #: Mean-shift iterations before the run. Each covers only a part of the way to the cusp.
 _FIRST_SHIFTS = 10
-#: The share of each move that also goes into the centre's velocity. More lags less, but is noisier.
+#: The filter's β: the share of each shift that goes into the velocity. More lags less, but is noisier.
 _VELOCITY_GAIN = 0.2
 
 
@@ -113,7 +112,7 @@ class System:
         _, squared_frequency = self.leapfrog.curves()
         at_half_mass = np.interp(half_mass_radius, expansion.radii, squared_frequency)
         self.dynamical_time = float(at_half_mass**-0.5)
-        self.longest_step = self.leapfrog.cheapest(step * self.dynamical_time)
+        self.longest_step = self.leapfrog.cheapest_step(step * self.dynamical_time)
 
     def _recentre(self, share: float) -> None:
         """Apply a `share` of one mean shift to the centre's position, and correct its velocity."""
@@ -140,9 +139,9 @@ class System:
         return self.leapfrog.xv[np.argsort(self.leapfrog.ids)] + self.frame
 
     def energies(self) -> Array:
-        """Return each particle's energy per unit mass, less that which it needs to escape."""
+        """Return each particle's energy per unit mass, less the escape energy."""
         v = self.leapfrog.xv[:, 3:]
-        potential = self.leapfrog.pull[:, 3] + self.leapfrog.fixed_potential()
+        potential = self.leapfrog.own_potential + self.leapfrog.fixed_potential()
         return 0.5 * np.einsum("ni,ni->n", v, v) + potential
 
     def groups(self) -> Array:
@@ -160,7 +159,7 @@ class System:
 
     def potential_energy(self) -> float:
         """Return the energy of the particles in their own potential and in the fixed ones."""
-        potential = 0.5 * self.leapfrog.pull[:, 3]  # each pair is counted once
+        potential = 0.5 * self.leapfrog.own_potential  # each pair is counted once
         if not self._free:
             potential += self.leapfrog.fixed_potential()
         return np.einsum("n,n->", self.mass, potential)
