@@ -35,21 +35,21 @@ from triaxial.support.threads import serial_blas
 
 #: The 1 - b/a at which the growth factor peaks.
 AMPLITUDE = 3e-3
-#: The first bar rises out to this many scale radii, and is level beyond. Any smooth bar would serve.
+#: The seed bar rises out to this many scale radii, and is level beyond. Any smooth bar would serve.
 _SEED_RADIUS = 10
 #: Δ₁² over the innermost radius squared: enough to lay the coordinates along x, too little to trap boxes.
 _VANISHING_FOCUS = 1e-12
 #: The scatter allowed in the estimates, well below the 1% by which the quadrature moves them.
 _SETTLED = 1e-3
-#: The share of the old bar that a step keeps: enough to hold the outskirts, whose response alternates.
+#: The power iteration's shift, over the growth factor: enough to damp the outskirts' alternating modes.
 _DAMPING = 0.4
-#: While the estimates swing, the damping rises by this factor a step. More than is needed slows them.
+#: While the estimates oscillate, the damping rises by this factor a step. More than is needed slows them.
 _DAMPING_RISE = 1.5
 #: It rises no further than this, so that the bar still moves towards the leading mode.
 _MOST_DAMPING = 1.5
-#: A swing is slow to stop if it keeps more than this share of its size after a full cycle.
-_SLOW_SWING = 0.5
-#: The first estimates still show the seed, so so many are never counted as settled.
+#: An oscillation needs more damping if it keeps over this share of its size after a full cycle.
+_SLOW_DECAY = 0.5
+#: This many first estimates still depend on the seed, and are never counted as settled.
 _TRANSIENT = 2
 #: The search is given up after so many steps, each of which costs a density.
 _MAX_STEPS = 40
@@ -158,7 +158,7 @@ class Bars:
         self._quadrature_error = self._series(StaeckelFudge(self._sphere, foci))
 
     def seed(self, amplitude: float) -> Array:
-        """Return a quadrupole from which to start."""
+        """Return the starting quadrupole."""
         r = self.radii
         bar = np.zeros((len(r), len(self._orders)))
         bar[:, 0] = amplitude * r / (r + _SEED_RADIUS * self._sphere.scale)
@@ -183,7 +183,7 @@ class Bars:
         return self._problem.finder(potential, everywhere=True)
 
     def response(self, potential: Multipole) -> Array:
-        """Return the bar that the stars make in a `potential`."""
+        """Return the bar of the stars' response to a `potential`."""
         return self._series(self._problem.finder(potential)) - self._quadrature_error
 
     def _series(self, finder: StaeckelFudge) -> Array:
@@ -212,7 +212,7 @@ class Mode(NamedTuple):
 
 
 def leading_mode(bars: Bars, amplitude: float) -> Mode:
-    """Repeat the plain step at a fixed `amplitude`, until the growth factor settles."""
+    """Run the shifted power iteration at a fixed `amplitude`, until the growth factor settles."""
     bar = bars.seed(amplitude)
     elongation = bars.elongation(bars.potential(bar))
     estimates: list[float] = []
@@ -224,14 +224,14 @@ def leading_mode(bars: Bars, amplitude: float) -> Mode:
 
         before = bars.elongation(potential)
         after = bars.elongation(bars.potential(response))
-        growth = float(after @ before / (before @ before))
+        growth = float(after @ before / (before @ before))  # the Rayleigh quotient
         estimates.append(growth)
         if _settled(estimates, damping):
             return Mode(response, after, estimates, settled=True)
 
         # Keeping some of the old bar damps modes of the outskirts that change sign at each step. It
         # leaves the leading mode as it is, but slows the approach, so more is kept only if needed.
-        if _swinging(estimates):
+        if _oscillating(estimates):
             damping = min(_DAMPING_RISE * damping, _MOST_DAMPING)
         kept = damping * abs(growth)
         bar = response + kept * bar
@@ -245,15 +245,15 @@ def _settled(estimates: list[float], damping: float) -> bool:
     # Damping shortens the steps, so the scatter allowed in three of them shrinks with it.
     allowed = _SETTLED * estimates[-1] * (1 + _DAMPING) / (1 + damping)
     still = len(estimates) >= _TRANSIENT + 3 and np.ptp(estimates[-3:]) < allowed
-    # A node may flick to and fro for ever. Six steps show as much drift as three undamped ones.
+    # Quadrature jitter may never stop. Six steps show as much drift as three undamped ones.
     steady = len(estimates) > _TRANSIENT + 6 and np.ptp(estimates[-6:]) < _SETTLED * estimates[-1]
     return bool(still or steady)
 
 
-def _swinging(estimates: list[float]) -> bool:
-    """Tell whether the last estimates go up and down by turns, and are slow to stop."""
+def _oscillating(estimates: list[float]) -> bool:
+    """Tell whether the last estimates oscillate, and decay slowly."""
     if len(estimates) < 4:
         return False
     first, second, third = np.diff(estimates[-4:])
     alternate = first * second < 0 and second * third < 0
-    return bool(alternate and abs(third) > _SLOW_SWING * abs(first))
+    return bool(alternate and abs(third) > _SLOW_DECAY * abs(first))

@@ -3,7 +3,7 @@
 1. Measure the plain step, and let the stepper choose the step in ln ρ.
 2. Estimate the distance still to go.
 3. Near the end, replace the rough velocity rule by the full one, and check that.
-4. Decide whether a weak bar is still to be steered along x, and whether it has really ended.
+4. Decide whether a weak bar is still to be steered along x, and whether it has converged.
 5. Mirror a bar that has settled along y.
 
 Only a step with the full rule and no steering can end the iteration.
@@ -21,26 +21,26 @@ from triaxial.support.arrays import Array
 #: The stepper sees only force and shape, so a step must also change Φ by under so many tolerances.
 _POTENTIAL_JITTER = 3
 
-#: Once a step changes less than this, the potential is near enough to check the velocity rule in.
-_NEARLY_THERE = 0.05
+#: Once a step changes less than this, the velocity rule can be calibrated in its potential.
+_NEAR_END = 0.05
 #: The error of the rough rule. That rule serves until a step is as small as this.
 _ROUGH_ERROR = 5e-3
-#: Steps may never get so small, so the rough rule serves for at most so many that are nearly there.
+#: Steps may never get so small, so the rough rule serves for at most this many below `_NEAR_END`.
 _MORE_ROUGH_STEPS = 4
 
-#: A bar with this 1 - b/a goes free. Steered for longer, it can rest away from where plain steps end.
+#: Steering ends at this 1 - b/a. Any longer, and the bar can settle away from the true fixed point.
 _STRONG_BAR = 0.03
 #: Steering ends this many tolerances from the end, so that free steps decide the result.
 _STEERED_TO = 5
-#: It also ends after so many steps, so that a model that is slow to settle still goes free.
+#: It also ends after so many steps, in case the model converges slowly.
 _STEERED_FOR = 20
 
 #: A bar counts as lying along y once b/a - 1 exceeds this, so that noise mirrors nothing.
 _WEAKEST_MIRRORED = 2e-3
 #: It must also be this many times any part along x, which mirroring would turn to y.
 _DOMINANCE = 3
-#: Fixed potentials that tell x from y by less than this share of the whole force leave both free.
-_NO_PREFERENCE = 1e-5
+#: Fixed potentials are symmetric in x and y if Φ differs by less than this share of v_c².
+_XY_SYMMETRY = 1e-5
 
 
 class Control:
@@ -130,10 +130,10 @@ class Control:
         """Tell whether the time has come to change to the full velocity rule, and to check it."""
         if self._calibrated:
             return False
-        steps_nearly_there = sum(record.change < _NEARLY_THERE for record in self.monitor.records)
+        steps_near_end = sum(record.change < _NEAR_END for record in self.monitor.records)
         patience = _MORE_ROUGH_STEPS if self._problem.rough else 0
         return (
-            steps_nearly_there > patience
+            steps_near_end > patience
             or self.monitor.last.change < _ROUGH_ERROR
             or self.monitor.converged
         )
@@ -160,7 +160,7 @@ class Control:
         else:
             near_end = records[-1].distance < _STEERED_TO * problem.settings.tolerance
             done = strong or near_end
-        futile = -bar.min() > bar.max()  # a tangential model answers a bar with one across it
+        futile = -bar.min() > bar.max()  # a tangential model responds with a perpendicular bar
         return not (done or futile) and len(records) < _STEERED_FOR
 
     def _bar_lies_along_y(self) -> bool:
@@ -177,4 +177,4 @@ def _treats_x_and_y_alike(problem: Problem) -> bool:
         depths = part.axis_depths(r)
         difference += (depths[:, 1] - depths[:, 0]) * part.circular_speed(r) ** 2
     preference = abs(difference / problem.start.circular_speed(r) ** 2)
-    return bool(preference.max() < _NO_PREFERENCE)
+    return bool(preference.max() < _XY_SYMMETRY)

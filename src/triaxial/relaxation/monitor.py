@@ -24,7 +24,7 @@ from triaxial.relaxation.history import Record, tabulate
 from triaxial.relaxation.problem import Problem
 from triaxial.support.arrays import Array
 
-#: Axes may cross for a few steps on the way. A run is given up once they have stayed crossed this long.
+#: Axes may cross for a few steps on the way. A run is given up after this many crossed steps.
 _PATIENCE = 20
 #: The fudge's own error puts a few per cent of excess mass in a density. More than this is a failure.
 _MASS_ERROR = 0.1

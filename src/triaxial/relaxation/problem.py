@@ -21,7 +21,7 @@ from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.relaxation.settings import Settings
 from triaxial.support.arrays import Array, log_grid, positive
 
-#: The grid's radii to a factor of ten. Each costs a velocity integral in every direction, and ln ρ is smooth.
+#: Radii to a decade. Each costs a velocity integral in every direction, and ln ρ is smooth.
 _RADII_PER_DECADE = 6
 #: A truncated model has a sharp edge, which needs closer radii.
 _RADII_PER_DECADE_IF_TRUNCATED = 18
@@ -31,7 +31,7 @@ _FEWEST_ANGLES = 4
 _ROUGH_ACCURACY = 0.5
 #: Changes count for less beyond this factor from the half-mass radii. There is next to no mass
 #: there, and the quadrature is at its worst.
-_WATCHED = 50
+_FULL_WEIGHT_RANGE = 50
 #: A sphere is cheap, so its velocity rule is checked with at least this weight over the whole grid.
 _LEAST_WEIGHT_IN_SPHERE = 0.2
 
@@ -141,7 +141,7 @@ class Problem:
         """Return how much an error or a change counts at each radius."""
         inner, outer = min(self._half_mass_radii), max(self._half_mass_radii)
         nearness = np.minimum(r / inner, outer / r)
-        return np.minimum(_WATCHED * nearness, 1)
+        return np.minimum(_FULL_WEIGHT_RANGE * nearness, 1)
 
     def finder(
         self,
@@ -195,7 +195,7 @@ class Problem:
         return refined or self._shrinking is not None
 
     def fingerprint(self) -> Iterator[Array | str]:
-        """Yield all that tells this problem from any other."""
+        """Yield all that identifies this problem."""
         yield str(self.settings)
         yield self.grid.radii
         yield np.array(self.scale_radius)

@@ -1,13 +1,13 @@
 """Steps towards a fixed point of the map x → R(x), which never settle on an unstable one.
 
-Plain steps follow the flow dx/dt = R(x) - x with a time step of 1. They crawl when a bar is nearly
-neutral, and circle when it spirals in. So each step is chosen as follows.
+Plain (Picard) steps follow the flow dx/dt = R(x) - x with a time step of 1. They converge slowly when
+a bar is nearly neutral or oscillates. So each step is chosen as follows.
 
-1. The last few steps give the Jacobian J of that flow, within the space that they span.
-2. The step is the implicit one, δx = (1/τ - J)⁻¹ (R(x) - x). With τ = ∞ this is Anderson's method,
-   which goes to the nearest fixed point, stable or not. Here τ is cut until 1/τ exceeds every growth
-   rate of J, so a mode that grows in the flow grows in the steps.
-3. What that adds to a plain step is cut back if it is large, or would remove most of a bar.
+1. The last few steps give a multisecant estimate of the flow's Jacobian J, in the space they span.
+2. The step is a backward Euler one, δx = (1/τ - J)⁻¹ (R(x) - x): pseudo-transient continuation. With
+   τ = ∞ this is Anderson acceleration, which goes to the nearest fixed point, stable or not. Here τ
+   is cut until 1/τ exceeds every growth rate of J, so a mode that grows in the flow grows in the steps.
+3. The correction to a plain step is damped if it is large, or would remove most of a bar.
 4. The slowest rate of decay of J tells how far the fixed point still is.
 """
 
@@ -23,17 +23,17 @@ from triaxial.support.arrays import Array
 _MEMORY = 5
 #: A step this many times longer than the latest says little of the Jacobian here.
 _STALE = 30
-#: Directions in which the steps differ by less than this share are noise.
-_INDEPENDENT = 0.03
+#: Truncated SVD: singular values of the steps below this share of the largest are noise.
+_SVD_CUTOFF = 0.03
 #: The longest τ, in plain steps. It bounds the step along a neutral mode.
 _LONGEST_TIME = 100
 #: 1/τ is at least this many times the fastest growth rate, so that no mode more than doubles.
 _GROWTH_MARGIN = 2
-#: The largest change of ln ρ beyond that of a plain step. The map is not linear any further.
-_LARGEST_CHANGE = 0.4
+#: Trust region: the largest correction to ln ρ, beyond which the map is not linear.
+_TRUST_RADIUS = 0.4
 #: The share of a bar that a step must leave, since a sphere may be stable only to weak bars.
 _LEAST_KEPT = 0.3
-#: A bar is protected only if it exceeds so many residuals. A weaker one cannot be told from them.
+#: A bar is protected only if it exceeds this many times the residual. A weaker one is noise.
 _DISTINCT_BAR = 3
 #: Rates of decay per step are held within this range, since a few steps measure them only roughly.
 _SLOWEST_DECAY, FASTEST_DECAY = 0.02, 0.25
@@ -115,7 +115,7 @@ class Stepper:
         return Proposal(step, length, distance)
 
     def _recent_secants(self) -> _Point | None:
-        """Return the steps that tell of the Jacobian here, as rows scaled to unit length."""
+        """Return the secants that are not stale, as rows scaled to unit length."""
         sizes = [np.linalg.norm(secant.profile) for secant in self._secants]
         rows = [
             [part / size for part in secant]
@@ -127,7 +127,7 @@ class Stepper:
         return _Point(*map(np.array, zip(*rows, strict=True)))
 
     def _drift(self, profile: Array) -> float:
-        """Return the least net movement per plain step since some steps ago."""
+        """Return the least net movement per plain step over the recent intervals."""
         long_ago = list(self._trail)[: 1 - _SHORTEST_INTERVAL]
         speeds = [abs(profile - old).max() / (self._time - then) for old, then in long_ago]
         return min(speeds, default=np.inf)
@@ -140,7 +140,7 @@ def _implicit_correction(point: _Point, secants: _Point | None) -> _Correction:
 
     # The rows of `basis` are orthonormal, and those of `responses` are J times each of them.
     left, singular_values, right = np.linalg.svd(secants.profile, full_matrices=False)
-    independent = singular_values > _INDEPENDENT * singular_values[0]
+    independent = singular_values > _SVD_CUTOFF * singular_values[0]
     basis = right[independent]
     to_basis = (left[:, independent] / singular_values[independent]).T
     responses = to_basis @ secants.residual
@@ -150,7 +150,7 @@ def _implicit_correction(point: _Point, secants: _Point | None) -> _Correction:
     inverse_time = max(1 / _LONGEST_TIME, _GROWTH_MARGIN * growth_rate)
     coefficients = np.linalg.lstsq((inverse_time * basis - responses).T, point.residual)[0]
 
-    # What the chosen steps leave of the residual is taken as a plain step.
+    # The residual that the secants do not explain takes a plain step.
     profiles = (1 - inverse_time) * basis + responses
     states = (1 - inverse_time) * secants.state + secants.state_residual
     return _Correction(
@@ -162,7 +162,7 @@ def _implicit_correction(point: _Point, secants: _Point | None) -> _Correction:
 
 def _safe_share(correction: _Correction, point: _Point, bar: Array) -> float:
     """Return the share of the `correction` that keeps the map linear and leaves some of a bar."""
-    share = min(1.0, _LARGEST_CHANGE / max(abs(correction.state).max(), TINY))
+    share = min(1.0, _TRUST_RADIUS / max(abs(correction.state).max(), TINY))
     has_bar = point.profile @ bar > _DISTINCT_BAR * abs(point.residual).max()
     loss = -share * correction.profile @ bar
     allowed_loss = max((1 - _LEAST_KEPT) * point.profile @ bar + point.residual @ bar, 0)
@@ -181,7 +181,7 @@ def _distance_to_go(residual: Array, correction: _Correction, drift: float) -> f
     implicit_step = abs(residual + correction.profile).max()
     if_steady = max(implicit_step, size / rate)
 
-    # The fudge is discontinuous where two roots merge, so a quadrature node can flick to and fro
-    # for ever. Such jitter, if small, is told from slow progress by its lack of drift.
+    # The fudge is discontinuous where two roots merge, so a quadrature node can cross that jump
+    # at every step. Such jitter, if small, is told from slow progress by its lack of drift.
     if_jittering = max(drift / rate, size / _JITTER)
     return min(if_steady, if_jittering)

@@ -1,12 +1,12 @@
-"""Telling whether a weak bar has come to its end, or has only paused.
+"""The stopping rule for a weak bar, which guards against false convergence.
 
-A weak bar is nearly neutral. It can rest for some steps, within the tolerance by any estimate, and then
+A weak bar is nearly neutral. It can pause for some steps, within the tolerance by any estimate, and then
 move on; and some bars wander for ever. So once such a bar first pauses it must pass one of two tests.
 
 1. It comes to rest: several steps in a row are far within the tolerance.
 2. It jitters, but stays near the place where it first paused, for many steps.
 
-A bar that has once left that place has shown that its pauses mean nothing, so only the first is left.
+A bar that has once left that place can pass only the first test.
 """
 
 from triaxial.support.arrays import Array
@@ -21,7 +21,7 @@ _STAYING_STEPS, _STAYING_WITHIN = 20, 3
 
 
 class WeakBarWatch:
-    """Holds a relaxation open until a weak bar has shown that it has ended."""
+    """Keeps a relaxation going until a weak bar has passed one of the two tests."""
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
