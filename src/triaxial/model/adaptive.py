@@ -1,6 +1,6 @@
-"""Adaptive integrals over velocity: a slow reference for the fixed rule.
+"""Adaptive cubature over velocity: a slow reference for the fixed rule.
 
-The directions are spherical polar ones about the radius, which owe nothing to the foci.
+The directions are spherical polar ones about the radius, and so independent of the foci.
 
 1. A rough pass measures the mean square velocity.
 2. The second moments are divided by it. They are then about as large as the density, and one

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 _DIAGONAL = np.full(3, 3**-0.5)
 #: The radius that stands for the centre, over the inner end of the extent: near enough for the limit.
 _CENTRE = 1e-4
-#: Two radii, over the inner end of the extent. The density of any core is level between them.
+#: Two radii, over the inner end of the extent, between which a core's density is constant.
 _CUSP_RADII = (0.01, 0.1)
 #: A ratio of the densities at those two that is beyond the quadrature's noise, and so marks a cusp.
 _CUSP_RATIO = 1.05
@@ -181,7 +181,7 @@ class BaseModel(ABC):
         return self._gravity_of_density.circular_speed(r) ** 2 * np.asarray(r)
 
     def radius_holding(self, share: float) -> float:
-        """Return the radius of the sphere that holds a `share` of the stars' mass."""
+        """Return the Lagrangian radius: that of the sphere with a `share` of the stars' mass."""
         r = self._gravity_of_density.radial.radii
         inside = np.maximum.accumulate(self.enclosed_mass(r)) / self.mass_in_density
         log_radius = np.interp(within(share, "share", 0, 1), inside, np.log(r))

@@ -4,7 +4,7 @@ The default rule suits a galaxy with one scale. A black hole in a heavy halo, or
 function with an edge, needs more. The finer rules are numbered by their level.
 
 1. Compute the density at a ladder of radii, with the default rule and with a finer one.
-2. Where the two differ, and there is mass to speak of, test whether fitting the potential along
+2. Where the two differ, and the mass is not negligible, test whether fitting the potential along
    the fudge's lines adds to the error. If it does, that radius uses the potential itself.
 3. Raise the level at those radii, until each has a rule that the next one confirms.
 """
@@ -84,7 +84,7 @@ class Calibration:
 
 
 def _rule(accuracy: float, level: int, exact: bool) -> VelocityRule:
-    """Return a level's rule. An `accuracy` above 1 already refines it, and so counts by its root."""
+    """Return a level's rule. An `accuracy` above 1 is fine already, so only its square root is used."""
     refined = _FACTORS[level] * min(accuracy, accuracy**0.5)
     accuracy = min(max(accuracy, refined), MAX_ACCURACY)
     return VelocityRule(accuracy, fine_actions=level > 0, exact=exact)
@@ -153,7 +153,7 @@ def calibrate(
         error = difference(current, finer)
         pending = pending & (error > tolerance)
         current = finer
-    # Next to no mass lies inside the extent, so errors there are told only to those who ask for them.
+    # Next to no mass lies inside the extent, so errors there warn only if a point there is asked for.
     errors = np.where(pending, error, 0.0)
     central = radii < extent([df], finder.potential)[0] / _RUNG_REACH
     _warn_if_uncertain(radii, errors * ~central)

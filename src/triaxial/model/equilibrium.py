@@ -10,7 +10,7 @@ from triaxial.support.arrays import Array, log_grid, on_rays
 #: The offsets, in steps, and the weights of a fourth-order central difference.
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
 _DIFFERENCE = np.array([1 / 12, -2 / 3, 2 / 3, -1 / 12])
-#: The step over the radius. A shorter one trades truncation error for the quadrature's noise.
+#: The difference step over the radius. A shorter one trades truncation error for the quadrature's noise.
 _RELATIVE_STEP = 0.08
 #: Radii to a decade, and angles to a quadrant, of a volume integral. They trade error against time.
 _PER_DECADE, _VIRIAL_ANGLES = 5, 5

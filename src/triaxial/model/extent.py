@@ -3,7 +3,7 @@
 from triaxial.df.base import DistributionFunction
 from triaxial.potential.multipole import Multipole
 
-#: The inner end lies inside the radius that holds this share of the mass, which then hardly counts.
+#: The inner end lies inside the Lagrangian radius of this negligible share of the mass.
 _INNER_SHARE = 1e-4
 #: It also lies inside the half-mass radius by this factor, so as to be well within any core.
 _INSIDE_HALF_MASS = 300
@@ -15,8 +15,8 @@ _INNER_MARGIN, _OUTER_MARGIN = 3, 2
 _INNERMOST, _OUTERMOST = 1e-7, 1e8
 
 
-def radius_holding(df: DistributionFunction, potential: Multipole, share: float) -> float:
-    """Estimate the radius within which `share` of the mass lies.
+def lagrangian_radius(df: DistributionFunction, potential: Multipole, share: float) -> float:
+    """Estimate the Lagrangian radius of a `share` of the mass.
 
     It is that of the circular orbit whose L is the same quantile of J_r + J_φ + J_θ.
     """
@@ -27,10 +27,10 @@ def extent(
     dfs: list[DistributionFunction], potential: Multipole, outside: float = 3e-3
 ) -> tuple[float, float]:
     """Return radii from well inside any core out to where a share `outside` of the mass is left."""
-    half_mass = [radius_holding(df, potential, 0.5) for df in dfs]
+    half_mass = [lagrangian_radius(df, potential, 0.5) for df in dfs]
     smallest, largest = min(half_mass), max(half_mass)
-    centre = min(radius_holding(df, potential, _INNER_SHARE) for df in dfs)
-    outskirts = max(radius_holding(df, potential, 1 - outside) for df in dfs)
+    centre = min(lagrangian_radius(df, potential, _INNER_SHARE) for df in dfs)
+    outskirts = max(lagrangian_radius(df, potential, 1 - outside) for df in dfs)
     inner = min(smallest / _INSIDE_HALF_MASS, centre) / _INNER_MARGIN
     outer = max(_OUTSIDE_HALF_MASS * largest, _OUTER_MARGIN * outskirts)
     return max(inner, _INNERMOST * smallest), min(outer, _OUTERMOST * largest)

@@ -29,7 +29,7 @@ _SMALLEST_HALF = 8
 _EMPTY_SHELL = 1e-8
 #: The search for the top speed has at most this many passes, since each costs as much as a density.
 _TOP_SPEED_PASSES = 4
-#: A pass that lowers the top speed below this share of itself saw few filled shells, and is repeated.
+#: A pass that cuts the top speed to below this share had few filled shells, and is repeated.
 _POORLY_RESOLVED = 0.6
 #: A margin on the top speed, since stars may go faster in directions between the rule's.
 _TOP_SPEED_MARGIN = 1.05

@@ -1,11 +1,11 @@
-"""The fixed rule for integrals over velocity.
+"""The fixed rule: a product quadrature for integrals over velocity.
 
 A velocity is a speed and a direction in the frame of the ellipsoidal coordinates (λ, μ, ν).
 
 1. Speeds are v = v₀ sinh(U t), at Gauss-Jacobi nodes in t. They are evenly spaced below v₀, which
    is near the circular speed, and spread out logarithmically from there to the escape speed.
-2. Directions lie on rings about the λ axis, packed towards it, where a radial model has most of its
-   stars. The actions depend on the squared components alone, so one octant is enough.
+2. Directions lie on Gauss-Legendre rings about the λ axis, packed towards it, where a radial model has
+   most of its stars. The actions depend on the squared components alone, so one octant is enough.
 3. One speed at one point is a shell. All its directions share their foci and coordinate lines, so
    the fudge finds their actions together.
 """
@@ -32,14 +32,14 @@ MIN_ACCURACY, MAX_ACCURACY = 0.25, 16
 _RINGS = 8
 #: Pairs of azimuths on each ring. They come in pairs since neighbours are shifted opposite ways.
 _AZIMUTH_PAIRS = 4
-#: Rings are cosh(this) times closer near λ than across it. More would starve tangential models.
+#: Rings are cosh(this) times closer near λ than across it. More would undersample tangential models.
 _RING_PACKING = 2.2
 
 #: A point has about `_SPEEDS` + `_SPEEDS_PER_SPAN` U speeds, so more where v₀ is far below escape.
 _SPEEDS, _SPEEDS_PER_SPAN = 9, 3.5
-#: A change of the span U that is worth one node.
+#: The change of the span U that adds one speed.
 _SPAN_OF_A_NODE = 0.3
-#: The pull of nodes towards the escape speed, where radial models have structure that sinh starves.
+#: Packs nodes towards the escape speed, where the sinh map alone undersamples radial models.
 _ESCAPE_PACKING = 0.4
 #: v₀ over the circular speed. In a cusp f varies on that scale.
 _SCALE_OVER_CIRCULAR = 1.5
@@ -82,7 +82,7 @@ def polar_angle(t: Array) -> tuple[Array, Array]:
 
 @cache
 def _speed_nodes(count: int) -> Array:
-    """Return nodes on [0, 1] and their weights, for an integrand that vanishes as t² at 0."""
+    """Return Gauss-Jacobi nodes and weights on [0, 1], for an integrand that vanishes as t² at 0."""
     x, jacobi_weights = roots_jacobi(count, 0, 2)
     t = 0.5 * (1 + x)
     weights = 0.5 * jacobi_weights / (1 + x) ** 2
@@ -162,7 +162,7 @@ class VelocityRule:
         t, ring_weights = gauss(rings)
         theta, jacobian = polar_angle(t[:, None])
 
-        # f is even and periodic in azimuth, which suits equal steps. It has a kink between the
+        # f is even and periodic in azimuth, as suits the midpoint rule. It has a kink between the
         # tube families, at much the same azimuth on every ring, so alternate rings are staggered.
         ring, step = np.ogrid[:rings, :azimuths]
         stagger = np.where((ring + step) % 2, 0.25, 0.75)
@@ -188,7 +188,7 @@ class VelocityRule:
         scale, span = speed_map(potential, points, core, top)
         counted_span = _held_in_core(span, potential, points, core) if top is None else span
         wanted = self.accuracy * (_SPEEDS + _SPEEDS_PER_SPAN * counted_span)
-        counts = np.ceil(wanted).astype(int) - 1  # knowing the factor v² saves the rule a node
+        counts = np.ceil(wanted).astype(int) - 1  # the Jacobi weight v² saves a node
 
         t, weights = np.concatenate([_speed_nodes(count) for count in counts.tolist()], axis=1)
         scale = np.repeat(scale, counts)

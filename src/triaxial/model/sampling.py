@@ -1,8 +1,8 @@
-"""Particles drawn from f(J) by rejection in six dimensions.
+"""Rejection sampling of f(J) in six dimensions.
 
-1. Cut phase space into cells, and estimate a ceiling for each from f at its corners.
-2. Scatter trial points under the ceilings as a Poisson process, and keep those that lie under f.
-3. Where f is seen to pierce a ceiling, raise it, and give the new layer its own trial points at the
+1. Cut phase space into cells, and estimate a constant envelope for each from f at its corners.
+2. Scatter trial points under the envelopes as a Poisson process, and accept those under f.
+3. Where f is seen to exceed an envelope, raise it, and give the new layer its own trial points at the
    same intensity. Only a peak that no corner and no trial sees is clipped.
 4. Repeat until there are enough stars, and choose the number asked for.
 5. Reflect each star into a random octant, and choose its sense of motion.
@@ -19,7 +19,7 @@ from scipy.ndimage import maximum_filter
 from triaxial.actions.result import Finder
 from triaxial.df.base import DistributionFunction
 from triaxial.model.base import BaseModel
-from triaxial.model.extent import radius_holding
+from triaxial.model.extent import lagrangian_radius
 from triaxial.model.quadrature import local_axes, polar_angle, speed_map
 from triaxial.model.streaming import Streaming
 from triaxial.support import progress as waiting
@@ -36,18 +36,18 @@ _LOG_RADIUS_STEP = 0.6
 _OTHER_CELLS = (3, 1, 9, 6, 8)
 #: Corners stay this far inside the unit cube, on whose faces the mass can vanish.
 _INSET = 1e-3
-#: A ceiling over the highest of its cell's corners. More wastes trials, and less is pierced often.
+#: An envelope over the largest f at its corners. More wastes trials, and less is often violated.
 _HEADROOM = 1.2
-#: A share of the mean ceiling that is added to all, to find stars in cells whose corners are empty.
-_LEAST_CEILING = 0.01
-#: The first pass is a pilot that aims at this share of the stars, and measures the true yield.
+#: A share of the mean envelope that is added to all, to find stars in cells whose corners are empty.
+_LEAST_ENVELOPE = 0.01
+#: The first pass is a pilot that aims at this share of the stars, and measures the acceptance rate.
 _PILOT_SHARE = 0.3
 #: A pass aims at this many standard deviations and stars more than it needs, so seldom falls short.
 _SPARE_SIGMAS, _SPARE_STARS = 3, 10
-#: A pierced ceiling goes this factor above the highest f seen, which is below the cell's true peak.
-_PIERCED_HEADROOM = 1.5
-#: If pierced cells hold over this share of the trials, every ceiling is lifted by the factor.
-_MANY_PIERCED, _GENERAL_LIFT = 0.1, 2.0
+#: A violated envelope goes this factor above the highest f seen, which is below the cell's true peak.
+_VIOLATED_HEADROOM = 1.5
+#: If violated cells hold over this share of the trials, all envelopes rise by the factor.
+_MANY_VIOLATED, _GENERAL_LIFT = 0.1, 2.0
 #: Trial points held at once, which bounds the working memory. It also orders the random draws.
 _BATCH = 1 << 19
 #: Trial points that a thread takes at a time.
@@ -85,8 +85,8 @@ class _Space:
     def __init__(self, df: DistributionFunction, finder: Finder, r_max: float) -> None:
         self.df = df
         self.finder = finder
-        low = radius_holding(df, finder.potential, _LEFT_OUT) / _RADIAL_MARGIN
-        high = _RADIAL_MARGIN * radius_holding(df, finder.potential, 1 - _LEFT_OUT)
+        low = lagrangian_radius(df, finder.potential, _LEFT_OUT) / _RADIAL_MARGIN
+        high = _RADIAL_MARGIN * lagrangian_radius(df, finder.potential, 1 - _LEFT_OUT)
         self.log_low = np.log(low)
         self.log_span = np.log(min(high, r_max) / low)
         radial_cells = int(np.ceil(self.log_span / _LOG_RADIUS_STEP))
@@ -130,8 +130,8 @@ class _Space:
         corner = np.unravel_index(cell, self.cells)
         return (corner + rng.random((6, len(cell)))) / np.array(self.cells)[:, None]
 
-    def ceilings(self) -> tuple[Array, float]:
-        """Return each cell's ceiling, and a rough total of f over the cells."""
+    def envelopes(self) -> tuple[Array, float]:
+        """Return each cell's envelope, and a rough total of f over the cells."""
         borders = [np.linspace(_INSET, 1 - _INSET, count + 1) for count in self.cells]
         corners = np.meshgrid(*borders, indexing="ij")
         _, mass = self.evaluate(np.reshape(corners, (6, -1)))
@@ -139,8 +139,8 @@ class _Space:
         # Each cell is known by its lowest corner, so the last corner along each axis has no cell.
         lowest_corners = tuple(slice(count) for count in self.cells)
         highest = maximum_filter(mass, size=2, origin=-1)[lowest_corners]
-        ceiling = _HEADROOM * highest + _LEAST_CEILING * highest.mean()
-        return ceiling.ravel(), mass.mean() * highest.size
+        envelope = _HEADROOM * highest + _LEAST_ENVELOPE * highest.mean()
+        return envelope.ravel(), mass.mean() * highest.size
 
 
 @waiting.task("drawing particles")
@@ -171,50 +171,50 @@ def draw(
 ) -> None:
     """Add `n` stars, all inside `r_max`, to `pool`."""
     space = _Space(df, finder, r_max)
-    ceiling, total = space.ceilings()
+    envelope, total = space.envelopes()
     if not total > 0:
         raise ValueError("the distribution function is zero at every point tried in this potential")
     first = len(pool)
     count = 0
-    intensity = 0.0  # the trials so far, per unit of height under a cell's ceiling
+    intensity = 0.0  # the trials so far, per unit of height under a cell's envelope
     while count < n:
         wanted = n + _SPARE_SIGMAS * np.sqrt(n) + _SPARE_STARS - count
         intensity_per_star = intensity / count if count else _PILOT_SHARE / total + intensity
         added = wanted * intensity_per_star
         intensity += added
-        highest = _fill(space, np.zeros_like(ceiling), ceiling, added, rng, pool)
-        while (highest > ceiling).any():
+        highest = _fill(space, np.zeros_like(envelope), envelope, added, rng, pool)
+        while (highest > envelope).any():
             # The new layer has had no trials yet, so it gets those of all the passes so far.
-            floor = ceiling
-            ceiling = _raised(ceiling, highest)
-            highest = _fill(space, floor, ceiling, intensity, rng, pool)
+            floor = envelope
+            envelope = _raised(envelope, highest)
+            highest = _fill(space, floor, envelope, intensity, rng, pool)
         count = len(pool) - first
     pool.choose(first, n, rng)
     for start in range(first, first + n, _BATCH):
         _orient(pool.stars[start : start + _BATCH], finder, rotation, rng)
 
 
-def _raised(ceiling: Array, highest: Array) -> Array:
-    """Return new ceilings, which clear the `highest` f seen in each cell."""
-    pierced = highest > ceiling
-    # If many ceilings are too low, so are those of cells with too few trials to show it.
-    if ceiling[pierced].sum() > _MANY_PIERCED * ceiling.sum():
-        ceiling = _GENERAL_LIFT * ceiling
-    return np.where(pierced, np.maximum(_PIERCED_HEADROOM * highest, ceiling), ceiling)
+def _raised(envelope: Array, highest: Array) -> Array:
+    """Return new envelopes, which clear the `highest` f seen in each cell."""
+    violated = highest > envelope
+    # If many envelopes are too low, so are those of cells with too few trials to show it.
+    if envelope[violated].sum() > _MANY_VIOLATED * envelope.sum():
+        envelope = _GENERAL_LIFT * envelope
+    return np.where(violated, np.maximum(_VIOLATED_HEADROOM * highest, envelope), envelope)
 
 
 def _fill(
     space: _Space,
     floor: Array,
-    ceiling: Array,
+    envelope: Array,
     intensity: float,
     rng: np.random.Generator,
     pool: Pool,
 ) -> Array:
-    """Try points between `floor` and `ceiling`; return the largest f seen in each cell."""
-    thickness = ceiling - floor
+    """Try points between `floor` and `envelope`; return the largest f seen in each cell."""
+    thickness = envelope - floor
     ends = np.cumsum(rng.poisson(intensity * thickness))  # trials are numbered cell by cell
-    highest = np.zeros_like(ceiling)
+    highest = np.zeros_like(envelope)
     for start in range(0, ends[-1], _BATCH):
         in_batch = np.diff(np.clip(ends, start, start + _BATCH), prepend=start)
         cell = np.repeat(np.arange(len(ends)), in_batch)

@@ -24,7 +24,7 @@ _INWARDS, _OUTWARDS = 30, 5
 _DEGREE = 5
 #: A second difference of the logarithm above this marks an edge, at which a spline would ring.
 _EDGE_CURVATURE = 2
-#: Straight pieces to each step of a table, when its curve is inverted. They are cheap, so many.
+#: Linear segments to each step of a table when its spline is inverted. They cost little.
 _SUBDIVISIONS = 64
 
 
@@ -38,7 +38,7 @@ def contour_radii(log_r: Array, log_values: Array, levels: Array) -> Array:
     else:
         curve = PchipInterpolator(log_r, log_values)
     fine = np.linspace(log_r[0], log_r[-1], _SUBDIVISIONS * (len(log_r) - 1) + 1)
-    # The highest value so far, from the outside in, never falls and so can be inverted.
+    # The running maximum from the outside in is monotonic, and so can be inverted.
     envelope = np.maximum.accumulate(curve(fine)[::-1], axis=0)
     crossings = [
         np.interp(levels, ray, fine[::-1], left=np.nan, right=np.nan) for ray in envelope.T

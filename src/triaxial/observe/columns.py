@@ -4,7 +4,7 @@
    rule in u. It is very accurate for a smooth density.
 2. Compare it with the rules that take every second and every third node. A line on which they
    disagree crosses an edge or a thin layer.
-3. Integrate those lines again by Simpson panels, halving each panel until its error is small.
+3. Integrate those lines again by adaptive Simpson quadrature, halving each panel until its error is small.
 """
 
 from collections.abc import Callable
@@ -82,7 +82,7 @@ def _integrate(emission: Emission, axes: Array, sky: Array, far: float) -> Array
 
 
 class _Panels(NamedTuple):
-    """Equal stretches of some lines, each with five equally spaced values of the integrand."""
+    """Equal intervals of some lines, each with five equally spaced values of the integrand."""
 
     line: Array  # (panel,)
     start: Array  # (panel,): t at the near end

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from triaxial.model.base import BaseModel
-from triaxial.model.extent import radius_holding
+from triaxial.model.extent import lagrangian_radius
 from triaxial.observe.columns import Emission
 from triaxial.observe.intrinsic import Table, interpolator, intrinsic
 from triaxial.potential import fields
@@ -21,7 +21,7 @@ _EXTENT_OVER_BULK = 10
 _BULK_SHARE = 0.9
 #: That table also runs these factors inside and outside the isophotes, to cover their lines of sight.
 _INSIDE_ISOPHOTES, _OUTSIDE_ISOPHOTES = 6, 12
-#: Radii to a decade, and angles to a quadrant, at which a density's peaks are found. Rough ones do.
+#: Radii to a decade, and angles to a quadrant, at which a density's peaks are found. Few are needed.
 _PEAK_PER_DECADE, _PEAK_ANGLES = 8, 3
 #: A density is taken to be a power law from this factor inside its smallest scale.
 _INSIDE_NUCLEUS = 1e3
@@ -32,7 +32,7 @@ class Source(NamedTuple):
 
     emission: Emission
     inner: float  # inside this radius the surface density is a power law
-    outer: float  # the radius that holds nearly all of it
+    outer: float  # the radius that holds nearly all of the mass
     edge: float  # beyond this radius there is nothing
     marks: dict[str, float]  # the attributes of its images
 
@@ -76,7 +76,7 @@ def model_source(model: BaseModel, towards: Array, accuracy: float | None = None
 def isophote_source(model: BaseModel, low: float, high: float) -> Source:
     """Emit a model's ρ alone, from only the radii that isophotes of sizes `low` to `high` need."""
     inner = low / _INSIDE_ISOPHOTES
-    bulk = max(radius_holding(df, model.potential, _BULK_SHARE) for df in model.dfs)
+    bulk = max(lagrangian_radius(df, model.potential, _BULK_SHARE) for df in model.dfs)
     span = (inner, max(_OUTSIDE_ISOPHOTES * high, bulk))
     table = intrinsic(model, model.accuracy, span, velocities=False)
     return Source(

@@ -23,7 +23,7 @@ _CELLS_PER_SIGMA = 2
 _NARROWEST_SIGMA = 0.5
 #: The most cells along a side of the grid on which the PSF is applied, which bounds time and memory.
 _MOST_CELLS = 600
-#: The least variance of a Gaussian in pixels², so that no seeing is the limit of a very narrow one.
+#: The least variance of a Gaussian in pixels², which stands for a PSF of zero width.
 _LEAST_VARIANCE = 1e-12
 #: Cells at the centre are divided down to this share of a pixel, so that a cusp keeps its light.
 _SMALLEST_CELL = 1e-4
@@ -209,7 +209,7 @@ class Instrument:
         middles = edges[0] + pixel * ((np.arange(count) + 0.5) / per_pixel - margin)
         width = pixel / per_pixel
 
-        # Gathering the light at a cell's middle blurs it a little, which the PSF need not repeat.
+        # Sheppard's correction: gathering the light at a cell's middle already blurs it a little.
         variances = np.maximum(self._sigmas**2 - width**2 / 12, _LEAST_VARIANCE * pixel**2)
         below_edge = ndtr((edges[:, None] - middles) / np.sqrt(variances)[:, None, None])
         return _Cells(middles, width, spread=np.diff(below_edge, axis=1))
@@ -231,7 +231,7 @@ class Instrument:
         """Take images, each a column over the cells, through the PSF and into the bins."""
         images = gathered.T.toarray().reshape(-1, len(y.middles), len(x.middles))
         weights = self.psf[:, 1]
-        # A Gaussian blurs along x and along y separately.
+        # A Gaussian convolution is separable in x and y.
         blurred = sum(
             weight * (along_y @ images @ along_x.T)
             for weight, along_x, along_y in zip(weights, x.spread, y.spread, strict=True)

@@ -28,7 +28,7 @@ EVERYWHERE = (0.0, np.inf)
 #: Radii to a decade and angles to a quadrant, tried in turn. Each costs over three times the last.
 _RESOLUTIONS = ((6, 8), (9, 12), (14, 18))
 #: The error allowed in the density, and the share of the checked points that must be within it.
-#: The rest are let off, since the fudge is discontinuous at some places.
+#: The rest are exempt, since the fudge is discontinuous at some places.
 _ALLOWED, _SHARE_WITHIN = 0.02, 0.95
 #: The number of points checked. Each costs a density.
 _CHECKS = 120
@@ -45,7 +45,7 @@ _TOO_FAINT = 1e-9
 _PAD = 5
 #: The share of the way to an edge at which the table ends, since ξ is infinite at the edge itself.
 _RIM = 0.99
-#: Where a model is hollow, ρ is this share of the least other: too faint to see, too mild to ring.
+#: Zero ρ becomes this share of its least positive value: faint, yet no spline rings.
 _HOLLOW = 1e-3
 
 #: An edge is where ρ r³ falls below this share of its peak, so an exponential tail has one too.
@@ -108,7 +108,7 @@ class Grid:
         low, high = span
         if self.edge < np.inf:
             outer = edges.min() * _RIM / (1 - _RIM)
-            high = np.inf  # a radius has no one ξ, so every outer node is kept
+            high = np.inf  # ξ then depends on direction too, so every outer node is kept
         self.stretched = _covering(log_grid(inner, outer, per_decade), low, high)
         radii = 1 / (1 / self.stretched[:, None] + 1 / edges)
         self.points = (radii[..., None] * rays).reshape(-1, 3)
@@ -231,7 +231,7 @@ def _velocities(model: BaseModel, accuracy: float, grid: Grid, moments: xr.Datas
     second = grid.unfold(moments.second_moment.values) * signs[..., :, None] * signs[..., None, :]
     mean = np.zeros(second.shape[:-1])
     if model.rotates:
-        # Streaming is odd under x → -x, but has no one parity under a single reflection. So it is
+        # Streaming is odd under x → -x, but has no definite parity under a single reflection. So it is
         # found in four octants, and each gives its opposite too.
         for image in IMAGES:
             in_image = model.moments(grid.points * image, accuracy).mean_velocity.values
@@ -241,7 +241,7 @@ def _velocities(model: BaseModel, accuracy: float, grid: Grid, moments: xr.Datas
 
 
 def _density_error(model: BaseModel, accuracy: float, grid: Grid, log_density: Array) -> float:
-    """Return the relative error of a table that most of some random points stay within."""
+    """Return the `_SHARE_WITHIN` quantile of a table's relative error at random points."""
     inner, outer = model.extent
     inner = _CHECK_INNER_MARGIN * inner
     outer = min(outer / _CHECK_OUTER_MARGIN, _CHECK_RIM * grid.edge)

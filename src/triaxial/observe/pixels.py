@@ -1,7 +1,7 @@
 """Averages over the pixels of a map that is point-symmetric and may have a cusp at its centre.
 
-Each pixel is a cell with a two-point Gauss rule along each side. A cell near the centre is cut into
-quarters, and so on, so that every cell is small beside its distance from the cusp.
+Each pixel is a cell with a two-point Gauss-Legendre rule along each side. Near the centre a quadtree
+divides the cells, so that every cell is small beside its distance from the cusp.
 """
 
 from collections.abc import Callable

@@ -31,14 +31,14 @@ from triaxial.support.datasets import variable
 
 #: Half the width of a map in scale radii, unless the caller gives one.
 _DEFAULT_EXTENT = 5
-#: The most pixels along a side, which bound the memory. A line profile takes far more than a moment.
+#: The most pixels along a side, which bound the memory. An LOSVD takes far more than a moment.
 _MOST_PIXELS, _MOST_HERMITE_PIXELS = 4096, 512
 #: The innermost ring of the polar grid lies within this share of a pixel's half-width.
 _RING_IN_PIXEL = 0.2
 #: The smallest cell of a pixel, over the source's inner radius. A cusp as steep as r^-2.5 leaves 1e-4
 #: of its mass inside 1e-8 of its radius.
 _SMALLEST_CELL = 1e-6
-#: A pixel on the very centre takes its line profile from this many widths out, a typical radius in it.
+#: A pixel on the very centre takes its LOSVD from this many widths out, a typical radius in it.
 _CENTRAL_OFFSET = 0.3
 #: The variables of `line_profiles` that become maps, and their names there.
 _HERMITE_MAPS = {"velocity": "hermite_velocity", "sigma": "hermite_sigma", "h3": "h3", "h4": "h4"}
@@ -68,8 +68,8 @@ def project(
     accuracy : float, optional
         Of the velocity integrals; by default the model's own.
     hermite : bool
-        Also fit each pixel's line profile, for maps of `h3`, `h4`, `hermite_velocity` and
-        `hermite_sigma`. These are at the pixels' centres, for up to 512 pixels a side.
+        Also fit a Gauss-Hermite series to the LOSVD at each pixel's centre, for maps of `h3`, `h4`,
+        `hermite_velocity` and `hermite_sigma`, with up to 512 pixels a side.
 
     Returns
     -------
@@ -152,7 +152,7 @@ def _observables(dims: str, values: Array) -> dict[str, tuple[Any, ...]]:
 def _hermite_maps(
     model: Any, theta: float, phi: float, centres: Array, accuracy: float | None
 ) -> dict[str, tuple[Any, ...]]:
-    """Fit the line profiles at the centres of the pixels. A plain density is refused."""
+    """Fit the LOSVDs at the centres of the pixels. A plain density is refused."""
     points = grid_points(centres, centres)
     on_centre = ~points.any(axis=1)
     points[on_centre, 0] = _CENTRAL_OFFSET * (centres[1] - centres[0])

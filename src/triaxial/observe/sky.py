@@ -36,11 +36,11 @@ FINEST_RING = 1e-3
 _OUTERMOST_RING = 4
 #: Rings to a decade: enough for a smooth image, and for one that a spline could not follow.
 _PER_DECADE, _PER_DECADE_IF_ROUGH = 8, 40
-#: The error allowed in the spline's Σ. A lower one would send more images the slow way.
+#: The error allowed in the spline's Σ. A lower one would integrate more images point by point.
 _SPLINE_ERROR = 2e-3
 #: The spline is checked out to this many extents, which takes in the corners of a square map.
 _CHECKED_RADIUS = 1.5
-#: It is checked in one of this many steps of azimuth, so the check costs far less than the grid.
+#: It is checked at every nth azimuth, so that the check costs far less than the grid.
 _CHECK_STRIDE = 4
 #: Lines of sight end this factor beyond the map and the source's bulk, to gather a slow tail.
 _DEPTH = 1e3

@@ -12,7 +12,7 @@ from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.df.base import DistributionFunction
 from triaxial.model import calibration
-from triaxial.model.extent import extent, radius_holding
+from triaxial.model.extent import extent, lagrangian_radius
 from triaxial.model.gravity import Gravity
 from triaxial.potential.density_grid import DensityGrid
 from triaxial.potential.expansion import PER_DECADE, of_smooth_potential
@@ -105,7 +105,7 @@ class Problem:
             self.start = self.start.monopole()
 
         self.grid = self._grid(guess)
-        self._half_mass_radii = [radius_holding(df, guess, 0.5) for df in dfs]
+        self._half_mass_radii = [lagrangian_radius(df, guess, 0.5) for df in dfs]
         self.rough = settings.accelerate and start is None and settings.stop == "shape"
         self._calibrations = [calibration.Calibration.default()] * len(dfs)
 

@@ -20,14 +20,14 @@ _CHUNK = 10_000  # stars whose tables are held at once
 _WEAKLY_BOUND = 0.01
 
 
-def radius_holding(share: Array | float) -> Array:
+def lagrangian_radius(share: Array | float) -> Array:
     """Return the radius that holds a `share` of the mass."""
     return np.sqrt(share) / (1 - np.sqrt(share))
 
 
 def dynamical_time(share: float) -> float:
     """Return r/v_c at the radius that holds a `share` of the mass."""
-    return float(np.sqrt(radius_holding(share) ** 3 / share))
+    return float(np.sqrt(lagrangian_radius(share) ** 3 / share))
 
 
 def _f(binding: Array, anisotropy_radius: float) -> Array:
@@ -55,7 +55,7 @@ def hernquist(n: int, seed: int, anisotropy_radius: float = np.inf) -> Particles
     """Draw about `n` particles, in opposite pairs as `initial_conditions` does."""
     rng = np.random.default_rng(seed)
     pairs = (n + 1) // 2
-    r = radius_holding(rng.uniform(0, _KEPT_SHARE, pairs))
+    r = lagrangian_radius(rng.uniform(0, _KEPT_SHARE, pairs))
     chunks = np.array_split(r, pairs // _CHUNK + 1)
     speed = np.concatenate([_stretched_speeds(part, anisotropy_radius, rng) for part in chunks])
 
