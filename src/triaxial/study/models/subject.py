@@ -70,7 +70,7 @@ class Subject:
 
     @property
     def still_spec(self) -> dict[str, Any]:
-        """All that decides its density and its potential."""
+        """The `spec` without rotation or particles."""
         spec = _without(self.spec, _MOTION)
         if "components" in spec:
             spec["components"] = [_without(part, _MOTION) for part in spec["components"]]

@@ -12,7 +12,7 @@ from triaxial.support.datasets import variable
 #: Variants that change the method. The others refine a numerical choice.
 METHOD = ("foci", "amplitude", "linear")
 
-# How far each choice is refined. A longer stride would show more of the error, and cost more.
+# How far each choice is refined. A larger change would show more of the error, and cost more.
 _MORE_ACCURACY = 1.5  # times the velocity nodes along each dimension
 _MORE_RADII = 1.5  # times the radii of the density grid
 _WIDER = 4  # the factor by which both ends of that grid move out

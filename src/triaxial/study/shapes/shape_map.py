@@ -19,7 +19,7 @@ from triaxial.support.datasets import variable
 
 #: The shares of the mass whose ellipsoids are measured, as in the study of stability.
 _SHARES = np.array([0.25, 0.5, 0.75])
-#: The first snapshot lets the sample mix. The others give the drift and its noise.
+#: The first snapshot lets the sample phase-mix. The others give the drift and its noise.
 _SNAPSHOTS = 4
 #: The most periods of its own for which a star is followed between snapshots. More would cost time in
 #: a cusp, and a whole number would bring a star back to the phase at which it began.

@@ -16,17 +16,17 @@ _KEPT_SHARE = 0.999
 #: The speeds, over that of escape, at which their distribution is tabulated. A cusp needs many slow ones.
 _SPEEDS = np.linspace(0, 1, 200) ** 2
 _CHUNK = 10_000  # stars whose tables are held at once
-#: Below this √Q the closed form of f cancels, and its leading term is used.
+#: Below this √Q the closed form of f loses its digits, and its leading term is used.
 _WEAKLY_BOUND = 0.01
 
 
 def lagrangian_radius(share: Array | float) -> Array:
-    """Return the radius that holds a `share` of the mass."""
+    """Return the Lagrangian radius of a `share` of the mass."""
     return np.sqrt(share) / (1 - np.sqrt(share))
 
 
 def dynamical_time(share: float) -> float:
-    """Return r/v_c at the radius that holds a `share` of the mass."""
+    """Return r/v_c at that radius."""
     return float(np.sqrt(lagrangian_radius(share) ** 3 / share))
 
 
@@ -39,6 +39,7 @@ def _f(binding: Array, anisotropy_radius: float) -> Array:
 
 
 def _stretched_speeds(r: Array, anisotropy_radius: float, rng: np.random.Generator) -> Array:
+    """Draw a speed at each radius by inverse transform sampling."""
     depth = 1 / (1 + r)
     density = _SPEEDS**2 * _f(np.outer(depth, 1 - _SPEEDS**2), anisotropy_radius)
     below = cumulative_trapezoid(density, _SPEEDS, initial=0)
@@ -52,7 +53,7 @@ def _directions(count: int, rng: np.random.Generator) -> Array:
 
 
 def hernquist(n: int, seed: int, anisotropy_radius: float = np.inf) -> Particles:
-    """Draw about `n` particles, in opposite pairs as `initial_conditions` does."""
+    """Draw about `n` particles, in antithetic pairs as `initial_conditions` does."""
     rng = np.random.default_rng(seed)
     pairs = (n + 1) // 2
     r = lagrangian_radius(rng.uniform(0, _KEPT_SHARE, pairs))

@@ -17,13 +17,13 @@ from triaxial.study.stability.plan import SHARES
 from triaxial.support.arrays import Array
 
 MODE = "mode"
-SIGNIFICANT = 3  # errors of the rate, or times the noise
-_SETTLING = 5  # the first of so many parts of a fit is left out
+SIGNIFICANT = 3  # the detection threshold, in standard errors
+_SETTLING = 5  # the first fifth of a fit is left out
 _LAST = 3  # outputs over which the final amplitude is averaged
 _LIMIT = 2  # errors that an upper limit adds
 _SATURATED = 0.7  # of its greatest amplitude, beyond which a bar no longer grows exponentially
-_FEWEST = 5  # outputs before the end of a fit
-_MOST_CORRELATED = 0.9  # keeps the error finite
+_FEWEST = 5  # the fewest outputs up to the end of a fit
+_MOST_CORRELATED = 0.9  # a cap on the lag-1 autocorrelation, which keeps the error finite
 
 
 class Bar(NamedTuple):
@@ -96,11 +96,11 @@ def _slope(t: Array, y: Array) -> tuple[float, float]:
     slope = t @ y / (t @ t)
     residual = y - y.mean() - slope * t
     variance = residual @ residual / (len(t) - 2) / (t @ t)
-    return float(slope), float(np.sqrt(variance * redundancy(residual)))
+    return float(slope), float(np.sqrt(variance * autocorrelation_time(residual)))
 
 
-def redundancy(residual: Array) -> float:
-    """Return how many outputs count as one, if each `residual` is correlated with the one before."""
+def autocorrelation_time(residual: Array) -> float:
+    """Return the integrated autocorrelation time in outputs, for an AR(1) `residual`."""
     correlation = residual[1:] @ residual[:-1] / (residual @ residual + 1e-300)
     correlation = np.clip(correlation, 0, _MOST_CORRELATED)
     return float((1 + correlation) / (1 - correlation))

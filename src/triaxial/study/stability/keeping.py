@@ -1,7 +1,7 @@
 """Whether a live model keeps its axis ratios and its bar, at one share of its mass.
 
-A limit on the axis ratios cannot judge a bar that is weaker than that limit. So the bar is also held
-against its own first size. Each answer must be clear by two errors, or it is undecided.
+A limit on the axis ratios cannot judge a bar that is weaker than that limit. So the bar is also compared
+with its initial size. Each answer must be clear by two standard errors, or it is undecided.
 """
 
 from typing import NamedTuple
@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from triaxial.study.stability.growth import SIGNIFICANT, redundancy
+from triaxial.study.stability.growth import SIGNIFICANT, autocorrelation_time
 from triaxial.support.arrays import Array
 
 #: Axis ratios are kept if neither changes by this.
 KEPT = 0.05
 #: A bar is kept if it has this share of its first size.
 _BAR_KEPT = 0.5
-_CLEAR = 2  # errors
-_ENDING = 5  # the final ratios are means over the last of so many parts of a run
+_CLEAR = 2  # standard errors
+_ENDING = 5  # the final ratios are means over the last fifth of a run
 YES, NO, UNDECIDED, NO_BAR = "yes", "no", "undecided", "no bar"
 
 
@@ -71,10 +71,10 @@ class AlignedBar(NamedTuple):
 
     @property
     def late(self) -> tuple[float, float]:
-        """Its mean over the second half of the run, and the error of that. A weak bar swings."""
+        """Its mean over the second half of the run, and the error of that. A weak bar oscillates."""
         values = self.size[len(self.size) // 2 :]
         scatter = max(values.std(ddof=1), self.noise)
-        independent = max(len(values) / redundancy(values - values.mean()), 1)
+        independent = max(len(values) / autocorrelation_time(values - values.mean()), 1)
         return float(values.mean()), float(scatter / np.sqrt(independent))
 
     @property

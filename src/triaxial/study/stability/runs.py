@@ -1,7 +1,7 @@
 """One live run: a model that should keep its shape, or a sphere that might grow a bar.
 
-A sphere's short run has every harmonic and resolves the cusp. Its long run lasts for some dynamical
-times at the peak of the relaxation's mode, and pays for them with a softened centre and an even field.
+A sphere's short run has every harmonic and resolves the cusp. Its long run lasts several dynamical
+times at the peak of the relaxation's mode, which a softened centre and an even field make affordable.
 """
 
 from collections.abc import Callable
@@ -37,7 +37,7 @@ class _Mode(NamedTuple):
 
     weights: Array  # of the `_SHELLS`
     peak_share: float
-    dynamical_time: Callable[[float], float]  # at the radius that holds a share
+    dynamical_time: Callable[[float], float]  # at the Lagrangian radius of a share
 
     @classmethod
     def of(cls, sphere: Model) -> "_Mode":
@@ -73,7 +73,7 @@ def _sphere_run(name: str, settings: dict[str, Any], path: str, record: str) -> 
         stars = Particles(pairs.xv[::2], 2 * pairs.mass[::2], converged=pairs.converged)
         r = np.linalg.norm(stars.xv[:, :3], axis=1)
         options |= {"even": True, "softening": radius_holding(r, stars.mass, settings["core"])}
-        # The outermost share that is judged gets at least half as many of its own times.
+        # The outermost share that is judged gets at least half as many of its dynamical times.
         end = settings["peak_times"] * max(peak_time, mode.dynamical_time(SHARES[-1]) / 2)
     else:
         stars = _draw(sphere, settings, settings["n"])

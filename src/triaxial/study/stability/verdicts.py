@@ -31,7 +31,7 @@ class Verdict(NamedTuple):
 
 
 def converged(history: xr.Dataset) -> bool:
-    """Tell whether a run's model converged, and the run kept its energy."""
+    """Tell whether a run's model converged, and the run conserved energy."""
     return bool(history.attrs["converged"] and history.energy_error < _ENERGY_TOLERANCE)
 
 

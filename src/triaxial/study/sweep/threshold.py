@@ -31,7 +31,7 @@ _FIRST_SLOPE = -1.4  # a guess at d ln(growth) / d ln(D1), which serves until th
 _FLATTEST_SLOPE = -0.3  # growth falls with D1, so noise must not flatten or reverse a secant
 _LONGEST_STEP = 0.7  # in ln(D1): about a factor of 2
 _LEAST_GROWTH = 1e-3  # keeps the logarithm finite
-_CLOSE = 0.04  # in ln(growth). One more step is taken from there, so the root is closer still.
+_CLOSE = 0.04  # the tolerance in ln(growth). One more secant step then refines the root.
 _MOST_STEPS = 8  # each costs a relaxation and a search for the bar's mode
 
 #: A second sphere has a D1 lower by this share. Over so short a range, β and the kinetic ratio are

@@ -11,9 +11,7 @@ from triaxial.plot.scales import label
 from triaxial.plot.style import BLUE, GREEN, GREY, ORANGE, log_axis, new_figure
 from triaxial.study.models.figures.reading import displayed
 
-_SMALLEST_SHIFT = (
-    1e-6  # a smaller one is drawn here, so that zero has a place on a logarithmic axis
-)
+_SMALLEST_SHIFT = 1e-6  # a floor, so that zero has a place on a logarithmic axis
 _VARIANT_MARKERS = "osD^"
 _UNIT_SIGNS = {"1": "", "degree": "°"}
 

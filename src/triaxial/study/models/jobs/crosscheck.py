@@ -124,7 +124,7 @@ def _f(model: BaseModel, J: Array) -> Array:
 def _nodes(model: BaseModel, fudge: StaeckelFudge, point: Array, rule: VelocityRule) -> _Nodes:
     """Return the nodes of a rule, each in one octant of velocity.
 
-    The fudge is the same in every octant. The generating function is not, so the nodes take turns.
+    The fudge is the same in every octant. The generating function is not, so each takes a random one.
     """
     in_every_octant, weight = nodes(fudge, point, rule)
     octant = np.random.default_rng(_OCTANT_SEED).integers(len(OCTANTS), size=weight.shape)

@@ -1,4 +1,4 @@
-"""A model from within: its foci, its moments, its axis ratios, and f over action space."""
+"""A model's intrinsic properties: its foci, its moments, its axis ratios, and f over action space."""
 
 from typing import Any
 

@@ -178,7 +178,7 @@ def _iterations_by_the_papers_rule(
 
 
 def _steps_until_small(model: BaseModel) -> int:
-    """Count the steps up to the first small one. If none was small, count one more than were taken."""
+    """Count the steps up to the first within the paper's tolerance, or else one more than all."""
     assert model.history is not None
     large = model.history.potential_change.values >= _PAPER_TOLERANCE
     first_small = len(large) if large.all() else int(large.argmin())
