@@ -61,13 +61,13 @@ def seeded_sphere(
     (1000, 6)
     """
     require_known(settings, ["n", "seed", "bar", *Settings.__dataclass_fields__])
+    bar = 0.0 if bar == 0 else within(bar, "bar", 0.001, 0.5)
     return draw_seeded(bars.relaxed_sphere(df, settings), n, seed, bar, **settings)
 
 
 @serial_blas()
 def draw_seeded(sphere: Model, n: int, seed: int | None, bar: float, **settings: Any) -> Particles:
     """Do as `seeded_sphere` does, given the `relaxed_sphere`."""
-    bar = 0.0 if bar == 0 else within(bar, "bar", 0.001, 0.5)
     r_max = sphere.radius_holding(KEPT_SHARE)  # the mode can lie beyond the default cut
     if not bar:
         return initial_conditions(sphere, n, seed, r_max=r_max)
