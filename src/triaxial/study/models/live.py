@@ -8,18 +8,15 @@ import numpy as np
 from triaxial.io import netcdf
 from triaxial.model.base import BaseModel, dynamical_time
 from triaxial.nbody.evolution import evolve
+from triaxial.nbody.initial import initial_conditions
 from triaxial.nbody.particles import Particles
 
 
 def write_run(
-    model: BaseModel,
-    stars: Particles,
-    settings: dict[str, Any],
-    path: str,
-    record: str,
-    **attributes: Any,
+    model: BaseModel, settings: dict[str, Any], path: str, record: str, **attributes: Any
 ) -> None:
-    """Evolve `stars` for some of their `model`'s dynamical times, and write their history."""
+    """Evolve a sample of a `model`, and write its history."""
+    stars = initial_conditions(model, settings["n"], settings["seed"])
     end = settings["dynamical_times"] * dynamical_time(model)
     recorded_run(stars, end, settings, path, model.marks | attributes | {"parameters": record}, {})
 

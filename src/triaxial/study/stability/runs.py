@@ -14,7 +14,6 @@ from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.model.base import dynamical_time
 from triaxial.model.model import Model
 from triaxial.nbody.centre import radius_holding
-from triaxial.nbody.initial import initial_conditions
 from triaxial.nbody.measures import kinetic_terms
 from triaxial.nbody.particles import Particles
 from triaxial.nbody.seeding import draw_seeded
@@ -56,8 +55,7 @@ def live_run(name: str, settings: dict[str, Any], outputs: list[str], record: st
         return
     spec = settings["spec"]
     model = matched(spec) if "matching" in spec else relaxed(spec)
-    stars = initial_conditions(model, settings["n"], settings["seed"])
-    write_run(model, stars, settings, outputs[0], record, name=name)
+    write_run(model, settings, outputs[0], record, name=name)
 
 
 def _sphere_run(name: str, settings: dict[str, Any], path: str, record: str) -> None:

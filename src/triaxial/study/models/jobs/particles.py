@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from triaxial.model.sampling import sample
-from triaxial.nbody.initial import initial_conditions
 from triaxial.nbody.measures import aligned_ratios
 from triaxial.potential.multipole import Multipole
 from triaxial.potential.orbits import MOST_PERIODS, circular_period, follow_for
@@ -82,6 +81,4 @@ def in_own_gravity(
     model: str, spec: dict[str, Any], live: dict[str, Any], outputs: list[str], record: str
 ) -> None:
     """Write the history of a live run."""
-    subject = open_model(model, spec)
-    stars = initial_conditions(subject, live["n"], live["seed"])
-    write_run(subject, stars, settings=live, path=outputs[0], record=record)
+    write_run(open_model(model, spec), live, outputs[0], record)
