@@ -3,9 +3,9 @@
 from triaxial.df.base import DistributionFunction
 from triaxial.potential.multipole import Multipole
 
-#: The inner end lies inside the Lagrangian radius of this negligible share of the mass.
-_INNER_SHARE = 1e-4
-#: It also lies inside the half-mass radius by this factor, so as to be well within any core.
+#: The ends lie beyond the Lagrangian radii of these shares, and so leave out little mass.
+_INNER_SHARE, _OUTER_SHARE = 1e-4, 0.997
+#: The inner end also lies inside the half-mass radius by this factor, so as to be well within any core.
 _INSIDE_HALF_MASS = 300
 #: The outer end is at least this many half-mass radii, for a model whose mass ends abruptly.
 _OUTSIDE_HALF_MASS = 4
@@ -23,14 +23,12 @@ def lagrangian_radius(df: DistributionFunction, potential: Multipole, share: flo
     return potential.circular_radius(df.mass_profile.quantile(share) * df.scale_action)
 
 
-def extent(
-    dfs: list[DistributionFunction], potential: Multipole, outside: float = 3e-3
-) -> tuple[float, float]:
-    """Return radii from well inside any core out to where a share `outside` of the mass is left."""
+def extent(dfs: list[DistributionFunction], potential: Multipole) -> tuple[float, float]:
+    """Return radii from well inside any core to beyond nearly all the mass."""
     half_mass = [lagrangian_radius(df, potential, 0.5) for df in dfs]
     smallest, largest = min(half_mass), max(half_mass)
     centre = min(lagrangian_radius(df, potential, _INNER_SHARE) for df in dfs)
-    outskirts = max(lagrangian_radius(df, potential, 1 - outside) for df in dfs)
+    outskirts = max(lagrangian_radius(df, potential, _OUTER_SHARE) for df in dfs)
     inner = min(smallest / _INSIDE_HALF_MASS, centre) / _INNER_MARGIN
     outer = max(_OUTSIDE_HALF_MASS * largest, _OUTER_MARGIN * outskirts)
     return max(inner, _INNERMOST * smallest), min(outer, _OUTERMOST * largest)

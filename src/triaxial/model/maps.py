@@ -135,7 +135,7 @@ def ray_profile(model: BaseModel, radii: int = 30, accuracy: float | None = None
     )
 
 
-def shell_profile(model: BaseModel, r: Array, angles: int = 4) -> xr.Dataset:
+def shell_profile(model: BaseModel, r: Array, angles: int) -> xr.Dataset:
     """Return the density, σ_r, β and the shares of the families, averaged over spheres by mass."""
     rays, weights = octant(angles)
     moments = model.moments(on_rays(r, rays))

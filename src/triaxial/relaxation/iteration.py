@@ -41,12 +41,8 @@ _OneDF: TypeAlias = DistributionFunction | Callable[..., Any]
 _SeveralDFs: TypeAlias = Sequence[_OneDF] | Mapping[str, _OneDF]
 
 
-@serial_blas()
-def iterate(
-    problem: Problem,
-    start_foci: Foci | None = None,
-    progress: bool | None = False,
-    checkpoint: PathLike | None = None,
+def _iterate(
+    problem: Problem, start_foci: Foci | None, progress: bool | None, checkpoint: PathLike | None
 ) -> tuple[Multipole, xr.Dataset]:
     """Repeat Φ → J → ρ → Φ until it no longer changes; return the stars' potential and the history."""
     grid = problem.grid
@@ -218,7 +214,7 @@ def relax(
     _check_units(surroundings.black_hole, stellar_mass=sum(part.mass for part in dfs.values()))
 
     problem = Problem(list(dfs.values()), settings, surroundings, start, scale_radius)
-    own, history = iterate(problem, start_foci, progress, checkpoint)
+    own, history = _iterate(problem, start_foci, progress, checkpoint)
 
     potential = problem.with_fixed(own).checked()
     finder = problem.finder(potential, everywhere=True)
