@@ -34,7 +34,7 @@ def _refuse_disorder(excess: Array, r: Array, limit: float, what: str) -> None:
 
 def require_ordered_density(target: Target, what: str) -> None:
     """Refuse a density whose axes are not in the order x ≥ y ≥ z."""
-    low, high = target.radius_holding(np.array(_CHECKED_SHARES))
+    low, high = target.lagrangian_radius(np.array(_CHECKED_SHARES))
     r = log_grid(low, high, _CHECKED_PER_DECADE)
     on_axes = fields.checked(target.density, on_rays(r, np.eye(3)), "density").reshape(-1, 3)
     excess = np.diff(on_axes) / on_axes.max(axis=1, keepdims=True)

@@ -177,7 +177,7 @@ def _knot_coordinate(
 
 def _knot_density(target: Target, log_r: Array, steepness: Array) -> Array:
     """Return how closely to space knots or points: 1 in the bulk, less beyond it, more in a cut-off."""
-    inner, outer = np.log(target.radius_holding(np.array(_BULK)))
+    inner, outer = np.log(target.lagrangian_radius(np.array(_BULK)))
     beyond = np.maximum(np.maximum(inner - log_r, log_r - outer), 0)
     for_bulk = _KNOT_DENSITY_ADDED * np.exp(-(beyond**2) / 2)
     for_cut_off = np.clip(steepness, 0, _STEEPEST) / _SLOPE_PER_KNOT_DENSITY

@@ -92,7 +92,7 @@ class Target(NamedTuple):
         """ρ r³, which goes as the mass in each shell of the table."""
         return self.mean * self.radii**3
 
-    def radius_holding(self, share: Array | float) -> Array:
+    def lagrangian_radius(self, share: Array | float) -> Array:
         """Return the Lagrangian radius of a `share` of the mass."""
         shells = self.shells
         enclosed = np.cumsum(shells) - shells / 2
@@ -101,7 +101,7 @@ class Target(NamedTuple):
     def error_scale(self, density: Array, r: Array) -> Array:
         """Return what errors of the `density` are measured against: itself, with a floor far out."""
         # A centre has little mass but must still be matched, so the floor falls away towards it.
-        taper = np.minimum(r / self.radius_holding(0.5), 1) ** 4
+        taper = np.minimum(r / self.lagrangian_radius(0.5), 1) ** 4
         return np.hypot(density, _NEGLIGIBLE * self.shells.max() / r**3 * taper)
 
     @property
@@ -113,7 +113,7 @@ class Target(NamedTuple):
     def span(self) -> tuple[float, float]:
         """The radii between which the density is matched."""
         inner_share, outer_share = _SPAN_SHARES
-        low, half, high = self.radius_holding(np.array([inner_share, 0.5, outer_share]))
+        low, half, high = self.lagrangian_radius(np.array([inner_share, 0.5, outer_share]))
         low, high = min(low, half / _SPAN_INWARDS), max(high, _SPAN_OUTWARDS * half)
         faint = self.radii[self.shells > _SPAN_FAINTEST * self.shells.max()][-1]
         return max(low, _SPAN_DEEPEST * half), min(high, faint)

@@ -147,7 +147,7 @@ def _reach(sky: SkyGrid) -> tuple[float, float]:
 def _fitted_span(target: Target, reach: tuple[float, float]) -> tuple[float, float]:
     """Return the radii between which the light is fitted: the data's `reach`, until the light ends."""
     _, edge_of_light = target.span
-    faint = target.radius_holding(np.array([_FITTED_SHARE])).item()
+    faint = target.lagrangian_radius(np.array([_FITTED_SHARE])).item()
     just_beyond_field = _LEAST_BEYOND * reach[1] / _BEYOND
     outer = min(reach[1], edge_of_light, max(faint, just_beyond_field))
     inner = min(reach[0], outer / _LEAST_SPAN)
@@ -216,4 +216,4 @@ def _light_response(
 def _share_within(target: Target, radii: Array) -> Array:
     """Return the share of the light within `radii`. It stops short of 1, so 1 - share can divide."""
     shares = np.linspace(0.001, 0.999, 500)
-    return np.interp(radii, target.radius_holding(shares), shares)
+    return np.interp(radii, target.lagrangian_radius(shares), shares)

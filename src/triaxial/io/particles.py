@@ -9,7 +9,7 @@ import xarray as xr
 from triaxial.errors import DataWarning, warn
 from triaxial.io import netcdf
 from triaxial.nbody.particles import Particles, as_particles
-from triaxial.nbody.physical import heat, in_model_units
+from triaxial.nbody.physical import in_model_units, virial_ratio
 from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike
 from triaxial.support.datasets import AXES, variable
@@ -30,7 +30,12 @@ def gathered(xv: Any, mass: Any, units: Any) -> Particles:
     if units and mass is not None:
         mass = units.masses(mass)
     stars = as_particles(xv, mass)
-    if units and not isinstance(xv, Particles) and len(stars) and heat(stars) > _LIKE_KM_PER_S:
+    if (
+        units
+        and not isinstance(xv, Particles)
+        and len(stars)
+        and virial_ratio(stars) > _LIKE_KM_PER_S
+    ):
         warn(
             "these velocities were read in model units, and are far too fast for their own gravity. If "
             'they are in km/s, give their units as in units=("kpc", "km/s", "1e10 Msun")',

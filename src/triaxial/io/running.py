@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from triaxial.nbody.centre import radius_holding
+from triaxial.nbody.centre import lagrangian_radius
 from triaxial.nbody.particles import Particles
 from triaxial.support.arrays import Array
 
@@ -26,7 +26,7 @@ def softenings(x: Array, mass: Array, rows_by_type: dict[int, Array]) -> dict[in
     for kind, rows in rows_by_type.items():
         if len(rows) > 1:
             r = np.linalg.norm(x[rows] - np.median(x[rows], axis=0), axis=1)
-            found[kind] = _SOFTENING * radius_holding(r, mass[rows], 0.5) / np.cbrt(len(rows))
+            found[kind] = _SOFTENING * lagrangian_radius(r, mass[rows], 0.5) / np.cbrt(len(rows))
     least = min(found.values(), default=0.0)
     return {kind: found.get(kind, least) for kind, rows in rows_by_type.items() if len(rows)}
 

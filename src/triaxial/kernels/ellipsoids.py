@@ -38,7 +38,7 @@ def inertia(rows: Array, starts: Array, metric: Array, out: Array) -> None:
 
 
 @entry
-def central_offset(xv: Array, mass: Array, radius: float) -> tuple[float, float, float]:
+def mean_shift_step(xv: Array, mass: Array, radius: float) -> tuple[float, float, float]:
     """Return the mean position of the mass within `radius`, with weights that fall to zero there.
 
     `xv` has a row for each coordinate.

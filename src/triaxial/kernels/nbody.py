@@ -37,7 +37,7 @@ class Shared(NamedTuple):
     order: Array  # the kind of round, the side, its first particle, its end, a batch's size, its first batch
     numbers: Array  # the step, the step allowed, and the black hole's mass
     xv: Array
-    pull: Array  # the acceleration, and then the potential
+    gravity: Array  # the acceleration, and then the potential
     mass: Array
     ids: Array
     keys: Array
@@ -76,7 +76,7 @@ def _move_across(s: Shared, w: Workspace, side: int, first: int, end: int, place
     for k in range(6):
         _move(s.xv[side, k][first:end], to, s.xv[other, k])
     for k in range(4):
-        _move(s.pull[side, k][first:end], to, s.pull[other, k])
+        _move(s.gravity[side, k][first:end], to, s.gravity[other, k])
     _move(s.mass[side][first:end], to, s.mass[other])
     _move(s.ids[side][first:end], to, s.ids[other])
 
@@ -91,7 +91,7 @@ def _task(grid: Grid, s: Shared, w: Workspace, task: int) -> None:
     first = s.order[_FIRST] + task * size
     end = min(first + size, s.order[_END])
     step = s.numbers[_STEP]
-    xv, gravity, mass = s.xv[side], s.pull[side], s.mass[side]
+    xv, gravity, mass = s.xv[side], s.gravity[side], s.mass[side]
     by_cell = Sorted(
         rows=s.rows[SORTED_ROWS * first :], slot=s.slots[first:end], starts=s.starts[batch]
     )

@@ -47,7 +47,7 @@ class _Starts:
     """The distribution of the orbits' starting points: even in ln r, isotropic and Maxwellian."""
 
     def __init__(self, target: Target, potential: Multipole) -> None:
-        first, last = np.log(target.radius_holding(_SHARES))
+        first, last = np.log(target.lagrangian_radius(_SHARES))
         self._low, self._high = first - _MARGIN, last + _MARGIN
         self._log_radii = np.log(target.radii)
         self._variances = target.pressure(potential) / target.mean
@@ -128,7 +128,7 @@ def averaged_shape(
     point_log_r, point_quadrupoles = _quadrupoles(points)
 
     rows, goals = [], []
-    first, last = np.log(target.radius_holding(_SHARES))
+    first, last = np.log(target.lagrangian_radius(_SHARES))
     for centre in np.arange(first, last, _WINDOW):
         on_orbits = _window(orbit_log_r, centre)
         crossing = on_orbits.any(axis=1)

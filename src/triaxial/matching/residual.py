@@ -69,7 +69,7 @@ def measure(
     exactly = wanted_beta.any() or (target.spherical and isinstance(model.finder, SphericalActions))
     tolerance = _ANISOTROPY_MET if exactly else _ANISOTROPY_OF_SHAPE
     everywhere = wanted_beta.any() and not target.has_edge
-    checked = everywhere | (r < target.radius_holding(_ANISOTROPY_SHARE))
+    checked = everywhere | (r < target.lagrangian_radius(_ANISOTROPY_SHARE))
     _check_anisotropy(r[checked], beta[checked], wanted_beta[checked], tolerance, subject)
 
     return xr.Dataset(
@@ -92,7 +92,7 @@ def measure(
 
 def _checked_range(target: Target) -> tuple[float, float]:
     low, high = target.span
-    half = float(target.radius_holding(0.5))
+    half = float(target.lagrangian_radius(0.5))
     return max(_INNER_MARGIN * low, half / _INWARDS), min(high, _OUTWARDS * half)
 
 

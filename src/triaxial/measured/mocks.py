@@ -65,5 +65,5 @@ def _gaussian_fits(lines: xr.Dataset) -> Array:
     """Return V and σ (bin, 2) of the Gaussian that best fits each line profile."""
     k = np.arange(lines.sizes["v"] // 2) * 2 * np.pi / np.ptp(lines.v.values)
     # The first and the last velocity are one period apart, so only one of them is counted.
-    spectra = lines.losvd.values[:, 1:] @ np.exp(1j * np.outer(lines.v[1:], k))
-    return hermite.fit(k, spectra, count=2).T
+    transforms = lines.losvd.values[:, 1:] @ np.exp(1j * np.outer(lines.v[1:], k))
+    return hermite.fit(k, transforms, count=2).T

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from triaxial.kernels.ellipsoids import central_offset
+from triaxial.kernels.ellipsoids import mean_shift_step
 from triaxial.support.arrays import Array
 
 #: The mass shares of the shrinking sphere. A satellite with under half of the last cannot capture it.
@@ -48,7 +48,7 @@ class Centre(NamedTuple):
         companions = _companions(x, mass, x[drawn], position)
         weight = np.where(companions, 0.0, mass)
         r = np.linalg.norm(x - position, axis=1)
-        window = radius_holding(r, weight, CENTRAL_SHARE)
+        window = lagrangian_radius(r, weight, CENTRAL_SHARE)
         if window > 0:
             near = r < 3 * window  # the window moves by less than its radius
             position = mean_shift(x[near], weight[near], position, window, _MEAN_SHIFTS)
@@ -59,12 +59,12 @@ class Centre(NamedTuple):
         """Measure the main galaxy about a given `position`."""
         weight = np.where(companions, 0.0, mass)
         r = np.linalg.norm(xv[:, :3] - position, axis=1)
-        half_mass_radius = radius_holding(r, weight, 0.5)
+        half_mass_radius = lagrangian_radius(r, weight, 0.5)
         velocity = np.average(xv[:, 3:], axis=0, weights=weight * (r <= half_mass_radius))
         return cls(np.r_[position, velocity], half_mass_radius, companions)
 
 
-def radius_holding(r: Array, mass: Array, share: float) -> float:
+def lagrangian_radius(r: Array, mass: Array, share: float) -> float:
     """Return the Lagrangian radius of a `share` of the `mass`, for particles at radii `r`."""
     return float(np.quantile(r, share, weights=mass, method="inverted_cdf"))
 
@@ -73,7 +73,7 @@ def mean_shift(x: Array, mass: Array, position: Array, window: float, iterations
     """Move a `position` repeatedly to the tapered centre of mass within the radius `window`."""
     rows = np.ascontiguousarray(x.T)
     for _ in range(iterations):
-        position = position + central_offset(rows - position[:, None], mass, window)
+        position = position + mean_shift_step(rows - position[:, None], mass, window)
     return position
 
 

@@ -72,7 +72,7 @@ def _with_number(unit: Any) -> Any:
     return unit if carries_unit(unit) else 1 * unit
 
 
-def heat(particles: Particles) -> float:
+def virial_ratio(particles: Particles) -> float:
     """Return a virial ratio, median v² times median r over the mass: of order 1 in equilibrium."""
     offsets = particles.xv - np.median(particles.xv, axis=0)
     r, v = np.median(np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2), axis=0)
@@ -80,7 +80,7 @@ def heat(particles: Particles) -> float:
 
 
 def _warn_if_cold(particles: Particles) -> None:
-    if 0 < heat(particles) < _COLD:
+    if 0 < virial_ratio(particles) < _COLD:
         warn(
             "these velocities were read as km/s, and are far too slow for equilibrium. If the arrays "
             "are in model units, give them as tx.Particles(xv, mass)",

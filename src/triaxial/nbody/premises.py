@@ -4,7 +4,7 @@ import numpy as np
 
 from triaxial.errors import ConvergenceWarning, ResolutionWarning, warn
 from triaxial.model.gravity import Gravity
-from triaxial.nbody.centre import Centre, radius_holding
+from triaxial.nbody.centre import Centre, lagrangian_radius
 from triaxial.support.arrays import Array
 
 #: Among fixed parts, a galaxy's centre may be off by this share of its half-mass radius, and its mean
@@ -61,7 +61,7 @@ def check_one_centre(centre: Centre, mass: Array, when: str) -> bool:
 def check_heating(r: Array, mass: Array, parts: dict[str, Array], duration: float) -> None:
     """Warn of each of the `parts` whose centre heavier particles would heat within the `duration`."""
     for name, rows in parts.items():
-        radius = radius_holding(r[rows], mass[rows], _INNER_SHARE)
+        radius = lagrangian_radius(r[rows], mass[rows], _INNER_SHARE)
         inside = mass[r <= radius]
         effective_count = inside.sum() ** 2 / np.sum(inside**2)  # Kish's formula
         crossings = duration * np.sqrt(inside.sum() / radius**3)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from triaxial.kernels import crew, nbody
-from triaxial.kernels.ellipsoids import central_offset
+from triaxial.kernels.ellipsoids import mean_shift_step
 from triaxial.kernels.levels import CELL_KEYS, DEEPEST, KEYS
 from triaxial.kernels.particle_field import BATCH, SORTED_ROWS, workspace
 from triaxial.kernels.simd import LANES
@@ -75,7 +75,7 @@ class Rounds:
             order=np.zeros(6, np.int64),
             numbers=np.array([0.0, 0.0, black_hole]),
             xv=np.zeros((2, 6, row)),
-            pull=np.zeros((2, 4, row)),
+            gravity=np.zeros((2, 4, row)),
             mass=np.zeros((2, row)),
             ids=np.empty((2, n), np.uint32),
             keys=np.empty(n, np.uint16),
@@ -99,12 +99,12 @@ class Rounds:
     @property
     def acceleration(self) -> Array:
         """The accelerations."""
-        return self._shared.pull[self._side, :3, self.everyone.rows].T
+        return self._shared.gravity[self._side, :3, self.everyone.rows].T
 
     @property
     def own_potential(self) -> Array:
         """The potential of the expansion at each particle."""
-        return self._shared.pull[self._side, 3, self.everyone.rows]
+        return self._shared.gravity[self._side, 3, self.everyone.rows]
 
     @property
     def mass(self) -> Array:
@@ -126,7 +126,7 @@ class Rounds:
     def offset(self, radius: float, counted: Array | None = None) -> Array:
         """Return the mean shift of the `counted` mass, in a window of this `radius`."""
         mass = self.mass if counted is None else self.mass * counted
-        return np.array(central_offset(self._shared.xv[self._side], mass, radius))
+        return np.array(mean_shift_step(self._shared.xv[self._side], mass, radius))
 
     @contextmanager
     def workers(self) -> Iterator[None]:

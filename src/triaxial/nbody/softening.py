@@ -3,7 +3,7 @@
 import numpy as np
 
 from triaxial.errors import ResolutionWarning, warn
-from triaxial.nbody.centre import radius_holding
+from triaxial.nbody.centre import lagrangian_radius
 from triaxial.support.arrays import Array
 
 #: The share of a component's mass inside the default softening. Less resolves more, but with more noise.
@@ -42,9 +42,9 @@ def default(r: Array, mass: Array, parts: dict[str, Array], black_hole: float) -
         share = min(share, _CORE_SHARE_OF_HOLE * black_hole / mass.sum())
     ranked = np.sort(r)
     floor = ranked[min(_CORE_PARTICLES, len(r) // _SMALL_RUN_DIVISOR)]
-    softening = max(radius_holding(r, mass, share), floor)
+    softening = max(lagrangian_radius(r, mass, share), floor)
     if len(parts) > 1:
-        finest = min(radius_holding(r[rows], mass[rows], _CORE_SHARE) for rows in parts.values())
+        finest = min(lagrangian_radius(r[rows], mass[rows], _CORE_SHARE) for rows in parts.values())
         softening = min(softening, max(finest, ranked[_FEWEST_INSIDE]))
     if not softening > 0:
         raise ValueError("too many of the particles lie exactly at the centre")
@@ -54,7 +54,7 @@ def default(r: Array, mass: Array, parts: dict[str, Array], black_hole: float) -
 def check(softening: float, r: Array, mass: Array, parts: dict[str, Array]) -> None:
     """Warn of each of the `parts` that a `softening` does not resolve."""
     for name, rows in parts.items():
-        limit = radius_holding(r[rows], mass[rows], _UNRESOLVED)
+        limit = lagrangian_radius(r[rows], mass[rows], _UNRESOLVED)
         if softening > limit:
             warn(
                 f"the softening of {softening:.3g} holds over {_UNRESOLVED:.0%} of {name}, which "

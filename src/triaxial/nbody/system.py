@@ -17,7 +17,7 @@ import numpy as np
 
 from triaxial.model.gravity import Gravity
 from triaxial.nbody import softening as softenings
-from triaxial.nbody.centre import CENTRAL_SHARE, Centre, mean_shift, radius_holding
+from triaxial.nbody.centre import CENTRAL_SHARE, Centre, lagrangian_radius, mean_shift
 from triaxial.nbody.field import Expansion
 from triaxial.nbody.leapfrog import Leapfrog
 from triaxial.nbody.measures import groups_of
@@ -80,7 +80,7 @@ class System:
         half_mass_radius = centre.half_mass_radius
         r = np.linalg.norm(xv[:, :3] - centre.xv[:3], axis=1)
         galaxy_mass = mass * self._in_galaxy
-        self._window = radius_holding(r, galaxy_mass, CENTRAL_SHARE)
+        self._window = lagrangian_radius(r, galaxy_mass, CENTRAL_SHARE)
         if softening is None:
             self.softening = softenings.default(r, mass, parts, fixed.black_hole)
         else:
