@@ -1,4 +1,4 @@
-"""Physical units, applied at the edges. The core has G = 1."""
+"""Parsing physical units, and applying them to inputs and results. The core has G = 1."""
 
 import re
 from typing import Any, TypeAlias
@@ -17,10 +17,38 @@ Quantity: TypeAlias = Any
 #: The constant of gravity, in kpc (km/s)² per solar mass.
 G_KPC = 4.30091727e-6
 
-_SOLAR_MASS = ("msun", "msol", "m_sun", "m_sol", "msolar", "solmass", "m☉", "m⊙")
-_ANY_CASE = ("pc", "kpc", "Mpc", "Gpc", "Myr", "Gyr", "arcsec")
-#: From a word in lower case to the name that astropy knows.
-_SPELLINGS = dict.fromkeys(_SOLAR_MASS, "solMass") | {name.lower(): name for name in _ANY_CASE}
+#: From the spellings of a unit, in lower case, to astropy's name for it.
+_SPELLINGS = {
+    r"km": "km",
+    r"m": "m",
+    r"cm": "cm",
+    r"s|sec": "s",
+    r"arc_?sec(ond)?s?|asec": "arcsec",
+    r"arc_?min(ute)?s?": "arcmin",
+    r"mas": "mas",
+    r"deg(ree)?s?": "deg",
+    r"rad(ian)?s?": "rad",
+    r"pc|parsecs?": "pc",
+    r"kpc": "kpc",
+    r"l_?(sun|sol|solar|odot|☉|⊙)(_?[ugrizbvjhk])?|sollum": "solLum",
+    r"m_?(sun|sol|solar|odot|☉|⊙)|solmass": "solMass",
+    r"mag": "mag",
+    r"pix(el)?s?|px|spaxels?": "pix",
+    r"counts?|cts?|adu": "ct",
+    r"percent": "%",
+}
+_IN_QUANTITIES = _SPELLINGS | {name.lower(): name for name in ("Mpc", "Gpc", "Myr", "Gyr")}
+#: A column's heading has no attoseconds or milliseconds, so "as" and "ms" mean other things there.
+_IN_HEADINGS = _SPELLINGS | {"as": "arcsec", "amin": "arcmin", r"kms?_?s?ec": "km"}
+_SPEEDS = {"kms": "km/s", "km_s": "km/s", "kmps": "km/s", "ms": "m/s", "m_s": "m/s", "mps": "m/s"}
+_SYMBOLS = {"″": "arcsec", '"': "arcsec", "''": "arcsec", "′": "arcmin", "°": "deg", "%": "percent"}
+_SYMBOLS |= {"^primeprime": "arcsec", "^prime": "arcmin", "^circ": "deg"}  # from LaTeX
+_SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")
+_WORD = re.compile(r"[A-Za-z_☉⊙]{2,}")
+_FACTOR = re.compile(r"([*/.·\s]*)([a-z_☉⊙]+)\s*(?:\^|\*\*)?\(?(-?\d)?\)?")
+_SCALE = re.compile(r"(?:10(?:\^|\*\*|(?=[-+]))|1e)\(?([-+]?\d+)\)?")
+#: What a row of units has under a column that has none.
+_NO_UNIT = re.compile(r"[-–—.…_ ]*|1|none|n/?a|unitless|dimensionless|nan|null")
 #: The kinds of quantity that change with the units.
 _DIMENSIONAL = [kind for kind, unit in UNITS.items() if any(unit.powers)]
 
@@ -117,8 +145,53 @@ class Units:
         return factor * optional("astropy.units", "astro").deg if kind == "twist" else factor
 
 
-def _respelt(word: re.Match[str]) -> str:
-    return _SPELLINGS.get(word[0].lower(), word[0])
+def _name_of(word: str, spellings: dict[str, str]) -> str | None:
+    found = (name for form, name in spellings.items() if re.fullmatch(form, word.lower()))
+    return next(found, None)
+
+
+def is_no_unit(text: str) -> bool:
+    """Tell whether `text` says that a column has no unit."""
+    return bool(_NO_UNIT.fullmatch(text.strip("[]() ").lower()))
+
+
+def standard_unit(text: str) -> str | None:
+    """Return a heading's unit in astropy's spelling, or None if a galaxy's data cannot have it."""
+    if is_no_unit(text):
+        return ""
+    text = re.sub(r"\\[,; ]|~", " ", text)
+    text = re.sub(r"\\(rm|mathrm)|[$\\{}\[\]]", "", text).strip().lower().translate(_SUPERSCRIPTS)
+    if text.startswith("(") and text.endswith(")"):
+        text = text[1:-1].strip()
+    text = _SYMBOLS.get(text, text)
+    text = _SPEEDS.get(text, re.sub(r"^(k?m)s(?=\^?-1)", r"\1 s", text))
+
+    factors = []
+    position = 0
+    if scale := _SCALE.match(text):
+        factors.append(f"1e{scale[1]}")
+        position = scale.end()
+    while position < len(text):
+        factor = _FACTOR.match(text, position)
+        if not (factor and (name := _name_of(factor[2], _IN_HEADINGS))):
+            return None
+        power = int(factor[3] or 1) * (-1 if "/" in factor[1] else 1)
+        factors.append(name if power == 1 else f"{name}{power}")
+        position = factor.end()
+    # Alone, these are more likely the names of columns or plain words.
+    return None if factors in (["s"], ["m"]) or text == "as" else " ".join(factors)
+
+
+def unit_factor(declared: str, wanted: str) -> float | None:
+    """Return the factor from a heading's `declared` unit to the `wanted` one, or None."""
+    spelt = standard_unit(declared)
+    if spelt == standard_unit(wanted):
+        return 1.0
+    units = optional("astropy.units", "astro")
+    try:
+        return float(units.Unit(declared if spelt is None else spelt).to(wanted))
+    except (ValueError, TypeError):
+        return None
 
 
 def _parsed(value: Quantity | str, name: str) -> Quantity:
@@ -126,7 +199,7 @@ def _parsed(value: Quantity | str, name: str) -> Quantity:
     if isinstance(value, str):
         if re.search(r"(?<![A-Za-z])mpc\b", value):
             raise ValueError(f"{name}: {value!r} would be milliparsecs. Did you mean Mpc?")
-        value = re.sub(r"[A-Za-z_☉⊙]{2,}", _respelt, value)
+        value = _WORD.sub(lambda word: _name_of(word[0], _IN_QUANTITIES) or word[0], value)
     try:
         return optional("astropy.units", "astro").Quantity(value)
     except (TypeError, ValueError):

@@ -7,13 +7,12 @@ import numpy as np
 
 from triaxial.errors import DataWarning, FormatError, warn
 from triaxial.fit.light import MGE
-from triaxial.io.tables import units
 from triaxial.io.tables.ecsv import write_ecsv
 from triaxial.io.tables.reading import read_table
 from triaxial.io.tables.table import Column, Table
 from triaxial.support.arrays import Array, positive, within
 from triaxial.support.atomic import PathLike
-from triaxial.units import in_unit
+from triaxial.units import in_unit, standard_unit
 
 
 def _with_indices(*names: str) -> tuple[str, ...]:
@@ -94,7 +93,7 @@ def read_mge(
     q = table.in_unit(_required(table, _Q, "q"), "")
     sigma = _sigma(table, pixel_size, from_mgefit)
     brightness = _required(table, _INTENSITY + _MAGNITUDES + _COUNTS, "I")
-    if from_mgefit or brightness.name in _COUNTS or units.standard(brightness.unit) == "ct":
+    if from_mgefit or brightness.name in _COUNTS or standard_unit(brightness.unit) == "ct":
         magnitudes = _magnitudes_of_counts(table, brightness, sigma, q, zero_point)
         intensity = _of_magnitudes(magnitudes, solar_magnitude, table)
     elif brightness.name in _MAGNITUDES or "mag" in brightness.unit:
@@ -165,7 +164,7 @@ def _sigma(table: Table, pixel_size: float | None, from_mgefit: bool) -> Array:
     """Return σ in arcsec."""
     column = _required(table, _SIGMA, "sigma")
     usual_unit = "pix" if from_mgefit or pixel_size is not None else "arcsec"
-    in_pixels = units.standard(column.unit or usual_unit) == "pix"
+    in_pixels = standard_unit(column.unit or usual_unit) == "pix"
     if in_pixels and pixel_size is None:
         raise FormatError(
             f"{table.path}: {column.label} is in pixels, so give pixel_size in arcsec"
@@ -180,7 +179,7 @@ def _intensity(table: Table, column: Column, sigma: Array, solar_magnitude: Any)
             f"{table.path}: solar_magnitude was given, but {column.label} is not in magnitudes. "
             f"For mgefit's counts, {_CALIBRATION}"
         )
-    is_mass = "solMass" in (units.standard(column.unit) or "")
+    is_mass = "solMass" in (standard_unit(column.unit) or "")
     intensity = table.in_unit(column, "solMass/pc2" if is_mass else "solLum/pc2")
     usable = np.all((intensity > 0) & (sigma > 0)) and len(np.unique(sigma)) > 2
     # A galaxy's wider Gaussians are fainter at their peaks, but they hold more light.

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from triaxial.errors import DataWarning, FormatError, warn
-from triaxial.io.tables import units
 from triaxial.io.tables.table import Column, Table, name_in
 from triaxial.measured.binning import Rows
 from triaxial.measured.quantities import SHORT_NAMES, UNITS
 from triaxial.measured.screening import without_stand_ins
 from triaxial.support.arrays import Array
 from triaxial.support.names import require_known
+from triaxial.units import standard_unit
 
 #: Each quantity's names, by preference. CALIFA's `VPXF` comes before its `Vp`, as in DYNAMITE.
 _VALUES = {
@@ -294,7 +294,7 @@ def places(table: Table, pixel_size: float | None) -> Array | None:
     elif remark := table.remark(_SAYS_EAST):
         warn(f"{table.path} says {remark!r}, so {x.label} is reversed, to point west", DataWarning)
         points[:, 0] *= -1
-    if bool(x.unit) != bool(y.unit) and units.standard(x.unit or y.unit) != "arcsec":
+    if bool(x.unit) != bool(y.unit) and standard_unit(x.unit or y.unit) != "arcsec":
         warn(f"{table.path}: only one of x and y has a unit, which is taken for both", DataWarning)
     if not (x.unit or y.unit):
         _warn_of_indices(points, pixel_size, table.path)
@@ -303,7 +303,7 @@ def places(table: Table, pixel_size: float | None) -> Array | None:
 
 def _offsets(table: Table, column: Column, default_unit: str, pixel_size: float | None) -> Array:
     values = without_stand_ins(table.use(column))
-    if units.standard(column.unit or default_unit) != "pix" and not column.name.endswith("pix"):
+    if standard_unit(column.unit or default_unit) != "pix" and not column.name.endswith("pix"):
         return values * table.factor(column, "arcsec", default_unit)
     if pixel_size is None:
         raise FormatError(

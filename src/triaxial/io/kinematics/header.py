@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from triaxial.errors import DataWarning, FormatError, warn
-from triaxial.io.tables import units
 from triaxial.io.tables.table import Table, plain_name
 from triaxial.measured.pixels import Pixels
 from triaxial.support.arrays import Array
-from triaxial.units import in_unit
+from triaxial.units import in_unit, unit_factor
 
 _FWHM_OVER_SIGMA = np.sqrt(8 * np.log(2))
 
@@ -32,7 +31,7 @@ def _noted(table: Table, key: str, unit: str, argument: str) -> float:
     stated = re.findall(
         r"\[([^\]]+)\]|\b(mas|arcmin|rad|pix|spaxel|k?pc)(?:ians?|els?|s)?\s*\)?$", note
     )
-    factor = units.factor("".join(stated[0]), unit) if stated else 1.0
+    factor = unit_factor("".join(stated[0]), unit) if stated else 1.0
     if factor is None or re.search(r"(?i)\b(ifu|instrument|slit|rotator|detector)\b.*angle", note):
         raise FormatError(
             f"{table.path}: cannot use the {argument} in its header, which is noted as {note!r}. "

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from triaxial.errors import DataWarning, FormatError, warn
-from triaxial.io.tables import units
 from triaxial.support.arrays import Array
+from triaxial.units import is_no_unit, standard_unit, unit_factor
 
 #: Tells whether a plain name is one that a reader looks for. That picks a header from other text.
 Vocabulary: TypeAlias = Callable[[str], bool]
@@ -54,13 +54,13 @@ class Column:
             base = np.e if logarithm[1].lower() == "ln" else 10.0
             text = re.sub(r"^\(([^()]*)\)", r"\1", logarithm[2])
         text, own_unit = _name_and_unit(text)
-        if own_unit and not units.is_blank(unit) and units.factor(own_unit, unit) != 1:
+        if own_unit and not is_no_unit(unit) and unit_factor(own_unit, unit) != 1:
             unit = f"{own_unit} and in {unit}"  # which nothing converts
-        unit = own_unit if units.is_blank(unit) else unit
+        unit = own_unit if is_no_unit(unit) else unit
         if logarithmic_unit := re.fullmatch(r"\W*(?:dex|log(?:10)?)\s*(.*)", unit):
             base = 10.0
             unit = logarithmic_unit[1]
-        return cls(label, plain_name(text), values, "" if units.is_blank(unit) else unit, base)
+        return cls(label, plain_name(text), values, "" if is_no_unit(unit) else unit, base)
 
 
 def name_in(label: str) -> str:
@@ -75,7 +75,7 @@ def _name_and_unit(text: str) -> tuple[str, str]:
         return (text, "") if is_error else (name, inside)
     for separator in re.finditer(r"[_/ ](in )?", text):
         name, suffix = text[: separator.start()], text[separator.end() :]
-        if name and units.standard(suffix):
+        if name and standard_unit(suffix):
             return name, suffix
     return text, ""
 
@@ -141,7 +141,7 @@ class Table:
         if not declared:
             self._refuse_remarks(column, unit)
             return 1.0
-        factor = units.factor(declared, unit)
+        factor = unit_factor(declared, unit)
         if factor is None:
             raise FormatError(
                 f"{self.path}: the column {column.label} is in {declared}, which does not convert "

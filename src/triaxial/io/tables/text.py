@@ -7,9 +7,9 @@ import numpy as np
 import yaml
 
 from triaxial.errors import FormatError
-from triaxial.io.tables import units
 from triaxial.io.tables.cells import Cells, Line, cells_of, is_comment, lines_of, split
 from triaxial.io.tables.table import Column, Table, Vocabulary, name_in, plain_name
+from triaxial.units import is_no_unit, standard_unit
 
 _PREFIX = re.compile(r"^[\s#%!/\"]*?[#%!/]+\s*|^\s*")
 _LEAD_IN = re.compile(
@@ -162,16 +162,14 @@ class _Header:
 
 def _are_units(parts: list[str]) -> bool:
     """Tell whether most of the words of a line are units."""
-    words = [
-        re.sub(r"^\W*(dex|log(10)?)\s*", "", part) for part in parts if not units.is_blank(part)
-    ]
-    count = sum(units.standard(word) is not None for word in words)
+    words = [re.sub(r"^\W*(dex|log(10)?)\s*", "", part) for part in parts if not is_no_unit(part)]
+    count = sum(standard_unit(word) is not None for word in words)
     bracketed = all(re.fullmatch(_BRACKETS, word) for word in words)
     return count > 0 and (count >= len(words) / 2 or bracketed)
 
 
 def _is_usual(unit: str) -> bool:
-    return units.standard(unit) in ("", "km s-1", "arcsec", "deg", "solLum pc-2")
+    return standard_unit(unit) in ("", "km s-1", "arcsec", "deg", "solLum pc-2")
 
 
 def _skipping_pure_numbers(parts: list[str], labels: list[str] | None) -> list[str] | None:
