@@ -17,10 +17,12 @@ from triaxial.units import Units
 _KPC = 3.0856775814913674e21
 _KM_PER_S = 1e5
 _SUN = 1.988409870698051e33
-GRAVITY = 6.6743e-8
+_GRAVITY = 6.6743e-8
 #: Gadget's usual unit of mass, in solar masses.
 _GADGET_MASS = 1e10
 _GADGET_TYPES = 6
+#: The attributes that declare a file's units.
+GADGET_UNIT_KEYS = "UnitLength_in_cm", "UnitVelocity_in_cm_per_s", "UnitMass_in_g"
 #: Switches for the physics of gas, which readers look for in the header. All are off.
 _FLAGS = ("Entropy_ICs", "Sfr", "Cooling", "StellarAge", "Metals", "Feedback")
 _PRECISIONS: dict[str, Any] = {"double": np.float64, "single": np.float32}
@@ -34,6 +36,11 @@ class Scales(NamedTuple):
     length: float
     velocity: float
     mass: float
+
+    @property
+    def gravity(self) -> float:
+        """G in these units, if they are given in cgs."""
+        return _GRAVITY * self.mass / (self.length * self.velocity**2)
 
 
 USUAL_UNITS = Scales(length=_KPC, velocity=_KM_PER_S, mass=_GADGET_MASS * _SUN)
@@ -117,17 +124,18 @@ def write_gadget(
         "Masses": (stars.mass * factors.mass, cgs.mass),
     }
 
+    declared = dict(zip(GADGET_UNIT_KEYS, cgs, strict=True))
     ours = {"particle_types": json.dumps(types), "how_to_run": advice}
     if units:
         ours |= {"model_mass_unit": str(units.mass), "model_length_unit": str(units.length)}
     with replacing(path) as partial, h5py.File(partial, "w", locking=False) as file:
         file.attrs.update(netcdf.provenance() | record(stars, factors.mass) | ours | attributes)
         header = _header(rows_by_type, box) | {"Flag_DoublePrecision": int(precision == "double")}
-        file.create_group("Header").attrs.update(_gadget_units(cgs) | header)
+        file.create_group("Header").attrs.update(declared | header)
         file.create_group("Units").attrs.update(
-            _gadget_units(cgs) | _swift_units(cgs), UnitTime_in_s=cgs.length / cgs.velocity
+            declared | _swift_units(cgs), UnitTime_in_s=cgs.length / cgs.velocity
         )
-        file.create_group("Parameters").attrs.update(_gadget_units(cgs), ComovingIntegrationOn=0)
+        file.create_group("Parameters").attrs.update(declared, ComovingIntegrationOn=0)
         for kind, rows in rows_by_type.items():
             group = file.create_group(f"PartType{kind}")
             group["ParticleIDs"] = (rows + 1).astype(np.uint64)
@@ -166,8 +174,8 @@ def _declared_units(physical: bool, labelled: bool) -> Scales:
     if physical:
         return usual
     if labelled:  # yt takes the units of length and mass for granted
-        return usual._replace(velocity=np.sqrt(GRAVITY * usual.mass / usual.length))
-    return usual._replace(mass=usual.velocity**2 * usual.length / GRAVITY)
+        return usual._replace(velocity=np.sqrt(_GRAVITY * usual.mass / usual.length))
+    return usual._replace(mass=usual.velocity**2 * usual.length / _GRAVITY)
 
 
 def _checked_box(box_size: float, x: Array) -> float:
@@ -207,14 +215,6 @@ def _header(rows_by_type: dict[int, Array], box: float) -> dict[str, Any]:
         "Omega0": 0.0,
         "OmegaLambda": 0.0,
         "HubbleParam": 1.0,
-    }
-
-
-def _gadget_units(cgs: Scales) -> dict[str, float]:
-    return {
-        "UnitLength_in_cm": cgs.length,
-        "UnitVelocity_in_cm_per_s": cgs.velocity,
-        "UnitMass_in_g": cgs.mass,
     }
 
 

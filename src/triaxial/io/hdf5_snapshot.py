@@ -7,14 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from triaxial.errors import DataWarning, FormatError, optional, warn
-from triaxial.io.gadget import GRAVITY, USUAL_UNITS, Scales
+from triaxial.io.gadget import GADGET_UNIT_KEYS, USUAL_UNITS, Scales
 from triaxial.support.arrays import Array
 
 #: The names under which Gadget and AREPO, and then GIZMO, give their units of length, velocity and mass.
-_UNIT_NAMES = (
-    ("UnitLength_in_cm", "UnitVelocity_in_cm_per_s", "UnitMass_in_g"),
-    ("UnitLength_In_CGS", "UnitVelocity_In_CGS", "UnitMass_In_CGS"),
-)
+_UNIT_NAMES = GADGET_UNIT_KEYS, ("UnitLength_In_CGS", "UnitVelocity_In_CGS", "UnitMass_In_CGS")
 _SWIFT_UNITS = "Unit length in cgs (U_L)", "Unit time in cgs (U_t)", "Unit mass in cgs (U_M)"
 #: SWIFT keeps the masses of black holes under the second name.
 _MASSES = "Masses", "DynamicalMasses"
@@ -54,8 +51,7 @@ class Snapshot(NamedTuple):
         _require_all(parts, settings, path)
 
         cgs = _units(settings, path)
-        set_gravity = _number(settings, "GravityConstantInternal", 0)
-        gravity = set_gravity or GRAVITY * cgs.mass / (cgs.length * cgs.velocity**2)
+        gravity = _number(settings, "GravityConstantInternal", 0) or cgs.gravity
         box = np.broadcast_to(np.asarray(settings.get("BoxSize", 0), float), 3)
         return cls(parts, cgs, gravity, box, attributes)
 

@@ -14,7 +14,7 @@ from triaxial.support.atomic import PathLike, replacing
 #: It rises with each change of the format. Every earlier version must still be read.
 FORMAT_VERSION = 3
 #: How an HDF5 file begins, and so a NetCDF-4 file.
-_SIGNATURE = b"\x89HDF"
+HDF5_SIGNATURE = b"\x89HDF"
 _DEPENDENCIES = (
     "numpy",
     "scipy",
@@ -58,7 +58,7 @@ def read(path: PathLike) -> xr.Dataset:
             content, engine="netcdf4", decode_times=False, decode_timedelta=False
         )
     except (OSError, ValueError, RuntimeError, AttributeError, KeyError) as error:
-        if content[:4] in _SIGNATURE:  # also if the file ends before the signature does
+        if content[:4] in HDF5_SIGNATURE:  # also if the file ends before the signature does
             raise FormatError(f"{path} is cut short or damaged") from error
         raise FormatError(f"{path} is not a NetCDF file of triaxial") from error
     if data.attrs.get("format") != "triaxial" or not {"format_version", "kind"} <= set(data.attrs):

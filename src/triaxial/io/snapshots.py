@@ -9,7 +9,6 @@ import xarray as xr
 
 from triaxial.errors import DataWarning, FormatError, optional, warn
 from triaxial.io import netcdf
-from triaxial.io.gadget import GRAVITY
 from triaxial.io.hdf5_snapshot import Snapshot
 from triaxial.model.gravity import listed
 from triaxial.nbody.centre import Centre
@@ -99,7 +98,7 @@ def _is_physical(potential: Any) -> bool:
 def _is_our_netcdf(path: Path) -> bool:
     """Tell a NetCDF file from a snapshot. Both are HDF5, but only a snapshot has a header."""
     with path.open("rb") as file:
-        if file.read(4) != b"\x89HDF":
+        if file.read(4) != netcdf.HDF5_SIGNATURE:
             raise FormatError(
                 f"{path} is not an HDF5 file. For Gadget's binary formats, run with SnapFormat 3"
             )
@@ -181,9 +180,8 @@ def _of_snapshot(snapshot: Snapshot, path: Path, centre: bool) -> tuple[Particle
 
 def _units(snapshot: Snapshot, path: Path) -> Units | None:
     """Return the file's units of mass and length, unless its run had a G that they do not give."""
-    length, velocity, mass = snapshot.cgs
-    implied = GRAVITY * mass / (length * velocity**2)
-    if abs(snapshot.gravity / implied - 1) > _SAME_GRAVITY:
+    cgs = snapshot.cgs
+    if abs(snapshot.gravity / cgs.gravity - 1) > _SAME_GRAVITY:
         warn(
             f"{path} was run with G = {snapshot.gravity:g}, which its units do not give, so it is read "
             "as model units",
@@ -192,7 +190,7 @@ def _units(snapshot: Snapshot, path: Path) -> Units | None:
         return None
     unit = optional("astropy.units", "astro")
     # Each code rounds the kiloparsec and the Sun's mass in its own way.
-    mass, length = (mass * unit.g).to_value("Msun"), (length * unit.cm).to_value("kpc")
+    mass, length = (cgs.mass * unit.g).to_value("Msun"), (cgs.length * unit.cm).to_value("kpc")
     return Units(f"{_tidied(mass)!r} Msun", f"{_tidied(length)!r} kpc")
 
 
