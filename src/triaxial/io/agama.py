@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from triaxial.io.tables.ecsv import write_lines
 from triaxial.potential.harmonics import orders
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import Array
-from triaxial.support.atomic import PathLike, replacing
+from triaxial.support.atomic import PathLike
 from triaxial.units import Units
 
 #: Agama's splines need the potential to rise by more than rounding from one radius to the next. So a
@@ -52,8 +53,7 @@ def write_agama(
         "#dPhi/dr",
         *_table(radii, dphi_dr, potential.l_max),
     ]
-    with replacing(path) as partial:
-        partial.write_text("\n".join(lines) + "\n", encoding="ascii")
+    write_lines(path, lines)
 
 
 def _table(radii: Array, coefficients: Array, l_max: int) -> list[str]:

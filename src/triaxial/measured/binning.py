@@ -1,6 +1,6 @@
 """From the rows of a table, or the pixels of maps, to bins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,9 +46,8 @@ class Binned:
             return chosen
 
         rows = self.bin_of_row
-        if (
-            isinstance(mask, tuple) and len(mask) == rows.ndim and np.ndim(mask) == 2
-        ):  # from np.where
+        # This is the form of what np.where returns.
+        if isinstance(mask, tuple) and len(mask) == rows.ndim and np.ndim(mask) == 2:
             mask = mask[0] if rows.ndim == 1 else np.isin(np.arange(count), rows[mask])
         mask = np.asarray([] if mask is None else mask)
         if mask.dtype.kind not in "biuf" or np.any(mask % 1):
@@ -133,7 +132,7 @@ def from_equal_spaxels(rows: Rows, pixels: Pixels, name: str) -> Binned | None:
         f"taken for {len(binned.names)} bins",
         DataWarning,
     )
-    return Binned(binned.bins, binned.pixels, binned.bin_of_row)
+    return replace(binned, numbers=None)
 
 
 def from_images(rows: Rows, pixels: Pixels, numbers: Array | None, name: str) -> Binned:
@@ -145,7 +144,7 @@ def from_images(rows: Rows, pixels: Pixels, numbers: Array | None, name: str) ->
         has_data = np.nan_to_num(rows.values).any(axis=1)
         own_bins = np.where(has_data, np.arange(len(rows.good)), -1)
         binned = from_spaxels(rows, pixels, own_bins, name)
-    return Binned(binned.bins, binned.pixels, binned.bin_of_row)
+    return replace(binned, numbers=None)
 
 
 def on_bin_map(

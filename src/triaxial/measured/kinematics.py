@@ -240,10 +240,10 @@ def is_auto(value: Any) -> bool:
 
 def _as_table(table: Any, name: str) -> Array:
     """Return values or errors as plain numbers. Only V and σ alone can share one unit."""
-    if carries_unit(table) and np.shape(table)[-1:] == (2,):
-        return in_unit(table, UNITS[0], name)
-    if carries_unit(table):
+    if not carries_unit(table):
+        return plain(np.ma.filled(np.ma.asarray(table, float), np.nan), name)
+    if np.shape(table)[-1:] != (2,):
         raise TypeError(
             f"{name} that include h3 and h4 must be plain numbers, with V and σ in km/s"
         )
-    return plain(np.ma.filled(np.ma.asarray(table, float), np.nan), name)
+    return in_unit(table, UNITS[0], name)

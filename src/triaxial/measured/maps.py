@@ -9,14 +9,14 @@ from triaxial.measured import binning
 from triaxial.measured.kinematics import Kinematics
 from triaxial.measured.pixels import Pixels
 from triaxial.measured.preparing import Options, prepared
-from triaxial.measured.quantities import SHORT_NAMES, UNITS
+from triaxial.measured.quantities import SHORT_NAMES, UNITS, WITH_ERRORS
 from triaxial.measured.screening import without_stand_ins
 from triaxial.observe.instrument import Instrument
 from triaxial.support.arrays import Array
 from triaxial.support.names import require_known
 from triaxial.units import in_unit
 
-_FURTHER_MAPS = [prefix + name for name in SHORT_NAMES[2:] for prefix in ("", "d")]
+_FURTHER_MAPS = WITH_ERRORS[4:]  # from h3 on
 
 
 def from_maps(maps: dict[str, Any], pixel_size: Any, options: dict[str, Any]) -> Kinematics:

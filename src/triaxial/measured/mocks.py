@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from triaxial.measured.kinematics import NAMES, Kinematics
+from triaxial.measured.kinematics import Kinematics
+from triaxial.measured.quantities import NAMES
 from triaxial.model.base import BaseModel
 from triaxial.observe import hermite
 from triaxial.observe.instrument import Instrument

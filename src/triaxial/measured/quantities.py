@@ -7,6 +7,7 @@ from triaxial.support.arrays import Array
 NAMES = ("velocity", "sigma", "h3", "h4", "h5", "h6")
 #: Their names as columns and as arguments. An error's name has a "d" in front.
 SHORT_NAMES = ("v", "sigma", "h3", "h4", "h5", "h6")
+WITH_ERRORS = tuple(prefix + name for name in SHORT_NAMES for prefix in ("", "d"))
 UNITS = ("km/s", "km/s", "", "", "", "")
 #: The sign that each takes at the opposite point of the sky.
 PARITY = np.array([-1, 1, -1, 1, -1, 1])

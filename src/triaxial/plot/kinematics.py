@@ -18,8 +18,7 @@ _WORDS |= {f"h{order}": f"$h_{order}$" for order in range(3, 7)}
 _MASKED = ListedColormap(["0.72"])
 _MAJOR_AXIS: dict[str, Any] = {"color": "tab:green", "lw": 1.3, "ls": "--"}
 _CENTRE: dict[str, Any] = {"color": "tab:green", "marker": "+", "ms": 12, "mew": 1.5, "ls": ""}
-#: Isophotes are one magnitude apart.
-_ISOPHOTE_STEP = 0.4
+_ISOPHOTE_STEP = 0.4  # dex, which is one magnitude
 
 
 def binned_map(

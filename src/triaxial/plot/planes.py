@@ -119,10 +119,8 @@ def velocity_ellipses(
 ) -> Any:
     """Draw the velocity ellipses in a `plane`, to 5 scale radii or with `zoom` to 1; return the axes."""
     ax, data = axes_or_current(ax), _plane(source, plane, units).isel(extent=int(zoom))
-    reach, every = (
-        float(data.extent),
-        table(source, "plane_maps", units).ellipse_major[:, int(zoom)],
-    )
+    reach = float(data.extent)
+    every = table(source, "plane_maps", units).ellipse_major[:, int(zoom)]
     angles = np.radians(np.arange(10, 90, 10))
     ax.plot(
         *np.outer([np.cos(angles), np.sin(angles)], [0, 2 * reach, np.nan]).reshape(2, -1),

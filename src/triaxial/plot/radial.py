@@ -19,10 +19,8 @@ def axis_ratios(source: Any, ax: Any = None, *, units: Any = None) -> Any:
             values, name = shapes[f"{field}_{axis}"], f"$({axis}/a)_{symbol}$"
             ax.plot(shapes.r, values, line, color=colour, lw=width, label=name)
     log_axis(ax, "major axis " + label(shapes, "r", "length"))
-    low, high = (
-        np.fmin(0.2, shapes.density_c.min() - 0.1),
-        np.fmax(1.05, shapes.density_b.max() + 0.05),
-    )
+    low = np.fmin(0.2, shapes.density_c.min() - 0.1)
+    high = np.fmax(1.05, shapes.density_b.max() + 0.05)
     ax.set(ylabel="axis ratio", ylim=(float(low), float(high)))
     ax.legend(ncols=2, loc="lower left", columnspacing=1)
     return ax

@@ -1,13 +1,14 @@
 """The names under which tables hold kinematics, and reading those columns."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from triaxial.errors import DataWarning, FormatError, warn
 from triaxial.io.tables.table import Column, Table, name_in
 from triaxial.measured.binning import Rows
-from triaxial.measured.quantities import SHORT_NAMES, UNITS
+from triaxial.measured.quantities import SHORT_NAMES, UNITS, WITH_ERRORS
 from triaxial.measured.screening import without_stand_ins
 from triaxial.support.arrays import Array
 from triaxial.support.names import require_known
@@ -122,22 +123,7 @@ _BIN_NUMBERS = (
 _GOOD = ("isgood", "good", "use", "valid")
 _BAD = ("mask", "masked", "bad", "isbad", "exclude")
 
-_ORDER = (
-    "x",
-    "y",
-    "v",
-    "dv",
-    "sigma",
-    "dsigma",
-    "h3",
-    "dh3",
-    "h4",
-    "dh4",
-    "h5",
-    "dh5",
-    "h6",
-    "dh6",
-)
+_ORDER = ("x", "y", *WITH_ERRORS)
 _ROLES = (*_ORDER, "bin_id", "is_good")
 _KNOWN = {*_EAST, *_NORTH, *_BIN_NUMBERS, *_GOOD, *_BAD}.union(
     *_VALUES.values(), *_ERRORS.values(), *_PLACES.values()
@@ -181,10 +167,7 @@ def _give_role(table: Table, role: str, label: str) -> None:
     rivals = {"binid": _BIN_NUMBERS}.get(role, (role,))
     for place, column in enumerate(table.columns):
         if column is chosen[0] or column.name in rivals:
-            name = role if column is chosen[0] else ""
-            table.columns[place] = Column(
-                column.label, name, column.values, column.unit, column.log_base
-            )
+            table.columns[place] = replace(column, name=role if column is chosen[0] else "")
 
 
 def measurements(table: Table) -> Rows:

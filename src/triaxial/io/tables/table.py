@@ -176,7 +176,4 @@ class Table:
         ]
         unread += self.categories
         if unread:
-            warn(
-                f"{self.path}: these columns were not read: {', '.join(unread)}",
-                DataWarning,
-            )
+            warn(f"{self.path}: these columns were not read: {', '.join(unread)}", DataWarning)
