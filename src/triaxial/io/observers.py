@@ -1,4 +1,4 @@
-"""Reading an observer's kinematics. All that a file declares is used or refused, and a guess is announced.
+"""Reading an observer's kinematics. What a file declares is used or refused, and a guess is warned of.
 
 1. Read the file as a table, whatever its format (`tables`).
 2. Find the columns of kinematics, and convert them to km/s (`kinematics.columns`).
@@ -57,7 +57,7 @@ def read_kinematics(
     aperture, bins : paths, optional
         Both together are DYNAMITE's files. `bins` alone is a table of spaxels with their BIN_ID, as
         from nGIST, or an image of bin numbers. Without it the table needs x and y. If those are the
-        centres of bins, each pixel belongs to the nearest.
+        centres of bins, the bins are their Voronoi cells.
     columns : dict, optional
         The file's names for any of x, y, v, dv, sigma, dsigma, h3, dh3 and so on, bin_id and is_good.
     pixel_size : float, optional
@@ -67,10 +67,10 @@ def read_kinematics(
         The σ of a Gaussian, which is its FWHM over 2.355. By default it is the one in the header.
     position_angle : float or "auto", optional
         Of the major axis, from north through east. By default it is the aperture file's, or the
-        header's `posangle`. "auto" finds the kinematic major axis.
+        header's `posangle`. "auto" finds the kinematic position angle.
     centre : pair or "auto", optional
         The galaxy's centre, which is moved to the origin. It is in arcsec with x to the west, even if
-        the file has pixels or an eastward x. "auto" finds the point about which the maps are symmetric.
+        the file has pixels or an eastward x. "auto" finds the maps' centre of point symmetry.
     mask : array, or function of x and y, optional
         What to leave out: a bool for each row of the file, each pixel of its maps or each bin; or a
         list of rows, counted from 0, which are bins if the file has a row for each spaxel. A function
@@ -80,7 +80,7 @@ def read_kinematics(
     systemic_velocity : float or "auto"
         It is subtracted from V. "auto" takes the median over bins that mirror each other.
     velocity_scale : {"cz", "log"}, optional
-        If V is c z, what is left of it is divided by 1 + z. pPXF's c ln(1 + z) needs no such factor.
+        If V is c z, V less the systemic velocity is divided by 1 + z. pPXF's c ln(1 + z) needs no such factor.
         The default is "log" for a column named VPXF or Vp, and otherwise "cz".
     sigma_factor, error_factor : float
         The first multiplies σ and its error, and the second every error.

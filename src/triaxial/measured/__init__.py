@@ -1,1 +1,1 @@
-"""Measured kinematics: their bins, the checks on them, and what their symmetry tells."""
+"""Measured kinematics: their bins, the checks on them, and their symmetry."""

@@ -1,4 +1,4 @@
-"""From the rows of a table, or the pixels of maps, to bins."""
+"""From the rows of a table, or the pixels of maps, to spatial bins such as Voronoi bins."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -37,7 +37,7 @@ class Binned:
         return np.arange(len(self.bins.good)) if self.numbers is None else self.numbers
 
     def masked(self, mask: Any, centres: Array, name: str) -> Array:
-        """Return the bins that a user's `mask` leaves out. It speaks of rows as they were given."""
+        """Return the bins that a user's `mask` leaves out. It indexes the rows as given."""
         count = len(self.bins.good)
         if callable(mask):
             chosen = np.asarray(mask(*centres.T))
@@ -101,14 +101,14 @@ def from_spaxels(rows: Rows, pixels: Pixels, numbers: Array, name: str) -> Binne
     bin_of_row = np.full(len(numbers), -1)
     bin_of_row[in_a_bin] = inverse
 
-    # Each bin is represented by its first sound row, or else by its first row.
-    sound = rows.good & np.isfinite(table).all(axis=1)
-    ranked = np.flatnonzero(in_a_bin)[np.argsort(~sound[in_a_bin], kind="stable")]
+    # Each bin is represented by its first valid row, or else by its first row.
+    valid = rows.good & np.isfinite(table).all(axis=1)
+    ranked = np.flatnonzero(in_a_bin)[np.argsort(~valid[in_a_bin], kind="stable")]
     _, first = np.unique(bin_of_row[ranked], return_index=True)
     chosen = ranked[first]
 
     agrees = np.isclose(table, table[chosen][bin_of_row], rtol=_ROUNDING, atol=0).all(axis=1)
-    differing = np.unique(numbers[in_a_bin & sound & ~agrees])
+    differing = np.unique(numbers[in_a_bin & valid & ~agrees])
     if len(differing):
         raise ValueError(
             f"{name}: the spaxels of the bins {listed(differing)} do not share their values, so "

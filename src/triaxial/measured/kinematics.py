@@ -193,7 +193,7 @@ class Kinematics:
         return found
 
     def mirror_scatter(self) -> Array:
-        """Return χ²/N of each quantity between bins and their opposites. No model can do much better."""
+        """Return each quantity's χ²/N against point symmetry. No model can do much better."""
         return symmetry.mirror_scatter(self.field)
 
     def maps(self, model: Array | None = None) -> xr.Dataset:

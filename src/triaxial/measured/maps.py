@@ -10,7 +10,7 @@ from triaxial.measured.kinematics import Kinematics
 from triaxial.measured.pixels import Pixels
 from triaxial.measured.preparing import Options, prepared
 from triaxial.measured.quantities import SHORT_NAMES, UNITS, WITH_ERRORS
-from triaxial.measured.screening import without_stand_ins
+from triaxial.measured.screening import without_sentinels
 from triaxial.observe.instrument import Instrument
 from triaxial.support.arrays import Array
 from triaxial.support.names import require_known
@@ -57,9 +57,9 @@ def _flattened(maps: dict[str, Any], key: str, unit: str, shape: tuple[int, ...]
     # An error with no unit has that of its values.
     own_unit = getattr(given, "unit", getattr(maps.get(key.removeprefix("d")), "unit", None))
     if own_unit is None:
-        values = without_stand_ins(in_unit(given, unit, key))
-    else:  # a stand-in can be told only before it is converted
-        values = without_stand_ins(in_unit(given, own_unit, key)) * in_unit(1 * own_unit, unit, key)
+        values = without_sentinels(in_unit(given, unit, key))
+    else:  # a sentinel can be recognised only before it is converted
+        values = without_sentinels(in_unit(given, own_unit, key)) * in_unit(1 * own_unit, unit, key)
     if key.startswith("d") and values.ndim == 0:
         values = np.full(shape, values)
     return _checked(values, key, shape).ravel()

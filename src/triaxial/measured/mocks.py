@@ -63,8 +63,8 @@ def mock_kinematics(
 
 
 def _gaussian_fits(lines: xr.Dataset) -> Array:
-    """Return V and σ (bin, 2) of the Gaussian that best fits each line profile."""
+    """Return V and σ (bin, 2) of the Gaussian that best fits each LOSVD."""
     k = np.arange(lines.sizes["v"] // 2) * 2 * np.pi / np.ptp(lines.v.values)
-    # The first and the last velocity are one period apart, so only one of them is counted.
+    # The Fourier sum drops the first velocity, which is one period from the last.
     transforms = lines.losvd.values[:, 1:] @ np.exp(1j * np.outer(lines.v[1:], k))
     return hermite.fit(k, transforms, count=2).T

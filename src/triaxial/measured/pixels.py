@@ -14,15 +14,14 @@ from triaxial.support.arrays import Array
 _ON_NODE = 0.12
 #: A lattice with fewer than this share of its nodes in use is a coincidence of rounding.
 _LEAST_FILLED = 0.1
-#: The most pixels along a side of a grid around centres.
+#: The default pixel is at least the field's width over this, which bounds the grid's size.
 _MOST_PIXELS = 400
-#: A centre owns pixels out to this share of its distance from its two nearest neighbours. That fills a
-#: square lattice, and keeps the outermost bins from growing without end.
+#: A Voronoi cell ends at this share of the mean distance to its two nearest neighbours. That fills a
+#: square lattice, and bounds the outermost cells.
 _REACH = 0.75
 #: It always reaches just past the corners of its own pixel.
 _HALF_DIAGONAL = 0.71
-#: Equal neighbours are taken for bins only if that leaves at least so many, and merges this share
-#: of the pixels.
+#: Patches of equal pixels count as bins if there are this many, and they merge this share of pixels.
 _FEWEST_BINS, _LEAST_MERGED = 6, 0.15
 
 
@@ -70,8 +69,8 @@ def on_lattice(points: Array) -> Pixels | None:
     return Pixels(size, first - size / 2, labels)
 
 
-def around(points: Array, pixel_size: float | None, name: str) -> Pixels:
-    """Lay pixels over the field, and give each to the nearest point unless all are far."""
+def voronoi(points: Array, pixel_size: float | None, name: str) -> Pixels:
+    """Return the Voronoi tessellation of `points` on pixels, cut off at the field's edge."""
     placed = np.flatnonzero(np.isfinite(points).all(axis=1))
     centres = points[placed]
     if len(centres) < 3:
@@ -120,7 +119,7 @@ def around(points: Array, pixel_size: float | None, name: str) -> Pixels:
 
 
 def equal_neighbours(pixels: Pixels, table: Array) -> Array | None:
-    """Number the patches of pixels whose rows of `table` are the same, if they look like bins.
+    """Label the connected components of pixels with equal rows of `table`, if they look like bins.
 
     The labels of `pixels` are those rows. A row that has no pixel, or only NaNs, gets -1.
     """

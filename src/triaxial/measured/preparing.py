@@ -2,7 +2,7 @@
 
 1. Apply the user's mask, and mask the bins that cannot be fitted.
 2. Move the galaxy's centre to the origin, or check that it is there.
-3. Find the position angle, if that was asked for.
+3. Find the kinematic position angle, if that was asked for.
 4. Cut in radius, and bring the velocities to the galaxy's rest frame.
 """
 
@@ -25,10 +25,10 @@ _ALONG_X = 90.0
 #: The origin is suspect if it is outside the field, or within this share of its width from an edge.
 _NEAR_EDGE = 0.1
 #: It is also suspect if another centre lowers the asymmetry by this factor, and lies further off than
-#: half of the smallest scale that the bins resolve.
+#: half of the PSF's σ or of a pixel, whichever is larger.
 _CLEARLY_BETTER = 1.5
-#: Interpolation draws a centre towards the middles and edges of pixels, by up to this share of one.
-_FINEST_CENTRE = 0.25
+#: The error floor of a centre, in pixels: interpolation biases it by this much (pixel locking).
+_ERROR_FLOOR = 0.25
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def _check_origin(data: Kinematics) -> None:
 
 def _in_words(centre: Centre, data: Kinematics) -> str:
     x, y = centre.place
-    error = max(centre.error, _FINEST_CENTRE * data.instrument.pixel_size.max())
+    error = max(centre.error, _ERROR_FLOOR * data.instrument.pixel_size.max())
     return f"({x:.2f}, {y:.2f}) ± {error:.2f} arcsec"
 
 

@@ -1,4 +1,4 @@
-"""The quantities that describe a line profile."""
+"""The quantities that describe a LOSVD in a Gauss-Hermite series."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ NAMES = ("velocity", "sigma", "h3", "h4", "h5", "h6")
 SHORT_NAMES = ("v", "sigma", "h3", "h4", "h5", "h6")
 WITH_ERRORS = tuple(prefix + name for name in SHORT_NAMES for prefix in ("", "d"))
 UNITS = ("km/s", "km/s", "", "", "", "")
-#: The sign that each takes at the opposite point of the sky.
+#: The sign of each under point reflection.
 PARITY = np.array([-1, 1, -1, 1, -1, 1])
 
 
@@ -19,7 +19,7 @@ def in_words(count: int) -> str:
 
 
 def measured_count(values: Array) -> int:
-    """Return how many columns of `values` were measured. Pairs of zeros or NaNs only hold a place."""
+    """Return how many columns of `values` were measured. Pairs of zeros or NaNs are placeholders."""
     count = values.shape[1]
     while count > 2 and not np.nan_to_num(values[:, count - 2 : count]).any():
         count -= 2

@@ -8,25 +8,25 @@ from triaxial.support.arrays import Array
 
 _MOST_LISTED = 5  # bins in a message
 
-#: The sizes of the numbers that pipelines write where they have no value. Either sign is used.
+#: The sentinel values that pipelines write, with either sign, for missing data.
 _NINES = [10.0**digits - last for digits in range(2, 10) for last in (1, 0.1, 0.01, 0.001, 0.0001)]
 _NINES += [9.99, 9.999]
-#: A value of nines is a stand-in if it is this many times further from the median than any other.
-_APART = 1.5
-#: Where under this share of the other values are whole numbers, it is no accident to be exactly nines.
+#: Nines are a sentinel if they lie this many times further from the median than 99% of the rest.
+_OUTLIER = 1.5
+#: If under this share of the other values are integers, exact nines are no coincidence.
 _RARELY_WHOLE = 0.05
 
 #: No bin of a galaxy has a σ above this, or a V this far from the others, in km/s.
-_FASTEST = 3000.0
-#: A series with a coefficient above this is mostly negative on one side.
+_MAX_SPEED = 3000.0
+#: With a Gauss-Hermite coefficient above this, one side of the LOSVD is mostly negative.
 _LARGEST_H = 1.0
 #: The usual range of a galaxy's median σ in km/s, from dwarfs to the largest ellipticals.
 _USUAL_SIGMA = 5.0, 600.0
-#: A σ that is typically below this many times its error was hardly measured.
-_LEAST_SIGNIFICANCE = 2.0
+#: Below this ratio of the median σ to a median error, little was measured.
+_MIN_SIGNAL_TO_NOISE = 2.0
 #: No spectrum gives σ to better than this share of itself.
-_FINEST_ERROR = 3e-4
-#: Galaxies have typical coefficients, and errors of them, well under this.
+_MIN_RELATIVE_ERROR = 3e-4
+#: A galaxy's median |h3| to |h6| are well under this.
 _USUAL_H = 0.25
 
 
@@ -38,8 +38,8 @@ def listed(numbers: Array) -> str:
     return text
 
 
-def without_stand_ins(column: Array) -> Array:
-    """Return a column with NaN for each number, such as -999, that stands for no value.
+def without_sentinels(column: Array) -> Array:
+    """Return a column with NaN for each sentinel value, such as -999.
 
     A galaxy can have a σ of 99 or a V of 999, so such a number must also stand out from the others.
     """
@@ -48,9 +48,9 @@ def without_stand_ins(column: Array) -> Array:
     if not len(others):
         return np.where(nines & (column < 0), np.nan, column)
     middle = np.median(others)
-    # Zeros are stand-ins too in some files, so the range is that of nearly all the others.
+    # Zeros are sentinels too in some files, so the range is that of nearly all the others.
     reach = np.quantile(abs(others - middle), 0.99)
-    apart = abs(column - middle) > _APART * reach
+    apart = abs(column - middle) > _OUTLIER * reach
     too_round = np.mean(others % 1 == 0) < _RARELY_WHOLE and len(others) > 1 / _RARELY_WHOLE
     candidates, counts = np.unique(column[nines], return_counts=True)
     unlikely = (abs(column) > 100) | np.isin(column, candidates[counts > 1])
@@ -72,10 +72,10 @@ def _impossible(values: Array, good: Array) -> dict[str, Array]:
     """Return the bins whose fit to the spectrum plainly failed."""
     velocity, sigma = values[:, :2].T
     return {
-        f"a velocity over {_FASTEST:g} km/s from the others": (
-            abs(velocity - np.median(velocity[good])) > _FASTEST
+        f"a velocity over {_MAX_SPEED:g} km/s from the others": (
+            abs(velocity - np.median(velocity[good])) > _MAX_SPEED
         ),
-        f"a sigma over {_FASTEST:g} km/s": sigma > _FASTEST,
+        f"a sigma over {_MAX_SPEED:g} km/s": sigma > _MAX_SPEED,
         f"a Gauss-Hermite coefficient of {_LARGEST_H:g} or more": np.any(
             abs(values[:, 2:]) >= _LARGEST_H, axis=1
         ),
@@ -113,17 +113,17 @@ def _check_typical(values: Array, errors: Array, name: str) -> None:
     sigma = np.median(values[:, 1])
     velocity_error, sigma_error = np.median(errors[:, :2], axis=0)
     order = "Check the order and the names of the columns, and their units"
-    if sigma > _FASTEST:
+    if sigma > _MAX_SPEED:
         raise ValueError(
             f"{name}: the median sigma is {sigma:.4g} km/s, which no galaxy has. If the velocities "
             "are in m/s, say so in the header, as in 'V [m/s]'"
         )
-    doubts = []
+    oddities = []
     if not _USUAL_SIGMA[0] < sigma < _USUAL_SIGMA[1]:
-        doubts.append(f"the median sigma is {sigma:.3g} km/s")
+        oddities.append(f"the median sigma is {sigma:.3g} km/s")
     for quantity, error in (("V", velocity_error), ("sigma", sigma_error)):
-        if not _FINEST_ERROR * sigma < error < sigma / _LEAST_SIGNIFICANCE:
-            doubts.append(
+        if not _MIN_RELATIVE_ERROR * sigma < error < sigma / _MIN_SIGNAL_TO_NOISE:
+            oddities.append(
                 f"the median error of {quantity} is {error:.3g} for a sigma of {sigma:.3g}"
             )
     for quantity, value, error in zip(NAMES[2:], values.T[2:], errors.T[2:], strict=False):
@@ -133,10 +133,11 @@ def _check_typical(values: Array, errors: Array, name: str) -> None:
                 f"{name}: the median |{quantity}| is {size:.3g}, which no galaxy has. {order}"
             )
         if size > _USUAL_H:
-            doubts.append(f"the median |{quantity}| is {size:.3g}")
+            oddities.append(f"the median |{quantity}| is {size:.3g}")
         if np.median(error) > _LARGEST_H:
-            doubts.append(f"the median error of {quantity} is {np.median(error):.3g}")
-    if doubts:
+            oddities.append(f"the median error of {quantity} is {np.median(error):.3g}")
+    if oddities:
         warn(
-            f"{name} does not look like a galaxy's data: {'; '.join(doubts)}. {order}", DataWarning
+            f"{name} does not look like a galaxy's data: {'; '.join(oddities)}. {order}",
+            DataWarning,
         )

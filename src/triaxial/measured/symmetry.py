@@ -1,9 +1,9 @@
-"""What the symmetry of kinematic maps tells: the centre, the position angle and the systemic velocity.
+"""The centre, the kinematic position angle and the systemic velocity, from the maps' symmetry.
 
-Every model here is symmetric through its centre: at the opposite point V and h3 change sign, and σ and
-h4 do not. A galaxy that rotates regularly also has a V that is even about its major axis and odd
-about its minor one (Krajnović et al. 2006). So each bin is compared with the map at its mirror image,
-which is interpolated between bins. The best mirror is the one with the least χ².
+Every model here has point symmetry: at the opposite point V and h3 change sign, and σ and h4 do
+not. The V of a regular rotator is also bi-antisymmetric: even about the major axis and odd about the
+minor one (Krajnović et al. 2006). So each bin is compared with the map at its mirror image, which is
+interpolated linearly on a Delaunay triangulation, and χ² is minimised.
 """
 
 from typing import NamedTuple
@@ -16,22 +16,22 @@ from triaxial.measured.quantities import PARITY
 from triaxial.support.arrays import Array
 from triaxial.support.threads import serial_blas
 
-#: Two bins are opposites if one is this near to the other's image, in spacings of the bins there.
-_MIRRORED = 0.5
-#: At most so many bins are used, which bounds the time for a large field.
-_MOST_COMPARED = 1500
-#: A mirror is judged only if at least this share of the bins, and so many, have images in the field.
+#: A bin is paired with one that lies within this many local bin spacings of its image.
+_PAIRING_RADIUS = 0.5
+#: A larger field is subsampled to this many bins, which bounds the time.
+_MAX_BINS = 1500
+#: χ² needs at least this share, and this number, of the bins to have images in the field.
 _LEAST_OVERLAP, _FEWEST_PAIRS = 0.25, 8
-#: Centres are first tried on a square grid with so many to a side, and angles in steps of so many degrees.
+#: The grid searches that start the minimisers: centres along a side, and degrees between angles.
 _CENTRES_TO_A_SIDE, _ANGLE_STEP = 13, 3.0
-#: A mirror is believed if it leaves less than this share of the difference between unrelated bins.
-_CONVINCING = 0.6
-#: It must also stand out from noise by so many standard deviations, since hundreds are tried.
+#: A symmetry is accepted if its χ² is below this share of that between unrelated bins.
+_MAX_ASYMMETRY = 0.6
+#: It must also be significant at this many σ, since hundreds are tried (the look-elsewhere effect).
 _SIGNIFICANCE = 4.5
-#: A centre is clear if χ² is higher by so much, which is 3σ, at this share of the field from it.
-_CLEAR_RISE, _AROUND = 9.0, 0.1
-#: A difference counts in full up to about so many times the typical one, so that wild bins decide nothing.
-_WILD = 4.0
+#: A centre is accepted if Δχ² reaches this (3σ) at this share of the field's width from it.
+_MIN_DELTA_CHI2, _PROBE_RADIUS = 9.0, 0.1
+#: The scale of the Cauchy loss, in standard errors. Outliers beyond it have little weight.
+_CAUCHY_SCALE = 4.0
 
 
 class Field(NamedTuple):
@@ -43,7 +43,7 @@ class Field(NamedTuple):
 
 
 class Centre(NamedTuple):
-    """A point of symmetry."""
+    """A centre of point symmetry."""
 
     place: Array
     error: float  # in the direction in which it is least certain
@@ -64,7 +64,7 @@ class Mirror:
     """Compares a field with its mirror images."""
 
     def __init__(self, field: Field) -> None:
-        chosen = np.random.default_rng(0).permutation(len(field.points))[:_MOST_COMPARED]
+        chosen = np.random.default_rng(0).permutation(len(field.points))[:_MAX_BINS]
         self._field = Field(*(part[np.sort(chosen)] for part in field))
         self.points = self._field.points
         self._triangles = _triangulated(self.points)
@@ -78,8 +78,8 @@ class Mirror:
         if inside.sum() < max(_LEAST_OVERLAP * len(images), _FEWEST_PAIRS):
             return None
         transform = self._triangles.transform[triangle[inside]]
-        two = np.einsum("pij,pj->pi", transform[:, :2], images[inside] - transform[:, 2])
-        weights = np.column_stack([two, 1 - two.sum(axis=1)])
+        barycentric = np.einsum("pij,pj->pi", transform[:, :2], images[inside] - transform[:, 2])
+        weights = np.column_stack([barycentric, 1 - barycentric.sum(axis=1)])
         corners = self._triangles.simplices[triangle[inside]]
 
         _, values, errors = self._field
@@ -96,17 +96,17 @@ class Mirror:
     def asymmetry(self, centre: Array) -> float:
         """Return χ² between opposite points, over that between unrelated ones. Pure noise gives 1."""
         pairs = self._through(centre)
-        return np.inf if pairs is None else _unexplained(pairs, PARITY[: pairs.here.shape[1]])
+        return np.inf if pairs is None else _asymmetry(pairs, PARITY[: pairs.here.shape[1]])
 
     def misfit(self, centre: Array) -> float:
-        """Return χ²/N between opposite points."""
+        """Return a robust χ²/N between opposite points."""
         pairs = self._through(centre)
         if pairs is None:
             return np.inf
-        return _tamed_mean(_squared_differences(pairs, PARITY[: pairs.here.shape[1]]))
+        return _cauchy_loss(_squared_differences(pairs, PARITY[: pairs.here.shape[1]]))
 
     def centre(self) -> Centre | None:
-        """Return the point of symmetry, or None if the maps show none."""
+        """Return the centre of point symmetry, or None if the maps show none."""
         low, high = np.quantile(self.points, [0.05, 0.95], axis=0)
         x, y = np.linspace(low, high, _CENTRES_TO_A_SIDE).T
         tried = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
@@ -122,18 +122,18 @@ class Mirror:
             options = {"initial_simplex": simplex, "xatol": 2e-3 * step, "fatol": np.inf}
             best = minimize(measure, best, method="Nelder-Mead", options=options).x
             step /= 4
-        distance = _AROUND * np.max(high - low)
-        rise = self._rise_around(best, distance)
-        return Centre(best, error=distance / np.sqrt(rise)) if rise > _CLEAR_RISE else None
+        distance = _PROBE_RADIUS * np.max(high - low)
+        rise = self._delta_chi2(best, distance)
+        return Centre(best, error=distance / np.sqrt(rise)) if rise > _MIN_DELTA_CHI2 else None
 
-    def _rise_around(self, centre: Array, distance: float) -> float:
-        """Return the least rise of χ² at a `distance` from `centre`, or 0 if no map is symmetric about it."""
+    def _delta_chi2(self, centre: Array, distance: float) -> float:
+        """Return the least Δχ² at a `distance` from `centre`, or 0 if no map is symmetric about it."""
         pairs = self._through(centre)
         if pairs is None:
             return 0.0
         columns = range(pairs.here.shape[1])
-        least = min(_unexplained(pairs.of(i), PARITY[[i]]) for i in columns)
-        if not _is_convincing(least, len(pairs.here)):
+        least = min(_asymmetry(pairs.of(i), PARITY[[i]]) for i in columns)
+        if not _is_significant(least, len(pairs.here)):
             return 0.0
         angles = np.arange(8) * np.pi / 4
         around = centre + distance * np.column_stack([np.cos(angles), np.sin(angles)])
@@ -141,7 +141,7 @@ class Mirror:
         return float(rise * pairs.here.size / 2)  # each pair occurs twice
 
     def _rotation_asymmetry(self, position_angle: float) -> float:
-        """Return what `asymmetry` does, for V alone and for mirrors along the two axes."""
+        """Return what `asymmetry` does, for the bi-antisymmetry of V."""
         angle = np.radians(position_angle)
         along = np.array([-np.sin(angle), np.cos(angle)])
         across_major = 2 * np.outer(self.points @ along, along) - self.points
@@ -150,14 +150,14 @@ class Mirror:
             pairs = self._pairs(images)
             if pairs is None:
                 return np.inf
-            total += _unexplained(pairs.of(0), np.array([sign])) / 2
+            total += _asymmetry(pairs.of(0), np.array([sign])) / 2
         return total
 
     def position_angle(self) -> float | None:
-        """Return the kinematic major axis, from 0° to 180°, or None if there is no regular rotation."""
+        """Return the kinematic position angle, from 0° to 180°, or None without regular rotation."""
         tried = np.arange(0, 180, _ANGLE_STEP)
         asymmetries = [self._rotation_asymmetry(angle) for angle in tried]
-        if not _is_convincing(min(asymmetries), len(self.points)):
+        if not _is_significant(min(asymmetries), len(self.points)):
             return None
         start = tried[np.argmin(asymmetries)]
         bounds = start - _ANGLE_STEP, start + _ANGLE_STEP
@@ -166,7 +166,7 @@ class Mirror:
 
 
 def _triangulated(points: Array) -> Delaunay | None:
-    """Return the triangles between points, unless those are too few or lie along a slit."""
+    """Return the Delaunay triangulation, unless the points are too few or lie along a slit."""
     if len(points) < _FEWEST_PAIRS:
         return None
     try:
@@ -185,7 +185,7 @@ def _squared_differences(pairs: _Pairs, parity: Array) -> Array:
     return differences**2 / pairs.variance
 
 
-def _unexplained(pairs: _Pairs, parity: Array) -> float:
+def _asymmetry(pairs: _Pairs, parity: Array) -> float:
     """Return χ² between the pairs, as a share of that between unrelated bins."""
     spreads = [(side - np.median(side, axis=0)) ** 2 for side in (pairs.here, pairs.there)]
     unrelated = np.mean(sum(spreads) / pairs.variance)
@@ -194,16 +194,16 @@ def _unexplained(pairs: _Pairs, parity: Array) -> float:
     return float(np.mean(_squared_differences(pairs, parity)) / unrelated)
 
 
-def _is_convincing(unexplained: float, count: int) -> bool:
-    """Tell whether a mirror explains much, and more than chance could among `count` bins."""
-    # One less that share is a correlation coefficient. Its inverse tanh is nearly normal (Fisher).
+def _is_significant(asymmetry: float, count: int) -> bool:
+    """Tell whether an `asymmetry` is small, and smaller than chance gives among `count` bins."""
+    # 1 - asymmetry is a correlation coefficient, so its Fisher z-transform is nearly normal.
     by_chance = np.tanh(_SIGNIFICANCE / np.sqrt(count / 2))
-    return bool(unexplained < min(_CONVINCING, 1 - by_chance))
+    return bool(asymmetry < min(_MAX_ASYMMETRY, 1 - by_chance))
 
 
-def _tamed_mean(squares: Array) -> float:
-    """Return the mean of χ² values, in which large ones count as their logarithm."""
-    scale = _WILD**2
+def _cauchy_loss(squares: Array) -> float:
+    """Return the mean Cauchy loss of squared residuals."""
+    scale = _CAUCHY_SCALE**2
     return float(np.mean(scale * np.log1p(squares / scale)))
 
 
@@ -213,7 +213,7 @@ def _opposites(field: Field) -> tuple[Array, Array]:
     spacing = tree.query(field.points, k=[2])[0][:, 0]  # the nearest centre is the bin's own
     distance, opposite = tree.query(-field.points)
     rows = np.arange(len(field.points))
-    paired = (distance < _MIRRORED * spacing) & (opposite != rows)
+    paired = (distance < _PAIRING_RADIUS * spacing) & (opposite != rows)
     return rows[paired], opposite[paired]
 
 
@@ -225,7 +225,7 @@ def systemic_velocity(field: Field) -> float | None:
 
 
 def systemic_velocity_error(field: Field) -> float:
-    """Return the standard error of that velocity, from the scatter between the pairs."""
+    """Return the standard error of that median, from the scatter between the pairs."""
     here, there = _opposites(field)
     if len(here) < _FEWEST_PAIRS:
         return np.inf

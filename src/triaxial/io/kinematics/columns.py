@@ -9,7 +9,7 @@ from triaxial.errors import DataWarning, FormatError, warn
 from triaxial.io.tables.table import Column, Table, name_in
 from triaxial.measured.binning import Rows
 from triaxial.measured.quantities import SHORT_NAMES, UNITS, WITH_ERRORS
-from triaxial.measured.screening import without_stand_ins
+from triaxial.measured.screening import without_sentinels
 from triaxial.support.arrays import Array
 from triaxial.support.names import require_known
 from triaxial.units import standard_unit
@@ -190,7 +190,7 @@ def measurements(table: Table) -> Rows:
             )
         if value.log_base or error.log_base:
             raise FormatError(f"{table.path}: give {key} and its error, and not their logarithms")
-        values.append(without_stand_ins(table.use(value)) * table.factor(value, unit))
+        values.append(without_sentinels(table.use(value)) * table.factor(value, unit))
         uncertainties.append(_errors(table, error, value, unit))
     return Rows(np.transpose(values), np.transpose(uncertainties), _flags(table))
 
@@ -213,7 +213,7 @@ def _error_column(table: Table, key: str, value: Column) -> Column | None:
 
 def _errors(table: Table, error: Column, value: Column, unit: str) -> Array:
     """Return errors in `unit`. Unless they declare one, they have the unit of their values."""
-    numbers = without_stand_ins(table.use(error))
+    numbers = without_sentinels(table.use(error))
     name = name_in(error.label)
     if name.endswith(("var", "variance")):
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -285,7 +285,7 @@ def places(table: Table, pixel_size: float | None) -> Array | None:
 
 
 def _offsets(table: Table, column: Column, default_unit: str, pixel_size: float | None) -> Array:
-    values = without_stand_ins(table.use(column))
+    values = without_sentinels(table.use(column))
     if standard_unit(column.unit or default_unit) != "pix" and not column.name.endswith("pix"):
         return values * table.factor(column, "arcsec", default_unit)
     if pixel_size is None:

@@ -3,7 +3,7 @@
 | A row is | Its pixels come from |
 |---|---|
 | a bin | DYNAMITE's files, a second file of spaxels, or the map in a file of our own |
-| a bin | its centre: each pixel goes to the nearest |
+| a bin | its centre, by Voronoi tessellation |
 | a spaxel, which repeats its bin's values | its own x and y |
 """
 
@@ -22,9 +22,9 @@ from triaxial.observe.instrument import Instrument
 from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike
 
-#: Two statements of a pixel's size agree if they are within this share.
+#: The relative tolerance within which two pixel sizes agree.
 _SAME_SIZE = 0.02
-#: A table's centres are weighted by the light, so they may typically be this many pixels from the map's.
+#: A table's centres are flux-weighted, so their median offset from the map's may be this many pixels.
 _SAME_PLACE = 1.5
 
 
@@ -51,8 +51,8 @@ def read_bin_map(path: PathLike, pixel_size: float | None) -> Pixels:
 def _spaxels(points: Array, pixel_size: float | None, path: str) -> Pixels:
     """Return pixels that are labelled by row, for rows that are spaxels."""
     grid = pixels.on_lattice(points)
-    if grid is None:  # they are fibres, or their lattice is turned on the sky
-        return pixels.around(points, None, path)
+    if grid is None:  # they are fibres, or their lattice is rotated on the sky
+        return pixels.voronoi(points, None, path)
     if pixel_size is not None and not np.allclose(grid.size, pixel_size, rtol=_SAME_SIZE):
         raise FormatError(
             f"{path}: x and y go in steps of {grid.size[0]:.4g}, but the pixel size is "
@@ -132,4 +132,4 @@ def on_its_own(table: Table, rows: Rows, pixel_size: float | None) -> Binned:
         binned_by_values = binning.from_equal_spaxels(rows, lattice, table.path)
         if binned_by_values is not None:
             return binned_by_values
-    return binning.one_for_each_row(rows, pixels.around(points, spaxel_size, table.path), numbers)
+    return binning.one_for_each_row(rows, pixels.voronoi(points, spaxel_size, table.path), numbers)
