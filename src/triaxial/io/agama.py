@@ -9,8 +9,8 @@ from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike
 from triaxial.units import Units
 
-#: Agama's splines need the potential to rise by more than rounding from one radius to the next. So a
-#: radius is left out where dΦ/d ln r is below this share of |Φ|.
+#: Agama's splines need the potential to rise by more than rounding between radii. So a radius is
+#: left out where dΦ/d ln r is below this share of |Φ|.
 _LEAST_RISE = 1e-9
 #: Every second radius is written, which halves the file at some cost in accuracy.
 _STRIDE = 2

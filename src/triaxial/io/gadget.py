@@ -7,7 +7,7 @@ import numpy as np
 
 from triaxial.errors import ResolutionWarning, optional, warn
 from triaxial.io import netcdf, running
-from triaxial.io.particles import component_numbers, gathered, record
+from triaxial.io.particles import checked_particles, component_numbers, record
 from triaxial.nbody.particles import BLACK_HOLE, Particles
 from triaxial.support.arrays import Array, positive, whole
 from triaxial.support.atomic import PathLike, replacing
@@ -26,12 +26,12 @@ GADGET_UNIT_KEYS = "UnitLength_in_cm", "UnitVelocity_in_cm_per_s", "UnitMass_in_
 #: Switches for the physics of gas, which readers look for in the header. All are off.
 _FLAGS = ("Entropy_ICs", "Sfr", "Cooling", "StellarAge", "Metals", "Feedback")
 _PRECISIONS: dict[str, Any] = {"double": np.float64, "single": np.float32}
-#: Rounding may move a particle by this share of the least softening.
+#: The rounding error that a position may have, as a share of the least softening.
 _ROUNDING = 0.01
 
 
 class Scales(NamedTuple):
-    """A number for each of the three kinds of quantity in a snapshot."""
+    """A snapshot's units, or the factors that convert to them."""
 
     length: float
     velocity: float
@@ -68,9 +68,9 @@ def write_gadget(
         of its components then has its own particle type.
     units : Units, optional
         With these, or the particles' own, write Gadget's usual kpc, km/s and 10¹⁰ solar masses.
-        Otherwise the numbers are written as they are,
-        and the file declares units in which G = 1: for labelled particles 1 kpc, 10¹⁰
-        solar masses and 207.4 km/s; for plain arrays 1 kpc, 1 km/s and 2.3·10⁵ solar masses.
+        Otherwise the numbers are written as they are, and the file declares units in which G = 1: for
+        `Particles` 1 kpc, 10¹⁰ solar masses and 207.4 km/s; for plain arrays 1 kpc, 1 km/s and
+        2.3·10⁵ solar masses.
         For arrays that are physical already, name their three units or say "gadget", as in `evolve`.
     particle_type : int
         Gadget's type for plain arrays: 1 is halo, 4 is stars.
@@ -99,7 +99,7 @@ def write_gadget(
     True
     """
     h5py = optional("h5py", "gadget")
-    stars = gathered(xv, mass, units)
+    stars = checked_particles(xv, mass, units)
     units = stars.units
     labelled = isinstance(xv, Particles)
     types = stars.types if labelled else {"stars": whole(particle_type, "particle_type", 1, 5)}
@@ -147,7 +147,7 @@ def write_gadget(
 
 
 def _check_rounding(box: float, precision: str, softenings: dict[int, float]) -> None:
-    """Warn if the middle of a `box` is too far from its corner for the coordinates to resolve the galaxy."""
+    """Warn if floating-point coordinates at the middle of a `box` cannot resolve the softening."""
     rounding = np.spacing(_PRECISIONS[precision](box / 2))
     if rounding > _ROUNDING * min(softenings.values(), default=np.inf) > 0:
         warn(

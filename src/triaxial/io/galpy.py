@@ -12,10 +12,10 @@ from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import Array
 from triaxial.units import Units
 
-#: The step of the differences that give second derivatives, as a share of the radius or in radians.
+#: The finite-difference step for second derivatives, as a share of the radius or in radians.
 #: A longer one has a larger truncation error, and a shorter one more rounding.
 _STEP = 2e-3
-#: The places of the cylindrical coordinates, and of the forces along them.
+#: The indices of the cylindrical coordinates, and of the forces along them.
 _R, _Z, _PHI = range(3)
 
 
@@ -37,7 +37,7 @@ def _forces(potential: Multipole, R: Array, z: Array, phi: Any) -> tuple[Array, 
 
 
 def _difference(function: Callable[[Array], Array], step: Any) -> Array:
-    """Return the derivative of `function` at 0, by central differences of the fourth order."""
+    """Return the derivative of `function` at 0, by fourth-order central differences."""
     h = np.asarray(step)
     return (8 * (function(h) - function(-h)) - function(2 * h) + function(-2 * h)) / (12 * h)
 

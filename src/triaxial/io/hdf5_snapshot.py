@@ -70,7 +70,7 @@ def _opened(path: Path) -> Any:
 
 
 def _settings(file: Any) -> dict[str, Any]:
-    """Gather the attributes of the groups that describe a run. The header has the last word."""
+    """Gather the attributes of the groups that describe a run. The header overrides the rest."""
     settings: dict[str, Any] = {}
     for group in ("Cosmology", "Parameters", "Units", "Header"):
         if group in file:
@@ -159,7 +159,7 @@ def _require_all(parts: dict[int, Part], settings: dict[str, Any], path: Path) -
 
 
 def _units(settings: dict[str, Any], path: Path) -> Scales:
-    """Return the units in cgs, with Gadget's factors of h taken out."""
+    """Return the units in cgs, with Gadget's little h divided out."""
     if _SWIFT_UNITS[0] in settings:
         length, time, mass = (_number(settings, name, 0) for name in _SWIFT_UNITS)
         cgs = Scales(length, length / time, mass)

@@ -1,4 +1,4 @@
-"""Files of multi-Gaussian expansions."""
+"""Files of multi-Gaussian expansions (MGEs)."""
 
 from dataclasses import replace
 from typing import Any
@@ -32,11 +32,11 @@ _TWIST = _with_indices(
 )
 _KNOWN = {*_INTENSITY, *_MAGNITUDES, *_COUNTS, *_SIGMA, *_Q, *_TWIST}
 
-#: The solar luminosities per pc² of a surface with the Sun's absolute magnitude in each arcsec².
+#: The surface brightness in L☉/pc² at which μ, in mag/arcsec², equals the Sun's absolute magnitude.
 _PER_SOLAR_MAGNITUDE = (64800 / np.pi) ** 2
 #: Galaxies' central surface brightnesses lie in this range, in solar luminosities per pc².
 _USUAL_PEAK = 30.0, 3e7
-#: Twists are measured from the galaxy's position angle, so some Gaussian is within this of it, in degrees.
+#: Twists are relative to the galaxy's position angle, so the least should be under this, in degrees.
 _LEAST_TWIST = 20.0
 #: In a table that is sorted by σ, a fall by this factor starts another MGE.
 _RESTART = 2.0

@@ -26,7 +26,7 @@ from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.actions.generating import GeneratingFunction
 from triaxial.df.base import DistributionFunction
 from triaxial.df.families import FAMILIES
-from triaxial.io.potentials import potential_data, potential_of, recovered
+from triaxial.io.potentials import gravity_of_format_1, potential_data, potential_of
 from triaxial.model.base import BaseModel
 from triaxial.model.composite import Composite
 from triaxial.model.gravity import Gravity
@@ -149,7 +149,7 @@ def model_of(data: xr.Dataset, functions: UserFunctions) -> BaseModel:
     finder = _finder(data)
     history = _section(data, "history_")
     if data.format_version == 1:
-        gravity = recovered(finder.potential, history)
+        gravity = gravity_of_format_1(finder.potential, history)
     else:
         gravity = _gravity(data, finder.potential)
     models = {}
@@ -203,10 +203,10 @@ def _family_df(entry: dict[str, Any]) -> DistributionFunction:
     family = FAMILIES[entry["df"]]
     stored = entry["parameters"]
     derived = entry["derived"] if "derived" in entry else family().derived  # type: ignore[call-arg]
-    # A parameter goes on following the others only while that gives the value that was saved.
-    following = family(**{name: value for name, value in stored.items() if name not in derived})
+    # Derived parameters stay derived only if that reproduces their saved values.
+    rederived = family(**{name: value for name, value in stored.items() if name not in derived})
     as_saved = family(**stored)
-    return following if following == as_saved else as_saved
+    return rederived if rederived == as_saved else as_saved
 
 
 def _missing_function(J: Array) -> Array:

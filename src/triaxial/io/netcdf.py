@@ -1,4 +1,4 @@
-"""NetCDF files with a format version and a record of the code that wrote them."""
+"""NetCDF files with a format version and their provenance."""
 
 import json
 from functools import cache
@@ -13,7 +13,7 @@ from triaxial.support.atomic import PathLike, replacing
 
 #: It rises with each change of the format. Every earlier version must still be read.
 FORMAT_VERSION = 3
-#: How an HDF5 file begins, and so a NetCDF-4 file.
+#: The magic number of HDF5, and so of NetCDF-4.
 HDF5_SIGNATURE = b"\x89HDF"
 _DEPENDENCIES = (
     "numpy",
@@ -39,7 +39,7 @@ def provenance() -> dict[str, str | int]:
 
 
 def write(data: xr.Dataset, path: PathLike, kind: str = "result") -> None:
-    """Write atomically. Checksums let a reader tell a damaged file from a sound one."""
+    """Write atomically. Fletcher-32 checksums let a reader detect corruption."""
     checksums = {
         name: {"fletcher32": True}
         for name, array in data.variables.items()

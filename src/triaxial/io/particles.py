@@ -15,13 +15,13 @@ from triaxial.support.atomic import PathLike
 from triaxial.support.datasets import AXES, variable
 from triaxial.units import Units
 
-#: No model with G = 1 is likely to have a larger mass.
+#: A total mass above this is probably in solar masses, and not in model units.
 _LIKE_SOLAR_MASSES = 1e5
-#: Particles whose v² r is over so many times their mass may have velocities in km/s.
+#: The virial ratio v² r / GM is of order 1. Above this, velocities are probably in km/s.
 _LIKE_KM_PER_S = 3e3
 
 
-def gathered(xv: Any, mass: Any, units: Any) -> Particles:
+def checked_particles(xv: Any, mass: Any, units: Any) -> Particles:
     """Accept (particles, units) as well as (xv, mass, units), and masses that are already physical."""
     if isinstance(mass, Units):
         mass, units = None, mass
@@ -51,7 +51,7 @@ def gathered(xv: Any, mass: Any, units: Any) -> Particles:
 
 
 def record(stars: Particles, mass_factor: float) -> dict[str, Any]:
-    """Return what a file must say of particles that are more than coordinates and masses."""
+    """Return the attributes of particles that are not a whole, isolated, converged model."""
     if stars.converged and not (stars.left_out or stars.external or stars.tracer):
         return {}
     left_out = {name: mass * mass_factor for name, mass in stars.left_out.items()}
@@ -65,7 +65,7 @@ def record(stars: Particles, mass_factor: float) -> dict[str, Any]:
 
 
 def component_numbers(stars: Particles) -> Array:
-    """Return the place of each particle's component among the `types`."""
+    """Return the index of each particle's component among the `types`."""
     numbers = np.zeros(len(stars), np.int8)
     for number, name in enumerate(stars.types):
         numbers[stars.component == name] = number
@@ -93,7 +93,7 @@ def write_particles(
     --------
     >>> tx.write_particles("stars.nc", tx.initial_conditions(tracer, 100))
     """
-    stars = gathered(xv, mass, units)
+    stars = checked_particles(xv, mass, units)
     units = stars.units
     data = xr.Dataset(
         {

@@ -10,14 +10,14 @@ from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import variable
 
-#: What is left of a force after subtracting a part of it is rounding, or interpolation, below this share.
+#: A residual force below this share of the total is rounding or interpolation error.
 _SIGNIFICANT = 1e-4
-#: A remainder that is significant at fewer radii than this is too short to make a table of.
+#: A quintic spline through the residual potential needs this many radii.
 _FEWEST_RADII = 6
 #: A black hole gives more than this share of the force at the innermost radius.
 _HOLE_DOMINATES = 0.5
-#: The mass within a radius around it grows by less than this factor over so many radii of the table,
-#: which are half a decade. That of a cusp grows by far more.
+#: Around it, the enclosed mass grows by less than this factor over this many radii of the table
+#: (half a decade). That of a cusp grows by far more.
 _KEPLERIAN_GROWTH, _KEPLERIAN_RADII = 1.01, 12
 
 
@@ -55,7 +55,7 @@ def potential_of(data: xr.Dataset) -> Multipole:
     )
 
 
-def recovered(total: Multipole, history: xr.Dataset | None) -> Gravity:
+def gravity_of_format_1(total: Multipole, history: xr.Dataset | None) -> Gravity:
     """Split the potential of a file of format 1, which kept only the sum.
 
     The stars' part is that of the last density in the history. Of the rest, whatever is Keplerian

@@ -6,10 +6,10 @@ from triaxial.nbody.centre import lagrangian_radius
 from triaxial.nbody.particles import Particles
 from triaxial.support.arrays import Array
 
-#: A softening is this share of the half-mass radius over the cube root of the number of particles,
-#: which is about a third of their spacing there.
+#: The softening in units of the half-mass radius over N^(1/3). It is about a third of the mean
+#: interparticle spacing there.
 _SOFTENING = 0.5
-#: Gadget-2 cannot divide its domain if some particles lie this many times further out than most.
+#: Gadget-2's domain decomposition may fail if particles lie beyond this many median radii.
 _FAR_OUT = 1e5
 #: What SWIFT needs for each type, beyond `--self-gravity`.
 _SWIFT_TYPES = {

@@ -21,7 +21,7 @@ from triaxial.support.datasets import is_physical
 from triaxial.units import Units
 
 _NAMES = {0: "gas", 1: "halo", 2: "disc", 3: "bulge", 4: "stars", 5: "black_holes"}
-#: Two values of G that differ by less than this are the same, but for the codes' constants.
+#: The relative tolerance on G and on units, since each code rounds its constants differently.
 _SAME_GRAVITY = 2e-3
 #: A file in our own model units declares a G that is this near 1.
 _ROUNDING = 1e-9
@@ -76,7 +76,7 @@ def read_particles(
         units = Units(record["model_mass_unit"], record["model_length_unit"])
     if units is not None:
         particles = particles.in_units(units) if particles.units else particles.with_units(units)
-    elif particles.units and not record and not all(map(_is_physical, listed(external))):
+    elif particles.units and not record and not all(map(_has_own_units, listed(external))):
         warn(
             f"the external potential was taken to be in the units of {path}, {particles.units}. If it "
             "is a model's, give that model's units",
@@ -91,7 +91,7 @@ def read_particles(
     )
 
 
-def _is_physical(potential: Any) -> bool:
+def _has_own_units(potential: Any) -> bool:
     return has_units(potential) if is_galpy(potential) else getattr(potential, "physical", False)
 
 
@@ -189,13 +189,12 @@ def _units(snapshot: Snapshot, path: Path) -> Units | None:
         )
         return None
     unit = optional("astropy.units", "astro")
-    # Each code rounds the kiloparsec and the Sun's mass in its own way.
     mass, length = (cgs.mass * unit.g).to_value("Msun"), (cgs.length * unit.cm).to_value("kpc")
-    return Units(f"{_tidied(mass)!r} Msun", f"{_tidied(length)!r} kpc")
+    return Units(f"{_snapped(mass)!r} Msun", f"{_snapped(length)!r} kpc")
 
 
-def _tidied(value: float) -> float:
-    """Return a power of ten, if a `value` is one but for the constants."""
+def _snapped(value: float) -> float:
+    """Snap a `value` to a power of ten, if it is within the tolerance of one."""
     power = 10.0 ** round(np.log10(value))
     return power if abs(value / power - 1) < _SAME_GRAVITY else float(value)
 
@@ -238,9 +237,9 @@ def _name_of_type(kind: int, snapshot: Snapshot, path: Path) -> str:
 
 
 def _unwrapped(x: Array, mass: Array, box: Array) -> Array:
-    """Move each particle to its image nearest to the galaxy, if all lie in a `box` that may be periodic."""
+    """Apply the minimum-image convention about the galaxy, if all particles lie in the `box`."""
     if not (box.all() and np.all((x >= 0) & (x <= box))):
         return x
-    # The mean of the positions as angles is the same wherever the edges fall.
+    # The circular mean does not depend on where the periodic edges fall.
     middle = np.angle(mass @ np.exp(2j * np.pi * x / box)) / (2 * np.pi) % 1 * box
     return x - box * np.round((x - middle) / box)

@@ -131,7 +131,7 @@ _KNOWN = {*_EAST, *_NORTH, *_BIN_NUMBERS, *_GOOD, *_BAD}.union(
 
 
 def knows(name: str) -> bool:
-    """Tell whether a plain name is that of a column of kinematics."""
+    """Tell whether a normalised name is that of a column of kinematics."""
     return name in _KNOWN
 
 
@@ -157,7 +157,7 @@ def with_names(table: Table, roles: Mapping[str, str] | None, on_bin_map: bool) 
 
 
 def _give_role(table: Table, role: str, label: str) -> None:
-    """Make the column with this `label` the only one that answers to a `role`."""
+    """Make the column with this `label` the only one that has a `role`."""
     wanted = name_in(label)
     chosen = [column for column in table.columns if column.label == label] or [
         column for column in table.columns if name_in(column.label) == wanted
@@ -196,7 +196,7 @@ def measurements(table: Table) -> Rows:
 
 
 def _error_column(table: Table, key: str, value: Column) -> Column | None:
-    """Find a quantity's errors. Those that are named after its very column come first."""
+    """Find a quantity's errors. Those named after its own column come first."""
     by_user = [c for c in table.columns if c.name == f"d{key}" and name_in(c.label) != c.name]
     own = [form.format(name_in(value.label)) for form in _ERROR_FORMS]
     # The errors of another column of the same quantity are not this one's.

@@ -26,7 +26,7 @@ def _declared(table: Table, keys: tuple[str, ...], unit: str, argument: str) -> 
 
 
 def _noted(table: Table, key: str, unit: str, argument: str) -> float:
-    """Return the factor that the comment on a FITS card asks for, by a unit or by the word FWHM."""
+    """Return the factor implied by a unit, or the word FWHM, in a FITS card's comment."""
     note = table.notes.get(key, "")
     stated = re.findall(
         r"\[([^\]]+)\]|\b(mas|arcmin|rad|pix|spaxel|k?pc)(?:ians?|els?|s)?\s*\)?$", note

@@ -15,7 +15,7 @@ from triaxial.observe.instrument import Instrument
 from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike, replacing
 
-#: DYNAMITE needs h3 and h4. Where none were measured they are 0, with an error that leaves them free.
+#: DYNAMITE needs h3 and h4. Where none were measured they are 0, with an error too large to constrain a fit.
 _FREE_ERROR = 0.3
 
 

@@ -1,7 +1,6 @@
 """Finding the rows of numbers in a text file.
 
-1. Try each separator on a sample of lines, and keep the one that gives the most numbers in rows of
-   one width.
+1. Sniff the separator: on a sample of lines, it gives the most numbers in rows of one width.
 2. The table runs from the first such row to the last. Every line in between must fit it, or be a comment.
 3. A column that is mostly words is left aside. In any other, a word is an error.
 """

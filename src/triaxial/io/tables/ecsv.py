@@ -12,7 +12,7 @@ _LINE_WIDTH = 1 << 20  # so that a spreadsheet or an editor sees one entry to a 
 
 
 def write_lines(path: PathLike, lines: list[str]) -> None:
-    """Write a text file, whole or not at all."""
+    """Write a text file atomically."""
     with replacing(path) as partial:
         partial.write_text("\n".join(lines) + "\n", encoding="utf-8")
 

@@ -55,7 +55,7 @@ def read_table(path: PathLike, knows: Vocabulary, raw: bytes | None = None) -> T
         try:
             return astro.read_ascii(text, kind, name)
         except Exception as error:  # astropy raises many kinds
-            # What a spreadsheet or a slip did to an ECSV file can be read, or named, as plain text.
+            # The text reader recovers an edited ECSV file, or names the line at fault.
             if kind != "ecsv":
                 raise FormatError(f"{path} is a damaged {kind.upper()} table: {error}") from None
     return read_text(text, name, knows)

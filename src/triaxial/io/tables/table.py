@@ -1,4 +1,4 @@
-"""A table whose reader keeps track of what it has used."""
+"""A table that records which of its columns were read."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -11,7 +11,7 @@ from triaxial.errors import DataWarning, FormatError, warn
 from triaxial.support.arrays import Array
 from triaxial.units import is_no_unit, standard_unit, unit_factor
 
-#: Tells whether a plain name is one that a reader looks for. That picks a header from other text.
+#: Tells whether a reader knows a normalised name. That distinguishes a header from other text.
 Vocabulary: TypeAlias = Callable[[str], bool]
 
 _LETTERS = {"Σ": "surf", r"\Sigma": "surf", "σ": "sigma", "μ": "mu", "Δ": "d", "δ": "d", "ψ": "psi"}
@@ -19,7 +19,7 @@ _LETTERS |= {"±": "pm", "+/-": "pm", "α": "alpha"}
 _LOGARITHM = re.compile(r"(log_?\{?(?:10|₁₀)\}?|log|lg|ln)[\s_]*(.+)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)[\s/]*[\[(](.*)[\])]")
 _ERROR_OF = re.compile(r"(d|e|err|error|sig|sigma|unc)", re.IGNORECASE)
-#: Words in a file's comments that give another unit than the usual one, by that usual one.
+#: For each default unit, a pattern for the comments that contradict it.
 _OTHER_UNITS = {
     "km/s": r"(?<![a-z])c?m\s*(/\s*s|s\^?\{?-1)|met(er|re)s per second",
     "arcsec": r"\b(positions?|coordinates|offsets|[xy]|sigmas?|widths?)\b[^,;.=]*\b(in|units of)\s+"
@@ -29,7 +29,7 @@ _OTHER_UNITS = {
 
 
 def plain_name(name: str) -> str:
-    """Keep only the letters and digits of a name, in lower case."""
+    """Normalise a name: keep only its letters and digits, in lower case."""
     for letter, word in _LETTERS.items():
         name = name.replace(letter, word)
     return re.sub(r"[^a-z0-9]", "", name.lower())
@@ -40,14 +40,14 @@ class Column:
     """Numbers, and what their heading says of them."""
 
     label: str  # as the file has it
-    name: str  # plain, and without any unit or "log"
+    name: str  # normalised, and without any unit or "log"
     values: Array  # NaN where blank
     unit: str = ""
     log_base: float | None = None
 
     @classmethod
     def headed(cls, label: str, values: Array, unit: str = "") -> "Column":
-        """Take apart a heading such as "V [m/s]", "x_arcsec" or "log(I)". It may declare a `unit` too."""
+        """Parse a heading such as "V [m/s]", "x_arcsec" or "log(I)". It may declare a `unit` too."""
         text = re.sub(r"[$]|\\(?=log|ln)|\\(rm|mathrm|,)", "", label).strip()
         base = None
         if logarithm := _LOGARITHM.fullmatch(text):
@@ -64,7 +64,7 @@ class Column:
 
 
 def name_in(label: str) -> str:
-    """Return the plain name in a heading."""
+    """Return the normalised name in a heading."""
     return Column.headed(label, np.empty(0)).name
 
 
@@ -86,7 +86,7 @@ class Table:
 
     path: str
     columns: list[Column]
-    meta: dict[str, Any] = field(default_factory=dict)  # by plain names
+    meta: dict[str, Any] = field(default_factory=dict)  # by normalised names
     remarks: list[str] = field(default_factory=list)  # its comments
     has_header: bool = True
     image_shape: tuple[int, ...] | None = None  # if the rows are the pixels of maps
@@ -136,7 +136,7 @@ class Table:
         return column.values
 
     def factor(self, column: Column, unit: str, default: str = "") -> float:
-        """Return what converts a column to `unit`. If it declares none, it is in `default` or `unit`."""
+        """Return the factor from a column to `unit`. If it declares none, it is in `default` or `unit`."""
         declared = column.unit or default
         if not declared:
             self._refuse_remarks(column, unit)

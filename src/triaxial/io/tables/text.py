@@ -26,9 +26,9 @@ _UNIT = re.compile(
 #: A line that describes one column, such as `Column 3: V (km/s)`.
 _DESCRIPTION = re.compile(r"(?:col(?:umn)?\.?\s*)?\(?(\d+)\)?\s*[:=.-]?\s+(\S.*)", re.IGNORECASE)
 _SETTING = re.compile(r"([A-Za-z][\w ]*?)\s*[:=]\s*(\S.*)")
-#: Columns that have no unit, which a short row of units passes over.
+#: Columns that have no unit, which a short row of units skips.
 _PURE_NUMBER = re.compile(r"q\w*|axisratio|\w*h[3-9]\w*|\w*id|bin\w*|[jnk]|no|\w*good|\w*flag|snr?")
-#: A header names at least so many columns that the reader knows.
+#: A header names at least this many columns that the reader knows.
 _FEWEST_KNOWN = 2
 
 
@@ -64,7 +64,7 @@ def _bare(line: Line) -> str:
 
 
 class _Header:
-    """The lines above a table. Those that it takes for names or units leave `unused`."""
+    """The lines above a table. Those read as names or units are removed from `unused`."""
 
     def __init__(self, cells: Cells, lines: list[Line], path: str, knows: Vocabulary) -> None:
         self.unused = list(lines)
@@ -74,7 +74,7 @@ class _Header:
         self._width = len(cells.is_words)
 
     def _splittings(self, line: Line, pattern: re.Pattern[str]) -> list[list[str]]:
-        """Return the ways in which a line may be cut. A comment need not use the rows' separator."""
+        """Return the ways to split a line. A comment need not use the rows' separator."""
         whole = _bare(line)
         found = []
         for text in (_LEAD_IN.sub("", whole), whole):

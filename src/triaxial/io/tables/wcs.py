@@ -1,4 +1,4 @@
-"""Where the pixels of a FITS image lie on the sky. A galaxy's field is small, so the sky is flat."""
+"""Where the pixels of a FITS image lie on the sky. The field is small, so the flat-sky approximation holds."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from triaxial.errors import DataWarning, FormatError, warn
 from triaxial.support.arrays import Array
 
 _AXES = (1, 2)
-#: A step below this, with no unit, is in degrees: no spaxel is 0.002″, and none is 7″.
+#: A step below this, with no unit, is in degrees: no spaxel is under 0.002″, or over 0.002° = 7″.
 _DEGREES_BELOW = 0.002
 
 
@@ -59,7 +59,7 @@ def places(headers: list[Any], shape: tuple[int, ...], path: str) -> tuple[Array
 
 
 def _matrix(header: Any) -> Array:
-    """Return the matrix from pixels to the sky's two coordinates."""
+    """Return the CD matrix, from pixels to world coordinates."""
     if "CD1_1" in header or "CD1_2" in header:
         return np.array([[header.get(f"CD{i}_{j}", 0.0) for j in _AXES] for i in _AXES])
     turn = np.radians(header.get("CROTA2", 0.0))
