@@ -1,4 +1,4 @@
-"""Maps of binned kinematics: the data, a model, and what is left."""
+"""Maps of binned kinematics: the data, a model, and the residuals."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -10,9 +10,9 @@ from triaxial.plot.scales import label, table
 from triaxial.plot.style import BLUE, FAMILY_STYLES, GREY, ORANGE, RED, axes_or_current, log_axis
 
 _KIND_COLOURS = {"regular": BLUE, "resonant": ORANGE, "chaotic": RED, "lost": GREY}
-#: The stars that are drawn from a model for its frequency map.
+#: The number of stars sampled from a model for its frequency map.
 _MAP_STARS = 5000
-#: The axes hold all but this share of the stars at each end, with this margin.
+#: The axes' limits clip this quantile at each end, and add this relative margin.
 _LEFT_OUT, _MARGIN = 0.002, 0.06
 
 

@@ -29,10 +29,10 @@ _LOGARITHMIC = ("black_hole", "halo_mass", "halo_scale_radius")
 _COLUMNS = 4
 #: No tick is within this share of a panel's side from its edge.
 _TICK_MARGIN = 0.05
-#: The scale of the score reaches so many temperatures above the least, where no sample lies.
+#: The score's axis ends this many temperatures above the minimum, beyond any posterior sample.
 _HEADROOM = 25
-#: A parameter whose samples span less than this share of their size is held, and is not drawn.
-_HELD = 1e-3
+#: A parameter whose samples span less than this share of their size is fixed, and is not drawn.
+_FIXED = 1e-3
 
 
 def _as_drawn(name: str, values: Any) -> Any:
@@ -49,11 +49,11 @@ def _varying(samples: xr.Dataset) -> list[str]:
     """Name the parameters that are worth a panel."""
     wanted = {"mass_to_light", "dark_fraction", *samples.attrs["searched"].split()} & set(samples)
     names = [name for name in _LABELS if name in wanted]
-    return [n for n in names if np.ptp(samples[n].values) > _HELD * abs(samples[n].values).max()]
+    return [n for n in names if np.ptp(samples[n].values) > _FIXED * abs(samples[n].values).max()]
 
 
 def _quoted(samples: xr.DataArray) -> str:
-    """Give the median and the 68% interval, or only a limit for a mass that is not bounded."""
+    """Give the median and the 68% credible interval, or only a limit for a mass that is not bounded."""
     name = str(samples.name)
     low, high = _as_drawn(name, samples.interval_95)
     decimals = max(0, 1 - math.floor(math.log10(high - low)))
@@ -78,7 +78,7 @@ def corner(
     title: str = "",
     shown: bool = True,
 ) -> Figure:
-    """Draw the `samples` of `Search.posterior` in pairs, and return the figure.
+    """Return a corner plot of the `samples` of `Search.posterior`.
 
     Contours hold 68% and 95% of them. Each parameter is headed by its median and its 68% interval, or
     by a limit. `truths` are values to mark, by name. Only a figure that is `shown` is known to pyplot.

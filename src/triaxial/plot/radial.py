@@ -114,10 +114,10 @@ def residual(source: Any, ax: Any = None, *, units: Any = None) -> Any:
     """
     ax, data = axes_or_current(ax), _residual(source, units)
     r, error = np.linalg.norm(data.position, axis=1), 100 * data.density_error.values
-    special = abs(data.position.values).min(axis=1) < 1e-12 * r  # a coordinate is 0, to rounding
+    on_plane = abs(data.position.values).min(axis=1) < 1e-12 * r  # a coordinate is 0, to rounding
     ax.axhline(0, color=GREY, lw=0.7)
-    ax.plot(r[~special], error[~special], ".", color=BLUE, label="any direction")
-    ax.plot(r[special], error[special], "x", color=RED, label="on an axis or a plane")
+    ax.plot(r[~on_plane], error[~on_plane], ".", color=BLUE, label="any direction")
+    ax.plot(r[on_plane], error[on_plane], "x", color=RED, label="on an axis or a plane")
     log_axis(ax, label(data, "r", "length"))
     summary = f"median {float(data.median_error):.2%}; 95% within {float(data.error_95):.2%}"
     if "light_error" in data:

@@ -1,4 +1,4 @@
-"""Panels of a live run against time."""
+"""Panels of an N-body run against time."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Putting a result in the units that its labels will claim."""
+"""Display units, and their labels."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,7 +20,7 @@ _LABELS = {
     "density": ("M/r_0^3", r"M_\odot\,\mathrm{kpc^{-3}}"),
     "surface_density": ("M/r_0^2", r"M_\odot\,\mathrm{kpc^{-2}}"),
 }
-_measured: WeakKeyDictionary[Any, dict[str, xr.Dataset]] = WeakKeyDictionary()
+_memoised: WeakKeyDictionary[Any, dict[str, xr.Dataset]] = WeakKeyDictionary()
 
 
 def in_display_units(data: xr.Dataset, units: Any = None) -> xr.Dataset:
@@ -57,11 +57,11 @@ def label(data: xr.Dataset, symbol: str, kind: str) -> str:
 def table(
     source: Any, name: str, units: Any, measure: Callable[[Any], xr.Dataset] | None = None
 ) -> xr.Dataset:
-    """Return a Dataset in display units. A model is measured once, by `model.maps` unless told how."""
+    """Return a Dataset in display units. A model is measured by `measure` or `model.maps`, memoised."""
     if not isinstance(source, xr.Dataset):
         if not hasattr(source, "finder"):
             raise TypeError(f"expected a model or a Dataset, not {type(source).__name__}")
-        known = _measured.setdefault(source, {})
+        known = _memoised.setdefault(source, {})
         if name not in known:
             known[name] = (measure or getattr(late("model.maps"), name))(source)
         source = known[name]

@@ -21,10 +21,10 @@ from triaxial.study.engine.tables import write_csv
 
 #: Whose claim a row is.
 PAPER, OURS = "paper", "our check"
-#: The digits to which the ends of ranges are compared: 0.9 * 0.2 must equal 0.18.
+#: The significant digits to which the ends of ranges are compared: 0.9 * 0.2 must equal 0.18.
 _DIGITS = 10
 #: A relaxed model is barred if its potential's b/a is below the first of these at `_BAR_RADIUS`. That
-#: limit is our choice, so the others give the range of the method.
+#: limit is our choice, so the others give the systematic error.
 _BAR_LIMITS = (0.99, 0.98, 0.995)
 _BAR_RADIUS = 10  # the middle one of the three radii of Fig. 9
 
@@ -38,7 +38,7 @@ class Interval(NamedTuple):
 
 
 class Result(NamedTuple):
-    """A value, its numerical error, and how far other methods move it down and up."""
+    """A value, its numerical error, and its systematic errors from the choice of method."""
 
     value: float
     uncertainty: float = 0.0

@@ -22,9 +22,9 @@ def user_file(df: str) -> Path | None:
 
 
 def with_imports(path: Path) -> list[Path]:
-    """List a user's file, and the modules and packages beside it that it imports, however deeply."""
+    """List a user's file, and the modules and packages beside it that it imports, transitively."""
     files = [path]
-    for file in files:  # the list grows as it is read
+    for file in files:  # breadth first: the list grows
         for name in _top_level_imports(file):
             module = path.parent / f"{name}.py"
             package = sorted((path.parent / name).glob("**/*.py"))

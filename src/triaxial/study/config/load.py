@@ -1,7 +1,7 @@
 """Laying a user's files and `--config` values over the paper's config, and checking the whole.
 
 1. Each layer is read as text, and the schema gives its values their types.
-2. The layers are laid over the paper's config in turn: mappings merge, and lists replace.
+2. The layers are laid over the paper's config in turn: mappings merge deeply, and lists replace.
 3. The schema checks the ranges of single values.
 4. The rest is checked here: each model and galaxy, and the limits that involve several values.
 """
@@ -21,11 +21,11 @@ from triaxial.study.config.paths import with_paths
 from triaxial.study.galaxies.config import check_galaxy
 
 MAX_SURVEY = 10_000  # Snakemake plans this many jobs in about half a minute
-MAX_SNAPSHOTS = 200_000_000  # of single particles, which bounds the work of an `evolution`
+MAX_SNAPSHOTS = 200_000_000  # particles times outputs, which bounds an `evolution`'s work
 #: Snakemake would take these in a path for wildcards or patterns.
 _NOT_IN_FOLDERS = set("{}*?[]\n")
-#: What stands in for a key of `relaxation` that is not given: its default, or a value that never
-#: clashes where the default depends on the model. Importing `relax` for them would slow planning.
+#: The defaults of `relaxation`, or values that pass every check where the default depends on
+#: the model. Importing `relax` for them would slow planning.
 _WHEN_ABSENT = {
     "r_min": 0,
     "r_max": math.inf,

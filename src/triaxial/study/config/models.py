@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
 #: The keys that describe one component. A model that lists components cannot have them itself.
 _COMPONENT_KEYS = {"df", "density", "parameters", "rotation", "anisotropy"}
-#: The ranges of a potential's formula. Its axis ratios stop short of what an expansion cannot follow,
-#: and its scales have the range of any positive number in the schema.
+#: The ranges of a potential's formula. A multipole expansion cannot follow flatter axis ratios,
+#: and the scales have the range of any positive number in the schema.
 _FORMULA_RANGES = {
     "b": (0.2, 1),
     "c": (0.2, 1),

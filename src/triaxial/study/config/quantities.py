@@ -69,7 +69,7 @@ def _from_physical(text: str, key: str, units: Units | None, where: str) -> floa
 
 
 def _question_bare_mass(text: str, key: str, units: Units, where: str) -> None:
-    """Refuse so great a mass for a black hole. Anything else, such as a halo, might have it."""
+    """Refuse a suspect mass for a black hole, and only warn for others, such as a halo."""
     if key == "black_hole":
         raise ConfigError(
             f"{where}: {text} has no unit, so it would be {text} times the unit "

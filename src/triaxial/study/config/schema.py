@@ -1,4 +1,4 @@
-"""Giving config text its types, and checking it against the schema."""
+"""Coercing config text to its types, and validating it by JSON Schema."""
 
 import math
 import re
@@ -16,7 +16,7 @@ from triaxial.study.models.products import PRODUCTS
 from triaxial.support.names import unknown
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-#: The limit on a list that has none in the schema, so that a slip cannot ask for countless jobs.
+#: The limit on a list that has none in the schema, so that a typo cannot ask for countless jobs.
 _MOST_ITEMS = 100
 #: A message of jsonschema begins with the value at fault, which may be long. This much of its end is kept.
 _LONGEST_MESSAGE = 300

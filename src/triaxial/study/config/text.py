@@ -16,7 +16,7 @@ from triaxial.study.config.faults import ConfigError
 from triaxial.support.encoding import decode
 
 _MAX_BYTES = 5_000_000  # room for the 5,000 models that the schema allows
-#: Aliases of aliases can make a short file stand for any number of values, so they are counted too.
+#: The limit on values once aliases are expanded, which stops a "billion laughs" file.
 _MAX_VALUES = 500_000
 _NULLS = ("", "~", "null")
 _STRING_OR_TAB = re.compile(r'(?P<string>"(?:[^"\\]|\\.)*")|\t')
@@ -85,7 +85,7 @@ def _convert(node: yaml.Node, tally: Iterator[int]) -> Any:
 
 
 def _convert_mapping(node: yaml.Node, tally: Iterator[int]) -> dict[str, Any]:
-    """Return a mapping's own keys, laid over those that it inherits through `<<`."""
+    """Return a mapping's own keys, laid over those that it inherits by the merge key `<<`."""
     own: dict[str, Any] = {}
     inherited: dict[str, Any] = {}
     for key, value in node.value:

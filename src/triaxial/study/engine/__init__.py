@@ -1,1 +1,1 @@
-"""What runs a study, whatever its subject: the command, Snakemake, the job server and each job."""
+"""What runs a study, whatever its subject: the command, Snakemake, the fork server and each job."""

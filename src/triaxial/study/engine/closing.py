@@ -1,4 +1,4 @@
-"""The few lines with which a run ends: what was made and where, and what it found."""
+"""The summary that ends a run: what was made and where, and what it found."""
 
 from collections import Counter
 from pathlib import Path

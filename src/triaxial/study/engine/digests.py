@@ -1,7 +1,7 @@
 """What Snakemake is told about a job's code, which it cannot see for itself.
 
 Snakemake alone judges whether a result is stale. It compares a job's parameters with those that it
-recorded, so the digest of the job's sources is made one of them.
+recorded, so a content hash of the job's sources is made one of them.
 """
 
 import ast
@@ -35,7 +35,7 @@ def caption(code: str) -> str:
 
 
 def start_of_records() -> str:
-    """Return a file that is as old as Snakemake's records, and make it if there are none.
+    """Return a stamp file as old as Snakemake's metadata, and make it if it is missing.
 
     Snakemake takes a result of which it has no record to be current. With this file as an input,
     a result that is older than the records is made again.

@@ -1,4 +1,4 @@
-"""The driver of the jobs that draw. It stands apart, so that a change of style recomputes nothing."""
+"""The driver of the jobs that draw. It is a separate module, so that a change of style recomputes nothing."""
 
 import json
 import warnings

@@ -1,4 +1,4 @@
-"""One run to a folder."""
+"""An advisory lock that allows one run per folder."""
 
 import fcntl
 import shutil
@@ -8,11 +8,11 @@ from pathlib import Path
 
 
 @contextmanager
-def sole_run(state: Path, outputs: list[Path]) -> Iterator[int]:
-    """Hold a lock in Snakemake's `state` folder that dies with the run, and yield its descriptor.
+def run_lock(state: Path, outputs: list[Path]) -> Iterator[int]:
+    """Hold a `flock` in Snakemake's `state` folder, and yield its file descriptor.
 
-    The lock's file is empty only after a run that ended in good order. Otherwise this clears
-    Snakemake's own lock, and the half-written files among the `outputs`.
+    The lock's file is empty only after a clean exit. Otherwise this clears
+    Snakemake's stale lock, and the half-written files among the `outputs`.
     """
     state.mkdir(parents=True, exist_ok=True)
     with (state / "triaxial.lock").open("a+") as lock:

@@ -13,7 +13,7 @@ from typing import Any
 
 from triaxial.study import HOME
 from triaxial.study.engine import closing, server
-from triaxial.study.engine.lock import sole_run
+from triaxial.study.engine.lock import run_lock
 from triaxial.study.engine.screen import Screen
 from triaxial.study.engine.stopping import Tether
 from triaxial.study.plan import Plan
@@ -66,7 +66,7 @@ class Call:
         elif not self.has(_CORES):
             words += ["--cores", "all"]
         if self.is_local and not self.has("--scheduler.*"):
-            words += ["--scheduler", "greedy"]  # the default starts a solver after every job
+            words += ["--scheduler", "greedy"]  # the default solves an ILP after every job
         return [*words, "--", *self.targets] if self.targets else words
 
 
@@ -85,7 +85,7 @@ def run(call: Call, plan: Plan) -> int:
             return status
     started = time.time()
     outputs = [call.folder / folder for folder in plan.folders]
-    with sole_run(call.folder / ".snakemake", outputs) as lock:
+    with run_lock(call.folder / ".snakemake", outputs) as lock:
         status = _snakemake(call, lock, log=call.folder / plan.folders.result("logs/snakemake.log"))
     if status == 0 and not (call.is_query or call.is_quiet):
         current = call.targets if call.targets and "all" not in call.targets else plan.targets
@@ -115,10 +115,10 @@ def _snakemake(call: Call, lock: int, log: Path) -> int:
         environment = dict(os.environ)
         if call.is_local and not call.is_query:
             environment |= stack.enter_context(server.started())
-        command = [sys.executable, "-m", "triaxial.study.engine.tethered", str(tether.far_end)]
+        command = [sys.executable, "-m", "triaxial.study.engine.tethered", str(tether.read_end)]
         with subprocess.Popen(
             command + call.words(),
-            pass_fds=[lock, tether.far_end],
+            pass_fds=[lock, tether.read_end],
             env=environment,
             text=True,
             errors="replace",

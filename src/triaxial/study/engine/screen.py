@@ -1,4 +1,4 @@
-"""A quiet screen: of all that Snakemake prints, only progress, warnings and errors."""
+"""Filtering Snakemake's output down to progress, warnings and errors."""
 
 import re
 import sys

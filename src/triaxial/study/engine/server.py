@@ -1,7 +1,7 @@
-"""A process that imports everything once, and forks a copy of itself for each local job.
+"""A fork server: it imports everything once, and forks for each local job.
 
 Most jobs take less time than importing Numba, SciPy, xarray and Matplotlib does. `triaxial run`
-starts this server, and `workflow/scripts/job.py` hands it each job through a socket in a private
+starts this server, and `workflow/scripts/job.py` hands it each job through a Unix socket in a private
 folder. Without a server, as on a cluster's nodes, that script runs the job itself.
 """
 
@@ -19,8 +19,8 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_WAITING_JOBS = 1024
-#: Python's default of 700 new objects between collections is a noticeable part of a short job.
+_BACKLOG = 1024
+#: Allocations between garbage collections. Python's default of 700 slows a short job.
 _GARBAGE_THRESHOLD = 200_000
 
 
@@ -37,7 +37,7 @@ def started() -> Iterator[dict[str, str]]:
         except OSError:  # the path is too long for a socket, so each job starts on its own
             yield {}
             return
-        listener.listen(_WAITING_JOBS)
+        listener.listen(_BACKLOG)
         process = subprocess.Popen(
             [sys.executable, "-m", __name__, str(listener.fileno())],
             pass_fds=[listener.fileno()],

@@ -10,19 +10,19 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Tether:
-    """Our side of the pipe that `tethered` watches. Inside this context, a signal closes it.
+    """The write end of the pipe that `tethered` watches. Inside this context, a signal closes it.
 
     Attributes
     ----------
-    far_end : int
+    read_end : int
         The file descriptor to give to Snakemake's process.
     cut_by : int or None
         The signal that stopped the run.
     """
 
     def __enter__(self) -> Self:
-        self.far_end, near_end = os.pipe()
-        self._near_end = os.fdopen(near_end, "wb", buffering=0)
+        self.read_end, write_end = os.pipe()
+        self._write_end = os.fdopen(write_end, "wb", buffering=0)
         self.cut_by: int | None = None
         self._handlers = {number: signal.getsignal(number) for number in _SIGNALS}
         for number in _SIGNALS:
@@ -34,14 +34,14 @@ class Tether:
     def __exit__(self, *_: object) -> None:
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
-        self._near_end.close()
-        os.close(self.far_end)
+        self._write_end.close()
+        os.close(self.read_end)
 
     def _cut(self, number: int, _: FrameType | None) -> None:
         if number == signal.SIGHUP:
             _leave_terminal()
         self.cut_by = self.cut_by or number
-        self._near_end.close()
+        self._write_end.close()
 
 
 def _leave_terminal() -> None:

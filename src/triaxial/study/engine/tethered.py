@@ -1,6 +1,6 @@
 """Snakemake on a tether: it stops, with its jobs, when `triaxial run` is stopped or killed.
 
-The tether is a pipe whose other end only `triaxial run` holds. Once that end is closed, for whatever
+The tether is a pipe whose write end only `triaxial run` holds. At end of file, for whatever
 reason, the run ends as it does after Ctrl-C. Snakemake alone would wait for its running jobs.
 
 Usage: python -m triaxial.study.engine.tethered FILE_DESCRIPTOR [Snakemake's arguments]
@@ -17,11 +17,11 @@ import psutil
 
 from triaxial.study import JOB_SCRIPT
 
-_LOOK_EVERY = 0.2  # seconds
+_POLL_INTERVAL = 0.2  # seconds
 
 
 def _interrupt_once(*_: object) -> None:
-    """Stop Snakemake. Ctrl-C arrives directly and again by the tether, and must not cut its tidying."""
+    """Stop Snakemake. Ctrl-C arrives directly and again by the tether, and must not abort its cleanup."""
     signal.signal(signal.SIGINT, lambda *_: None)
     raise KeyboardInterrupt
 
@@ -37,7 +37,7 @@ def _watch(tether: int) -> None:
                 if process not in told and str(JOB_SCRIPT) in process.cmdline():
                     told.add(process)
                     process.send_signal(signal.SIGINT)
-        time.sleep(_LOOK_EVERY)
+        time.sleep(_POLL_INTERVAL)
 
 
 def main(tether: int, words: list[str]) -> None:

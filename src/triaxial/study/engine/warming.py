@@ -1,4 +1,4 @@
-"""What the job server loads before it forks: the libraries, kernels and fonts of nearly every job."""
+"""What the fork server preloads: the libraries, kernels and fonts of nearly every job."""
 
 import os
 import tempfile
