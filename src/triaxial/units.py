@@ -45,7 +45,9 @@ _SYMBOLS = {"″": "arcsec", '"': "arcsec", "''": "arcsec", "′": "arcmin", "°
 _SYMBOLS |= {"^primeprime": "arcsec", "^prime": "arcmin", "^circ": "deg"}  # from LaTeX
 _SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")
 _WORD = re.compile(r"[A-Za-z_☉⊙]{2,}")
+#: One factor of a unit, as in "/pc^2": its operator, name and power.
 _FACTOR = re.compile(r"([*/.·\s]*)([a-z_☉⊙]+)\s*(?:\^|\*\*)?\(?(-?\d)?\)?")
+#: A leading power of ten.
 _SCALE = re.compile(r"(?:10(?:\^|\*\*|(?=[-+]))|1e)\(?([-+]?\d+)\)?")
 #: What a row of units has under a column that has none.
 _NO_UNIT = re.compile(r"[-–—.…_ ]*|1|none|n/?a|unitless|dimensionless|nan|null")

@@ -80,7 +80,7 @@ def read_kinematics(
     systemic_velocity : float or "auto"
         It is subtracted from V. "auto" takes the median over bins that mirror each other.
     velocity_scale : {"cz", "log"}, optional
-        If V is c z, V less the systemic velocity is divided by 1 + z. pPXF's c ln(1 + z) needs no such factor.
+        If V is c z, V - V_sys is divided by 1 + z. pPXF's c ln(1 + z) needs no such factor.
         The default is "log" for a column named VPXF or Vp, and otherwise "cz".
     sigma_factor, error_factor : float
         The first multiplies σ and its error, and the second every error.

@@ -46,7 +46,7 @@ class Binned:
             return chosen
 
         rows = self.bin_of_row
-        # This is the form of what np.where returns.
+        # A tuple of indices, as from np.where.
         if isinstance(mask, tuple) and len(mask) == rows.ndim and np.ndim(mask) == 2:
             mask = mask[0] if rows.ndim == 1 else np.isin(np.arange(count), rows[mask])
         mask = np.asarray([] if mask is None else mask)

@@ -1,4 +1,4 @@
-"""Where the pixels of a FITS image lie on the sky. The field is small, so the flat-sky approximation holds."""
+"""Where the pixels of a FITS image lie, in the flat-sky approximation."""
 
 from typing import Any
 
