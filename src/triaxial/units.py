@@ -34,12 +34,12 @@ _SPELLINGS = {
     r"m_?(sun|sol|solar|odot|☉|⊙)|solmass": "solMass",
     r"mag": "mag",
     r"pix(el)?s?|px|spaxels?": "pix",
-    r"counts?|cts?|adu": "ct",
     r"percent": "%",
 }
 _IN_QUANTITIES = _SPELLINGS | {name.lower(): name for name in ("Mpc", "Gpc", "Myr", "Gyr")}
 #: A column's heading has no attoseconds or milliseconds, so "as" and "ms" mean other things there.
 _IN_HEADINGS = _SPELLINGS | {"as": "arcsec", "amin": "arcmin", r"kms?_?s?ec": "km"}
+_IN_HEADINGS |= {r"counts?|cts?|adu": "ct"}
 _SPEEDS = {"kms": "km/s", "km_s": "km/s", "kmps": "km/s", "ms": "m/s", "m_s": "m/s", "mps": "m/s"}
 _SYMBOLS = {"″": "arcsec", '"': "arcsec", "''": "arcsec", "′": "arcmin", "°": "deg", "%": "percent"}
 _SYMBOLS |= {"^primeprime": "arcsec", "^prime": "arcmin", "^circ": "deg"}  # from LaTeX

@@ -331,3 +331,10 @@ def test_several_mges_in_one_table_are_not_added_in_silence(saved):
     named = [f"{band} {row}" for band in "VI" for row in rows]
     with pytest.raises(tx.FormatError, match="told apart by band"):
         tx.read_mge(saved("\n".join(["band I sigma q twist", *named])))
+
+
+def test_a_quantity_is_spelt_as_a_heading_is(saved):
+    header = f"# posangle = 30 Degrees\n# PSF = 500 MAS\nx y {' '.join(NAMES)}"
+    path = saved(text(CLEAN, header))
+    instrument = tx.read_kinematics(path).instrument
+    assert_allclose([instrument.psf[0, 0], instrument.position_angle], [0.5, 30])
