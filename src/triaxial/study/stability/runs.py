@@ -13,7 +13,7 @@ import numpy as np
 from triaxial.df.williams_evans import WilliamsEvans
 from triaxial.model.base import dynamical_time
 from triaxial.model.model import Model
-from triaxial.nbody.centre import radius_holding
+from triaxial.nbody.centre import lagrangian_radius
 from triaxial.nbody.measures import kinetic_terms
 from triaxial.nbody.particles import Particles
 from triaxial.nbody.seeding import draw_seeded
@@ -70,7 +70,7 @@ def _sphere_run(name: str, settings: dict[str, Any], path: str, record: str) -> 
         pairs = _draw(sphere, settings, 2 * settings["n"])
         stars = Particles(pairs.xv[::2], 2 * pairs.mass[::2], converged=pairs.converged)
         r = np.linalg.norm(stars.xv[:, :3], axis=1)
-        options |= {"even": True, "softening": radius_holding(r, stars.mass, settings["core"])}
+        options |= {"even": True, "softening": lagrangian_radius(r, stars.mass, settings["core"])}
         # The outermost share that is judged gets at least half as many of its dynamical times.
         end = settings["peak_times"] * max(peak_time, mode.dynamical_time(SHARES[-1]) / 2)
     else:
