@@ -38,9 +38,9 @@ _SPELLINGS = {
 }
 _IN_QUANTITIES = _SPELLINGS | {name.lower(): name for name in ("Mpc", "Gpc", "Myr", "Gyr")}
 #: A column's heading has no attoseconds or milliseconds, so "as" and "ms" mean other things there.
-_IN_HEADINGS = _SPELLINGS | {"as": "arcsec", "amin": "arcmin", r"kms?_?s?ec": "km"}
-_IN_HEADINGS |= {r"counts?|cts?|adu": "ct"}
-_SPEEDS = {"kms": "km/s", "km_s": "km/s", "kmps": "km/s", "ms": "m/s", "m_s": "m/s", "mps": "m/s"}
+_IN_HEADINGS = _SPELLINGS | {"as": "arcsec", "amin": "arcmin", r"counts?|cts?|adu": "ct"}
+_SPEEDS = dict.fromkeys(("kms", "km_s", "kmsec", "km_sec", "kmps"), "km/s")
+_SPEEDS |= dict.fromkeys(("ms", "m_s", "mps"), "m/s")
 _SYMBOLS = {"″": "arcsec", '"': "arcsec", "''": "arcsec", "′": "arcmin", "°": "deg", "%": "percent"}
 _SYMBOLS |= {"^primeprime": "arcsec", "^prime": "arcmin", "^circ": "deg"}  # from LaTeX
 _SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")
@@ -166,7 +166,7 @@ def standard_unit(text: str) -> str | None:
     if text.startswith("(") and text.endswith(")"):
         text = text[1:-1].strip()
     text = _SYMBOLS.get(text, text)
-    text = _SPEEDS.get(text, re.sub(r"^(k?m)s(?=\^?-1)", r"\1 s", text))
+    text = _SPEEDS.get(text, re.sub(r"^(k?m)_?s(?:ec)?(?=\^?-1)", r"\1 s", text))
 
     factors = []
     position = 0

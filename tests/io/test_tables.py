@@ -157,6 +157,13 @@ def test_the_header_decides_the_order(saved):
     assert "does not look like a galaxy" in messages[1]
 
 
+@pytest.mark.parametrize("unit", ["kmsec", "km_sec", "KMSEC", "km/sec", "kmsec-1", "km_sec^-1"])
+@pytest.mark.parametrize("form", ["{}[{}]", "{}_{}"])
+def test_kilometres_per_second_may_be_spelt_with_sec(saved, form, unit):
+    header = " ".join(form.format(name, unit) if name in NAMES[:4] else name for name in CLEAN)
+    assert_is_clean(tx.read_kinematics(saved(text(CLEAN, header)), **SEEN))
+
+
 def test_errors_follow_their_values(saved):
     """In name, in place, and in unit."""
     columns = CLEAN | {"v": 1e3 * CLEAN["v"], "dv": 1e3 * CLEAN["dv"]}
