@@ -181,8 +181,8 @@ def truncation() -> None:
     """Print the largest errors of the Poisson solver against exact integrals."""
     x = truths.random_points(300)
     for density, truth in (
-        (formulas.perfect_ellipsoid_density(), truths.perfect_ellipsoid),
-        (formulas.hernquist_density(b=0.8, c=0.6), truths.flattened_hernquist),
+        (truths.perfect_ellipsoid_density(), truths.perfect_ellipsoid),
+        (truths.hernquist_density(b=0.8, c=0.6), truths.flattened_hernquist),
     ):
         phi, force = truth(x)
         for l_max in (4, 8, 16):
@@ -203,7 +203,7 @@ def error_against_cost(cusp: tx.Multipole) -> None:
     """Plot the error of the density for each accuracy setting."""
     figure, ax = new_figure(1, 1, (6, 4.2))
     x, settings = truths.random_points(300), (0.5, 0.75, 1, 1.5, 2, 3)
-    perfect = tx.Multipole.from_density(formulas.perfect_ellipsoid_density())
+    perfect = tx.Multipole.from_density(truths.perfect_ellipsoid_density())
     for name, potential, colour in (
         ("flattened cusp", cusp, "C0"),
         ("perfect ellipsoid", perfect, "C1"),

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import truths
 
 import triaxial as tx
 from triaxial.potential import formulas
@@ -7,7 +8,7 @@ from triaxial.potential import formulas
 
 @pytest.fixture(scope="session")
 def perfect():
-    return tx.Multipole.from_density(formulas.perfect_ellipsoid_density())
+    return tx.Multipole.from_density(truths.perfect_ellipsoid_density())
 
 
 @pytest.fixture(scope="session")

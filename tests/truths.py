@@ -13,6 +13,21 @@ def table(name):
     return np.loadtxt(DATA / f"{name}.csv", delimiter=",", skiprows=1)
 
 
+def _m(x, b, c):
+    return np.sqrt(x[..., 0] ** 2 + (x[..., 1] / b) ** 2 + (x[..., 2] / c) ** 2)
+
+
+def hernquist_density(mass=1, scale_radius=1, b=1, c=1):
+    """Hernquist's density on similar ellipsoids."""
+    norm = mass * scale_radius / (2 * np.pi * b * c)
+    return lambda x: norm / (_m(x, b, c) * (scale_radius + _m(x, b, c)) ** 3)
+
+
+def perfect_ellipsoid_density(b=0.8, c=0.6):
+    """De Zeeuw's perfect ellipsoid of unit mass and scale. Its foci are Δ₁² = 1 - b², Δ₂² = b² - c²."""
+    return lambda x: 1 / (np.pi**2 * b * c * (1 + _m(x, b, c) ** 2) ** 2)
+
+
 def action_error(found, true):
     """The largest |ΔJ| over ΣJ."""
     return abs(found - true).max(axis=-1) / true.sum(axis=-1)

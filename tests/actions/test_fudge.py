@@ -100,7 +100,7 @@ def test_isochrone_actions_are_analytic(isochrone, finder):
 
 @pytest.mark.parametrize("order", list(permutations(range(3)))[1:])
 def test_relabelled_axes_give_the_same_actions(perfect, order):
-    turned = tx.Multipole.from_density(lambda x: formulas.perfect_ellipsoid_density()(x[:, order]))
+    turned = tx.Multipole.from_density(lambda x: truths.perfect_ellipsoid_density()(x[:, order]))
     stars = random_stars(turned, 300)
     found = tx.StaeckelFudge(turned)(stars)
     true = tx.StaeckelFudge(perfect)(stars.reshape(-1, 2, 3)[:, :, order].reshape(-1, 6))

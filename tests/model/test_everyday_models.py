@@ -5,6 +5,7 @@ import pickle
 import astropy.units as u
 import numpy as np
 import pytest
+import truths
 from numpy.testing import assert_allclose
 from scipy.integrate import trapezoid
 
@@ -118,7 +119,7 @@ def test_an_error_inside_the_adaptive_integral_keeps_its_kind(tracer):
 
 def test_the_generating_function_refuses_exchanged_axes():
     exchanged = tx.Multipole.from_density(
-        lambda x: formulas.perfect_ellipsoid_density()(x[:, [1, 0, 2]])
+        lambda x: truths.perfect_ellipsoid_density()(x[:, [1, 0, 2]])
     )
     with pytest.raises((tx.AxisOrderError, ValueError), match="x ≥ y ≥ z"):
         tx.GeneratingFunction(exchanged)
@@ -140,7 +141,7 @@ def test_particles_of_an_unconverged_model_say_so(tmp_path):
 @pytest.mark.filterwarnings("ignore:::galpy")
 def test_the_galpy_potential_pickles_and_has_a_density(perfect):
     exported = pickle.loads(pickle.dumps(tx.to_galpy(perfect)))
-    true = formulas.perfect_ellipsoid_density()(np.array([[1, 0, 0.5]]))[0]
+    true = truths.perfect_ellipsoid_density()(np.array([[1, 0, 0.5]]))[0]
     assert exported.dens(1.0, 0.5, phi=0.0) == pytest.approx(true, rel=0.01)
     slope = (exported.Rforce(0.999, 0.5, phi=0.0) - exported.Rforce(1.001, 0.5, phi=0.0)) / 0.002
     assert exported.R2deriv(1.0, 0.5, phi=0.0) == pytest.approx(slope, rel=1e-3)

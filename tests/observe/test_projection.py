@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import truths
 from numpy.testing import assert_allclose
 
 import triaxial as tx
@@ -9,18 +10,18 @@ from triaxial.potential import formulas
 
 
 def test_axis_ratios_of_similar_ellipsoids():
-    b, c = axis_ratios(formulas.hernquist_density(b=0.7, c=0.3), np.array([0.01, 1, 50]), "density")
+    b, c = axis_ratios(truths.hernquist_density(b=0.7, c=0.3), np.array([0.01, 1, 50]), "density")
     assert_allclose([b, c], [[0.7] * 3, [0.3] * 3], rtol=1e-4)
 
 
 def test_a_contour_that_does_not_close_is_reported():
     with pytest.warns(tx.ResolutionWarning, match="no closed contour"):
-        assert np.isnan(axis_ratios(formulas.hernquist_density(c=0.001), np.ones(1), "density")[1])
+        assert np.isnan(axis_ratios(truths.hernquist_density(c=0.001), np.ones(1), "density")[1])
 
 
 def test_similar_ellipsoids_project_to_similar_ellipses():
     theta, phi, h = np.pi / 4, np.pi / 4, np.sqrt(0.5)
-    fits = tx.fit_isophotes(tx.project(formulas.hernquist_density(b=0.7, c=0.4), theta, phi))
+    fits = tx.fit_isophotes(tx.project(truths.hernquist_density(b=0.7, c=0.4), theta, phi))
     sky = np.array([[-h, h, 0], [-0.5, -0.5, h]])
     squares, axes = np.linalg.eigh(sky @ np.diag([1, 0.49, 0.16]) @ sky.T)
     assert_allclose(fits.ellipticity, 1 - np.sqrt(squares[0] / squares[1]), atol=1e-4)

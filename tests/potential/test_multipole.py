@@ -20,8 +20,8 @@ def radius(x):
 @pytest.mark.parametrize(
     ("density", "truth"),
     [
-        (formulas.perfect_ellipsoid_density(), truths.perfect_ellipsoid),
-        (formulas.hernquist_density(b=0.8, c=0.6), truths.flattened_hernquist),
+        (truths.perfect_ellipsoid_density(), truths.perfect_ellipsoid),
+        (truths.hernquist_density(b=0.8, c=0.6), truths.flattened_hernquist),
     ],
 )
 @pytest.mark.filterwarnings("ignore:l_max = 4 is too low")
@@ -43,9 +43,8 @@ def test_errors_fall_as_l_max_rises(density, truth):
 @pytest.mark.parametrize("scale", [1e-9, 1.0, 3e12])
 @pytest.mark.parametrize("source", ["density", "potential"])
 def test_grid_is_sized_from_the_model_and_continued(scale, source):
-    pot = getattr(tx.Multipole, f"from_{source}")(
-        getattr(formulas, f"hernquist_{source}")(5, scale)
-    )
+    formula = truths.hernquist_density if source == "density" else formulas.hernquist_potential
+    pot = getattr(tx.Multipole, f"from_{source}")(formula(5, scale))
     x = truths.random_points(300, low=1e-9, high=1e16) * scale
     r = radius(x)
     assert_allclose(pot(x), -5 / (r + scale), rtol=2e-5)
@@ -95,8 +94,8 @@ def test_sum_with_a_point_mass(flattened):
 
 def test_very_flat_model_says_that_l_max_is_too_low():
     with pytest.warns(tx.ResolutionWarning, match="l_max = 8 is too low"):
-        tx.Multipole.from_density(formulas.hernquist_density(c=0.1))
-    pot = tx.Multipole.from_density(formulas.hernquist_density(c=0.2), l_max=32)
+        tx.Multipole.from_density(truths.hernquist_density(c=0.1))
+    pot = tx.Multipole.from_density(truths.hernquist_density(c=0.2), l_max=32)
     assert_allclose(pot(X), truths.flattened_hernquist(X, 1, 0.2)[0], rtol=1e-4)
 
 
@@ -125,7 +124,7 @@ def test_bad_fields_are_refused_by_name(source, field, cause):
 )
 def test_bad_grids_are_refused(options):
     with pytest.raises(ValueError, match=next(iter(options))):
-        tx.Multipole.from_density(formulas.hernquist_density(), **options)
+        tx.Multipole.from_density(truths.hernquist_density(), **options)
 
 
 def test_orbits_conserve_energy_and_match_scipy(flattened):

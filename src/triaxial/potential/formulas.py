@@ -37,14 +37,6 @@ def logarithmic_potential(
     return lambda x: 0.5 * mass / scale_radius * np.log1p((_m(x, b, c) / scale_radius) ** 2)
 
 
-def hernquist_density(
-    mass: float = 1, scale_radius: float = 1, b: float = 1, c: float = 1
-) -> Field:
-    """Hernquist's density on similar ellipsoids."""
-    norm = mass * scale_radius / (2 * np.pi * b * c)
-    return lambda x: norm / (_m(x, b, c) * (scale_radius + _m(x, b, c)) ** 3)
-
-
 def isochrone_density(mass: float = 1, scale_radius: float = 1) -> Field:
     """The density of the spherical isochrone."""
 
@@ -54,11 +46,6 @@ def isochrone_density(mass: float = 1, scale_radius: float = 1) -> Field:
         return numerator / (4 * np.pi * a**3 * (scale_radius + a) ** 2)
 
     return density
-
-
-def perfect_ellipsoid_density(b: float = 0.8, c: float = 0.6) -> Field:
-    """De Zeeuw's perfect ellipsoid of unit mass and scale. Its foci are Δ₁² = 1 - b², Δ₂² = b² - c²."""
-    return lambda x: 1 / (np.pi**2 * b * c * (1 + _m(x, b, c) ** 2) ** 2)
 
 
 POTENTIALS = {

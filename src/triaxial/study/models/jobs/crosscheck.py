@@ -24,9 +24,9 @@ from triaxial.model.base import BaseModel
 from triaxial.model.maps import RAY
 from triaxial.model.model import Model
 from triaxial.model.quadrature import TINY, VelocityRule
-from triaxial.potential.formulas import perfect_ellipsoid_density
 from triaxial.potential.multipole import Multipole
 from triaxial.potential.orbits import circular_period, follow
+from triaxial.potential.profiles import PerfectEllipsoid
 from triaxial.study.models.opening import distribution_functions, open_model
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import variable
@@ -66,7 +66,7 @@ def of_model(model: str, spec: dict[str, Any], crosscheck: dict[str, Any]) -> xr
 
 def control(spec: dict[str, Any], crosscheck: dict[str, Any]) -> xr.Dataset:
     """Cross-check a model's DF in the perfect ellipsoid, where the fudge is exact."""
-    potential = Multipole.from_density(perfect_ellipsoid_density())
+    potential = Multipole.from_density(PerfectEllipsoid(b=0.8, c=0.6))
     df = next(iter(distribution_functions(spec).values()))
     return _crosscheck(Model(df, StaeckelFudge(potential)), crosscheck)
 

@@ -10,7 +10,9 @@ from triaxial.df.base import DistributionFunction
 from triaxial.df.coordinates import from_coordinates
 from triaxial.io.files import save
 from triaxial.model.maps import RAY, plane_maps, ray_profile, shape_profile
-from triaxial.potential.formulas import hernquist_density, isochrone_density
+from triaxial.potential.fields import Field
+from triaxial.potential.formulas import isochrone_density
+from triaxial.potential.profiles import Dehnen
 from triaxial.study.models.opening import open_model
 from triaxial.support.arrays import on_rays
 from triaxial.support.datasets import variable
@@ -45,7 +47,7 @@ def moments(model: str, spec: dict[str, Any], maps: dict[str, Any]) -> xr.Datase
     ray = ray_profile(subject, maps["radii"], maps["accuracy"])
     if any(df.mass_profile.cusped for df in subject.dfs):
         name = "Hernquist"
-        sphere = hernquist_density(subject.mass, subject.scale_radius)
+        sphere: Field = Dehnen(mass=subject.mass, scale_radius=subject.scale_radius)
     else:
         name = "isochrone"
         sphere = isochrone_density(subject.mass, subject.scale_radius)
