@@ -1,28 +1,20 @@
 """Density profiles and fixed potentials as a config names them."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from triaxial.study.config import dfs
 
-
-class Named(NamedTuple):
-    """What a name in a config stands for: a class of `tx.profiles`, and any parameters that it fixes."""
-
-    class_name: str
-    fixed: dict[str, float] = {}
-
-
-#: The densities that a config may name.
+#: The densities that a config may name, and their classes. The default Dehnen profile is Hernquist's.
 NAMES = {
-    "dehnen": Named("Dehnen"),
-    "hernquist": Named("Dehnen", fixed={"gamma": 1.0}),
-    "nfw": Named("NFW"),
-    "plummer": Named("Plummer"),
-    "einasto": Named("Einasto"),
-    "sersic": Named("Sersic"),
-    "perfect_ellipsoid": Named("PerfectEllipsoid"),
-    "logarithmic": Named("Logarithmic"),
-    "gaussians": Named("Gaussians"),
+    "dehnen": "Dehnen",
+    "hernquist": "Dehnen",
+    "nfw": "NFW",
+    "plummer": "Plummer",
+    "einasto": "Einasto",
+    "sersic": "Sersic",
+    "perfect_ellipsoid": "PerfectEllipsoid",
+    "logarithmic": "Logarithmic",
+    "gaussians": "Gaussians",
 }
 #: The profiles that have a formula for a potential with ellipsoidal equipotentials.
 _FORMULAS = ("hernquist", "isochrone", "nfw", "logarithmic")
@@ -54,6 +46,4 @@ def named_profile(entry: dict[str, Any]) -> Any:
 
     if entry["profile"] not in NAMES:
         raise ValueError(f"{entry['profile']} is known only as a potential")
-    named = NAMES[entry["profile"]]
-    default = PROFILES[named.class_name](**named.fixed)
-    return default.replace(**given)
+    return PROFILES[NAMES[entry["profile"]]]().replace(**given)
