@@ -95,7 +95,7 @@ class ModelsPlan:
         """Refuse a config whose products need a package that is not installed."""
         for whole in self.wholes:
             for name in whole.products:
-                for package, extra in PRODUCTS[name].needs:
+                for package, extra in PRODUCTS[name].needs.items():
                     if find_spec(package) is None:
                         advice = missing_extra(package, extra)
                         raise ConfigError(f"{whole.title}: the product {name}: {advice}")

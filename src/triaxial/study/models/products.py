@@ -3,19 +3,12 @@
 from typing import NamedTuple
 
 
-class Requirement(NamedTuple):
-    """An optional package, and the extra of ours that installs it."""
-
-    package: str
-    extra: str
-
-
 class Product(NamedTuple):
     """What one entry of `products` makes."""
 
     figures: dict[str, tuple[str, ...]] = {}  # each kind of figure, and the results that it reads
     files: tuple[str, ...] = ()
-    needs: tuple[Requirement, ...] = ()
+    needs: dict[str, str] = {}  # optional packages, and the extra of ours that installs each
 
 
 PRODUCTS = {
@@ -34,13 +27,13 @@ PRODUCTS = {
     "equilibrium": Product(figures={"equilibrium": ("equilibrium", "resolution")}),
     "particles": Product(
         files=("particles.nc", "particles.hdf5", "particles.txt"),
-        needs=(Requirement("h5py", extra="gadget"),),
+        needs={"h5py": "gadget"},
     ),
     "evolution": Product(figures={"evolution": ("evolution",)}),
     "observation": Product(
         figures={"observation": ("projection", "isophotes")},
         files=("maps.fits",),
-        needs=(Requirement("astropy", extra="astro"),),
+        needs={"astropy": "astro"},
     ),
     "twist_map": Product(figures={"twist_map": ("twist_map",)}),
     "live": Product(figures={"live": ("live",)}),
