@@ -49,13 +49,11 @@ def reliable_range(samples: Array, name: str) -> tuple[slice, float]:
     usual = ranked[min(_NOISE_RANK, len(ranked) - 1)] if len(ranked) else 0.0
     limit = float(np.clip(_NOISE_MARGIN * usual, _HARMLESS_NOISE[name], _WORST_NOISE))
 
-    starts, stops = _runs(noise < limit)
-    if not len(starts) or (stops - starts).max() < _SHORTEST_RUN:
+    runs = np.ma.clump_unmasked(np.ma.masked_greater_equal(noise, limit))
+    if all(run.stop - run.start < _SHORTEST_RUN for run in runs):
         raise ValueError(f"the {name} is constant, not finite, or lost in rounding at every radius")
     # Empty radii are reliable, but add nothing to the length of a run.
-    filled_below = np.r_[0, np.cumsum(~empty)]
-    longest = np.argmax(filled_below[stops] - filled_below[starts])
-    return slice(int(starts[longest]), int(stops[longest])), limit
+    return max(runs, key=lambda run: np.sum(~empty[run])), limit
 
 
 def _relative_noise(samples: Array, name: str) -> Array:
@@ -68,9 +66,3 @@ def _relative_noise(samples: Array, name: str) -> Array:
         slope = _MAGNIFICATION * parabola[:, 1]
         noise = np.maximum(noise, _EPSILON * abs(values[:, 0])) / abs(slope)
     return np.nan_to_num(noise, nan=np.inf, posinf=np.inf)
-
-
-def _runs(flags: Array) -> tuple[Array, Array]:
-    """Return the indices at which each run of true `flags` starts and stops."""
-    changes = np.flatnonzero(np.diff(np.r_[0, flags, 0]))
-    return changes[::2], changes[1::2]
