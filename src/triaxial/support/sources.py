@@ -31,13 +31,13 @@ def file_of(module: str) -> Path:
     return place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
 
 
-def imported_names(source: bytes) -> list[str]:
-    """List the dotted names that some source imports when it runs, inside its functions too.
+def imported_names(file: Path) -> list[str]:
+    """List the dotted names that a file imports when it runs, inside its functions too.
 
     `from a import b` gives both "a" and "a.b", since b may be a module.
     """
     names = []
-    for statement in _statements(ast.parse(source)):
+    for statement in _statements(ast.parse(file.read_bytes(), str(file))):
         if isinstance(statement, ast.Import):
             names += [alias.name for alias in statement.names]
         elif isinstance(statement, ast.ImportFrom):
@@ -59,7 +59,7 @@ def _statements(node: ast.AST) -> Iterator[ast.AST]:
 @cache
 def imports(module: str) -> list[str]:
     """List the modules of the package that one of them imports."""
-    names = imported_names(file_of(module).read_bytes())
+    names = imported_names(file_of(module))
     return [name for name in dict.fromkeys(names) if _is_ours(name)]
 
 

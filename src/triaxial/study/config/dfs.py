@@ -1,6 +1,5 @@
 """Distribution functions as a config names them: a family, or `file.py:function`."""
 
-import ast
 import inspect
 import runpy
 import sys
@@ -11,6 +10,7 @@ from typing import Any, cast
 
 from triaxial.df.base import DistributionFunction
 from triaxial.df.families import FAMILIES
+from triaxial.support.sources import imported_names
 
 #: The parameters that every distribution function has, whatever its own arguments.
 SCALES = ("mass", "scale_radius")
@@ -25,22 +25,12 @@ def with_imports(path: Path) -> list[Path]:
     """List a user's file, and the modules and packages beside it that it imports, transitively."""
     files = [path]
     for file in files:  # breadth first: the list grows
-        for name in _top_level_imports(file):
+        names = (name.lstrip(".").partition(".")[0] for name in imported_names(file))
+        for name in filter(None, names):
             module = path.parent / f"{name}.py"
             package = sorted((path.parent / name).glob("**/*.py"))
             files += [new for new in (module, *package) if new.is_file() and new not in files]
     return files
-
-
-def _top_level_imports(file: Path) -> list[str]:
-    """List the first part of each dotted name that a file imports."""
-    names = []
-    for node in ast.walk(ast.parse(file.read_bytes(), str(file))):
-        if isinstance(node, ast.ImportFrom) and node.module:
-            names.append(node.module)
-        elif isinstance(node, ast.Import | ast.ImportFrom):  # `import a`, or `from . import a`
-            names += [alias.name for alias in node.names]
-    return [name.partition(".")[0] for name in names]
 
 
 def source(df: str) -> Any:

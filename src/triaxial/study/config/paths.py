@@ -63,7 +63,7 @@ def _files_behind(tree: Any) -> list[Path]:
 
 def _library_used_by(file: Path) -> bytes:
     """Return a digest of the library if a user's code imports it, since any part may then matter."""
-    names = sources.imported_names(file.read_bytes())
+    names = sources.imported_names(file)
     if not any(name.partition(".")[0] == "triaxial" for name in names):
         return b""
     files = sorted(sources.PACKAGE.rglob("*.py"))
