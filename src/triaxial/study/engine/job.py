@@ -5,20 +5,13 @@ import json
 import sys
 import traceback
 import warnings
-from collections.abc import Callable
 from functools import partial
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from triaxial.study import PREFIX
 from triaxial.study.config.faults import describe
-
-
-def resolve(code: str) -> Callable[..., Any]:
-    """Import a function that is named as in "sweep.threshold:threshold"."""
-    module, _, function = code.partition(":")
-    return getattr(import_module(f"triaxial.study.{module}"), function)
 
 
 def execute(request: dict[str, Any]) -> int:
@@ -49,8 +42,8 @@ def _call(request: dict[str, Any]) -> None:
     If it writes its own files it may also ask for `outputs`, and for `record` (the parameters as
     JSON). Otherwise the driver writes what it returns.
     """
-    function = resolve(request["code"])
-    driver = resolve(request["driver"])
+    function = resolve_name(f"triaxial.study.{request['code']}")
+    driver = resolve_name(f"triaxial.study.{request['driver']}")
     _require_unchanged(_loaded_sources(), since=request["planned_at"])
     offered = {"outputs": request["outputs"], "record": json.dumps(request["params"])}
     wanted = inspect.signature(function).parameters
