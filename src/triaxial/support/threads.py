@@ -48,38 +48,31 @@ def by_blocks(
 
 def in_chunks(work: Callable[[slice], None], count: int, size: int) -> None:
     """Call `work` on consecutive slices of `size` that cover `count` items."""
-    with progress.task("computing", count) as counted:
-
-        def counted_work(part: slice) -> None:
-            work(part)
-            counted(part.stop - part.start)
-
-        _share(counted_work, count, size)
-
-
-def _share(work: Callable[[slice], None], count: int, size: int) -> None:
     starts = iter(range(0, count, size))  # shared, so that each chunk goes to one thread
     failed = Event()
 
-    def drain() -> None:
+    def drain(counted: Callable[[int], None]) -> None:
         try:
             for start in starts:
                 if not failed.is_set():
-                    work(slice(start, min(start + size, count)))
+                    stop = min(start + size, count)
+                    work(slice(start, stop))
+                    counted(stop - start)
         except BaseException:
             failed.set()
             raise
 
-    if count <= size or available() == 1:
-        drain()
-        return
-    chunks = math.ceil(count / size)
-    helpers = min(available(), chunks) - 1  # this thread works too
-    with ThreadPoolExecutor(helpers) as pool:
-        jobs = [pool.submit(drain) for _ in range(helpers)]
-        drain()
-        for job in jobs:
-            job.result()
+    with progress.task("computing", count) as counted:
+        if count <= size or available() == 1:
+            drain(counted)
+            return
+        chunks = math.ceil(count / size)
+        helpers = min(available(), chunks) - 1  # this thread works too
+        with ThreadPoolExecutor(helpers) as pool:
+            jobs = [pool.submit(drain, counted) for _ in range(helpers)]
+            drain(counted)
+            for job in jobs:
+                job.result()
 
 
 @cache
