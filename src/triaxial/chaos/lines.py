@@ -4,8 +4,6 @@ With a Hann window, the three bins around a lone line give its frequency exactly
 as the inverse cube of their distance.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.fft import rfft
 
@@ -17,32 +15,31 @@ _FIRST_BIN = 3
 _STRONG = 0.4
 
 
-class Spectrum(NamedTuple):
-    """The windowed amplitudes of some series, along the last axis."""
+def _amplitude(series: Array) -> Array:
+    """Return the windowed amplitudes of some series, along the last axis."""
+    window = np.sin(np.pi * np.arange(series.shape[-1]) / series.shape[-1]) ** 2
+    return abs(rfft(series * window))
 
-    amplitude: Array
 
-    @classmethod
-    def of(cls, series: Array) -> "Spectrum":
-        """Transform evenly sampled `series`."""
-        window = np.sin(np.pi * np.arange(series.shape[-1]) / series.shape[-1]) ** 2
-        return cls(abs(rfft(series * window)))
+def strongest(series: Array) -> Array:
+    """Return the frequency of the strongest line in evenly sampled `series`, in bins."""
+    amplitude = _amplitude(series)
+    return _refined(amplitude, _FIRST_BIN + amplitude[..., _FIRST_BIN:-2].argmax(axis=-1))
 
-    def strongest(self) -> Array:
-        """Return the frequency of the strongest line, in bins."""
-        return self._refined(_FIRST_BIN + self.amplitude[..., _FIRST_BIN:-2].argmax(axis=-1))
 
-    def nearest(self, target: Array) -> Array:
-        """Return the frequency of the strong line nearest to a `target`."""
-        inner = self.amplitude[..., _FIRST_BIN:-2]
-        is_peak = inner >= self.amplitude[..., _FIRST_BIN - 1 : -3]
-        is_peak &= inner >= self.amplitude[..., _FIRST_BIN + 1 : -1]
-        is_peak &= inner >= _STRONG * inner.max(axis=-1, keepdims=True)
-        bins = _FIRST_BIN + np.arange(inner.shape[-1])
-        distance = np.where(is_peak, abs(bins - target[..., None]), np.inf)
-        return self._refined(bins[distance.argmin(axis=-1)])
+def nearest(series: Array, target: Array) -> Array:
+    """Return the frequency of the strong line nearest to a `target`."""
+    amplitude = _amplitude(series)
+    inner = amplitude[..., _FIRST_BIN:-2]
+    is_peak = inner >= amplitude[..., _FIRST_BIN - 1 : -3]
+    is_peak &= inner >= amplitude[..., _FIRST_BIN + 1 : -1]
+    is_peak &= inner >= _STRONG * inner.max(axis=-1, keepdims=True)
+    bins = _FIRST_BIN + np.arange(inner.shape[-1])
+    distance = np.where(is_peak, abs(bins - target[..., None]), np.inf)
+    return _refined(amplitude, bins[distance.argmin(axis=-1)])
 
-    def _refined(self, bins: Array) -> Array:
-        around = np.take_along_axis(self.amplitude, bins[..., None] + [-1, 0, 1], axis=-1)
-        below, peak, above = np.moveaxis(around, -1, 0)
-        return bins + 2 * (above - below) / (below + 2 * peak + above + 1e-300)
+
+def _refined(amplitude: Array, bins: Array) -> Array:
+    around = np.take_along_axis(amplitude, bins[..., None] + [-1, 0, 1], axis=-1)
+    below, peak, above = np.moveaxis(around, -1, 0)
+    return bins + 2 * (above - below) / (below + 2 * peak + above + 1e-300)

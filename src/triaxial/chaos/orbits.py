@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from triaxial.chaos import resonances
-from triaxial.chaos.lines import Spectrum
+from triaxial.chaos.lines import nearest, strongest
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole, as_multipole
@@ -86,11 +86,11 @@ def _measure(potential: Multipole, stars: Array, periods: int) -> _Measured:
     moves = signals.std(axis=2) > _STILL * size
 
     early, late = np.split(x, 2, axis=2)
-    before = Spectrum.of(early).strongest()
-    shift = abs(Spectrum.of(late).nearest(before) - before) * moves[:, :3]
+    before = strongest(early)
+    shift = abs(nearest(late, before) - before) * moves[:, :3]
     drift = np.where(lost, np.nan, np.max(shift / before, axis=1))
 
-    lines = Spectrum.of(signals).strongest() * (2 * np.pi / periods) / period[:, None]
+    lines = strongest(signals) * (2 * np.pi / periods) / period[:, None]
     lines[~moves] = np.nan
     about_x, about_y, about_z = _circles(orbits)
     frequencies = np.select(
