@@ -69,9 +69,7 @@ class RadialTable(NamedTuple):
 class Expansion(NamedTuple):
     """The arguments of a `Multipole`, and the true `forces` at some `points`."""
 
-    radii: Array
-    values: Array
-    slopes: Array
+    table: RadialTable
     escape_energy: float
     points: Array
     forces: Array
@@ -117,11 +115,9 @@ def of_density(rho: Field, survey: Survey, l_max: int) -> Expansion:
     # The even radii are kept. Every other odd one is checked, and so is the worst.
     worst = 2 * errors.argmax() + 1
     checked = np.union1d(np.arange(1, len(fine.radii) - 1, 4), worst)
-    kept_harmonics = len(orders(l_max))
+    kept = np.s_[::2, : len(orders(l_max))]
     return Expansion(
-        radii=fine.radii[::2],
-        values=fine.values[::2, :kept_harmonics],
-        slopes=fine.slopes[::2, :kept_harmonics],
+        table=RadialTable(fine.radii[::2], fine.values[kept], fine.slopes[kept]),
         escape_energy=0.0,
         points=on_rays(fine.radii[checked], _CHECKS),
         forces=_forces_from_table(fine, checked, order),
@@ -204,14 +200,8 @@ def of_potential(phi: Field, survey: Survey, l_max: int) -> Expansion:
     worst = errors.argmax() + _UNCHECKED_ENDS
     cells = np.union1d(np.arange(1, len(radii) - 2, PER_DECADE // 4 * refinement), worst)
     points = on_rays(np.sqrt(radii[cells] * radii[cells + 1]), _CHECKS)
-    return Expansion(
-        radii=radii,
-        values=values,
-        slopes=slopes,
-        escape_energy=escape_energy,
-        points=points,
-        forces=_forces_by_differences(phi, points, survey.noise),
-    )
+    forces = _forces_by_differences(phi, points, survey.noise)
+    return Expansion(table, escape_energy, points, forces)
 
 
 def _errors_of_half_the_radii(table: RadialTable) -> Array:

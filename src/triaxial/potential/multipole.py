@@ -145,14 +145,14 @@ class Multipole:
             candidates = (0,)
         expand = expansion.of_density if name == "density" else expansion.of_potential
         for order in candidates:
-            table = expand(field, survey, order)
-            result = cls(table.radii, table.values, table.slopes, survey.scale, table.escape_energy)
-            errors = expansion.force_error(result.acceleration(table.points), table.forces)
+            table, escape_energy, points, forces = expand(field, survey, order)
+            result = cls(*table, survey.scale, escape_energy)
+            errors = expansion.force_error(result.acceleration(points), forces)
             result.error = float(errors.max())
             if result.error < _WANTED_ERROR:
                 break
         if not errors.max() <= _WARNED_ERROR:
-            _warn_of_force_error(errors, table.points, name, order, survey.spherical)
+            _warn_of_force_error(errors, points, name, order, survey.spherical)
         return result
 
     @classmethod
