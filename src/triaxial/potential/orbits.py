@@ -42,15 +42,13 @@ def follow_into(
     times: Array,
     tolerance: float,
     out: Array,
-    firsts: Array | None = None,
-    parts: int = 1,
+    firsts: Array,
+    parts: int,
 ) -> None:
     """Do as `follow` does, but write the orbits to `out`, a contiguous array of rows of 6.
 
-    Each orbit starts at its row in `firsts`. By default each comes straight after the last.
+    Each orbit starts at its row in `firsts`.
     """
-    if firsts is None:
-        firsts = parts * len(times) * np.arange(len(stars))
     single_table = potential.radial.single_table if tolerance >= _SINGLE_PRECISION else NO_TABLE
     tables = (potential.table, single_table)
     unit_column = units.reshape(-1, 1).copy()
@@ -66,7 +64,8 @@ def follow(
     Each interval gives `parts` evenly spaced outputs. All but its last are interpolated.
     """
     out = np.empty((len(stars), parts * len(times), 6))
-    follow_into(potential, stars, units, times, tolerance, out, parts=parts)
+    firsts = out.shape[1] * np.arange(len(stars))
+    follow_into(potential, stars, units, times, tolerance, out, firsts, parts)
     return out
 
 
