@@ -81,11 +81,6 @@ class Binned:
         return np.isin(np.arange(count), bins)
 
 
-def one_for_each_row(rows: Rows, pixels: Pixels, numbers: Array | None = None) -> Binned:
-    """Make each row a bin. The `pixels` are labelled by row."""
-    return Binned(rows, pixels, bin_of_row=np.arange(len(rows.good)), numbers=numbers)
-
-
 def from_spaxels(rows: Rows, pixels: Pixels, numbers: Array, name: str) -> Binned:
     """Gather rows that repeat their bin's values. A negative or NaN bin number stands for none.
 
@@ -135,16 +130,19 @@ def from_equal_spaxels(rows: Rows, pixels: Pixels, name: str) -> Binned | None:
     return replace(binned, numbers=None)
 
 
-def from_images(rows: Rows, pixels: Pixels, numbers: Array | None, name: str) -> Binned:
+def from_images(
+    rows: Rows, pixels: Pixels, numbers: Array | None, shape: tuple[int, ...], name: str
+) -> Binned:
     """Gather the pixels of maps into the bins that `numbers` gives, or that their values show."""
     if numbers is not None:
-        return from_spaxels(rows, pixels, numbers, name)
-    binned = from_equal_spaxels(rows, pixels, name)
-    if binned is None:
+        binned = from_spaxels(rows, pixels, numbers, name)
+    elif by_values := from_equal_spaxels(rows, pixels, name):
+        binned = by_values
+    else:
         has_data = np.nan_to_num(rows.values).any(axis=1)
         own_bins = np.where(has_data, np.arange(len(rows.good)), -1)
-        binned = from_spaxels(rows, pixels, own_bins, name)
-    return replace(binned, numbers=None)
+        binned = replace(from_spaxels(rows, pixels, own_bins, name), numbers=None)
+    return replace(binned, bin_of_row=binned.bin_of_row.reshape(shape))
 
 
 def on_bin_map(

@@ -1,6 +1,6 @@
 """Kinematics from plain 2-D arrays."""
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -40,8 +40,7 @@ def from_maps(maps: dict[str, Any], pixel_size: Any, options: dict[str, Any]) ->
     numbers = None
     if options.get("bins") is not None:
         numbers = _checked(in_unit(options["bins"], "", "bins"), "bins", shape).ravel()
-    binned = binning.from_images(rows, pixels, numbers, name)
-    binned = replace(binned, bin_of_row=binned.bin_of_row.reshape(shape))
+    binned = binning.from_images(rows, pixels, numbers, shape, name)
     return prepared(
         binned, Options(**{key: options[key] for key in chosen if key in options}), name
     )

@@ -7,8 +7,6 @@
 | a spaxel, which repeats its bin's values | its own x and y |
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from triaxial.errors import DataWarning, FormatError, warn
@@ -120,8 +118,7 @@ def on_its_own(table: Table, rows: Rows, pixel_size: float | None) -> Binned:
     numbers = columns.bin_numbers(table)
     if table.image_shape:
         grid = _spaxels(points, spaxel_size, table.path)
-        binned = binning.from_images(rows, grid, numbers, table.path)
-        return replace(binned, bin_of_row=binned.bin_of_row.reshape(table.image_shape))
+        return binning.from_images(rows, grid, numbers, table.image_shape, table.path)
 
     if numbers is not None:
         known = numbers[np.isfinite(numbers)]
@@ -132,4 +129,5 @@ def on_its_own(table: Table, rows: Rows, pixel_size: float | None) -> Binned:
         binned_by_values = binning.from_equal_spaxels(rows, lattice, table.path)
         if binned_by_values is not None:
             return binned_by_values
-    return binning.one_for_each_row(rows, pixels.voronoi(points, spaxel_size, table.path), numbers)
+    cells = pixels.voronoi(points, spaxel_size, table.path)
+    return Binned(rows, cells, bin_of_row=np.arange(len(table)), numbers=numbers)
