@@ -15,6 +15,7 @@ from triaxial.study.config.text import comma_advice
 from triaxial.study.models.products import PRODUCTS
 from triaxial.support.names import unknown
 
+_TYPES = {"boolean": bool, "string": str, "integer": int, "number": float}
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 #: The limit on a list that has none in the schema, so that a typo cannot ask for countless jobs.
 _MOST_ITEMS = 100
@@ -94,12 +95,9 @@ def _typed_scalar(value: Any, rule: dict[str, Any], where: str) -> bool | str | 
     kind = rule["type"]
     if isinstance(value, dict | list):
         raise ConfigError(f"{where} must be a single {kind}, not {value!r}")
-    text = str(value).strip()
-    if kind == "boolean":
-        return _boolean(text, where)
-    if kind == "string":
-        return choose(text, rule["enum"], where, "value") if "enum" in rule else text
-    return number(text, where, whole=kind == "integer")
+    if kind == "string" and "enum" in rule:
+        return choose(str(value).strip(), rule["enum"], where, "value")
+    return inferred(value, where, _TYPES[kind])
 
 
 def inferred(value: Any, where: str, kind: type | None = None) -> Any:
@@ -111,7 +109,7 @@ def inferred(value: Any, where: str, kind: type | None = None) -> Any:
     text = str(value).strip()
     kind = kind or _apparent_type(text)
     if kind is bool:
-        return _boolean(text, where)
+        return _BOOLEANS[choose(text, _BOOLEANS, where, "value")]
     if kind in (int, float):
         return number(text, where, whole=kind is int)
     return text
@@ -123,10 +121,6 @@ def _apparent_type(text: str) -> type:
     if not _LOOKS_NUMERIC.fullmatch(text):
         return str
     return int if text.lstrip("+-").isdecimal() else float
-
-
-def _boolean(text: str, where: str) -> bool:
-    return _BOOLEANS[choose(text, _BOOLEANS, where, "value")]
 
 
 def number(text: str, where: str, whole: bool = False) -> float:
@@ -153,6 +147,5 @@ def validate(config: dict[str, Any]) -> None:
     error = next(errors, None)
     if error is None:
         return
-    steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in error.absolute_path]
-    where = "".join(steps).lstrip(".") or "config"
+    where = error.json_path.lstrip("$.") or "config"
     raise ConfigError(f"{where}: {error.message[-_LONGEST_MESSAGE:]}")
