@@ -7,6 +7,7 @@ an f is isotropic at each radius.
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.stats import uniform_direction
 
 from triaxial.nbody.particles import Particles
 from triaxial.support.arrays import Array
@@ -47,11 +48,6 @@ def _stretched_speeds(r: Array, anisotropy_radius: float, rng: np.random.Generat
     return np.sqrt(2 * depth) * drawn
 
 
-def _directions(count: int, rng: np.random.Generator) -> Array:
-    vectors = rng.normal(size=(count, 3))
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-
-
 def hernquist(n: int, seed: int, anisotropy_radius: float = np.inf) -> Particles:
     """Draw about `n` particles, in antithetic pairs as `initial_conditions` does."""
     rng = np.random.default_rng(seed)
@@ -60,8 +56,8 @@ def hernquist(n: int, seed: int, anisotropy_radius: float = np.inf) -> Particles
     chunks = np.array_split(r, pairs // _CHUNK + 1)
     speed = np.concatenate([_stretched_speeds(part, anisotropy_radius, rng) for part in chunks])
 
-    outwards = _directions(pairs, rng)
-    stretched = speed[:, None] * _directions(pairs, rng)
+    outwards = uniform_direction.rvs(3, pairs, rng)
+    stretched = speed[:, None] * uniform_direction.rvs(3, pairs, rng)
     radial = outwards * np.sum(stretched * outwards, axis=1, keepdims=True)
     tangential = (stretched - radial) / np.hypot(1, r / anisotropy_radius)[:, None]
     xv = np.hstack([r[:, None] * outwards, radial + tangential])
