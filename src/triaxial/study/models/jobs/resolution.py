@@ -43,35 +43,26 @@ class _Number(NamedTuple):
     kind: str = "number"
 
 
-class _Headline(NamedTuple):
-    """A model's numbers by name, and its twist in each window."""
-
-    numbers: dict[str, _Number]
-    twists: list[float]
-
-
 def error_budget(model: str, spec: dict[str, Any], variants: list[str]) -> xr.Dataset:
     """Build the model again for each variant, and give each number its errors."""
     base = open_model(model, spec)
     names = ["default", *variants]
     models = [base, *(_varied(base, spec, variant) for variant in variants)]
-    headlines = [_headline(each) for each in models]
-    default = headlines[0]
+    numbers, twists = zip(*map(_headline, models), strict=True)
     is_method = np.isin(names, METHOD)
 
     data = {}
-    for name, number in default.numbers.items():
-        values = np.array([headline.numbers[name].value for headline in headlines])
+    for name, number in numbers[0].items():
+        values = np.array([each[name].value for each in numbers])
         methods = values[is_method]
         if name == "twist":
-            by_window = np.array([headline.twists for headline in headlines])
-            methods = np.append(default.twists, by_window[is_method])
+            methods = np.append(twists[0], np.array(twists)[is_method])
         data[name] = variable("variant", values, number.kind, number.note)
         data |= budget(
             name, number.value, refinements=values[~is_method], methods=methods, kind=number.kind
         )
     data["variant_converged"] = variable("variant", [each.converged for each in models])
-    data["twist_by_window"] = variable("window", default.twists, "angle")
+    data["twist_by_window"] = variable("window", twists[0], "angle")
     if base.history is not None:
         data["iterations"] = variable("", base.history.sizes["iteration"])
         data |= _iterations_by_the_papers_rule(base, spec, variants)
@@ -89,7 +80,8 @@ def _varied(base: BaseModel, spec: dict[str, Any], variant: str) -> BaseModel:
     return relaxed(spec, start=start, **refined(base, variant))
 
 
-def _headline(model: BaseModel) -> _Headline:
+def _headline(model: BaseModel) -> tuple[dict[str, _Number], list[float]]:
+    """Return a model's numbers by name, and its twist in each window."""
     r = model.scale_radius * np.array([_INSIDE, _OUTSIDE])
     shape = _shape(model, r[0])
     accuracy = raised_accuracy(model.accuracy, _FOR_FAMILIES)
@@ -103,7 +95,7 @@ def _headline(model: BaseModel) -> _Headline:
         **_family_shares(moments),
         **_alignments(moments),
     }
-    return _Headline(numbers, twists)
+    return numbers, twists
 
 
 def _shape(model: BaseModel, radius: float) -> dict[str, _Number]:
