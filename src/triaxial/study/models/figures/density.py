@@ -2,10 +2,9 @@
 
 from matplotlib.figure import Figure
 
-from triaxial.io.netcdf import read
 from triaxial.plot import planes, radial
 from triaxial.plot.style import new_figure
-from triaxial.study.config.units import physical
+from triaxial.study.models.figures.reading import displayed
 
 
 def draw(maps: str, shapes: str, title: str, units: dict[str, str]) -> Figure:
@@ -14,10 +13,9 @@ def draw(maps: str, shapes: str, title: str, units: dict[str, str]) -> Figure:
     Insets enlarge the inner scale radius, with a colour scale of their own. The ratios are those of
     ellipses fitted to the density (solid) and to the potential (dashed).
     """
-    data = read(maps)
-    scales = physical(units)
+    data = displayed(maps, units)
     figure, (xy, xz, shape) = new_figure(1, 3, (12.6, 4), title, data)
-    planes.density(data, xy, "xy", units=scales, inset=True, colorbar=False)
-    planes.density(data, xz, "xz", units=scales, inset=True, colorbar=True)
-    radial.axis_ratios(read(shapes), shape, units=scales)
+    planes.density(data, xy, "xy", inset=True, colorbar=False)
+    planes.density(data, xz, "xz", inset=True, colorbar=True)
+    radial.axis_ratios(displayed(shapes, units), shape)
     return figure
