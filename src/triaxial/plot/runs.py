@@ -25,8 +25,18 @@ def history(source: Any, ax: Any = None, quantity: str = "b", *, units: Any = No
         part = data.sel(share=share)
         first = part.radius[0] if quantity == "radius" else 1
         value, error = part[quantity] / first, part[f"{quantity}_error"] / first
-        (line,) = ax.plot(time, value, label=f"{share:.0%}")
-        ax.fill_between(time, value - error, value + error, color=line.get_color(), alpha=0.2, lw=0)
+        with_band(ax, time, value, error, label=f"{share:.0%}")
+    label_axes(ax, data, quantity)
+    return ax
+
+
+def with_band(ax: Any, x: Any, y: Any, error: Any, opacity: float = 0.2, **look: Any) -> None:
+    """Draw a curve in a band of its own colour."""
+    (line,) = ax.plot(x, y, **look)
+    ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=opacity, lw=0)
+
+
+def label_axes(ax: Any, data: Any, quantity: str) -> None:
+    """Label a panel of a `quantity` against time."""
     length = rf"{float(data.dynamical_time):.3g}\ {unit(data, 'time')}"
     ax.set(xlabel=f"time [half-mass dynamical times of ${length}$]", ylabel=_WORDS[quantity])
-    return ax

@@ -1,11 +1,11 @@
 """The figures of the live models, and of the check of all live runs."""
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from triaxial.io.netcdf import read
+from triaxial.plot.runs import with_band
 from triaxial.plot.style import RED, new_figure
 from triaxial.study.engine.tables import read_csv
 from triaxial.study.stability.keeping import KEPT, AlignedBar
@@ -18,22 +18,16 @@ def shapes(runs: list[str], titles: dict[str, str]) -> Figure:
     """Axis ratios of models in their own gravity: b/a solid and c/a dashed, with sampling errors."""
     figure, axes = new_figure(2, 3, (12, 7.6), "Do the models keep their shapes?")
     for ax, history in zip(axes.flat, map(read, runs), strict=True):
+        time = history.time / history.dynamical_time
         for i, share in enumerate(SHARES):
             part = history.sel(share=share)
-            _axis_ratio(ax, part, "b", ls="-", color=f"C{i}", label=f"inner {share:.0%}")
-            _axis_ratio(ax, part, "c", ls="--", color=f"C{i}")
+            with_band(ax, time, part.b, part.b_error, color=f"C{i}", label=f"inner {share:.0%}")
+            with_band(ax, time, part.c, part.c_error, color=f"C{i}", ls="--")
         title = f"{titles[history.attrs['name']]}\n{judge(history).verdict}"
         ax.set(title=title, xlabel=TIME, ylabel="$b/a$, $c/a$")
         _mark_unless(converged(history), ax)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=len(SHARES))
     return figure
-
-
-def _axis_ratio(ax: Axes, history: xr.Dataset, name: str, **look: str) -> None:
-    time = history.time / history.dynamical_time
-    value, error = history[name], history[f"{name}_error"]
-    ax.plot(time, value, **look)  # type: ignore[arg-type]
-    ax.fill_between(time, value - error, value + error, color=look["color"], alpha=0.2, lw=0)
 
 
 def _mark_unless(sound: bool, ax: Axes) -> None:
@@ -59,8 +53,7 @@ def weak_bar(response: str, live: str, title: str) -> Figure:
     time = history.time / history.dynamical_time
     for share in SHARES[1:]:  # the innermost is little but noise
         bar, error = AlignedBar.of(history.sel(share=share))
-        (line,) = right.plot(time, bar, label=f"inner {share:.0%}")
-        right.fill_between(time, bar - error, bar + error, color=line.get_color(), alpha=0.15, lw=0)
+        with_band(right, time, bar, error, opacity=0.15, label=f"inner {share:.0%}")
     right.set(title="in its own gravity", xlabel=TIME)
     _mark_unless(converged(history), right)
     for ax in (left, right):

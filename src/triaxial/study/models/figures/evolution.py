@@ -4,11 +4,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from triaxial.plot.scales import unit
+from triaxial.plot.runs import label_axes
 from triaxial.plot.style import new_figure
 from triaxial.study.models.figures.reading import displayed
-
-_LABELS = {"b": "$b/a$", "c": "$c/a$", "radius": "Lagrangian radius over its first value"}
 
 
 def draw(evolution: str, title: str, units: dict[str, str]) -> Figure:
@@ -18,7 +16,7 @@ def draw(evolution: str, title: str, units: dict[str, str]) -> Figure:
     """
     data = displayed(evolution, units)
     figure, axes = new_figure(1, 3, (13, 4.6), title, data)
-    for ax, name in zip(axes, _LABELS, strict=True):
+    for ax, name in zip(axes, ("b", "c", "radius"), strict=True):
         _against_time(ax, data, name)
     return figure
 
@@ -33,6 +31,5 @@ def _against_time(ax: Axes, data: xr.Dataset, name: str) -> None:
         drift = 100 * float(part[f"{name}_drift"])
         noise = 100 * float(part[f"{name}_noise"])
         ax.plot(data.time, values, label=rf"inner {share:.0%}: ${drift:+.1f} \pm {noise:.1f}$%")
-    dynamical_time = rf"{float(data.dynamical_time):.3g}\ {unit(data, 'time')}"
-    ax.set(xlabel=f"time [half-mass dynamical times of ${dynamical_time}$]", ylabel=_LABELS[name])
+    label_axes(ax, data, name)
     ax.legend(title="drift", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
