@@ -77,7 +77,7 @@ def test_a_users_code_that_imports_the_library_depends_on_it(tmp_path, monkeypat
     assert [a == b for a, b in zip(before, digests(), strict=True)] == [True, False]
 
 
-def test_imports_are_found_wherever_they_run():
+def test_imports_are_found_wherever_they_run(tmp_path):
     source = b"""
 import triaxial.units
 if TYPE_CHECKING:
@@ -95,7 +95,8 @@ text = '''
 from triaxial.io import files
 '''
 """
-    found = sources.imported_names(source)
+    (tmp_path / "user.py").write_bytes(source)
+    found = sources.imported_names(tmp_path / "user.py")
     assert found == [
         "triaxial.units",
         "otherwise",
