@@ -5,15 +5,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import triaxial as tx
-from triaxial.chaos.lines import Spectrum
+from triaxial.chaos.lines import nearest, strongest
 
 
 def test_a_line_is_found_between_the_bins():
     t = np.arange(1000) / 1000
     series = 5 + np.sin(2 * np.pi * 61.37 * t + 1) + 0.9 * np.sin(2 * np.pi * 140.8 * t)
-    spectrum = Spectrum.of(series)
-    assert spectrum.strongest() == pytest.approx(61.37, abs=1e-4)
-    assert spectrum.nearest(np.array(120.0)) == pytest.approx(140.8, abs=1e-4)
+    assert strongest(series) == pytest.approx(61.37, abs=1e-4)
+    assert nearest(series, np.array(120.0)) == pytest.approx(140.8, abs=1e-4)
 
 
 def test_a_staeckel_potential_has_next_to_no_chaos_or_resonance(tracer):
