@@ -39,7 +39,7 @@ class Formula(tx.Galaxy):
             light_error=0.01,
             black_hole=scaling * black_hole,
             halo_mass=scaling * halo_mass,
-            settings=settings,
+            settings=settings.replace(extra_knots=bool(settings.extra_knots)),
             status={},
             view=tx.View(1.0, 1.0, 1.0),
         )
@@ -99,8 +99,8 @@ def test_the_corner_plot_has_a_panel_for_each_pair(gaussian):
         ({"black_hole": (1e6, 1e9)}, "ranges"),
         ({"halo": HALO.replace(concentration=5)}, "haloes"),
         ({"mass_to_light": 2}, "settings"),
-        ({"galaxy": tx.Galaxy(LIGHT, DATA, "30 Mpc")}, "data or distance"),
-        ({"settings": {"light_error": 0.01}}, "settings"),
+        ({"galaxy": tx.Galaxy(LIGHT, DATA, "30 Mpc")}, "data, light or distance"),
+        ({"settings": {"light_sigma": 0.01}}, "settings"),
         ({"smoothing": 7}, "settings"),
         ({"halo": HALO.replace(c=0.8)}, "haloes"),
         ({"galaxy": tx.Galaxy(tx.MGE([1000, 100], [2, 10], 0.8, 5), DATA, "20 Mpc")}, "data"),
@@ -134,6 +134,21 @@ def test_trials_without_a_digest_give_a_posterior_and_are_fitted_again_to_contin
     assert search.posterior(old).settled
     with pytest.warns(tx.DataWarning, match="fitted again"):
         assert_allclose(search.run(after=old).score, trials.score)
+
+
+def test_repeated_trials_settle_nothing():
+    search = tx.Search(Formula(lambda q, **_: 40 * np.sin(1e5 * q) ** 2), p=0.9, smoothing=1)
+    trials = search.evaluate(search.next_points(30))
+    assert not search.has_settled(xr.concat([trials, trials], "trial"))
+
+
+def test_a_posterior_leaves_a_search_with_the_choices_of_its_trials():
+    def search(**options):
+        return tx.Search(Formula(lambda **_: 0), inclination=1.2, **options)
+
+    trials, fresh = search(smoothing=7).run(), search()
+    fresh.posterior(trials)
+    assert fresh.trial(trials.point[0]).settings.smoothing == 7
 
 
 def test_a_programming_error_stops_a_search():

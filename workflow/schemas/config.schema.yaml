@@ -366,6 +366,6 @@ properties:
             least_smoothing: *positive
             most_smoothing: *positive
             extra_knots: {type: boolean}
-            light_error: *positive
+            light_sigma: *positive
             light_tail: {type: number, minimum: 0}
             light_limit: *positive

@@ -31,7 +31,7 @@ from triaxial.support import progress as waiting
 from triaxial.support.arrays import positive, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
-from triaxial.units import Units, quantity
+from triaxial.units import Units, in_unit, is_quantity, quantity
 
 
 class Galaxy:
@@ -311,8 +311,7 @@ def _status(trial: Trial, given: FitSettings, held: bool, too_coarse: list[str])
 
 def solar_masses(value: Any, name: str) -> float:
     """Read a mass that is a quantity, text, or a number of solar masses."""
-    if isinstance(value, str) or hasattr(value, "unit"):
-        return float(quantity(value, "Msun", name).value)
+    value = in_unit(value, "Msun", name) if is_quantity(value) else value
     if 0 < within(value, name, 0) < 1:
         raise ValueError(f"{name} = {value:g} is in solar masses here; write it as in '1e8 Msun'")
     return float(value)

@@ -144,6 +144,6 @@ def least_light_error(light: LightResponse, settings: FitSettings) -> float:
 
 
 def _light_equations(light: LightResponse, settings: FitSettings) -> solver.NormalEquations:
-    error = settings.light_error * (1 + settings.light_tail * light.enclosed / (1 - light.enclosed))
+    error = settings.light_sigma * (1 + settings.light_tail * light.enclosed / (1 - light.enclosed))
     rows = light.density / error[:, None], light.goal / error
     return solver.normal_equations([rows], light.density.shape[1])

@@ -24,10 +24,10 @@ if TYPE_CHECKING:
 STEP = 10**0.5
 #: The factor on the number of knots. A lumpy MGE needs about this many to follow each of its Gaussians.
 MORE_KNOTS = 1.7
-#: More knots are needed if the light alone is missed by this share of `light_error`. A search keeps
+#: More knots are needed if the light alone is missed by this share of `light_sigma`. A search keeps
 #: them if they cut a whole fit's miss to the second share of what it was.
 _MISS_OF_LIGHT_ALONE, _GAIN_OF_KNOTS = 0.75, 0.8
-#: A step spoils the light if the miss is over both the first multiple of `light_error`, and the second
+#: A step spoils the light if the miss is over both the first multiple of `light_sigma`, and the second
 #: of the miss before any step. That also stops f from becoming too rough for the velocity rule.
 _TOLERATED_MISS, _TOLERATED_GROWTH = 1.25, 1.1
 #: A forecast must promise this gain in the score. Less is within the score's own noise.
@@ -58,7 +58,7 @@ class Walk:
 
     def spoils_light(self, miss: float, first_miss: Callable[[], float]) -> bool:
         """Tell whether a `miss` is too large. The one before any step is found only if it matters."""
-        is_large = miss > _TOLERATED_MISS * self.settings.light_error
+        is_large = miss > _TOLERATED_MISS * self.settings.light_sigma
         return is_large and miss > _TOLERATED_GROWTH * first_miss()
 
 
@@ -100,7 +100,7 @@ class ForecastWalk(Walk):
 
 def needs_more_knots(light: LightResponse, settings: FitSettings) -> bool:
     """Tell whether a basis misses the light even with no kinematics to fit."""
-    return problem.least_light_error(light, settings) > _MISS_OF_LIGHT_ALONE * settings.light_error
+    return problem.least_light_error(light, settings) > _MISS_OF_LIGHT_ALONE * settings.light_sigma
 
 
 def stiffest(settings: FitSettings) -> FitSettings:
@@ -113,7 +113,7 @@ def best_trial(
     first: "Trial", refit: Callable[[FitSettings], "Trial | None"], given: FitSettings
 ) -> "Trial":
     """Improve on a `first` trial by whole fits, in the choices that the `given` settings leave open."""
-    if given.extra_knots is None and first.light_error > given.light_error:
+    if given.extra_knots is None and first.light_error > given.light_sigma:
         finer = refit(first.settings.replace(extra_knots=True))
         if finer and finer.light_error < _GAIN_OF_KNOTS * first.light_error:
             first = finer
@@ -139,12 +139,12 @@ def _within_limits(smoothing: float, settings: FitSettings) -> bool:
 
 def status(smoothing: float, given: FitSettings) -> Status:
     """Say if a chosen `smoothing` could go no further."""
-    has_room = all(_within_limits(factor * smoothing, given) for factor in (STEP, 1 / STEP))
-    if has_room or given.smoothing is not None:
+    if given.smoothing is None and not _within_limits(smoothing / STEP, given):
+        limit = f"lower limit of {given.least_smoothing:.2g}"
+        cause = "the data may have structure that f cannot follow, or errors that are too small"
+    elif given.smoothing is None and not _within_limits(smoothing * STEP, given):
+        limit = f"upper limit of {given.most_smoothing:.2g}"
+        cause = "the data say little of f beyond its smoothest form"
+    else:
         return {}
-    cause = (
-        "the data have structure that the basis cannot follow, or errors that are too small"
-        if smoothing < given.first_smoothing
-        else "the data say little of f beyond its smoothest form"
-    )
-    return {"smoothing": f"the smoothing ended at its limit of {smoothing:.2g}: {cause}"}
+    return {"smoothing": f"the smoothing ended within a step of its {limit}: {cause}"}

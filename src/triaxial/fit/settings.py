@@ -22,18 +22,18 @@ class FitSettings:
         Where that choice starts, and its limits. It moves by factors of √10.
     extra_knots : bool, optional
         Use more knots in radius. By default they are used if f(J) cannot otherwise follow the light.
-    light_error : float
+    light_sigma : float
         The relative error that is given to the deprojected light at each fitted point. A smaller one
         trades the fit to the kinematics for self-consistency.
     light_tail : float
-        That error grows by this share for each unit of the light inside a point over the light outside.
-        An MGE's last Gaussian falls off faster than any data say, so it is held loosely.
+        That error is multiplied by 1 + `light_tail` × (the light inside a point)/(the light outside),
+        since an MGE's last Gaussian falls off faster than any data say.
     light_limit : float
         The rms miss of the light above which a trial is not self-consistent.
 
     Examples
     --------
-    >>> tx.FitSettings(light_error=0.01).replace(smoothing=1).smoothing
+    >>> tx.FitSettings(light_sigma=0.01).replace(smoothing=1).smoothing
     1.0
     """
 
@@ -43,15 +43,16 @@ class FitSettings:
     least_smoothing: float = 0.003
     most_smoothing: float = 30.0
     extra_knots: bool | None = None
-    light_error: float = 0.02
+    light_sigma: float = 0.02
     light_tail: float = 0.1
     light_limit: float = 0.05
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             object.__setattr__(self, name, _checked(name, value))
-        if not self.least_smoothing <= self.first_smoothing <= self.most_smoothing:
-            raise ValueError("first_smoothing must lie from least_smoothing to most_smoothing")
+        within(self.least_smoothing, "least_smoothing", 0, self.most_smoothing)
+        first = min(max(self.first_smoothing, self.least_smoothing), self.most_smoothing)
+        object.__setattr__(self, "first_smoothing", first)
 
     def replace(self, **changes: Any) -> "FitSettings":
         """Return these settings with some `changes`."""
@@ -75,13 +76,14 @@ def _checked(name: str, value: Any) -> Any:
         return within(value, name, 0.5, 1.5)
     if name == "light_tail":
         return within(value, name, 0)
-    if name in ("light_error", "light_limit") and positive(value, name) >= 1:
+    if name in ("light_sigma", "light_limit") and positive(value, name) >= 1:
         raise ValueError(f"{name} is a share of the light, such as 0.02, and not {value}")
     return positive(value, name)
 
 
 def as_settings(settings: Any, **shortcuts: Any) -> FitSettings:
-    """Read a `FitSettings`, a dict of changes or None. The `shortcuts` that are not None come first."""
+    """Read a `FitSettings`, a dict or its JSON, or None. The `shortcuts` that are not None win."""
+    settings = json.loads(settings) if isinstance(settings, str) else settings
     if settings is None or isinstance(settings, dict):
         settings = FitSettings().replace(**(settings or {}))
     if not isinstance(settings, FitSettings):

@@ -13,7 +13,7 @@ from triaxial.fit.settings import FitSettings
 #: Raise this with any change of the code that changes scores by more than rounding.
 METHOD = "1"
 #: What each part of a digest stands for. The method comes after them.
-_PARTS = "ranges", "data or distance", "PSFs, bins or position angles", "haloes", "settings"
+_PARTS = "ranges", "data, light or distance", "PSFs, bins or position angles", "haloes", "settings"
 #: A halo is known by its potential, to so many decimals that the rounding of machines does not show.
 _DECIMALS = 4
 

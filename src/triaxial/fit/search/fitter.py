@@ -34,7 +34,8 @@ class Attempt(NamedTuple):
         """Judge a `trial` by its status."""
         faults = [trial.status.get(kind) for kind in _FAILURES]
         faults.append(table.light_fault(trial.light_error, trial.settings.light_limit, False))
-        return cls(trial, "; ".join(filter(None, faults)))
+        cause = [trial.status.get("too_heavy")] * any(faults)
+        return cls(trial, "; ".join(filter(None, cause + faults)))
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,7 @@ class Fitter:
         """Refuse the trials of another search, whose points and scores mean something else."""
         ranges = trials.attrs.get("ranges", self._ranges)  # all that a table without digests tells
         if np.shape(ranges) != self._ranges.shape or not np.allclose(ranges, self._ranges, atol=0):
-            raise ValueError("these trials are from a search with other ranges")
+            raise ValueError("these trials are from a search with other ranges or held values")
         theirs = table.digests(trials)
         if len(set(map(digest.method_of, theirs))) > 1:
             raise ValueError(

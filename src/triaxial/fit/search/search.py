@@ -215,7 +215,7 @@ class Search:
         from triaxial.fit.search.posterior import Posterior  # slow to import
 
         trials = self._screened(trials)
-        self._given.require_own(trials)
+        self.continue_from(trials)
         key = trials.point.values.tobytes(), trials.score.values.tobytes(), temperature
         if self._latest is None or self._latest[0] != key:
             with serial_blas():
@@ -370,7 +370,7 @@ class Search:
             warn(posterior.check.complaint, ResolutionWarning)
         for name in self.searched:
             summary.warn_if_unbounded(drawn[name], self.space)
-        return drawn.assign_attrs(self._given.continuing(trials).settings.attributes)
+        return drawn.assign_attrs(self._fitter.settings.attributes)
 
 
 def _view_ranges(p: Any, q: Any, inclination: Any) -> dict[str, Any]:

@@ -50,7 +50,9 @@ def light_fault(light_error: float, limit: float, others_meet_it: bool) -> str:
 
 
 def screened(trials: xr.Dataset, limit: float) -> xr.Dataset:
-    """Judge the light of each trial again, now that it can be compared with the others."""
+    """Drop repeated trials, and judge the light of each now that it can be compared with the others."""
+    _, firsts = np.unique(trials.point.values, axis=0, return_index=True)
+    trials = trials.isel(trial=np.sort(firsts))
     if "score" not in trials:  # as in the files of format 2
         trials = trials.assign(score=trials.chi2)
     fitted = np.isfinite(trials.chi2.values)

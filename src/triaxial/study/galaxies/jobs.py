@@ -68,7 +68,6 @@ def best(batches: list[str], galaxy: dict[str, Any], outputs: list[str], record:
     """Judge the trials, and write them with the profiles, the best maps and model, and the posterior."""
     search = open_search(galaxy)
     trials = search.judged(_trials(batches))
-    search.continue_from(trials)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the posterior has not settled")  # `judged` has said so
         samples = search.posterior(trials)
