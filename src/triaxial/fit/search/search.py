@@ -214,8 +214,8 @@ class Search:
         """Return what some `trials` say. The latest is kept, since several calls ask for it in turn."""
         from triaxial.fit.search.posterior import Posterior  # slow to import
 
-        trials = self._screened(trials)
         self.continue_from(trials)
+        trials = self._screened(trials)
         key = trials.point.values.tobytes(), trials.score.values.tobytes(), temperature
         if self._latest is None or self._latest[0] != key:
             with serial_blas():
@@ -298,6 +298,7 @@ class Search:
         Those within √(2N) χ²/N of the least χ² are marked as `accepted`, as is the custom in orbit
         superposition. That is no probability; for intervals, see `posterior`.
         """
+        self._given.require_own(trials)
         trials = self._screened(trials)
         least = float(trials.chi2.min())
         if not np.isfinite(least):
