@@ -5,9 +5,11 @@ such as its period. The call for users is in `trajectories`.
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
+from triaxial.kernels import sundman
 from triaxial.kernels.orbits import integrate
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole
@@ -21,6 +23,10 @@ MOST_PERIODS = 25
 _MIXING_TOLERANCE = 1e-7
 #: It counts a star as not followed if its binding energy changes by this share.
 _MIXING_ENERGY_ERROR = 0.01
+#: An orbit that takes more steps than this between two outputs is given up, so that a call ends.
+_MOST_STEPS = 2e7
+#: An orbit takes 10 to 100 steps a period. One that takes this many has lost energy at a point mass.
+MOST_STEPS_A_PERIOD = 1000
 #: From this tolerance up, single precision is enough for the force.
 _SINGLE_PRECISION = 2e-7
 #: The stars that a thread takes at a time.
@@ -35,6 +41,12 @@ def _tableau() -> Array:
     return np.ascontiguousarray(np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]]))
 
 
+def _stepping(potential: Multipole, tolerance: float) -> tuple[Any, Array, float]:
+    """Return the first arguments of both integrators."""
+    single_table = potential.radial.single_table if tolerance >= _SINGLE_PRECISION else NO_TABLE
+    return (potential.table, single_table), _tableau(), tolerance
+
+
 def follow_into(
     potential: Multipole,
     stars: Array,
@@ -44,20 +56,34 @@ def follow_into(
     out: Array,
     firsts: Array,
     parts: int,
+    most_steps: float = _MOST_STEPS,
 ) -> None:
     """Do as `follow` does, but write the orbits to `out`, a contiguous array of rows of 6.
 
     Each orbit starts at its row in `firsts`.
     """
-    single_table = potential.radial.single_table if tolerance >= _SINGLE_PRECISION else NO_TABLE
-    tables = (potential.table, single_table)
     unit_column = units.reshape(-1, 1).copy()
     rows = out.reshape(-1, 6)
-    integrate(tables, _tableau(), tolerance, stars, unit_column, times, parts, firsts, rows)
+    integrate(
+        *_stepping(potential, tolerance),
+        float(most_steps),
+        stars,
+        unit_column,
+        times,
+        parts,
+        firsts,
+        rows,
+    )
 
 
 def follow(
-    potential: Multipole, stars: Array, units: Array, times: Array, tolerance: float, parts: int = 1
+    potential: Multipole,
+    stars: Array,
+    units: Array,
+    times: Array,
+    tolerance: float,
+    parts: int = 1,
+    most_steps: float = _MOST_STEPS,
 ) -> Array:
     """Integrate on one thread, each star to `times` in its own unit. Failures are NaN.
 
@@ -65,8 +91,27 @@ def follow(
     """
     out = np.empty((len(stars), parts * len(times), 6))
     firsts = out.shape[1] * np.arange(len(stars))
-    follow_into(potential, stars, units, times, tolerance, out, firsts, parts)
+    follow_into(potential, stars, units, times, tolerance, out, firsts, parts, most_steps)
     return out
+
+
+def follow_regularised(
+    potential: Multipole,
+    stars: Array,
+    spacing: Array,
+    places: Array,
+    count: int,
+    softening: float,
+    tolerance: float,
+) -> tuple[Array, Array]:
+    """Return `count` points (N, count, 6) of each orbit at equal steps of Sundman's time τ, and dt/dτ.
+
+    Each star is the point at its index in `places`. See `triaxial.kernels.sundman`.
+    """
+    xv, slowness = np.empty((len(stars), count, 6)), np.empty((len(stars), count))
+    stepping = _stepping(potential, tolerance)
+    sundman.integrate(*stepping, softening, stars, spacing, places.astype(np.int64), xv, slowness)
+    return xv, slowness
 
 
 def follow_all(
@@ -94,7 +139,11 @@ def require_followed(ends: Array) -> None:
 
 
 def follow_for(
-    potential: Multipole, stars: Array, time: float, periods: float = MOST_PERIODS
+    potential: Multipole,
+    stars: Array,
+    time: Array | float,
+    periods: Array | float = MOST_PERIODS,
+    tolerance: float = _MIXING_TOLERANCE,
 ) -> Array:
     """Return stars after a `time`, or after their own period times `periods` if that is sooner.
 
@@ -103,10 +152,13 @@ def follow_for(
     """
     energy = potential.energy(stars)
     durations = np.minimum(time, periods * circular_period(potential, energy))
+    most_steps = MOST_STEPS_A_PERIOD * np.max(np.abs(periods), initial=1)
     moved = np.empty_like(stars)
 
     def work(part: slice) -> None:
-        orbits = follow(potential, stars[part], durations[part], np.ones(1), _MIXING_TOLERANCE)
+        orbits = follow(
+            potential, stars[part], durations[part], np.ones(1), tolerance, 1, most_steps
+        )
         moved[part] = orbits[:, 0]
 
     in_chunks(work, len(stars), size=64 * LANES)
