@@ -41,6 +41,12 @@ _AGREEMENT_DEGREES = 15
 #: The least size of blended foci, as a share of reach² times the potential's departure from a sphere.
 #: It keeps the order of the axes where the loops point away from the shape.
 _MIN_LENGTH = 1e-3
+#: The fudge lets no tube inside its foci, while near a black hole real tubes do come there. So Δ² is divided
+#: by 1 + this × the hole's share of the enclosed mass. That follows, to a factor of 2, the Δ² that best
+#: conserves the actions along orbits in a Plummer model and in Dehnen models with slopes from 0.25 to 1.5.
+_SHRINKING = 55.0
+#: Across one step of its table, the mass inside a cusp as steep as r^-2.9 grows by ten times this.
+_LEVEL = 1e-3
 #: The step of the kernels' table in the scaled energy. They interpolate linearly between its rows.
 _TABLE_STEP = 0.04
 #: Closer to the bottom of the well than this share of its depth, differences of energy are rounding.
@@ -110,7 +116,7 @@ class Foci:
         rule : {"blended", "paper", "shape"}
             "blended" follows the loops where they agree with the shape of the potential, and turns
             to that shape where they do not. "shape" always follows the shape. "paper" is App. A,
-            whose fallback deforms a sphere.
+            whose fallback deforms a sphere. Around a black hole "blended" shrinks the foci.
         scale_radius : float, optional
             The r₀ of the paper's energy grid and fallback; by default the potential's scale.
         r_min : float
@@ -130,6 +136,8 @@ class Foci:
             delta = _from_loops(potential, reach)
             if potential.l_max > 0:
                 delta = _blend(delta, potential.axis_depths(reach / 2), reach, rule)
+            if rule == "blended":
+                delta = delta / (1 + _SHRINKING * _share_of_hole(potential, reach))[:, None]
         energy = potential(on_y_axis(reach))
         return cls(energy, delta[:, 0], delta[:, 1], rule)
 
@@ -163,6 +171,13 @@ class Foci:
             raise ValueError("the energies of these foci lie outside this potential's range")
         interpolant = PchipInterpolator(nodes, delta[bound][unique])
         return interpolant(np.clip(grid, nodes[0], nodes[-1]))
+
+
+def _share_of_hole(potential: Multipole, r: Array) -> Array:
+    """Return the share of a central point in the mass inside `r`. It shows as a level enclosed mass."""
+    inner, outer = potential.radial.radii[:2] * potential.radial.slopes[:2, 0]
+    hole = inner if outer < (1 + _LEVEL) * inner else 0.0
+    return hole / np.maximum(r * potential.circular_speed(r) ** 2, inner)
 
 
 def _scaled_energy(energy: Array, inverse_centre: float) -> Array:

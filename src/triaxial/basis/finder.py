@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from triaxial.actions.conserving import Shrinking
-from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.basis.target import Target
 from triaxial.errors import OUT_OF_ORDER, AxisOrderError
@@ -49,7 +47,4 @@ def finder_for(gravity: Gravity, targets: list[Target], foci: str = "blended") -
     _refuse_disorder(np.diff(depths), r, OUT_OF_ORDER, "the potential")
     if abs(depths).max() < _ROUND:
         return SphericalActions(potential)
-    table = Foci.from_potential(potential, foci)
-    if gravity.black_hole and foci == "blended":
-        table = Shrinking.around(gravity.black_hole, potential, table).applied(table, potential)
-    return StaeckelFudge(potential, table)
+    return StaeckelFudge(potential, foci)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.actions.conserving import Shrinking
 from triaxial.actions.foci import Foci
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.df.base import DistributionFunction
@@ -97,7 +96,6 @@ class Problem:
         self.scale_radius = self._scale_radius(scale_radius)
 
         guesses = sorted(map(first_guess, dfs), key=lambda guess: guess.scale)
-        self._shrinking: Shrinking | None = None
         self.fixed = self.surroundings.fixed(guesses[0].scale)
         guess = reduce(operator.add, [*guesses, *self.fixed])
         self.start = guess if start is None else as_multipole(start)
@@ -158,32 +156,25 @@ class Problem:
             return SphericalActions(potential)
         r_min = 0.0 if everywhere else self.grid.radii[0]
         foci = foci or Foci.from_potential(potential, self.settings.foci, self.scale_radius, r_min)
-        if self._shrinking is not None:
-            foci = self._shrinking.applied(foci, potential)
         return StaeckelFudge(potential, _along_x(foci) if steered else foci)
 
-    def density(self, finder: StaeckelFudge, points: Array) -> Array:
-        """J → ρ: return the total density of all components."""
+    def density(self, finder: StaeckelFudge, points: Array, factors: Sequence[Array] = ()) -> Array:
+        """J → ρ: return the total density of all components, each times any of these `factors`."""
         accuracy = self.settings.accuracy
         if self.rough:
             accuracy = min(accuracy, _ROUGH_ACCURACY)
-        return sum(  # type: ignore[return-value]
+        each = [
             calibration.density(df, finder, points, accuracy, rule)
             for df, rule in zip(self.dfs, self._calibrations, strict=True)
-        )
+        ]
+        return np.sum(np.multiply(each, factors or 1), axis=0)
 
     def with_fixed(self, own: Multipole) -> Multipole:
         """Add the fixed potentials to that of the stars."""
         return reduce(operator.add, self.fixed, own)
 
     def calibrate(self, potential: Multipole) -> bool:
-        """Check the velocity rule in a potential near the final one; tell if anything changed.
-
-        The foci around a black hole are sized now, and only once, since that measurement has noise.
-        """
-        hole = self.surroundings.black_hole
-        if hole and not self.spherical and self.settings.foci == "blended":
-            self._shrinking = Shrinking.around(hole, potential, Foci.from_potential(potential))
+        """Check the velocity rule in a potential near the final one; tell if it changed."""
         finder = self.finder(potential)
         least = _LEAST_WEIGHT_IN_SPHERE if self.spherical else 0.0
 
@@ -191,8 +182,7 @@ class Problem:
             return np.maximum(self.weight(r), least)
 
         self._calibrations = [calibration.calibrate(df, finder, weight) for df in self.dfs]
-        refined = any(rule.levels.any() for rule in self._calibrations)
-        return refined or self._shrinking is not None
+        return any(rule.levels.any() for rule in self._calibrations)
 
     def fingerprint(self) -> Iterator[Array | str]:
         """Yield all that identifies this problem."""
