@@ -19,7 +19,7 @@ def test_a_loaded_model_gives_the_same_numbers(weh, tmp_path):
     assert loaded.history.identical(model.history)
     assert_array_equal(loaded.sample(20, seed=1)[0], model.sample(20, seed=1)[0])
     raw = xr.load_dataset(tmp_path / "m.nc")
-    assert raw.format_version == 3
+    assert raw.format_version == 4
     assert all("units" in v.attrs for v in raw.data_vars.values())
     assert json.loads(raw.components)[""]["parameters"]["qz"] == 0.4
     assert json.loads(raw.dependencies)["numpy"] == np.__version__
@@ -72,7 +72,7 @@ def test_bad_files_are_refused_by_name(weh, tmp_path):
             tx.load(path)
     for data, cause in (
         (xr.Dataset({"a": 1}), "foreign"),
-        (raw.assign_attrs(format_version=4), "newer"),
+        (raw.assign_attrs(format_version=5), "newer"),
         (raw.drop_vars("phi_lm"), "incomplete"),
     ):
         data.to_netcdf(path)
@@ -109,13 +109,18 @@ def test_files_of_format_1_still_open():
 
 
 @pytest.mark.parametrize(
-    "name", ["format_1/composite", "format_2/composite", "format_2/matched", "format_3/packed"]
+    "name",
+    [
+        *("format_1/composite", "format_2/composite", "format_2/matched"),
+        *("format_3/packed", "format_4/averaged"),
+    ],
 )
 def test_saved_models_open_whole(name):
     model = tx.load(DATA / f"{name}.nc")
     expected = np.loadtxt(DATA / f"{name}.txt")
     assert_allclose(model.density(expected[:, :3]), expected[:, 3], rtol=0.02)
     assert_allclose(model.potential(expected[:, :3]), expected[:, 4], rtol=1e-6)
+    assert model.averaged == ("averaged" in name)
     if "composite" in name:
         assert model.black_hole == pytest.approx(0.01, rel=1e-3)
         assert list(model.parts) == ["stars", "halo"]

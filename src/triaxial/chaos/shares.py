@@ -88,6 +88,6 @@ def _scatter_of_f(model: BaseModel, stars: Array) -> Array:
     period = circular_period(potential, potential.energy(stars))
     times = np.arange(1.0, _F_PERIODS + 1)
     orbits = follow(potential, stars, period, times, _F_TOLERANCE, _F_POINTS)
-    f = model.f(orbits.reshape(-1, 6)).reshape(len(stars), -1)
+    f = model.weight(model.finder(orbits.reshape(-1, 6))).reshape(len(stars), -1)
     with np.errstate(invalid="ignore"):
         return np.where(np.isfinite(orbits[:, -1, 0]), f.std(axis=1) / f.mean(axis=1), np.nan)

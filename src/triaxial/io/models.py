@@ -7,6 +7,7 @@ table is a section, whose names share a prefix:
     own_            the stars' own potential
     external<i>_    a fixed potential, unless it is the whole one
     residual<i>_    of component i, if it was matched to a density
+    average<i>_     what averaging along orbits does to its moments, if it is averaged
     <axis><i>_      its rotation about an axis, if that depends on the actions
 
 The finder and the components are described in the attributes, as JSON. A file never holds code. A
@@ -16,6 +17,7 @@ to `load` is checked.
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,6 +29,8 @@ from triaxial.actions.generating import GeneratingFunction
 from triaxial.df.base import DistributionFunction
 from triaxial.df.families import FAMILIES
 from triaxial.io.potentials import gravity_of_format_1, potential_data, potential_of
+from triaxial.model.averaging.cells import Cells
+from triaxial.model.averaging.correction import Average
 from triaxial.model.base import BaseModel
 from triaxial.model.composite import Composite
 from triaxial.model.gravity import Gravity
@@ -121,11 +125,29 @@ def _sections(model: BaseModel) -> dict[str, xr.Dataset]:
     for i, part in enumerate(model.parts.values()):
         if part.residual is not None:
             sections[f"residual{i}_"] = part.residual
+        if part.average is not None:
+            sections[f"average{i}_"] = _average_data(part.average)
         for axis, k in part.rotation._asdict().items():
             if isinstance(k, Bias):
                 table = {"k": variable("size a b", k.values)}
                 sections[f"{axis}{i}_"] = xr.Dataset(table, attrs={"low": k.low, "high": k.high})
     return sections
+
+
+def _average_data(average: Average) -> xr.Dataset:
+    tables = {
+        "families": variable("even family", average.families),
+        "diagonal": variable("even axis", average.diagonal),
+        "off_diagonal": variable("odd pair", average.off_diagonal),
+    }
+    return xr.Dataset(tables, attrs={"periods": average.periods, **asdict(average.cells)})
+
+
+def _average_of(data: xr.Dataset | None) -> Average | None:
+    if data is None:
+        return None
+    tables = {str(name): table.values for name, table in data.items()}
+    return Average(float(data.periods), Cells(float(data.low), int(data.shells)), **tables)
 
 
 def _component_entry(model: Model) -> dict[str, Any]:
@@ -164,6 +186,7 @@ def model_of(data: xr.Dataset, functions: UserFunctions) -> BaseModel:
             scale_radius=data.attrs.get("scale_radius"),
             gravity=gravity,
             residual=_section(data, f"residual{i}_"),
+            average=_average_of(_section(data, f"average{i}_")),
         )
     return Composite(models) if data.composite else models[""]
 

@@ -12,7 +12,7 @@ from triaxial.errors import FormatError
 from triaxial.support.atomic import PathLike, replacing
 
 #: It rises with each change of the format. Every earlier version must still be read.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 #: The magic number of HDF5, and so of NetCDF-4.
 HDF5_SIGNATURE = b"\x89HDF"
 _DEPENDENCIES = (

@@ -15,16 +15,18 @@ from triaxial.actions.result import Actions, Finder
 from triaxial.df.base import DistributionFunction
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.model import adaptive, kinematics, shapes
+from triaxial.model.averaging import drift
 from triaxial.model.extent import extent
 from triaxial.model.gravity import Gravity
 from triaxial.model.moments import Sums
 from triaxial.potential.density_grid import DensityGrid, total_mass
 from triaxial.potential.multipole import Multipole
+from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, as_radii, as_rows, log_grid, whole, within
 from triaxial.support.atomic import PathLike
 from triaxial.support.datasets import AXES, variable
 from triaxial.support.sources import late
-from triaxial.support.threads import by_blocks
+from triaxial.support.threads import by_blocks, serial_blas
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,6 +76,9 @@ class BaseModel(ABC):
     @abstractmethod
     def weight(self, found: Actions) -> Array:
         """Return f for stars whose actions have been `found`."""
+
+    @abstractmethod
+    def _f(self, stars: Array) -> Array: ...
 
     @abstractmethod
     def _density(self, points: Array, accuracy: float) -> Array: ...
@@ -132,6 +137,11 @@ class BaseModel(ABC):
         """The mass of the distribution function."""
         return sum(df.mass for df in self.dfs)
 
+    @property
+    def averaged(self) -> bool:
+        """Whether any component is the time average of its f(J) along orbits."""
+        return any(part.average for part in self.parts.values())
+
     def _state(self) -> str:
         if not self.converged:
             return "NOT converged"
@@ -146,13 +156,15 @@ class BaseModel(ABC):
     def f(self, xv: ArrayLike) -> Array:
         """Return the phase-space density at stars `xv` (N, 6), with any rotation. It is 0 if unbound.
 
+        An `averaged` model follows each star's orbit for this, which takes about 0.5 ms of a core.
+
         Examples
         --------
         >>> tracer.f([[1, 0, 0, 0, 0.3, 0], [1, 0, 0, 0, 9, 0]]) > 0
         array([ True, False])
         """
         stars, single = as_rows(xv, 6, "xv")
-        (values,) = by_blocks(lambda rows: [self.weight(self.finder(rows))], stars)
+        (values,) = by_blocks(lambda rows: [self._f(rows)], stars)
         return values[0] if single else values
 
     @cached_property
@@ -248,7 +260,8 @@ class BaseModel(ABC):
         """Integrate over velocity adaptively at positions `x`, as a slow reference for `moments`.
 
         Each integral stops at the relative `tolerance`, or after `max_evaluations`. The variables
-        are `density`, `second_moment` and the estimated relative `error`.
+        are `density`, `second_moment` and the estimated relative `error`. They are those of f(J)
+        itself, before any averaging.
         """
         points, _ = as_rows(x, 3, "positions", finite=True)
         points, _ = self._off_centre(points)
@@ -304,10 +317,42 @@ class BaseModel(ABC):
         It takes 10 to 50 ms of a core for each star.
 
         Returns `share` and `share_error` against `r` and `kind`, and the whole model's `total_share`.
-        `f_scatter` is the mean rms of f along four periods of those orbits, over its mean, which shows
+        `f_scatter` is the mean rms of f(J) along four periods of those orbits, over its mean, which shows
         how far each kind is from equilibrium. It is NaN where there are none of a kind.
         """
         return late("chaos.shares").by_radius(self, r, n, seed, periods, progress)
+
+    @waiting.task("following orbits")
+    @serial_blas()
+    def drift(
+        self,
+        r: ArrayLike | None = None,
+        periods: float | None = None,
+        n: int | None = None,
+        seed: int = 0,
+    ) -> xr.Dataset:
+        """Return how each component would change as its stars move in the model's fixed potential.
+
+        That is the difference between the model and its average along orbits over so many `periods`, by
+        default 40. For a model that is already `averaged`, it is the change from doubling its own time,
+        and `periods` is refused.
+        `n` orbits, by default 6000, measure it for each component, with a random `seed`.
+
+        Returns, against `r` and for a composite `component`, the relative changes `mass_drift` (of the
+        mass inside r), `b_drift`, `c_drift` and `pressure_drift` (of ρ σ_r² near r), each with its
+        `_error`. `share` is the share of the mass inside r, and `b` and `c` are the axis ratios of that
+        mass. The attribute `steady` is 0, with a `ResolutionWarning`, if any drift is over 5% by two
+        errors where that share is from 0.05% to 95%.
+
+        Examples
+        --------
+        >>> sphere = tx.match(tx.profiles.Plummer())
+        >>> print(abs(sphere.drift([0.5, 2], n=1000).mass_drift).max().item() < 1e-3)
+        True
+        """
+        count = None if n is None else whole(n, "n", 500, 10**6)
+        found = drift.of_parts(self.parts, r, periods, count, seed)
+        return found.assign_attrs(self.marks)
 
     def save(self, path: PathLike) -> None:
         """Write the model to the NetCDF file `path`, which `triaxial.load` reads."""

@@ -31,6 +31,8 @@ _CHECKING_LEVEL = 2
 _SPHERICAL_TOLERANCE = 1.5e-3
 #: A triaxial fudge is discontinuous, which puts noise of 3e-3 in a density, so it is allowed more.
 _TRIAXIAL_TOLERANCE = 5e-3
+#: Errors count for this much in a model that is averaged along orbits, whose own noise is about 1%.
+AVERAGED_WEIGHT = 0.3
 #: An error that is still above this at the last level is worth a warning.
 _WARNING_ERROR = 0.01
 #: Outer radii whose ρ r³ is below this share of the largest hold too little mass to refine.
@@ -123,14 +125,16 @@ class _Ladder:
 
 
 def calibrate(
-    df: DistributionFunction, finder: StaeckelFudge, weight: Callable[[Array], Array] = np.ones_like
+    df: DistributionFunction, finder: StaeckelFudge, weight: Callable[[Array], Array] | float = 1.0
 ) -> Calibration:
     """Measure the error of the rule for one DF in one potential. Errors count by `weight`(r)."""
     ladder = _Ladder.of(df, finder)
     radii, tolerance = ladder.radii, ladder.tolerance
 
+    weights = weight(radii) if callable(weight) else weight
+
     def difference(a: Array, b: Array) -> Array:
-        return weight(radii) * abs(a - b) / np.maximum(np.maximum(a, b), TINY)
+        return weights * abs(a - b) / np.maximum(np.maximum(a, b), TINY)
 
     default = ladder.density(level=0)
     finer = ladder.density(_CHECKING_LEVEL)
@@ -154,7 +158,7 @@ def calibrate(
         pending = pending & (error > tolerance)
         current = finer
     # Next to no mass lies inside the extent, so errors there warn only if a point there is asked for.
-    errors = np.where(pending, error, 0.0)
+    errors = np.where(pending & (error > _WARNING_ERROR), error, 0.0) / np.maximum(weights, TINY)
     central = radii < extent([df], finder.potential)[0] / _RUNG_REACH
     _warn_if_uncertain(radii, errors * ~central)
 
@@ -165,7 +169,7 @@ def calibrate(
 
 
 def _warn_if_uncertain(radii: Array, error: Array) -> None:
-    if (error > _WARNING_ERROR).any():
+    if error.any():
         worst = error.argmax()
         warn(
             f"the integral over velocity is uncertain by {error[worst]:.1%} near r = "

@@ -121,6 +121,11 @@ class Composite(BaseModel):
         """Return the sum of the components' f for stars whose actions have been `found`."""
         return np.sum([part.weight(found) for part in self], axis=0)
 
+    def _f(self, stars: Array) -> Array:
+        if not self.averaged:
+            return self.weight(self.finder(stars))
+        return np.sum([part._f(stars) for part in self], axis=0)
+
     def _density(self, points: Array, accuracy: float) -> Array:
         return np.sum([part._density(points, accuracy) for part in self], axis=0)
 

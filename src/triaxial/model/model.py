@@ -15,6 +15,14 @@ from triaxial.actions.result import Actions, Finder
 from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model import any_finder, calibration, moments
+from triaxial.model.averaging import window
+from triaxial.model.averaging.correction import (
+    Average,
+    AverageRotation,
+    moments_in_cells,
+    odd_excess,
+)
+from triaxial.model.averaging.orbits import Orbits
 from triaxial.model.base import BaseModel
 from triaxial.model.gravity import Gravity
 from triaxial.model.quadrature import VelocityRule
@@ -54,6 +62,8 @@ class Model(BaseModel):
         The parts of the potential, which `relax` and `match` supply.
     residual : xarray.Dataset, optional
         How well `match` met its target.
+    average : optional
+        What makes it the average of `df` along orbits, which `relax` and `match` supply.
 
     Examples
     --------
@@ -72,6 +82,7 @@ class Model(BaseModel):
         scale_radius: float | None = None,
         gravity: Gravity | None = None,
         residual: xr.Dataset | None = None,
+        average: Average | None = None,
     ) -> None:
         if not isinstance(getattr(finder, "potential", None), Multipole):
             raise TypeError(
@@ -82,6 +93,7 @@ class Model(BaseModel):
         self.finder = finder
         self.history = history
         self.residual = residual
+        self.average = average
         self.accuracy = VelocityRule(accuracy).accuracy  # the rule checks its range
         self.rotation = Streaming.of(rotation, self.df)
         self.gravity = gravity or Gravity(external=(finder.potential,))
@@ -118,15 +130,24 @@ class Model(BaseModel):
         """
         other = copy.copy(self)
         other.rotation = Streaming.of((short_axis, long_axis), self.df)
+        vars(other).pop("_average_rotation", None)
         if other.rotates:
             _warn_of_missing_tubes(other)
         return other
 
     def weight(self, found: Actions) -> Array:
-        """Return f, with its streaming, for stars whose actions have been `found`."""
+        """Return f(J), with its streaming but before any averaging, at the actions `found`."""
         if not self.rotates:
             return self.df(found)
         return self.df(found) * (1 + self.rotation.odd_part(found))
+
+    def _f(self, stars: Array) -> Array:
+        def plain(stars: Array) -> Array:
+            return self.weight(self.finder(stars))
+
+        if self.average is None:
+            return plain(stars)
+        return window.mean(plain, self.potential, stars, self.average.periods)
 
     @cached_property
     def calibration(self) -> calibration.Calibration:
@@ -134,16 +155,40 @@ class Model(BaseModel):
         fudge = self.finder
         if not isinstance(fudge, StaeckelFudge):
             fudge = StaeckelFudge(self.potential)
-        return calibration.calibrate(self.df, fudge)
+        return calibration.calibrate(
+            self.df, fudge, calibration.AVERAGED_WEIGHT if self.average else 1.0
+        )
 
     def _density(self, points: Array, accuracy: float) -> Array:
-        if isinstance(self.finder, StaeckelFudge):
-            self.calibration.check(points)
-            return calibration.density(self.df, self.finder, points, accuracy, self.calibration)
-        return self._sums(points, accuracy).families.sum(axis=1)
+        if not isinstance(self.finder, StaeckelFudge):
+            return self._sums(points, accuracy).families.sum(axis=1)
+        self.calibration.check(points)
+        density = calibration.density(self.df, self.finder, points, accuracy, self.calibration)
+        return density * self.average.density_ratio(points) if self.average else density
 
     def _sums(self, points: Array, accuracy: float) -> moments.Sums:
         self.calibration.check(points)
+        sums = self._plain_sums(points, accuracy)
+        if self.average is None:
+            return sums
+        if self.rotates:
+            sums = self._average_rotation.applied(points, sums)
+        return self.average.applied(points, sums)
+
+    def orbits(self) -> Orbits:
+        """Internal: return a sample of an averaged model's orbits."""
+        assert self.average is not None
+        assert isinstance(self.finder, StaeckelFudge)
+        return Orbits.of([self.df], self.finder, self.average.cells, self.average.periods)
+
+    @cached_property
+    def _average_rotation(self) -> AverageRotation:
+        orbits = self.orbits()
+        excesses = odd_excess(orbits, orbits.f(self.df), self.rotation.odd_part(orbits.actions))
+        in_cells = moments_in_cells(self.df, self.finder, orbits.cells)
+        return AverageRotation.measured(orbits, excesses, in_cells)
+
+    def _plain_sums(self, points: Array, accuracy: float) -> moments.Sums:
         out = moments.Sums.empty(len(points))
         for rows, rule in self.calibration.groups(points, accuracy):
             if isinstance(self.finder, StaeckelFudge):

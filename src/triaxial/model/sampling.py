@@ -8,9 +8,6 @@
 5. Reflect each star into a random octant, and choose its sense of motion.
 
 Every random number comes from one generator on one thread.
-
-The coordinates are ln r, cos θ and φ in one octant; then the mapped speed, the mapped angle from
-the radial direction, and the azimuth about it. Reflections and v → -v fill the rest.
 """
 
 import numpy as np
@@ -18,9 +15,11 @@ from scipy.ndimage import maximum_filter
 
 from triaxial.actions.result import Finder
 from triaxial.df.base import DistributionFunction
+from triaxial.model.averaging import window
 from triaxial.model.base import BaseModel
 from triaxial.model.extent import lagrangian_radius
-from triaxial.model.quadrature import local_axes, polar_angle, speed_map
+from triaxial.model.model import Model
+from triaxial.model.phase_space import PhaseSpace
 from triaxial.model.streaming import Streaming
 from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, whole
@@ -87,9 +86,8 @@ class _Space:
         self.finder = finder
         low = lagrangian_radius(df, finder.potential, _LEFT_OUT) / _RADIAL_MARGIN
         high = _RADIAL_MARGIN * lagrangian_radius(df, finder.potential, 1 - _LEFT_OUT)
-        self.log_low = np.log(low)
-        self.log_span = np.log(min(high, r_max) / low)
-        radial_cells = int(np.ceil(self.log_span / _LOG_RADIUS_STEP))
+        self.space = PhaseSpace(finder.potential, low, min(high, r_max))
+        radial_cells = int(np.ceil(np.log(self.space.high / low) / _LOG_RADIUS_STEP))
         self.cells = (radial_cells, *_OTHER_CELLS)
 
     def evaluate(self, u: Array) -> tuple[Array, Array]:
@@ -99,31 +97,11 @@ class _Space:
         mass = np.empty(count)
 
         def work(part: slice) -> None:
-            stars[part], volume = self._stars(u[:, part])
+            stars[part], volume = self.space.stars(u[:, part])
             mass[part] = volume * self.df(self.finder(stars[part]))
 
         in_chunks(work, count, _CHUNK)
         return stars, mass
-
-    def _stars(self, u: Array) -> tuple[Array, Array]:
-        """Return the stars at coordinates (6, N), and d³x d³v / d⁶u up to a constant factor."""
-        u_radius, cos_theta, u_phi, u_speed, u_polar, u_psi = u
-        r = np.exp(self.log_low + self.log_span * u_radius)
-        cylindrical = r * np.sqrt(1 - cos_theta**2)
-        phi = 0.5 * np.pi * u_phi
-        x = np.column_stack([cylindrical * np.cos(phi), cylindrical * np.sin(phi), r * cos_theta])
-
-        scale, span = speed_map(self.finder.potential, x)
-        speed = scale * np.sinh(span * u_speed)
-        polar, jacobian = polar_angle(u_polar)
-        psi = 2 * np.pi * u_psi
-        across = np.sin(polar)
-        cosines = np.array([np.cos(polar), across * np.cos(psi), across * np.sin(psi)])
-        v = np.einsum("kn,nki->ni", speed * cosines, local_axes(x))
-
-        # The speed's own Jacobian is U √(v₀² + v²).
-        volume = r**3 * speed**2 * np.hypot(scale, speed) * span * across * jacobian
-        return np.hstack([x, v]), volume
 
     def random_points(self, cell: Array, rng: np.random.Generator) -> Array:
         """Return the coordinates (6, N) of a random point in each `cell`, given by its flat index."""
@@ -153,7 +131,9 @@ def sample(model: BaseModel, n: int, seed: int | None = None) -> tuple[Array, Ar
     counts = rng.multinomial(n, [part.mass / model.mass for part in parts]) if several else [n]
     pool = Pool()
     for part, count in zip(parts, counts, strict=True):
-        if count:
+        if count and part.average:
+            pool.add(of_part(part.df, part, count, rng)[0])
+        elif count:
             draw(part.df, part.finder, part.rotation, count, rng, pool)
     if several and n:
         pool.choose(0, n, rng)  # mixes the components
@@ -192,6 +172,29 @@ def draw(
     pool.choose(first, n, rng)
     for start in range(first, first + n, _BATCH):
         _orient(pool.stars[start : start + _BATCH], finder, rotation, rng)
+
+
+def of_part(
+    df: DistributionFunction, part: Model, n: int, rng: np.random.Generator, r_max: float = np.inf
+) -> tuple[Array, Array]:
+    """Return `n` stars of `df` in a model, averaged if that is, and the stars of `df` that they came from."""
+    if part.average is None:
+        pool = Pool()
+        draw(df, part.finder, part.rotation, n, rng, pool, r_max)
+        return pool.stars, pool.stars
+
+    def f(stars: Array) -> Array:
+        found = part.finder(stars)
+        return df(found) * (1 + part.rotation.odd_part(found))
+
+    pairs = np.empty((0, 2, 6))
+    while len(pairs) < n:
+        pool = Pool()
+        missing = n - len(pairs)
+        draw(df, part.finder, part.rotation, missing + _SPARE_STARS, rng, pool, r_max)
+        moved = window.moved(f, part.potential, pool.stars, part.average.periods, r_max, rng)
+        pairs = np.concatenate([pairs, rng.permutation(np.stack(moved, axis=1))[:missing]])
+    return np.ascontiguousarray(pairs[:, 0]), pairs[:, 1]
 
 
 def _raised(envelope: Array, highest: Array) -> Array:

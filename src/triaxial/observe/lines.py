@@ -22,7 +22,7 @@ from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
 from triaxial.model.nodes import over_nodes
 from triaxial.model.quadrature import Shells, VelocityRule, raised_accuracy
-from triaxial.observe import hermite
+from triaxial.observe import averaged, hermite
 from triaxial.observe.emission import model_source
 from triaxial.observe.instrument import ARCSEC, Instrument
 from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases_by_point
@@ -62,6 +62,8 @@ _NARROWER = 1.5
 _RESOLVED_K_SIGMA = 4
 #: A profile keeps its frequencies up to this over its σ, about as if it had been asked for alone.
 _HIGHEST_K_SIGMA = 10
+#: Averaging along orbits takes away at most this share of the density.
+_MOST_LOST = 0.8
 #: Profiles that are fitted at once, which bounds the working memory.
 _FITS_AT_ONCE = 2048
 
@@ -251,6 +253,11 @@ def _component_transforms(
             kernel.transforms(even[own], odd[own], shells.families[own], cosines, angles, out[row])
 
     over_nodes(part.df, finder, points, part.calibration, accuracy, integrate)
+    if part.average:
+        change = averaged.change_per_mass(part, points, towards, k)
+        # Where there are next to no stars, a fitted change could take away more than there is.
+        loss = np.maximum(-change[:, :1, :1, :1] / _MOST_LOST, 1)
+        out += out[:, :1, :1, :1] * change / loss
     return out
 
 
