@@ -11,18 +11,18 @@ from scipy.special import erf, gammainc
 from truths import random_points
 
 import triaxial as tx
-from triaxial.actions.conserving import Shrinking
 from triaxial.df.spline import SplineDF
 from triaxial.matching.match import _Keywords
+from triaxial.potential.orbits import follow_for
 from triaxial.profiles import NFW, Dehnen, Plummer
 
 X = random_points(200, low=0.05, high=20)
 
 
-def assert_matches(model, target, x=X):
+def assert_matches(model, target, x=X, most=0.02):
     errors = abs(model.density(x) / target(x) - 1)
     assert np.median(errors) < 0.005
-    assert np.quantile(errors, 0.95) < 0.02
+    assert np.quantile(errors, 0.95) < most
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +31,7 @@ def dehnen():
 
 
 def test_density_shape_and_mass(dehnen):
+    assert dehnen.averaged
     assert_matches(dehnen, Dehnen(1, b=0.8, c=0.6))
     shape = dehnen.axis_ratios([0.1, 1, 10])
     assert_allclose([shape.density_b, shape.density_c], [[0.8] * 3, [0.6] * 3], atol=0.01)
@@ -53,9 +54,40 @@ def test_stars_in_a_halo_of_another_shape():
         "stars": Dehnen(1, b=0.8, c=0.6),
         "halo": NFW(b=0.9, c=0.8, mass=30, scale_radius=10, cutoff=200),
     }
-    model = tx.match(parts)
+    with pytest.warns(tx.ResolutionWarning, match="not steady"):
+        plain = tx.match(parts, averaged=False)
+    averaged = tx.match(parts)
     for name, target in parts.items():
-        assert_matches(model.parts[name], target)
+        assert_matches(plain[name], target)
+        # Orbits add noise, and are followed only where there is mass. 5% is the limit of `converged`.
+        has_mass = np.linalg.norm(X, axis=1) > averaged[name].radius_holding(1e-4)
+        assert_matches(averaged[name], target, X[has_mass], most=0.05)
+
+
+def test_a_halo_that_ends_before_its_stars_do():
+    parts = {
+        "stars": Dehnen(1, b=0.8, c=0.6),
+        "halo": NFW(b=0.9, c=0.8, mass=10, scale_radius=10, cutoff=100),
+    }
+    model = tx.match(parts)
+    assert model.converged
+    for name, target in parts.items():
+        assert model[name].mass_in_density == pytest.approx(
+            1e6 * target.potential.circular_speed(1e6) ** 2, rel=0.015
+        )
+
+
+def test_a_triaxial_density_with_an_edge_keeps_its_mass():
+    """The mass of (1 - m²)² is 32 π b c / 105."""
+
+    def ferrers(x):
+        return np.maximum(1 - np.sum((x / [1, 0.95, 0.9]) ** 2, axis=1), 0) ** 2
+
+    with warnings.catch_warnings(action="ignore", category=tx.ResolutionWarning):
+        model = tx.match(ferrers)
+        stars = tx.initial_conditions(model, 1000, seed=1)
+    assert not model.averaged
+    assert stars.mass.sum() == pytest.approx(32 * np.pi * 0.95 * 0.9 / 105, rel=0.05)
 
 
 def test_other_units_give_the_same_model():
@@ -120,8 +152,7 @@ def test_a_king_model_is_isotropic():
 def test_smaller_foci_keep_the_actions_better_near_a_black_hole():
     stars = tx.profiles.Plummer(b=0.8, c=0.6)
     potential = stars.potential + tx.Multipole.point_mass(0.02)
-    of_loops = tx.Foci.from_potential(potential)
-    shrunken = Shrinking.around(0.02, potential, of_loops).applied(of_loops, potential)
+    of_loops, shrunken = (tx.Foci.from_potential(potential, rule) for rule in ("paper", "blended"))
     rng = np.random.default_rng(5)
     starts = rng.normal(size=(200, 6)) * np.repeat([0.08, 0.2], 3)
     with warnings.catch_warnings(action="ignore"):  # a few fall onto the hole
@@ -132,7 +163,45 @@ def test_smaller_foci_keep_the_actions_better_near_a_black_hole():
         return np.nanmean(J.std(axis=1).sum(axis=1) / J.mean(axis=1).sum(axis=1))
 
     assert scatter(shrunken) < 0.85 * scatter(of_loops)
-    assert shrunken.delta1_squared[-1] == of_loops.delta1_squared[-1]
+
+    # A model without a hole is the limit of one with a small hole.
+    tiny = tx.StaeckelFudge(stars.potential + tx.Multipole.point_mass(1e-7))
+    far = starts * np.repeat([10, 1], 3)
+    assert np.median(abs(tiny(far).J - tx.StaeckelFudge(stars.potential)(far).J)) < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore:the integral over velocity is uncertain")
+def test_a_model_with_a_hole_stays_as_ordered_and_its_potential_tells_its_tubes():
+    stars = Dehnen(0.25, b=0.85, c=0.7)
+    model = tx.match(stars, lambda r: 0.4 * r**2 / (r**2 + 0.25), black_hole=0.007)
+    assert model.averaged
+    assert model.converged
+    xv = model.sample(120_000, seed=1)[0]
+    r = np.linalg.norm(xv[:, :3], axis=1)
+    later = follow_for(model.potential, xv, np.inf, 10, 1e-6)
+    for sample in (xv, later):
+        shape = tx.measure_particles((sample, 1.0), shares=[0.2, 0.5]).isel(component=0)
+        assert_allclose([shape.b, shape.c], [[0.85] * 2, [0.7] * 2], atol=0.04)
+
+    central = xv[np.argsort(r)[:100]]
+    own, afresh = (
+        finder(central).family for finder in (model.finder, tx.StaeckelFudge(model.potential))
+    )
+    assert np.mean(own == afresh) > 0.95
+
+
+def test_a_halo_around_cored_stars_is_steady_only_if_it_is_averaged():
+    parts = {
+        "stars": Dehnen(0.25, mass=6e11, scale_radius=3, b=0.85, c=0.7),
+        "halo": NFW.from_m200(3e13, 7, b=0.85, c=0.7, cutoff=800.0),
+    }
+    with pytest.warns(tx.ResolutionWarning) as caught:
+        plain = tx.match(parts, averaged=False)
+    assert any("'halo' is not steady" in str(warning.message) for warning in caught)
+    assert not plain.converged
+    steady = tx.match(parts)
+    assert steady.converged
+    assert steady.drift(n=2000).steady
 
 
 @pytest.mark.parametrize("packing", [(0, 0), (0.8, 0.3), (1, 1)])

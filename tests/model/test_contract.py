@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import trapezoid
+from scipy.stats import qmc
 
 import triaxial as tx
+from triaxial.support.arrays import direction
 
 pytestmark = pytest.mark.xdist_group("contract")
 POINTS = np.array([[0.5, 0.2, 0.1], [0.3, 1.0, 0.8], [2.5, 0.0, 1.0]])
@@ -27,9 +29,15 @@ def two_parts(**settings):
     return tx.relax(parts, "spherical", **settings)
 
 
+def not_averaged():
+    with pytest.warns(tx.ResolutionWarning, match="radial pressure changes"):
+        return tx.match(tx.profiles.Dehnen(gamma=1, b=0.9, c=0.7), averaged=False)
+
+
 SOUND = {
     "relaxed": lambda request: request.getfixturevalue("weh"),
-    "matched": lambda _: tx.match(tx.profiles.Dehnen(gamma=1, b=0.9, c=0.7)),
+    "matched": lambda _: not_averaged(),
+    "averaged": lambda _: tx.match(tx.profiles.Dehnen(gamma=1, b=0.8, c=0.6), periods=10),
     "fitted": lambda _: fit(smoothing=1),
     "tracer": lambda request: request.getfixturevalue("tracer"),
     "composite": lambda _: two_parts(),
@@ -59,15 +67,15 @@ def test_the_density_holds_the_mass(model):
 
 
 def test_the_moments_are_those_of_f(model):
-    """The reference is a plain Monte Carlo sum of `model.f` over a ball of velocities."""
-    found, rng = model.moments(POINTS), np.random.default_rng(0)
+    """The reference is a quasi-Monte Carlo sum of `model.f` over a ball of velocities."""
+    found = model.moments(POINTS)
     assert_allclose(found.density, model.density(POINTS), rtol=1e-3)
     assert_allclose(found.family_density.sum("family"), found.density, rtol=1e-9)
     for i, point in enumerate(POINTS):
         escape = np.sqrt(2 * (model.potential.escape_energy - model.potential(point)))
-        speed = escape * rng.random(100_000)
-        v = rng.normal(size=(len(speed), 3))
-        v *= (speed / np.linalg.norm(v, axis=1))[:, None]
+        fraction, up, turn = qmc.Sobol(3, seed=i).random_base2(13 if model.averaged else 16).T
+        speed = escape * fraction
+        v = speed[:, None] * direction(np.arccos(2 * up - 1), 2 * np.pi * turn)
         f = model.f(np.hstack([np.broadcast_to(point, v.shape), v]))
         weight = f * 4 * np.pi * speed**2 * escape / len(speed)
         second = (v.T * weight) @ v / weight.sum()
@@ -119,7 +127,9 @@ def flags(model, folder):
 
 
 def test_a_sound_model_is_converged_everywhere(model, tmp_path):
-    assert [name for name, flag in flags(model, tmp_path).items() if not flag] == []
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* is not steady")  # which is no part of that flag
+        assert [name for name, flag in flags(model, tmp_path).items() if not flag] == []
 
 
 @pytest.mark.parametrize("kind", UNSOUND)

@@ -25,6 +25,8 @@ _FAINTEST = 1e-3 * 1e-9
 
 #: If ρ r³ is still above this share of its peak at the end of the table, the density has an edge there.
 _ABRUPT = 1e-7
+#: Unless that end is so many half-mass radii out, where it is only the end of the table of a power law.
+_FURTHEST_EDGE = 1e3
 #: The span holds the mass between these shares. A wider one spreads the knots more thinly, or needs more.
 _SPAN_SHARES = 1e-4, 0.997
 #: It reaches at least these factors in and out from the half-mass radius, since a core or a cut-off
@@ -37,6 +39,9 @@ _SPAN_FAINTEST = 1e-5
 
 #: Errors of the density stop being relative where ρ r³ is below this share of its peak.
 _NEGLIGIBLE = 1e-4
+#: The same for a model that is averaged along orbits. A steady cut-off follows an equipotential, so it
+#: cannot have the shape of a flattened density, and about 1% of the mass lies in it.
+_NEGLIGIBLE_IF_AVERAGED = 0.03
 
 #: The least fall of ln(ρ v_c²) a step beyond the table, which keeps the pressure finite.
 _LEAST_DROP = 0.1
@@ -53,6 +58,7 @@ class Target(NamedTuple):
     mass: float
     scale: float
     spherical: bool
+    negligible: float = _NEGLIGIBLE
 
     @classmethod
     def of(cls, density: Field) -> "Target":
@@ -98,16 +104,25 @@ class Target(NamedTuple):
         enclosed = np.cumsum(shells) - shells / 2
         return np.exp(np.interp(share * shells.sum(), enclosed, np.log(self.radii)))
 
+    def for_averaging(self) -> "Target":
+        """Return the same target with the higher floor on its errors that an averaged model needs."""
+        return self._replace(negligible=_NEGLIGIBLE_IF_AVERAGED)
+
     def error_scale(self, density: Array, r: Array) -> Array:
         """Return what errors of the `density` are measured against: itself, with a floor far out."""
         # A centre has little mass but must still be matched, so the floor falls away towards it.
         taper = np.minimum(r / self.lagrangian_radius(0.5), 1) ** 4
-        return np.hypot(density, _NEGLIGIBLE * self.shells.max() / r**3 * taper)
+        return np.hypot(density, self.negligible * self.shells.max() / r**3 * taper)
+
+    def floored(self, x: Array) -> Array:
+        """Return the `error_scale` at positions `x`."""
+        return self.error_scale(self.density(x), np.linalg.norm(x, axis=1))
 
     @property
     def has_edge(self) -> bool:
         """Whether the density stops at a radius, as King's does, and does not fade away."""
-        return bool(self.shells[-1] > _ABRUPT * self.shells.max())
+        is_near = self.radii[-1] < _FURTHEST_EDGE * self.lagrangian_radius(0.5)
+        return bool(is_near and self.shells[-1] > _ABRUPT * self.shells.max())
 
     @property
     def span(self) -> tuple[float, float]:

@@ -1,9 +1,10 @@
 """The weights of the splines that give one density, by least squares.
 
 1. Choose the basis, and the points at which to fit.
-2. Find the density and the anisotropy that each term of the basis gives at each point.
-3. Write what is wanted as groups of linear conditions on the weights: the density, the anisotropy,
-   the mass and, unless the actions are exact, the orbit-averaged shape.
+2. Find the density and the anisotropy that each term of the basis gives at each point, once it has been
+   averaged along orbits.
+3. Write what is wanted as groups of linear conditions on the weights: the density, the anisotropy
+   and the mass. A model that is not averaged must also have the right shape after its stars have moved.
 4. Find the weights ≥ 0 that best meet them all, with a penalty on roughness.
 """
 
@@ -18,8 +19,9 @@ from triaxial.basis.response import DensityRows, Points
 from triaxial.basis.roughness import roughness
 from triaxial.basis.target import Target
 from triaxial.df.spline import SplineDF
-from triaxial.matching import drift
-from triaxial.model.calibration import calibrate
+from triaxial.matching import averaged
+from triaxial.model.averaging.orbits import Orbits
+from triaxial.model.calibration import AVERAGED_WEIGHT, calibrate
 from triaxial.model.quadrature import raised_accuracy
 from triaxial.support.arrays import Array
 
@@ -56,43 +58,68 @@ class _Conditions(NamedTuple):
     importance: float
 
 
-def solve(
-    target: Target,
-    finder: StaeckelFudge,
-    anisotropy: Callable[[Array], Array],
-    *,
-    resolution: float,
-    smoothing: float,
-    accuracy: float,
-) -> SplineDF:
-    """Return the distribution function that matches one density. The options are those of `match`."""
-    exact_actions = isinstance(finder, SphericalActions)
-    is_round = target.spherical and exact_actions
+class Inversion(NamedTuple):
+    """One density, and the options of `match`."""
+
+    target: Target
+    finder: StaeckelFudge
+    anisotropy: Callable[[Array], Array]
+    resolution: float
+    smoothing: float
+    accuracy: float
+
+    @property
+    def is_round(self) -> bool:
+        """Whether neither the density nor the potential has any axis."""
+        return self.target.spherical and isinstance(self.finder, SphericalActions)
+
+    def basis(self) -> SplineDF:
+        """Return the reference function."""
+        inclinations = splines.at_resolution(_INCLINATIONS, self.resolution)
+        circularities = splines.at_resolution(_CIRCULARITIES, self.resolution)
+        return splines.reference(
+            self.target,
+            self.finder.potential,
+            per_decade=_KNOTS_PER_DECADE * self.resolution,
+            across=(circularities, _FEWEST_SPLINES if self.is_round else inclinations),
+            span=self.target.span,
+        )
+
+
+def solve(problem: Inversion, df: SplineDF, orbits: Orbits | None, is_averaged: bool) -> SplineDF:
+    """Return the weights of the basis `df` that match a density.
+
+    If it `is_averaged`, the `orbits` correct all that the terms give, and otherwise only their shape.
+    """
+    target, finder, anisotropy, resolution, smoothing, accuracy = problem
+    is_round = problem.is_round
     if is_round:
         accuracy = raised_accuracy(accuracy, _ROUND_REFINEMENT)
-    df = _basis(target, finder, resolution, is_round)
     points = _fitted_points(target, df, resolution, is_round)
+    log_pressure = np.log(target.pressure(finder.potential))
+
+    def pressure(r: Array) -> Array:
+        return np.exp(np.interp(np.log(r), np.log(target.radii), log_pressure))
 
     beta = points.from_radii(anisotropy(points.radii))
-    terms = response.respond(df, finder, points.positions, beta, accuracy, calibrate(df, finder))
+    calibration = calibrate(df, finder, AVERAGED_WEIGHT if is_averaged else 1.0)
+    terms = response.respond(df, finder, points.positions, beta, accuracy, calibration)
+    if orbits and is_averaged:
+        variance = np.exp(log_pressure) / target.mean
+        change = averaged.change_of_response(
+            df, orbits, target, anisotropy, variance, points.positions
+        )
+        terms = response.Response(*map(np.add, terms, change))
     mass_shares = df.integrals() / df.integral
     density = DensityRows.of(terms, target, points)
 
     conditions = [
         _Conditions(density.rows, density.goal, _DENSITY),
-        _on_anisotropy(terms.excess_pressure, target, finder, points),
+        _on_anisotropy(terms.excess_pressure, pressure(points.radii), points),
         _Conditions(rows=mass_shares[None], goal=np.ones(1), importance=_MASS),
     ]
-    if not exact_actions:
-        masses = terms.density * points.volumes[:, None]
-        rows, goal = drift.averaged_shape(
-            df,
-            target,
-            finder,
-            points.positions,
-            masses,
-            true=density.goal * density.scale * points.volumes,
-        )
+    if orbits and not is_averaged:
+        rows, goal = averaged.shape_rows(df, orbits, target, points, terms.density)
         conditions.append(_Conditions(rows, goal, _AVERAGED_SHAPE))
 
     design, goal = _stacked(conditions)
@@ -106,29 +133,14 @@ def solve(
     return found.with_mass(target.mass * mass_shares @ found.weights.ravel())
 
 
-def _basis(target: Target, finder: StaeckelFudge, resolution: float, is_round: bool) -> SplineDF:
-    inclinations = _FEWEST_SPLINES if is_round else splines.at_resolution(_INCLINATIONS, resolution)
-    return splines.reference(
-        target,
-        finder.potential,
-        per_decade=_KNOTS_PER_DECADE * resolution,
-        across=(splines.at_resolution(_CIRCULARITIES, resolution), inclinations),
-        span=target.span,
-    )
-
-
 def _fitted_points(target: Target, df: SplineDF, resolution: float, is_round: bool) -> Points:
     steps = 0 if is_round else max(round(_POLAR_STEPS * resolution), _FEWEST_POLAR_STEPS)
     return Points.over(target, target.span, round(_RADII_PER_SPLINE * len(df.weights)), steps)
 
 
-def _on_anisotropy(
-    excess_pressure: Array, target: Target, finder: StaeckelFudge, points: Points
-) -> _Conditions:
+def _on_anisotropy(excess_pressure: Array, pressure: Array, points: Points) -> _Conditions:
     """Ask that the excess of radial pressure vanish on each sphere. A row is about the error of β."""
     r = points.radii
-    log_pressure = np.log(target.pressure(finder.potential))
-    pressure = np.exp(np.interp(np.log(r), np.log(target.radii), log_pressure))
     by_ray = excess_pressure.reshape(len(r), len(points.rays), -1)
     on_spheres = np.einsum("a,rak->rk", points.areas, by_ray)
     rows = on_spheres / (2 * pressure[:, None])

@@ -3,6 +3,7 @@
 1. The density, with any fixed parts, gives the potential, and so the actions at every velocity node.
 2. Write f = f₀(J) Σ w_k B_k(J). The density at a point is then a row of a matrix times w, and so is
    the difference between the radial and the tangential pressure.
+   Both rows are corrected for averaging along orbits; see `averaged`.
 3. Find the w ≥ 0 that best gives the density, has the anisotropy wanted, and is smooth; see
    `inversion`.
 4. Measure the result at other points, with another velocity rule.
@@ -16,10 +17,17 @@ from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
+from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.basis.finder import finder_for, require_ordered_density
 from triaxial.basis.target import Target
+from triaxial.df.spline import SplineDF
 from triaxial.matching import inversion, residual
+from triaxial.matching.averaged import SHAPE_ORBITS, SHAPE_PERIODS
 from triaxial.matching.inputs import any_physical, in_common_units
+from triaxial.model.averaging import drift, window
+from triaxial.model.averaging.cells import RAYS, Cells
+from triaxial.model.averaging.correction import Average, moments_in_cells
+from triaxial.model.averaging.orbits import Orbits
 from triaxial.model.composite import Composite, by_name
 from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
@@ -31,6 +39,9 @@ from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, plain, positive, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
+
+#: An average is left out if it changes neither the density nor the pressure by this at any matched point.
+_NO_DIFFERENCE = 0.01
 
 _SeveralDensities: TypeAlias = Sequence[Field] | Mapping[str, Field]
 
@@ -47,6 +58,8 @@ class _Keywords(TypedDict, total=False):
     smoothing: float
     accuracy: float
     foci: str
+    averaged: bool
+    periods: float
 
 
 @overload
@@ -70,6 +83,8 @@ def match(
     smoothing: float = 1.0,
     accuracy: float = 1.0,
     foci: str = "blended",
+    averaged: bool = True,
+    periods: float = window.PERIODS,
     **misspelt: Any,
 ) -> Model | Composite:
     """Find a smooth f(J) ≥ 0 that gives a density in that density's own potential.
@@ -101,6 +116,13 @@ def match(
         Multiplies the number of velocity nodes along each dimension.
     foci : {"blended", "paper", "shape"}
         The rule for the foci; see `Foci.from_potential`.
+    averaged : bool
+        Meet the density and the anisotropy after f has been averaged along orbits, and return that
+        average, which is steady. It is left out where it would change nothing by 1%, as in a sphere.
+        Nor is a density averaged that has an edge, as King's does.
+        With False the model is f(J) itself, which drifts; its particles are 30 times quicker to draw.
+    periods : float
+        The half-width of that average's window of time, in periods of the circular orbit of each energy.
     **misspelt
         Any other keyword is refused, with a suggestion.
 
@@ -108,13 +130,14 @@ def match(
     -------
     Model or Composite
         Each component's `residual` has the error of the density at points that were not fitted,
-        and the `anisotropy` that was reached.
+        and the `anisotropy` and the axis ratios `b` and `c` that were reached.
 
     Warns
     -----
     ResolutionWarning
-        If the density or the anisotropy is not met. It says where and by how much. A triaxial model
-        is allowed to miss the default anisotropy by 0.5, since its shape needs box orbits.
+        If the density, its shape or the anisotropy is not met, or if the model would drift by over 5%.
+        It says where and by how much. A triaxial model is allowed to miss the default anisotropy by 0.5,
+        since its shape needs box orbits.
 
     Raises
     ------
@@ -136,6 +159,7 @@ def match(
     resolution = within(resolution, "resolution", 0.4, 2)
     smoothing = positive(smoothing, "smoothing")
     accuracy = within(accuracy, "accuracy", MIN_ACCURACY, MAX_ACCURACY)
+    periods = window.checked_periods(periods)
     if not isinstance(anisotropy, dict):
         anisotropy = dict.fromkeys(named, anisotropy)
     require_known(anisotropy, named, "component")
@@ -149,20 +173,60 @@ def match(
     if scale_radius is None:
         scale_radius = min(target.scale for target in targets.values())
 
+    averaged = averaged and not isinstance(finder, SphericalActions)
+    # Towards an edge f changes by decades along one orbit, which no smooth correction can follow.
+    to_average = [name for name, target in targets.items() if averaged and not target.has_edge]
+    targets |= {name: targets[name].for_averaging() for name in to_average}
+    problems = {
+        name: inversion.Inversion(target, finder, wanted[name], resolution, smoothing, accuracy)
+        for name, target in targets.items()
+    }
+    bases = {name: problem.basis() for name, problem in problems.items()}
+    orbits = _orbits(
+        list(bases.values()), list(targets.values()), finder, bool(to_average), periods
+    )
+
     models = {}
-    for name, target in targets.items():
-        df = inversion.solve(
-            target,
-            finder,
-            wanted[name],
-            resolution=resolution,
-            smoothing=smoothing,
-            accuracy=accuracy,
-        )
+    for name, problem in problems.items():
+        df = inversion.solve(problem, bases[name], orbits, name in to_average)
         model = Model(df, finder, accuracy, scale_radius=scale_radius, gravity=gravity)
-        model.residual = residual.measure(model, target, wanted[name], name if several else "")
+        moving = None
+        if orbits:
+            in_cells = moments_in_cells(df, finder, orbits.cells)
+            if name in to_average:
+                average = Average.measured(orbits, df, in_cells, periods)
+                model.average = average if _matters(average, problem.target) else None
+            moving = drift.along(model, orbits, in_cells)
+        label = name if several else ""
+        model.residual = residual.measure(model, problem.target, wanted[name], label, moving)
         models[name] = model
     return Composite(models) if several else models["0"]
+
+
+def _orbits(
+    bases: list[SplineDF],
+    targets: list[Target],
+    finder: StaeckelFudge,
+    averaged: bool,
+    periods: float,
+) -> Orbits | None:
+    """Return one sample of orbits for all components, or None if the actions are exact."""
+    if isinstance(finder, SphericalActions):
+        return None
+    lows, highs = np.transpose([target.span for target in targets])
+    cells = Cells.between(lows.min(), highs.max())
+    if averaged:
+        return Orbits.of(bases, finder, cells, periods)
+    return Orbits.of(bases, finder, cells, SHAPE_PERIODS, SHAPE_ORBITS * len(bases))
+
+
+def _matters(average: Average, target: Target) -> bool:
+    """Tell whether averaging changes a model by more than next to nothing."""
+    cells = average.cells
+    low, high = residual.checked_range(target)
+    points = cells.points[np.repeat((cells.radii > low) & (cells.radii < high), RAYS)]
+    tables = np.column_stack([average.families.sum(axis=1), average.diagonal])
+    return bool(abs(cells.field(tables, points)).max() > _NO_DIFFERENCE)
 
 
 def gravity_of(
