@@ -15,16 +15,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
-import xarray as xr
-
 from triaxial.actions.foci import Foci
 from triaxial.df.base import DistributionFunction, as_df
 from triaxial.errors import ResolutionWarning, warn
+from triaxial.model.averaging import window
+from triaxial.model.averaging.correction import Average
 from triaxial.model.composite import Composite, by_name
 from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
 from triaxial.potential.multipole import Multipole
+from triaxial.relaxation import averaged as averaging
 from triaxial.relaxation.control import Control
+from triaxial.relaxation.monitor import Monitor
 from triaxial.relaxation.problem import Problem
 from triaxial.relaxation.settings import Settings
 from triaxial.support import progress as waiting
@@ -43,8 +45,8 @@ _SeveralDFs: TypeAlias = Sequence[_OneDF] | Mapping[str, _OneDF]
 
 def _iterate(
     problem: Problem, start_foci: Foci | None, progress: bool | None, checkpoint: PathLike | None
-) -> tuple[Multipole, xr.Dataset]:
-    """Repeat Φ → J → ρ → Φ until it no longer changes; return the stars' potential and the history."""
+) -> tuple[Multipole, Monitor]:
+    """Repeat Φ → J → ρ → Φ until it no longer changes; return the stars' potential and the record."""
     grid = problem.grid
     control = Control(problem)
     saved = Checkpoint(checkpoint, __name__, _inputs(problem, start_foci))
@@ -66,7 +68,7 @@ def _iterate(
             progress_bar.set_postfix_str(f"{distance:.1e} to go", refresh=False)
             progress_bar.update()
             if finished:
-                return own, control.monitor.conclude()
+                return own, control.monitor
             potential = control.next_potential()
             foci = None
 
@@ -101,6 +103,8 @@ class _Keywords(TypedDict, total=False):
     min_iterations: int
     max_iterations: int
     accelerate: bool
+    averaged: bool
+    periods: float
 
 
 @overload
@@ -131,6 +135,8 @@ def relax(
     min_iterations: int = Settings.min_iterations,
     max_iterations: int = Settings.max_iterations,
     accelerate: bool = Settings.accelerate,
+    averaged: bool = False,
+    periods: float = window.PERIODS,
     **misspelt: Any,
 ) -> Model | Composite:
     """Find the potential that a distribution function generates.
@@ -174,6 +180,13 @@ def relax(
     min_iterations, max_iterations : int
     accelerate : bool
         Lengthen the steps. This never makes an unstable equilibrium look stable.
+    averaged : bool
+        Go on until the model is self-consistent once f is averaged along orbits, and return that
+        average, which is steady. It takes about 30 more iterations, with a tolerance of at least 0.003,
+        and `max_iterations` counts them apart. A `checkpoint` keeps only the first part. A spherical
+        model is steady already.
+    periods : float
+        The half-width of that average's window of time, in periods of the circular orbit of each energy.
     **misspelt
         Any other keyword is refused, with a suggestion.
 
@@ -208,13 +221,18 @@ def relax(
         max_iterations=max_iterations,
         accelerate=accelerate,
     )
+    periods = window.checked_periods(periods)
     named, several = by_name(df, "distribution function")
     dfs = {name: as_df(part) for name, part in named.items()}
     surroundings = Gravity.around(external, black_hole)
     _check_units(surroundings.black_hole, stellar_mass=sum(part.mass for part in dfs.values()))
 
     problem = Problem(list(dfs.values()), settings, surroundings, start, scale_radius)
-    own, history = _iterate(problem, start_foci, progress, checkpoint)
+    own, monitor = _iterate(problem, start_foci, progress, checkpoint)
+    averages: Sequence[Average | None] = [None] * len(dfs)
+    if averaged and not problem.spherical:
+        own, averages = averaging.iterate(problem, monitor, own, periods, progress)
+    history = monitor.conclude()
 
     potential = problem.with_fixed(own).checked()
     finder = problem.finder(potential, everywhere=True)
@@ -227,8 +245,9 @@ def relax(
             history=history,
             scale_radius=problem.scale_radius,
             gravity=gravity,
+            average=average,
         )
-        for name, part in dfs.items()
+        for (name, part), average in zip(dfs.items(), averages, strict=True)
     }
     return Composite(models) if several else models["0"]
 

@@ -5,6 +5,7 @@ logarithm of the mean radial force and the relative lengths of an equipotential'
 Each row is weighted by how much its radius counts.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,12 @@ class Monitor:
         self._problem = problem
         self._settings = problem.settings
         self.records: list[Record] = []
+        self._earlier = 0  # the records from before a restart
+
+    def restart(self, tolerance: float) -> None:
+        """Count the iterations afresh, towards another `tolerance`."""
+        self._earlier = len(self.records)
+        self._settings = replace(self._settings, tolerance=tolerance)
 
     def record(self, tried: Multipole, log_density: Array, own: Multipole) -> tuple[Array, Array]:
         """Measure the plain step from `tried` to the potential of `own`; return both profiles.
@@ -105,14 +112,16 @@ class Monitor:
     @property
     def finished(self) -> bool:
         """Whether to stop, in success or in failure."""
-        count = len(self.records)
+        count = len(self.records) - self._earlier
         done = self.converged and count >= self._settings.min_iterations
         return done or self._stuck or count == self._settings.max_iterations
 
     @property
     def _stuck(self) -> bool:
         latest = self.records[-_PATIENCE:]
-        return len(self.records) > _PATIENCE and all(map(self._out_of_order, latest))
+        return len(self.records) - self._earlier > _PATIENCE and all(
+            map(self._out_of_order, latest)
+        )
 
     def _out_of_order(self, record: Record) -> bool:
         return self._problem.has_axes and bool(record.disorder.max() > OUT_OF_ORDER)
