@@ -196,3 +196,10 @@ def test_an_even_field_is_that_of_the_particles_and_their_opposites():
     assert abs(free.final.xv - both.final.xv[:2000]).max() > 1e-2
     with pytest.raises(ValueError, match="even field"):
         tx.evolve((xv + [5, 0, 0, 0, 0, 0], 1 / 2000), [0.5], even=True)
+
+
+def test_the_softening_leaves_a_black_hole_nearly_bare():
+    """In a Plummer sphere the mass inside r is r³ near the centre."""
+    stars = tx.initial_conditions(tx.match(tx.profiles.Plummer()), 100_000, seed=1)
+    run = tx.evolve(stars, [0], l_max=0, black_hole=0.02)
+    assert run.history.softening == pytest.approx((0.01 * 0.02) ** (1 / 3), rel=0.3)

@@ -18,11 +18,11 @@ from numpy.typing import ArrayLike
 from triaxial.kernels.particle_field import MAX_ORDER
 from triaxial.model.gravity import Gravity
 from triaxial.nbody import premises, resuming, structure
+from triaxial.nbody import softening as softenings
 from triaxial.nbody.centre import Centre
 from triaxial.nbody.history import ENTRIES, History
 from triaxial.nbody.particles import BLACK_HOLE, Particles
 from triaxial.nbody.physical import in_model_units, plain_in
-from triaxial.nbody.softening import components
 from triaxial.nbody.system import STRETCH, Settings, System
 from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, plain, whole, within
@@ -126,8 +126,8 @@ def evolve(
         The mass of a point that is held at the origin; by default that of the particles' black hole.
     softening : float, optional
         The radius below which neither the field nor the black hole is resolved. By default it holds
-        0.5% of the smallest component, and at most a quarter of a black hole's mass; but it always
-        holds 50 to 100 particles, or a tenth of them.
+        0.5% of the smallest component, and at most 1% of a black hole's mass. But it holds 50 to 100
+        particles, or a tenth of them; or as few as 10 beside a black hole that outweighs the rest.
     step : float
         The longest time step allowed, in units of the local dynamical time r/v.
     shares : array
@@ -222,12 +222,13 @@ def _checked_system(
     if self_gravitating and (fixed.has_fixed or settings.even):
         self_gravitating = premises.check_at_origin(centre, xv, mass, fixed)
     single = not self_gravitating or premises.check_one_centre(centre, mass, "at the start")
-    parts = components(given.component[live], mass)
+    parts = softenings.components(given.component[live], mass)
     if given.tracer:
         settings = settings._replace(l_max=0)
     system = System(xv, mass, fixed, settings, parts, centre, given.tracer)
     if fixed.black_hole:
-        _require_central(given.xv[~live, :3], system.softening)
+        core = softenings.default(np.linalg.norm(xv[:, :3], axis=1), mass, parts, black_hole=0)
+        _require_central(given.xv[~live, :3], max(core, system.softening))
     bound = premises.check_bound(system.energies(), system.mass)
     if self_gravitating and len(parts) > 1:
         premises.check_heating(np.linalg.norm(xv[:, :3], axis=1), mass, parts, duration)

@@ -8,10 +8,13 @@ from triaxial.support.arrays import Array
 
 #: The share of a component's mass inside the default softening. Less resolves more, but with more noise.
 _CORE_SHARE = 0.005
-#: The default softening holds at most this share of a black hole's mass, to resolve its influence.
-_CORE_SHARE_OF_HOLE = 0.25
-#: Yet it holds at least so many particles, since fewer give a noisy field.
+#: The default softening holds at most this share of a black hole's mass. A softened hole deflects box orbits
+#: less than the model's did: with a share of 0.25, c/a falls by 0.06 where the hole's influence ends.
+_CORE_SHARE_OF_HOLE = 0.01
+#: Yet it holds the mass of so many particles, since fewer give a noisy field. A hole counts towards that.
 _CORE_PARTICLES = 100
+#: It holds so many even beside a hole, so that their radius is well defined.
+_PARTICLES_BESIDE_HOLE = 10
 #: In a small run that floor is the number of particles divided by this.
 _SMALL_RUN_DIVISOR = 10
 #: To resolve a small component, the softening may hold as few particles as this.
@@ -41,7 +44,8 @@ def default(r: Array, mass: Array, parts: dict[str, Array], black_hole: float) -
     if black_hole:
         share = min(share, _CORE_SHARE_OF_HOLE * black_hole / mass.sum())
     ranked = np.sort(r)
-    floor = ranked[min(_CORE_PARTICLES, len(r) // _SMALL_RUN_DIVISOR)]
+    count = max(_CORE_PARTICLES - int(black_hole / mass.mean()), _PARTICLES_BESIDE_HOLE)
+    floor = ranked[min(count, len(r) // _SMALL_RUN_DIVISOR)]
     softening = max(lagrangian_radius(r, mass, share), floor)
     if len(parts) > 1:
         finest = min(lagrangian_radius(r[rows], mass[rows], _CORE_SHARE) for rows in parts.values())
