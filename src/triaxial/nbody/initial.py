@@ -14,9 +14,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.base import DistributionFunction
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model import sampling
+from triaxial.model.averaging import drift
 from triaxial.model.base import BaseModel, dynamical_time
 from triaxial.model.model import Model
 from triaxial.nbody.gadget_types import BLACK_HOLE_TYPE, choose_types
@@ -40,6 +42,8 @@ _REFINED_RADIUS = 0.1
 #: A lone component with less than this share of the gravitating mass is a tracer.
 _SELF_GRAVITATING = 0.95
 _MOST_PARTICLES = 10**9
+#: The orbits that check whether a model is steady. They tell a drift of 8% from one of 5%.
+_DRIFT_ORBITS = 2500
 
 
 @waiting.task("drawing particles")
@@ -71,7 +75,8 @@ def initial_conditions(
         lighter and more numerous than the rest.
     mix : float
         Follow the particles in the fixed potential for this many half-mass dynamical times first.
-        That removes the small drift that the error of the actions causes.
+        That ends the drift of a model that is not `averaged`, but its density then no longer makes
+        its potential. An averaged model has no need of it.
     types : dict, optional
         The Gadget type, from 1 to 4, of each component. By default a lone component, or one whose
         name has "halo", "dark" or "dm" in it, is type 1, and the others are 4, 2 and 3. A "black_hole"
@@ -87,12 +92,34 @@ def initial_conditions(
         its potential, and not quite that of its distribution function. Those of a tracer are marked as
         such. So, with a warning, are those of one component that was taken out of a composite.
 
+    Warns
+    -----
+    ResolutionWarning
+        If a component is not averaged or mixed, and would `drift` by over 5%.
+
     Examples
     --------
     >>> stars = tx.initial_conditions(tracer, 1000, seed=1)
     >>> print(stars.xv.shape, abs(stars.mass @ stars.xv).max() < 1e-12)
     (1000, 6) True
     """
+    particles = unchecked(model, n, seed, r_max, refine, mix, types, units)
+    if not mix:
+        _warn_of_drift(model)
+    return particles
+
+
+def unchecked(
+    model: BaseModel,
+    n: int | Mapping[str, int],
+    seed: int | None,
+    r_max: float | None,
+    refine: float = 1.0,
+    mix: float = 0.0,
+    types: Mapping[str, int] | None = None,
+    units: Units | None = None,
+) -> Particles:
+    """Do as `initial_conditions` does, without asking whether the model is steady."""
     if not isinstance(model, BaseModel):
         raise TypeError(
             f"initial_conditions needs a Model or a Composite, not {type(model).__name__}"
@@ -142,6 +169,15 @@ def initial_conditions(
         tracer=tracer,
         units=units,
     )
+
+
+def _warn_of_drift(model: BaseModel) -> None:
+    """Say so if a component would not stay as it is drawn. An average was checked when it was built."""
+    if type(model.finder) is StaeckelFudge:
+        for name, part in model.parts.items():
+            found = None if part.average else drift.measure(part, count=_DRIFT_ORBITS)
+            if found and (message := drift.complaint(found, name, part)):
+                warn(message, ResolutionWarning)
 
 
 def _solar_units(given: Units | None) -> Units:
@@ -194,14 +230,8 @@ def _draw(
     part: Model, n: int, rng: np.random.Generator, r_max: float, refine: float
 ) -> tuple[Array, Array]:
     """Return stars and their importance weights, which depend only on J and so stay phase-mixed."""
-
-    def sample(df: DistributionFunction) -> Array:
-        pool = sampling.Pool()
-        sampling.draw(df, part.finder, part.rotation, n, rng, pool, r_max)
-        return pool.stars
-
     if refine == 1:
-        return sample(part.df), np.ones(n)
+        return sampling.of_part(part.df, part, n, rng, r_max)[0], np.ones(n)
 
     # A star that grazes this radius at the escape speed has the pivot's angular momentum.
     radius = _REFINED_RADIUS * part.radius_holding(0.5)
@@ -215,8 +245,9 @@ def _draw(
     def oversampled(J: Array) -> Array:
         return part.df(J * unit) * oversampling(J * unit)
 
-    stars = sample(DistributionFunction(oversampled, part.df.mass, part.df.scale_radius))
-    return stars, 1 / oversampling(part.finder(stars).for_df)
+    df = DistributionFunction(oversampled, part.df.mass, part.df.scale_radius)
+    stars, sources = sampling.of_part(df, part, n, rng, r_max)
+    return stars, 1 / oversampling(part.finder(sources).for_df)
 
 
 def _mixed(stars: Array, potential: Multipole, duration: float, r_max: float) -> Array:

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from triaxial.df.base import DistributionFunction
 from triaxial.model.gravity import Gravity
 from triaxial.model.model import Model
-from triaxial.nbody.initial import KEPT_SHARE, initial_conditions
+from triaxial.nbody.initial import KEPT_SHARE, unchecked
 from triaxial.nbody.particles import Particles
 from triaxial.relaxation import bars
 from triaxial.relaxation.settings import Settings
@@ -70,13 +70,13 @@ def draw_seeded(sphere: Model, n: int, seed: int | None, bar: float, **settings:
     """Do as `seeded_sphere` does, given the `relaxed_sphere`."""
     r_max = sphere.radius_holding(KEPT_SHARE)  # the mode can lie beyond the default cut
     if not bar:
-        return initial_conditions(sphere, n, seed, r_max=r_max)
+        return unchecked(sphere, n, seed, r_max)
 
     perturbed = bars.Bars(sphere, Settings(**settings))
     mode = bars.leading_mode(perturbed, bars.AMPLITUDE)
     potential = perturbed.potential(_scaled(perturbed, mode, bar))
     model = Model(sphere.df, perturbed.finder(potential), gravity=Gravity(own=potential))
-    stars = initial_conditions(model, n, seed, r_max=r_max)
+    stars = unchecked(model, n, seed, r_max)  # a seed is not meant to be steady
     # The response to the bar has a little more mass than the sphere has.
     mass = stars.mass * sphere.enclosed_mass(r_max) / stars.mass.sum()
     return stars.replace(mass=mass, converged=sphere.converged and mode.settled)
