@@ -13,7 +13,7 @@ HASH := \#
 OWN += $(shell grep -E "^[^$(HASH)]*(units:|kinematics:|products:.*(particles|observation))" config/config.yaml)
 READY := $(if $(strip $(OWN)),$(EXTRAS),$(CORE))
 
-.PHONY: figures as-published survey stability stability-check galaxies mock-galaxies shape-map report extras test test-cluster lint bench
+.PHONY: figures as-published survey stability stability-check equilibria galaxies mock-galaxies shape-map report extras test test-cluster lint bench
 
 figures: $(READY)
 	@$(RUN) $(ARGS)
@@ -21,7 +21,7 @@ figures: $(READY)
 as-published: $(READY)
 	@$(RUN) --configfile config/as_published.yaml $(ARGS)
 
-survey stability: $(READY)
+survey stability equilibria: $(READY)
 	@$(RUN) $@ $(ARGS)
 
 galaxies mock-galaxies: $(EXTRAS)

@@ -38,6 +38,7 @@ include: "workflow/rules/products.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/shapes.smk"
 include: "workflow/rules/stability.smk"
+include: "workflow/rules/equilibria.smk"
 include: "workflow/rules/galaxies.smk"
 
 

@@ -37,7 +37,7 @@ models:
   #   products: [figures, particles, observation]
 
 # What to make for each model that does not say. Also: particles, evolution, observation,
-# twist_map, agama, live, chaos.
+# twist_map, agama, live, chaos, drift.
 products: [figures, crosscheck, equilibrium]
 
 relaxation:
@@ -79,10 +79,11 @@ particles: {n: 100000, seed: 1}
 evolution: {n: 50000, dynamical_times: 40, outputs: 41}
 twist_map: {directions: 12}
 chaos: {radii: [], n: 200, seed: 1, periods: 400}   # no radii: eight that span the mass
+drift: {n: 6000, seed: 0}
 live: {n: 200000, seed: 1, dynamical_times: 50, outputs: 26, l_max: 6, step: 0.2}
 
 # For a model that has a `density` in place of a `df`.
-matching: {resolution: 1.0, smoothing: 1.0, accuracy: 1.0}
+matching: {resolution: 1.0, smoothing: 1.0, accuracy: 1.0, averaged: true, periods: 40}
 
 # Live runs of the paper's models and of radial spheres: make stability.
 stability:
@@ -108,6 +109,10 @@ stability:
   # make stability-check: factors on the particles and the step, orders added to l_max, and how
   # many of the most radial short runs and of the least radial long runs to repeat.
   refined: {particles: 2, step: 0.5, orders: 2, spheres: 2, outskirts: 2}
+
+# The paper's models, averaged along orbits over so many periods: make equilibria.
+# Their live runs have the settings of stability.shapes.
+equilibria: {enabled: false, periods: [10, 40, 160], live_periods: 40}
 
 # Which Dehnen densities can be matched, and which last: make shape-map.
 shape_map:

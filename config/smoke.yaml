@@ -9,7 +9,7 @@ models:
     parameters: {d0: 1.0, qz: 0.4}
     rotation: {short_axis: 0.6, long_axis: 0.6}
     units: {mass: 1.0e11 Msun, scale_radius: 2 kpc}
-    products: [figures, crosscheck, equilibrium, particles, evolution, observation, twist_map, agama, chaos]
+    products: [figures, crosscheck, equilibrium, particles, evolution, observation, twist_map, agama, chaos, drift]
   - name: isochrone
     df: BinneyIsochrone
     parameters: {alpha_phi: 1.6, alpha_theta: 1.3}
@@ -26,6 +26,7 @@ survey: {enabled: true, d0: {min: 1.0, max: 1.8, count: 2}, qz: {min: 0.4, max: 
 particles: {n: 2000}
 evolution: {n: 2000, dynamical_times: 4, outputs: 5}
 chaos: {radii: [1], n: 10}
+drift: {n: 500}
 twist_map: {directions: 3}
 live: {n: 2000, dynamical_times: 1, outputs: 4}
 stability:
@@ -34,6 +35,7 @@ stability:
   spheres: {n: 2000, dynamical_times: 1, outputs: 6, d1: [0.3]}
   outskirts: {n: 1000, peak_times: 0.1, outputs: 6, d1: [0.3]}
   refined: {outskirts: 0}
+equilibria: {periods: [4], live_periods: 4}
 shape_map: {gamma: [1], b: [0.85], c: [0.7], n: 1000, dynamical_times: 1}
 search: {rounds: 2, batches: 2, trials: 2}
 mock_galaxies: [oblate]

@@ -9,7 +9,7 @@ from truths import ROOT
 from triaxial.cli import main
 from triaxial.plot.style import new_figure
 from triaxial.study.config.faults import ConfigError
-from triaxial.study.config.load import load
+from triaxial.study.config.load import load, merged
 from triaxial.study.engine.tables import write_csv
 from triaxial.study.models.opening import distribution_functions
 from triaxial.study.plan import Plan
@@ -177,3 +177,9 @@ def test_a_real_galaxys_config_needs_only_its_data(path, tmp_path, monkeypatch):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     assert len(load([path])["galaxies"]) == 1
+
+
+def test_averaged_under_the_other_method_is_refused():
+    model = {"name": "m", "df": "WilliamsEvans", "matching": {"averaged": True}}
+    with pytest.raises(ConfigError, match="go under relaxation"):
+        merged([{"models": [model]}])

@@ -175,7 +175,7 @@ def everything(study):
     data = tx.Kinematics(camera, np.tile([0, 200], (36, 1)), np.full((36, 2), 10))
     tx.write_kinematics(study.folder / "kinematics.ecsv", data)
     words = [*SMOKE, "more.yaml", "--", "all", "stability", "stability_check", "shape_map"]
-    words.append("mock_galaxies")
+    words += ["mock_galaxies", "equilibria"]
     study.call("triaxial.cli", "run", *words)
     return words
 
@@ -188,6 +188,8 @@ def test_the_optional_studies(study, everything):
         "stability_spheres",
         "stability_outskirts",
         "stability_check",
+        "equilibria_shapes",
+        "equilibria_live",
         "shape_map",
         "mock_data",
         "mock_corner",

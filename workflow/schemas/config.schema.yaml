@@ -44,6 +44,7 @@ $defs:
     type: array
     items: {type: string}  # the names are those of triaxial/study/products.py
   anisotropy: &anisotropy {type: number, minimum: -10, maximum: 0.95}
+  periods: &periods {type: number, minimum: 2, maximum: 2000}
   matching: &matching
     type: object
     additionalProperties: false
@@ -51,6 +52,8 @@ $defs:
       resolution: {type: number, minimum: 0.4, maximum: 2}
       smoothing: *positive
       accuracy: *accuracy
+      averaged: {type: boolean}
+      periods: *periods
   count: &count {type: integer, minimum: 1000, maximum: 100000000}
   duration: &duration {type: number, minimum: 0.1, maximum: 10000}
   outputs: &outputs {type: integer, minimum: 4, maximum: 10000}
@@ -80,6 +83,8 @@ $defs:
       min_iterations: {type: integer, minimum: 0, maximum: 10000}
       max_iterations: {type: integer, minimum: 1, maximum: 10000}
       accelerate: {type: boolean}
+      averaged: {type: boolean}
+      periods: *periods
 
 type: object
 additionalProperties: false
@@ -215,6 +220,12 @@ properties:
       n: {type: integer, minimum: 10, maximum: 1000000}
       seed: *seed
       periods: {type: integer, minimum: 400, maximum: 10000}
+  drift:
+    type: object
+    additionalProperties: false
+    properties:
+      n: {type: integer, minimum: 500, maximum: 1000000}
+      seed: *seed
   twist_map:
     type: object
     additionalProperties: false
@@ -267,6 +278,13 @@ properties:
           orders: {type: integer, minimum: 0, maximum: 12}
           spheres: {type: integer, minimum: 1, maximum: 12}
           outskirts: {type: integer, minimum: 0, maximum: 12}
+  equilibria:
+    type: object
+    additionalProperties: false
+    properties:
+      enabled: {type: boolean}
+      periods: {type: array, minItems: 1, maxItems: 6, uniqueItems: true, items: *periods}
+      live_periods: *periods
   shape_map:
     type: object
     additionalProperties: false

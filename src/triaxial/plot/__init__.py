@@ -14,6 +14,7 @@ Examples
 'axis ratio'
 """
 
+from triaxial.plot.drift import drift
 from triaxial.plot.kinematics import binned_map
 from triaxial.plot.orbits import chaos, frequency_map
 from triaxial.plot.planes import density, dispersion, tilt, velocity_ellipses
@@ -40,6 +41,7 @@ __all__ = [
     "corner",
     "density",
     "dispersion",
+    "drift",
     "families",
     "family_shares",
     "frequency_map",

@@ -9,13 +9,13 @@ from triaxial.study.galaxies.plan import GalaxiesPlan
 from triaxial.study.models import paper
 from triaxial.study.models.plan import ModelsPlan
 from triaxial.study.shapes.plan import ShapesPlan
-from triaxial.study.stability.plan import StabilityPlan
+from triaxial.study.stability.plan import EquilibriaPlan, StabilityPlan
 from triaxial.study.sweep.plan import SweepPlan
 
 #: The rules that users name as targets.
 _RULES = re.compile(
     r"all|fig(\d\d|[aA]\d)|claims|summary|threshold|survey|stability(_check)?|shape_map"
-    r"|(mock_)?galaxies"
+    r"|equilibria|(mock_)?galaxies"
 )
 #: Values of Snakemake's options that a model might also be named.
 _VALUES = re.compile(r"laptop|slurm|[\d.]+")
@@ -39,9 +39,11 @@ class Plan:
         self.sweep = SweepPlan(config["sweep"], self.folders)
         self.shapes = ShapesPlan(config["survey"], config["shape_map"], self.folders)
         self.stability = StabilityPlan(config["stability"], self.folders)
+        self.equilibria = EquilibriaPlan(config["equilibria"], self.stability, self.folders)
         self.galaxies = GalaxiesPlan(config["galaxies"], self.folders)
 
-        self.targets = [*self.shapes.targets, *self.stability.targets, *self.galaxies.targets]
+        optional = self.shapes, self.stability, self.equilibria, self.galaxies
+        self.targets = [file for subject in optional for file in subject.targets]
         if not config["only_galaxies"]:
             self.targets += [*self.models.targets, *self.sweep.targets]
             if self.evidence:

@@ -42,6 +42,9 @@ def check_model(model: dict[str, Any], where: str) -> None:
     has_df = ["df" in component for component in components.values()]
     if any(has_df) and not all(has_df):
         raise ConfigError(f"{where}.components: all must have a df, or all a density")
+    used, unused = ("relaxation", "matching") if all(has_df) else ("matching", "relaxation")
+    if {"averaged", "periods"} & set(model.get(unused, {})):
+        raise ConfigError(f"{where}.{unused}: this model's averaged and periods go under {used}")
 
     for i, entry in enumerate(model.get("external", [])):
         _check_potential(entry, units, f"{where}.external[{i}]")

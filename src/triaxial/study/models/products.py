@@ -38,10 +38,14 @@ PRODUCTS = {
     "twist_map": Product(figures={"twist_map": ("twist_map",)}),
     "live": Product(figures={"live": ("live",)}),
     "chaos": Product(figures={"chaos": ("chaos",)}),
+    "drift": Product(figures={"drift": ("drift",)}),
     "agama": Product(files=("agama.ini",)),
 }
 #: Figures and files that describe a whole model, and so are not repeated for its components.
-WHOLE_MODEL = {"convergence", "foci", "crosscheck", "diagnosis", "equilibrium", "live", "agama.ini"}
+WHOLE_MODEL = {
+    *("convergence", "foci", "crosscheck", "diagnosis", "equilibrium"),
+    *("live", "drift", "agama.ini"),
+}
 #: Figures that only a relaxed model has.
 RELAXED_ONLY = {"convergence"}
 #: Figures that only a matched model has.

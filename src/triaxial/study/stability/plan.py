@@ -40,6 +40,8 @@ MODELS: dict[str, dict[str, Any]] = {
         "parameters": {"qz": 0.7},
     },
 }
+#: Those that are also averaged along orbits.
+_AVERAGED = ("weh", "isochrone", "isochrone_exchanged", "prolate")
 #: Spheres whose fate is known. An anisotropy radius of None means isotropy.
 _CONTROLS: dict[str, dict[str, Any]] = {
     "control_radial": {"title": "control, $r_a$ = 0.8", "anisotropy_radius": 0.8},
@@ -48,10 +50,11 @@ _CONTROLS: dict[str, dict[str, Any]] = {
 _HIGHEST_ORDER, _FEWEST_PARTICLES = 12, 100  # that a live run allows
 
 
-def _spec(model: dict[str, Any]) -> dict[str, Any]:
-    """Return what builds a model with the library's default settings."""
+def _spec(model: dict[str, Any], periods: float = 0) -> dict[str, Any]:
+    """Return what builds a model with the library's defaults, or averaged over some `periods`."""
     method = "matching" if "density" in model else "relaxation"
-    return {key: value for key, value in model.items() if key != "title"} | {method: {}}
+    settings = {"averaged": True, "periods": periods} if periods else {}
+    return {key: value for key, value in model.items() if key != "title"} | {method: settings}
 
 
 def _spheres(group: dict[str, Any], prefix: str = "") -> dict[str, dict[str, Any]]:
@@ -117,3 +120,29 @@ def _refined(run: dict[str, Any], finer: dict[str, Any]) -> dict[str, Any]:
         "step": finer["step"] * run["step"],
         "l_max": min(run["l_max"] + finer["orders"], _HIGHEST_ORDER),
     }
+
+
+class EquilibriaPlan:
+    """What the config's `equilibria` asks for.
+
+    Attributes
+    ----------
+    models : dict
+        The `name` and the `spec` of each model, for each time of the average, which is 0 for none.
+    runs : dict
+        The settings of the live run of each averaged model, which are otherwise those of the `stability`.
+    """
+
+    def __init__(self, asked: dict[str, Any], stability: StabilityPlan, folders: Folders) -> None:
+        self.models = {
+            f"{name}_{periods:g}": {"name": name, "spec": _spec(MODELS[name], periods)}
+            for name in _AVERAGED
+            for periods in [0, *sorted(asked["periods"])]
+        }
+        self.runs = {
+            name: stability.runs[name] | {"spec": _spec(MODELS[name], asked["live_periods"])}
+            for name in _AVERAGED
+        }
+        self.files = folders.figure("equilibria_shapes", "equilibria_live")
+        self.files += [folders.result(f"stability/equilibria{end}.csv") for end in ("", "_live")]
+        self.targets = self.files if asked["enabled"] else []

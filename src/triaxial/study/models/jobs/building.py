@@ -37,7 +37,8 @@ def _start_of_match(spec: dict[str, Any]) -> tuple[Multipole, Foci]:
 def _start_of_relaxation(spec: dict[str, Any]) -> tuple[Multipole, Foci]:
     """Return the config's first guess at the potential, or else the library's, and its foci."""
     dfs = list(distribution_functions(spec).values())
-    settings = Settings(**spec["relaxation"])
+    given = spec["relaxation"]
+    settings = Settings(**{key: given[key] for key in given.keys() - {"averaged", "periods"}})
     guess = potential_of(spec["start"]) if "start" in spec else None
     problem = Problem(dfs, settings, surroundings(spec), guess, spec.get("scale_radius"))
     return problem.start, Foci.from_potential(problem.start, settings.foci, problem.scale_radius)

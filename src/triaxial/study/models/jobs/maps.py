@@ -66,7 +66,8 @@ def action_space(model: str, spec: dict[str, Any]) -> xr.Dataset:
     whole = open_model(model, spec)
     name, part = next(iter(whole.parts.items()))
     assert part.residual is not None
-    data = part.residual.merge(_on_triangles(part.df)).merge(_along_rays(part.df))
+    residual = part.residual.drop_vars("b", errors="ignore")  # here that names a direction of J
+    data = residual.merge(_on_triangles(part.df)).merge(_along_rays(part.df))
     return data.assign_attrs(whole.marks, component=name)
 
 
