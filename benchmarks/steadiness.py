@@ -54,6 +54,8 @@ _SHAPE_SHARES = np.array([0.02, 0.1, 0.3, 0.6, 0.9])
 #: Each measurement is the mean of snapshots over half a period, which cuts its noise.
 _SNAPSHOTS = np.linspace(0, 0.5, 12, endpoint=False)
 _GROUPS = 8
+#: An ellipsoid lies within this multiple of its Lagrangian radius, and has settled at this change.
+_MARGIN, _SETTLED, _MOST_ITERATIONS = 2, 2e-4, 2000
 
 
 def drawn(part: tx.Model) -> tuple[Array, Array]:
@@ -75,15 +77,19 @@ def drawn(part: tx.Model) -> tuple[Array, Array]:
 
 
 def axis_ratios(x: Array, mass: Array, share: float) -> Array:
-    """Return b/a and c/a of the ellipsoid that holds a share of the mass."""
+    """Return b/a and c/a of the ellipsoid that holds a share of the mass. In a core it settles slowly."""
+    inside_mass, r2 = share * mass.sum(), np.sum(x**2, axis=1)
+    near = r2 < _MARGIN**2 * np.quantile(r2, share, weights=mass, method="inverted_cdf")
+    x2, mass = x[near] ** 2, mass[near]
     squares = np.ones(3)
-    for _ in range(15):
-        size = x**2 @ (1 / squares)
-        cumulative, edges = np.histogram(np.log(size), 4000, weights=mass)
-        inside = np.log(size) < np.interp(share * mass.sum(), np.cumsum(cumulative), edges[1:])
-        squares = (mass * inside) @ x**2
-        squares /= squares[0]
-    return np.sqrt(squares[1:])
+    for _ in range(_MOST_ITERATIONS):
+        size = np.log(x2 @ (1 / squares))
+        cumulative, edges = np.histogram(size, 4000, weights=mass)
+        moments = (mass * (size < np.interp(inside_mass, np.cumsum(cumulative), edges[1:]))) @ x2
+        squares, change = moments / moments[0], abs(moments / moments[0] - squares).max()
+        if change < _SETTLED:
+            return np.sqrt(squares[1:])
+    raise RuntimeError("an ellipsoid did not settle")
 
 
 def misses(x: Array, mass: Array, ordered: Any, radii: Array) -> tuple[Array, Array]:
@@ -91,7 +97,7 @@ def misses(x: Array, mass: Array, ordered: Any, radii: Array) -> tuple[Array, Ar
     inside = (np.linalg.norm(x, axis=1) < radii[:, None]) @ mass
     true = ordered.potential.circular_speed(radii) ** 2 * radii
     shapes = [axis_ratios(x, mass, share) - (ordered.b, ordered.c) for share in _SHAPE_SHARES]
-    return inside / true - 1, np.ravel(shapes)
+    return inside / true - 1, np.transpose(shapes).ravel()
 
 
 def check(label: str, part: tx.Model, ordered: Any) -> None:
@@ -110,11 +116,12 @@ def check(label: str, part: tx.Model, ordered: Any) -> None:
             for i in range(_GROUPS)
         ]
         cells = []
-        for by_group in zip(*groups, strict=True):
-            miss = np.mean(by_group, axis=0)
+        whole = misses(x.reshape(-1, 3), masses.ravel(), ordered, radii)
+        shares = _MASS_SHARES, np.tile(_SHAPE_SHARES, 2)
+        for miss, where, *by_group in zip(whole, shares, *groups, strict=True):
             worst = abs(miss).argmax()
             error = np.std(by_group, axis=0, ddof=1)[worst] / np.sqrt(_GROUPS)
-            cells.append(f"{miss[worst]:+.3f} ± {error:.3f}")
+            cells.append(f"{miss[worst]:+.3f} ± {error:.3f} at {where[worst]:.2%}")
         row(f"{label}, {when}", "mass {}; axis ratios {}".format(*cells), "0.03; 0.02")
 
 
