@@ -29,7 +29,8 @@ def from_maps(maps: dict[str, Any], pixel_size: Any, options: dict[str, Any]) ->
     if len(shape) != 2:
         raise ValueError(f"v must be a 2-D map, but has the shape {shape}")
 
-    count = 6 if len(maps) > 8 else 4 if len(maps) > 4 else 2
+    count = 1 + max(SHORT_NAMES.index(key.removeprefix("d")) for key in maps)
+    count += count == 3
     quantities = list(zip(SHORT_NAMES[:count], UNITS, strict=False))
     values = [_flattened(maps, key, unit, shape) for key, unit in quantities]
     errors = [_flattened(maps, f"d{key}", unit, shape) for key, unit in quantities]
@@ -50,7 +51,7 @@ def _flattened(maps: dict[str, Any], key: str, unit: str, shape: tuple[int, ...]
     """Return one map as a column in `unit`, with NaN wherever it has no value."""
     if key not in maps:
         raise ValueError(
-            f"{key} is missing. h3 and h4 come together with their errors, as do h5 and h6"
+            f"{key} is missing. h3 and h4 come together, and each term needs its error and the lower terms"
         )
     given = maps[key]
     # An error with no unit has that of its values.

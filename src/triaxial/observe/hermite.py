@@ -11,6 +11,10 @@ import numpy as np
 
 from triaxial.support.arrays import Array
 
+#: The highest coefficient. Spectra seldom give more than 8.
+MOST_TERMS = 20
+#: The usual frequencies and periods hold the terms up to this one.
+_USUAL_TERMS = 6
 #: The derivative of a term by σ needs the term that is so many orders higher.
 _SPARE_ORDERS = 2
 #: The highest k σ of the narrowest profile. A Gaussian's transform has fallen to 1e-5 there.
@@ -36,7 +40,12 @@ def frequencies(period: float, narrowest: float, most: int) -> Array:
     return np.arange(min(count, most)) * 2 * np.pi / period
 
 
-def _trapezium_weights(k: Array) -> Array:
+def widening(terms: int) -> float:
+    """Return the factor by which a series of so many `terms` reaches further in v and in frequency."""
+    return float(np.sqrt(max(terms / _USUAL_TERMS, 1)))
+
+
+def trapezium_weights(k: Array) -> Array:
     """Weigh a sum over frequencies. Each stands for itself and its negative, except for 0."""
     return np.where(k == 0, 0.5, 1.0)
 
@@ -53,7 +62,7 @@ def terms(k: Array, velocity: Array, sigma: Array, count: int = 5) -> Array:
 
 def projectors(k: Array, velocity: Array, sigma: Array, highest: int = 4) -> Array:
     """Return P such that Re Σ_k P* transform is γ h_m, for m from 0 to `highest`, about this V and σ."""
-    dk = _trapezium_weights(k) * k[1]
+    dk = trapezium_weights(k) * k[1]
     normalisation = 2 / np.sqrt(np.pi) * sigma
     return terms(k, velocity, sigma, highest + 1) * dk * normalisation[:, None, None]
 
@@ -116,7 +125,7 @@ def _linearised(
 
 def _gauss_newton_step(k: Array, jacobian: Array, residual: Array) -> Array:
     """Solve each profile's normal equations, and shorten any step that is too long."""
-    weighted = jacobian.conj() * _trapezium_weights(k)
+    weighted = jacobian.conj() * trapezium_weights(k)
     ridge = _RIDGE * np.eye(jacobian.shape[1])
     normal = np.einsum("pak,pbk->pab", weighted, jacobian).real + ridge
     gradient = np.einsum("pak,pk->pa", weighted, residual).real
@@ -126,7 +135,7 @@ def _gauss_newton_step(k: Array, jacobian: Array, residual: Array) -> Array:
 
 def profiles(k: Array, transforms: Array, v: Array) -> Array:
     """Invert the Fourier transforms, to give profiles of unit area at the velocities `v`."""
-    weights = _trapezium_weights(k) * k[1] / np.pi
+    weights = trapezium_weights(k) * k[1] / np.pi
     waves = np.exp(-1j * np.outer(k, v)) * weights[:, None]
     area = transforms[:, :1].real
     return (transforms @ waves).real / np.where(area > 0, area, np.inf)

@@ -28,7 +28,7 @@ from triaxial.observe.instrument import ARCSEC, Instrument
 from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases_by_point
 from triaxial.observe.sky import Sky, observe, sky_axes, viewing_angles
 from triaxial.support import progress as waiting
-from triaxial.support.arrays import Array, as_rows, log_grid
+from triaxial.support.arrays import Array, as_rows, log_grid, whole
 from triaxial.support.datasets import variable
 from triaxial.support.threads import by_blocks, serial_blas
 from triaxial.units import Units
@@ -77,6 +77,7 @@ def line_profiles(
     where: Any,
     units: Units | None = None,
     accuracy: float | None = None,
+    terms: int = 4,
 ) -> xr.Dataset:
     """Return the line-of-sight velocity distributions of a model, and their Gauss-Hermite fits.
 
@@ -92,12 +93,14 @@ def line_profiles(
         The model's physical units, which an instrument needs. The result is then in km/s.
     accuracy : float, optional
         Of the velocity integrals; by default 1.5 times the model's own.
+    terms : int
+        The highest term of the series, from 2 to 20. With 2, V and σ are those of a Gaussian.
 
     Returns
     -------
     xarray.Dataset
         For each `bin` or point: the `losvd` of unit area against `v`; and the `velocity`, `sigma`,
-        `h3` and `h4` of the series of van der Marel & Franx (1993) that fits it best. Those V and σ
+        `h3` and so on of the series of van der Marel & Franx (1993) that fits it best. Those V and σ
         are not the true moments, which `project` gives. Where there is no light all are 0.
 
     Examples
@@ -109,6 +112,7 @@ def line_profiles(
     if not isinstance(model, BaseModel):
         raise TypeError(f"line profiles need a Model or a Composite, not {type(model).__name__}")
     theta, phi = viewing_angles(theta, phi)
+    terms = whole(terms, "terms", 2, hermite.MOST_TERMS)
     axes = sky_axes(theta, phi)
     places = _Bins(where, units) if isinstance(where, Instrument) else _Points(where, model)
     if accuracy is None:
@@ -117,7 +121,7 @@ def line_profiles(
     radii = log_grid(places.inner / _GRID_MARGIN, _GRID_MARGIN * places.outer, _PER_DECADE)
     grid = SkyGrid(radii, _AZIMUTHS)
     sky = observe(model_source(model, towards=axes[2]), axes, extent=places.outer)
-    period, k = _period_and_frequencies(sky, grid)
+    period, k = _period_and_frequencies(sky, grid, hermite.widening(terms))
 
     depth = max(_DEPTH_OVER_FIELD * places.outer, _DEPTH_OVER_HALF_MASS * model.radius_holding(0.5))
     space = SpaceGrid(log_grid(radii[0], min(depth, sky.far), _PER_DECADE), _ANGLES)
@@ -125,12 +129,12 @@ def line_profiles(
     on_sky = space.projection(sky.density, axes, grid.points, sky.far) @ in_space
     transforms, light = places.transforms_and_light(sky, grid, on_sky)
 
-    velocity, sigma, h3, h4 = by_blocks(
-        lambda rows: list(hermite.fit(k, rows)), transforms, _FITS_AT_ONCE
+    velocity, sigma, *coefficients = by_blocks(
+        lambda rows: list(hermite.fit(k, rows, terms)), transforms, _FITS_AT_ONCE
     )
     _warn_if_unresolved(np.where(light > 0, sigma, np.inf), k)
     # Frequencies that are there for narrower profiles hold only the noise of the velocity rule.
-    transforms = transforms * (np.outer(sigma, k) < _HIGHEST_K_SIGMA)
+    transforms = transforms * (np.outer(sigma, k) < hermite.widening(terms) * _HIGHEST_K_SIGMA)
     v = period * np.linspace(-0.5, 0.5, 2 * len(k) + 1)
     data = xr.Dataset(
         {
@@ -138,8 +142,7 @@ def line_profiles(
             "light": variable("bin", light, places.kind_of_light),
             "velocity": variable("bin", velocity, "velocity"),
             "sigma": variable("bin", sigma, "velocity"),
-            "h3": variable("bin", h3),
-            "h4": variable("bin", h4),
+            **{f"h{order}": variable("bin", h) for order, h in enumerate(coefficients, 3)},
         },
         coords={"v": variable("v", v, "velocity")},
         attrs={"theta": theta, "phi": phi} | model.marks,
@@ -205,7 +208,7 @@ class _Bins:
         return real + 1j * imaginary, light * self.arcsec**2
 
 
-def _period_and_frequencies(sky: Sky, grid: SkyGrid) -> tuple[float, Array]:
+def _period_and_frequencies(sky: Sky, grid: SkyGrid, widening: float) -> tuple[float, Array]:
     """Return a range of velocities that holds every profile, and frequencies that resolve them."""
     column, first, second = sky.surface(grid.points)
     lit = column > _DARK * column.max()
@@ -214,8 +217,9 @@ def _period_and_frequencies(sky: Sky, grid: SkyGrid) -> tuple[float, Array]:
     mean = first[lit] / column[lit]
     variance = second[lit] / column[lit] - mean**2
     sigma = np.sqrt(np.maximum(variance, _LEAST_VARIANCE * second.max() / column.max()))
-    period = _PERIOD_IN_SIGMAS * sigma.max() + 2 * abs(mean).max()
-    return period, hermite.frequencies(period, sigma.min() / _NARROWER, kernel.MAX_FREQUENCIES)
+    period = widening * _PERIOD_IN_SIGMAS * sigma.max() + 2 * abs(mean).max()
+    narrowest = sigma.min() / (_NARROWER * widening)
+    return period, hermite.frequencies(period, narrowest, kernel.MAX_FREQUENCIES)
 
 
 def _local_transforms(
