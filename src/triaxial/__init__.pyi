@@ -38,8 +38,10 @@ from .io.observers import read_kinematics as read_kinematics
 from .io.particles import write_particles as write_particles
 from .io.snapshots import read_particles as read_particles
 from .matching.match import match as match
+from .measured.histograms import Histograms as Histograms
 from .measured.kinematics import Kinematics as Kinematics
 from .measured.mocks import mock_kinematics as mock_kinematics
+from .measured.rms import RmsVelocities as RmsVelocities
 from .model.composite import Composite as Composite
 from .model.model import Model as Model
 from .nbody.evolution import Run as Run

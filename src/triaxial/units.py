@@ -222,6 +222,8 @@ def in_unit(value: Any, unit: str, name: str) -> Array:
     if isinstance(value, list | tuple):
         items = [in_unit(item, unit, name) for item in value]
         return plain(items, name)
+    if hasattr(value, "dims") and value.attrs.get("physical"):  # a variable of one of our results
+        value = value.values * _parsed(f"1 {value.attrs['units']}", name)
     if is_quantity(value):
         given = _parsed(value, name)
         if isinstance(value, str) and not str(given.unit):

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from triaxial.io.kinematics import columns as kinematic_columns
-from triaxial.io.kinematics import dynamite, header, layouts, manga
+from triaxial.io.kinematics import dynamite, header, histograms, layouts, manga
 from triaxial.io.tables import fits
 from triaxial.io.tables.reading import contents, is_fits, read_table
 from triaxial.io.tables.table import Table
@@ -43,7 +43,10 @@ def read_kinematics(
     sigma_factor: float = 1.0,
     error_factor: float = 1.0,
 ) -> Kinematics:
-    r"""Read one instrument's V and σ, their errors, and h3 to h6 if they are there.
+    r"""Read one instrument's V, σ and any Gauss-Hermite coefficients, with their errors.
+
+    A table with the columns `losvd_i` and `dlosvd_i` of Bayes-LOSVD, as DYNAMITE stores them, gives
+    `Histograms`. One with `vrms` and no σ gives `RmsVelocities`.
 
     Lengths are in arcsec, angles in degrees and velocities in km/s, unless they are quantities.
     x points west and y north.
@@ -59,7 +62,8 @@ def read_kinematics(
         from nGIST, or an image of bin numbers. Without it the table needs x and y. If those are the
         centres of bins, the bins are their Voronoi cells.
     columns : dict, optional
-        The file's names for any of x, y, v, dv, sigma, dsigma, h3, dh3 and so on, bin_id and is_good.
+        The file's names for any of x, y, v, dv, sigma, dsigma, h3, dh3 and so on, vrms, dvrms,
+        bin_id and is_good.
     pixel_size : float, optional
         It converts an x and a y that are in pixels. For a table of centres it is by default half the
         spacing of the closest ones, but no less than 1/400 of the field.
@@ -134,7 +138,7 @@ def read_kinematics(
         error_factor=error_factor,
     )
     name = Path(re.sub(r"\.(gz|bz2)$", "", str(path))).stem
-    return prepared(binned, options, name)
+    return prepared(binned, options, name, histograms.velocities(table))
 
 
 def _table(path: PathLike) -> Table:

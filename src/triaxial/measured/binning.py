@@ -21,6 +21,11 @@ class Rows(NamedTuple):
     errors: Array
     good: Array  # (row,): False where the data's own flags reject the row
 
+    @property
+    def width(self) -> Array:
+        """The column of σ, or of V_rms if that is all. It is NaN or 0 where nothing was measured."""
+        return self.values[:, :2][:, -1]
+
 
 @dataclass(frozen=True)
 class Binned:
@@ -88,7 +93,7 @@ def from_spaxels(rows: Rows, pixels: Pixels, numbers: Array, name: str) -> Binne
     """
     table = np.hstack([rows.values, rows.errors])
     in_a_bin = numbers >= 0
-    if not np.isfinite(rows.values[numbers == 0, 1]).any() or not rows.values[numbers == 0].any():
+    if not np.isfinite(rows.width[numbers == 0]).any() or not rows.values[numbers == 0].any():
         in_a_bin &= numbers != 0  # these bins are counted from 1, and 0 is the background
     if not in_a_bin.any():
         raise ValueError(f"{name}: no spaxel has a bin number of 0 or more")
@@ -117,7 +122,7 @@ def from_spaxels(rows: Rows, pixels: Pixels, numbers: Array, name: str) -> Binne
 def from_equal_spaxels(rows: Rows, pixels: Pixels, name: str) -> Binned | None:
     """Gather neighbouring rows that have the very same values, if they look like bins."""
     table = np.hstack([rows.values, rows.errors])
-    has_data = np.isfinite(rows.values[:, 1]) & (rows.values[:, 1] != 0)
+    has_data = np.isfinite(rows.width) & (rows.width != 0)
     patch = equal_neighbours(pixels, np.where(has_data[:, None], table, np.nan))
     if patch is None:
         return None

@@ -24,13 +24,15 @@ LIGHT_SPEED = 299_792.458  # km/s
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Kinematics:
-    """V and σ in km/s, and perhaps h3 to h6, in the bins of one instrument.
+    """V and σ in km/s, and any Gauss-Hermite coefficients, in the bins of one instrument.
+
+    `Histograms` and `RmsVelocities` are the other kinds, and go wherever this one does.
 
     Parameters
     ----------
     instrument : Instrument
-    values, errors : arrays (bin, 2, 4 or 6)
-        The columns are V, σ, h3, h4, h5 and h6. They are also the attributes `velocity`, `sigma`,
+    values, errors : arrays (bin, quantity)
+        The columns are V, σ, h3, h4 and so on, up to h20. They are also the attributes `velocity`, `sigma`,
         `h3` and so on.
     good : array of bools (bin,), optional
         The bins to fit; by default all.
@@ -54,13 +56,11 @@ class Kinematics:
     systemic_velocity: float = 0.0
 
     def __post_init__(self) -> None:
-        values = _as_table(self.values, "values")
-        errors = _as_table(self.errors, "errors")
+        values = self._checked(self.values, "values")
+        errors = self._checked(self.errors, "errors")
         count = len(self.instrument)
-        if values.ndim != 2 or values.shape[1] not in (2, 4, 6) or errors.shape != values.shape:
-            raise ValueError(
-                "values and errors must both have the shape (bin, 2), (bin, 4) or (bin, 6)"
-            )
+        if errors.shape != values.shape:
+            raise ValueError(f"values have the shape {values.shape}, but errors {errors.shape}")
         if count > len(values):
             raise ValueError(
                 f"{self.name}: the pixels name bins up to {count}, but the table has {len(values)} rows"
@@ -74,9 +74,23 @@ class Kinematics:
         for name, array in (("values", values), ("errors", errors), ("good", good)):
             object.__setattr__(self, name, array[:count])
 
+    def _checked(self, table: Array, name: str) -> Array:
+        """Return the values or the errors as plain numbers, if they have a shape of this kind."""
+        table = _as_table(table, name)
+        if table.ndim != 2 or not 2 <= table.shape[1] <= len(NAMES):
+            raise ValueError(
+                f"{name} must have the shape (bin, quantity), with from 2 to {len(NAMES)} quantities"
+            )
+        if table.shape[1] == 3:
+            raise ValueError(f"{name} have three columns, but h3 and h4 come together")
+        return table
+
+    def _faults(self, values: Array, errors: Array) -> dict[str, Array]:
+        return faults(values, errors, self.instrument.bins)
+
     def _refuse_bad_bins(self, values: Array, errors: Array, good: Array) -> None:
         """Raise an error that names any bins which are not masked and cannot be fitted."""
-        for fault, faulty in faults(values, errors, self.instrument.bins).items():
+        for fault, faulty in self._faults(values, errors).items():
             rows = np.flatnonzero(faulty & good)
             if len(rows):
                 raise ValueError(
@@ -101,8 +115,8 @@ class Kinematics:
             In arcsec. x and y are measured from the middle of the maps.
         **options
             `bins` is a map of each pixel's bin number, which is negative or NaN for none. Without
-            it, neighbours with the very same values are taken for one bin. `h3`, `dh3` and so on up
-            to `dh6` are further maps, and `name` labels the data. The other options are those of
+            it, neighbours with the very same values are taken for one bin. `h3`, `dh3` and so on
+            are further maps, and `name` labels the data. The other options are those of
             `read_kinematics`, from `psf` on.
 
         Examples
@@ -115,6 +129,8 @@ class Kinematics:
         ... )
         Kinematics(maps: V and σ in 25 of 25 bins)
         """
+        if cls is not Kinematics:
+            raise TypeError(f"maps of V and σ give Kinematics, and not {cls.__name__}")
         maps = {"v": v, "dv": dv, "sigma": sigma, "dsigma": dsigma}
         return late("measured.maps").from_maps(maps, pixel_size, options)
 
@@ -122,15 +138,29 @@ class Kinematics:
         return len(self.values)
 
     def __getattr__(self, name: str) -> Array:
-        if name in NAMES and NAMES.index(name) < self.values.shape[1]:
-            return self.values[:, NAMES.index(name)]
-        raise AttributeError(
-            f"these kinematics have no {name!r}; the quantities are among {', '.join(NAMES)}"
-        )
+        if name not in NAMES:
+            raise AttributeError(f"kinematics have no {name!r}")
+        moments = self.moments
+        if name not in moments.quantities:
+            raise AttributeError(f"these kinematics have no {name!r}, but only {self._in_words()}")
+        return moments.values[:, NAMES.index(name)]
 
     def __repr__(self) -> str:
-        what = in_words(self.values.shape[1])
-        return f"Kinematics({self.name}: {what} in {self.good.sum():,} of {len(self):,} bins)"
+        bins = f"{self.good.sum():,} of {len(self):,} bins"
+        return f"{type(self).__name__}({self.name}: {self._in_words()} in {bins})"
+
+    def _in_words(self) -> str:
+        return in_words(self.values.shape[1])
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """The names of the quantities in its maps."""
+        return NAMES[: self.moments.values.shape[1]]
+
+    @property
+    def moments(self) -> "Kinematics":
+        """The data as V, σ and any coefficients, which for this kind they are already."""
+        return self
 
     @property
     def count(self) -> int:
@@ -140,8 +170,8 @@ class Kinematics:
     @property
     def field(self) -> symmetry.Field:
         """The good bins, as points."""
-        good = self.good
-        return symmetry.Field(self.instrument.centres[good], self.values[good], self.errors[good])
+        good, data = self.good, self.moments
+        return symmetry.Field(self.instrument.centres[good], data.values[good], data.errors[good])
 
     def adjusted(
         self,
@@ -158,19 +188,23 @@ class Kinematics:
             raise ValueError(f"velocity_scale must be 'cz' or 'log', not {velocity_scale!r}")
         data = replace(self, good=self.good & self._between(r_min, r_max))
         systemic = data._chosen_systemic_velocity(systemic_velocity)
-
-        factors = np.ones(self.values.shape[1])
-        if velocity_scale == "cz":
-            factors[NAMES.index("velocity")] = 1 / (1 + systemic / LIGHT_SPEED)
-        factors[NAMES.index("sigma")] = positive(sigma_factor, "sigma_factor")
-        values = self.values.copy()
-        values[:, 0] -= systemic
+        velocity_factor = 1 / (1 + systemic / LIGHT_SPEED) if velocity_scale == "cz" else 1.0
+        data = data._corrected(systemic, velocity_factor, positive(sigma_factor, "sigma_factor"))
         return replace(
             data,
-            values=values * factors,
-            errors=self.errors * factors * positive(error_factor, "error_factor"),
+            errors=data.errors * positive(error_factor, "error_factor"),
             systemic_velocity=self.systemic_velocity + systemic,
         )
+
+    def _corrected(
+        self, systemic: float, velocity_factor: float, sigma_factor: float
+    ) -> "Kinematics":
+        """Subtract a `systemic` velocity from V, and then scale V and σ."""
+        factors = np.ones(self.values.shape[1])
+        factors[:2] = velocity_factor, sigma_factor
+        values = self.values.copy()
+        values[:, 0] -= systemic
+        return replace(self, values=values * factors, errors=self.errors * factors)
 
     def _between(self, r_min: Any, r_max: Any) -> Array:
         """Tell which bins have their centres between two radii."""
@@ -200,7 +234,7 @@ class Kinematics:
         """Return the data as a Dataset, with the pixels on which to draw them, and a `model` if given."""
         dims = ("bin", "quantity")
         units = {"units": "km / s for velocity and sigma"}
-        coords: dict[str, Any] = {"quantity": list(NAMES[: self.values.shape[1]])}
+        coords: dict[str, Any] = {"quantity": list(self.quantities)}
         for axis, edges in zip("xy", self.instrument.edges, strict=True):
             coords[axis] = (axis, 0.5 * (edges[1:] + edges[:-1]), {"units": "arcsec"})
         maps = xr.Dataset(

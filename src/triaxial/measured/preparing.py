@@ -13,11 +13,14 @@ import numpy as np
 
 from triaxial.errors import DataWarning, ResolutionWarning, warn
 from triaxial.measured.binning import Binned
+from triaxial.measured.histograms import Histograms, gaussians_of
 from triaxial.measured.kinematics import Kinematics, is_auto
 from triaxial.measured.quantities import measured_count
+from triaxial.measured.rms import RmsVelocities, as_dispersions
 from triaxial.measured.screening import screened
 from triaxial.measured.symmetry import Centre, Mirror
 from triaxial.observe.instrument import Instrument
+from triaxial.support.arrays import Array
 from triaxial.units import in_unit
 
 #: The position angle if none is known: the major axis lies along x.
@@ -47,9 +50,14 @@ class Options:
     error_factor: float = 1.0
 
 
-def prepared(binned: Binned, options: Options, name: str) -> Kinematics:
-    """Return the kinematics of some bins, corrected as the `options` ask."""
-    data = _masked(binned, options, name)
+def prepared(
+    binned: Binned, options: Options, name: str, velocities: Array | None = None
+) -> Kinematics:
+    """Return the kinematics of some bins, corrected as the `options` ask.
+
+    With `velocities` the values are histograms, and a single column is V_rms.
+    """
+    data = _masked(binned, options, name, velocities)
     if options.centre is not None:
         data = _centred(data, options.centre)
     if options.centre is None or (any(data.centre) and not is_auto(options.centre)):
@@ -71,7 +79,7 @@ def prepared(binned: Binned, options: Options, name: str) -> Kinematics:
     return replace(data, instrument=data.instrument.replace(position_angle=angle))
 
 
-def _masked(binned: Binned, options: Options, name: str) -> Kinematics:
+def _masked(binned: Binned, options: Options, name: str, velocities: Array | None) -> Kinematics:
     pixels = binned.pixels
     values, errors, good = binned.bins
     psf = 0.0 if options.psf is None else options.psf
@@ -80,10 +88,20 @@ def _masked(binned: Binned, options: Options, name: str) -> Kinematics:
     centres = np.full((len(good), 2), np.nan)
     centres[: len(instrument)] = instrument.centres
     good = good & ~binned.masked(options.mask, centres, name)
+
+    def usable(moments: Array, their_errors: Array) -> Array:
+        return screened(moments, their_errors, good, pixels.labels, binned.names, name)
+
+    if velocities is not None:
+        good = usable(*gaussians_of(velocities, values, errors))
+        return Histograms(instrument, values, errors, good, name, velocities=velocities)
+    if values.shape[1] == 1:
+        return RmsVelocities(
+            instrument, values, errors, usable(*as_dispersions(values, errors)), name
+        )
     count = measured_count(values[good])
     values, errors = values[:, :count], errors[:, :count]
-    good = screened(values, errors, good, pixels.labels, binned.names, name)
-    return Kinematics(instrument, values, errors, good, name)
+    return Kinematics(instrument, values, errors, usable(values, errors), name)
 
 
 def _centred(data: Kinematics, given: Any) -> Kinematics:

@@ -15,6 +15,7 @@ Examples
 """
 
 from triaxial.plot.drift import drift
+from triaxial.plot.histograms import histogram
 from triaxial.plot.kinematics import binned_map
 from triaxial.plot.orbits import chaos, frequency_map
 from triaxial.plot.planes import density, dispersion, tilt, velocity_ellipses
@@ -45,6 +46,7 @@ __all__ = [
     "families",
     "family_shares",
     "frequency_map",
+    "histogram",
     "history",
     "isophotes",
     "reached_anisotropy",

@@ -10,11 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from triaxial.measured.quantities import NAMES
 from triaxial.plot.style import axes_or_current, colour_bar, new_figure, style
 from triaxial.support.arrays import Array
 
 _WORDS = {"velocity": "$V$ [km/s]", "sigma": r"$\sigma$ [km/s]"}
-_WORDS |= {f"h{order}": f"$h_{order}$" for order in range(3, 7)}
+_WORDS |= {"v_rms": r"$V_\mathrm{rms}$ [km/s]"} | {
+    name: f"$h_{{{name[1:]}}}$" for name in NAMES[2:]
+}
 _MASKED = ListedColormap(["0.72"])
 _MAJOR_AXIS: dict[str, Any] = {"color": "tab:green", "lw": 1.3, "ls": "--"}
 _CENTRE: dict[str, Any] = {"color": "tab:green", "marker": "+", "ms": 12, "mew": 1.5, "ls": ""}
@@ -53,7 +56,7 @@ def binned_map(
 
 def _colours(quantity: str, values: Array) -> dict[str, Any]:
     low, high = np.quantile(values, [0.02, 0.98])
-    if quantity == "sigma":
+    if quantity in ("sigma", "v_rms"):
         return {"cmap": "magma", "vmin": low, "vmax": high}
     if quantity == "velocity" and low * high > 0:  # the systemic velocity is still in it
         return {"cmap": "RdBu_r", "vmin": low, "vmax": high}
@@ -95,10 +98,12 @@ def isophotes(ax: Any, maps: xr.Dataset, light: Callable[[Array], Array]) -> Non
 def as_read(maps: Sequence[xr.Dataset], light: Any, title: str, shown: bool = False) -> Figure:
     """Draw each instrument's data, with its masked bins, its major axis and the isophotes of `light`."""
     panels = [(part, quantity) for part in maps for quantity in part.quantity.values]
-    rows = len(panels) // 2
+    rows = (len(panels) + 1) // 2
     with style():
         figure, axes = new_figure(rows, 2, (9.5, 3.9 * rows + 0.9), title, shown=shown)
-        for ax, (part, quantity) in zip(np.ravel(axes), panels, strict=True):
+        for ax in np.ravel(axes)[len(panels) :]:
+            ax.remove()
+        for ax, (part, quantity) in zip(np.ravel(axes), panels, strict=False):
             _panel_as_read(ax, part, quantity, light)
             if len(maps) > 1:
                 ax.set_ylabel(f"{part.attrs['name']}\n{ax.get_ylabel()}", parse_math=False)
@@ -133,7 +138,7 @@ def _panel_as_read(ax: Any, maps: xr.Dataset, quantity: str, light: Any) -> None
 def comparison(maps: Sequence[xr.Dataset], light: Any, title: str, shown: bool = False) -> Figure:
     """Draw three rows for each instrument, with the isophotes of the `light`."""
     columns = max(part.sizes["quantity"] for part in maps)
-    size = 3.4 * columns, 7.8 * len(maps) + 0.6
+    size = 3.4 * max(columns, 1.5), 7.8 * len(maps) + 0.6
     with style():
         figure, axes = new_figure(3 * len(maps), columns, size, title, shown=shown)
         for index, (part, rows) in enumerate(zip(maps, axes.reshape(-1, 3, columns), strict=True)):

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from triaxial.errors import DataWarning, FormatError, warn
+from triaxial.io.kinematics import histograms
 from triaxial.io.tables.table import Column, Table, name_in
 from triaxial.measured.binning import Rows
 from triaxial.measured.quantities import SHORT_NAMES, UNITS, WITH_ERRORS
@@ -54,6 +56,8 @@ _VALUES = {
     name: (name, f"g{name}", f"{name}pxf", f"{name}p", f"{name}star", f"stellar{name}")
     for name in SHORT_NAMES[2:]
 }
+#: Those of V_rms, which is read only from a table that has no σ.
+_RMS = {"vrms": ("vrms", "rms", "rmsvelocity")}
 #: nGIST's `ERR_` is from Monte Carlo runs, and so comes before its formal `FORM_ERR_`.
 _ERROR_FORMS = (
     "d{}",
@@ -74,7 +78,7 @@ _ERROR_FORMS = (
 )
 _ERRORS = {
     key: tuple(form.format(name) for name in names for form in _ERROR_FORMS)
-    for key, names in _VALUES.items()
+    for key, names in (_VALUES | _RMS).items()
 }
 #: A column of errors may have one of these names alone, if it follows its values.
 _BARE_ERRORS = ("err", "error", "e", "unc", "uncertainty", "pm")
@@ -110,6 +114,7 @@ _NORTH = (
 )
 _SAYS_EAST = r"(positive|increas\w+|point\w*|\+x)\W+(\w+\W+){0,3}east"
 _BIN_NUMBERS = (
+    "biniddynamite",
     "vbinid",
     "binid",
     "bin",
@@ -124,15 +129,15 @@ _GOOD = ("isgood", "good", "use", "valid")
 _BAD = ("mask", "masked", "bad", "isbad", "exclude")
 
 _ORDER = ("x", "y", *WITH_ERRORS)
-_ROLES = (*_ORDER, "bin_id", "is_good")
+_ROLES = (*_ORDER, "vrms", "dvrms", "bin_id", "is_good")
 _KNOWN = {*_EAST, *_NORTH, *_BIN_NUMBERS, *_GOOD, *_BAD}.union(
-    *_VALUES.values(), *_ERRORS.values(), *_PLACES.values()
+    *_VALUES.values(), *_RMS.values(), *_ERRORS.values(), *_PLACES.values()
 )
 
 
 def knows(name: str) -> bool:
     """Tell whether a normalised name is that of a column of kinematics."""
-    return name in _KNOWN
+    return name in _KNOWN or histograms.knows(name)
 
 
 def with_names(table: Table, roles: Mapping[str, str] | None, on_bin_map: bool) -> Table:
@@ -142,7 +147,7 @@ def with_names(table: Table, roles: Mapping[str, str] | None, on_bin_map: bool) 
         if width not in (6, 10, 14) or on_bin_map or roles:
             raise FormatError(
                 f"{table.path} has no header that names its {width} columns. Add one, with names "
-                f"from {', '.join(_ROLES)}"
+                f"from {', '.join(_ORDER[:10])}, and so on, or vrms, dvrms, bin_id and is_good"
             )
         warn(
             f"{table.path} has no header, so its columns are taken as {', '.join(_ORDER[:width])}",
@@ -153,6 +158,10 @@ def with_names(table: Table, roles: Mapping[str, str] | None, on_bin_map: bool) 
     require_known(roles or {}, _ROLES, "role in columns")
     for role, label in (roles or {}).items():
         _give_role(table, role.replace("_", ""), label)
+    if "vrms" in (roles or {}):  # which is then wanted in place of any σ
+        table.columns = [
+            replace(c, name="") if c.name in _VALUES["sigma"] else c for c in table.columns
+        ]
     return table
 
 
@@ -171,16 +180,20 @@ def _give_role(table: Table, role: str, label: str) -> None:
 
 
 def measurements(table: Table) -> Rows:
-    """Return V, σ and the coefficients that the table has, with their errors and its flags."""
-    found = {key: table.find(names) for key, names in _VALUES.items()}
+    """Return a table's histograms, its V, σ and coefficients, or its V_rms; with their errors and flags."""
+    if (velocities := histograms.velocities(table)) is not None:
+        return Rows(*histograms.read(table, len(velocities)), _flags(table))
+    only_rms = table.find(_RMS["vrms"]) and not table.find(_VALUES["sigma"])
+    found = {key: table.find(names) for key, names in (_RMS if only_rms else _VALUES).items()}
     errors = {key: _error_column(table, key, column) for key, column in found.items() if column}
     if ("h3" in errors) != ("h4" in errors):
         raise FormatError(f"{table.path} has only one of h3 and h4")
-    has_h6 = all(errors.get(key) for key in SHORT_NAMES)
-    count = 6 if has_h6 else 4 if "h3" in errors else 2
+    keys = list(found)[: 4 if "h3" in errors else 2]
+    if "h3" in errors:
+        keys += takewhile(errors.get, SHORT_NAMES[4:])
 
     values, uncertainties = [], []
-    for key, unit in zip(SHORT_NAMES[:count], UNITS, strict=False):
+    for key, unit in zip(keys, UNITS, strict=False):
         value, error = found[key], errors.get(key)
         if value is None or error is None:
             wanted = key if value is None else f"d{key}, the error of {value.label}"
@@ -200,7 +213,9 @@ def _error_column(table: Table, key: str, value: Column) -> Column | None:
     by_user = [c for c in table.columns if c.name == f"d{key}" and name_in(c.label) != c.name]
     own = [form.format(name_in(value.label)) for form in _ERROR_FORMS]
     # The errors of another column of the same quantity are not this one's.
-    rivals = {name_in(c.label) for c in table.columns if c is not value} & set(_VALUES[key])
+    rivals = {name_in(c.label) for c in table.columns if c is not value} & set(
+        (_VALUES | _RMS)[key]
+    )
     of_rivals = {form.format(name) for name in rivals for form in _ERROR_FORMS}
     names = own + [name for name in _ERRORS[key] if name not in of_rivals]
     found = by_user or [column for name in names if (column := table.find([name]))]

@@ -1,16 +1,19 @@
 """Writing kinematics, as one table or as DYNAMITE's three files."""
 
 import gzip
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from triaxial.errors import optional
-from triaxial.io.kinematics import dynamite
+from triaxial.io.kinematics import dynamite, histograms
 from triaxial.io.tables.ecsv import write_ecsv
+from triaxial.measured.histograms import Histograms
 from triaxial.measured.kinematics import Kinematics
 from triaxial.measured.quantities import SHORT_NAMES
+from triaxial.measured.rms import RmsVelocities
 from triaxial.observe.instrument import Instrument
 from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike, replacing
@@ -38,29 +41,44 @@ def write_kinematics(
     for_dynamite = aperture is not None
     if for_dynamite:
         data = _as_dynamite_needs(data)
-    columns: dict[str, Array] = {"vbin_id": np.arange(1, len(data) + 1)}
-    for name, value, error in zip(SHORT_NAMES, data.values.T, data.errors.T, strict=False):
-        columns |= {name: value, f"d{name}": error}
+    columns, meta = _measurements(data)
     if not for_dynamite:
         x, y = data.instrument.centres.T
         columns |= {"is_good": data.good.astype(int), "x": x, "y": y}
 
     if Path(path).name.lower().endswith((".fits", ".fits.gz")):
+        if meta:
+            raise ValueError(
+                "histograms are written as ECSV, whose header can hold their velocities"
+            )
         _write_fits(path, columns, data.instrument, with_map=not for_dynamite)
     else:
-        write_ecsv(path, columns, _ecsv_meta(data.instrument, with_map=not for_dynamite))
+        write_ecsv(path, columns, meta | _ecsv_meta(data.instrument, with_map=not for_dynamite))
     if aperture is not None and bins is not None:
         dynamite.write_grid(aperture, bins, data.instrument)
 
 
+def _measurements(data: Kinematics) -> tuple[dict[str, Array], dict[str, Any]]:
+    """Return the columns, and what the header must say of them."""
+    if isinstance(data, Histograms):
+        return histograms.to_write(data)
+    columns = {"vbin_id": np.arange(1, len(data) + 1)}
+    names = ["vrms"] if isinstance(data, RmsVelocities) else SHORT_NAMES
+    for name, value, error in zip(names, data.values.T, data.errors.T, strict=False):
+        columns |= {name: value, f"d{name}": error}
+    return columns, {}
+
+
 def _as_dynamite_needs(data: Kinematics) -> Kinematics:
-    """Return the good bins alone, with h3 and h4."""
+    """Return the good bins alone, with h3 and h4 if they are a series."""
+    if isinstance(data, RmsVelocities):
+        raise ValueError("DYNAMITE does not fit V_rms, so write it without aperture and bins")
     new_numbers = np.where(data.good, np.cumsum(data.good) - 1, -1)
     instrument = data.instrument.replace(bins=np.append(new_numbers, -1)[data.instrument.bins])
     padding = ((0, 0), (0, max(4 - data.values.shape[1], 0)))
     values = np.pad(data.values[data.good], padding)
     errors = np.pad(data.errors[data.good], padding, constant_values=_FREE_ERROR)
-    return Kinematics(instrument, values, errors, name=data.name)
+    return replace(data, instrument=instrument, values=values, errors=errors, good=None)
 
 
 def _grid(instrument: Instrument) -> dict[str, float]:
