@@ -214,7 +214,9 @@ def test_errors_that_are_too_small_do_not_dim_the_light():
     galaxy, truth = mock("triaxial", "kinematics.txt", r_max=12, error_factor=0.25)
     trial = galaxy.fit(**true_view(truth), **QUICK | {"smoothing": 3})
     assert trial.chi2 / trial.count > 10
-    assert abs(trial.model.residual.density_error[:150].mean()) < 0.005
+    residual = trial.model.residual
+    arcsec = np.linalg.norm(residual.position, axis=1) / galaxy.arcsec
+    assert abs(residual.density_error[(arcsec > 1.5) & (arcsec < 12)].mean()) < 0.005
     assert trial.mass_to_light == pytest.approx(5, rel=0.04)
 
 

@@ -42,7 +42,7 @@ def test_a_trial_depends_on_neither_the_threads_nor_the_blocks_of_bins(monkeypat
     finally:
         numba.set_num_threads(threads)
     assert_array_equal(alone.fitted, first.fitted)
-    monkeypatch.setattr(design, "_BINS_AT_ONCE", 100)
+    monkeypatch.setattr(design, "_DATA_AT_ONCE", 400)
     assert_allclose(galaxy.fit(**true_view(truth), **QUICK).fitted, first.fitted, atol=1e-2)
 
 

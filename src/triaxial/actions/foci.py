@@ -9,7 +9,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -140,6 +140,11 @@ class Foci:
                 delta = delta / (1 + _SHRINKING * _share_of_hole(potential, reach))[:, None]
         energy = potential(on_y_axis(reach))
         return cls(energy, delta[:, 0], delta[:, 1], rule)
+
+    def times(self, factor: float) -> Foci:
+        """Return these foci with both Δ² multiplied by a `factor`."""
+        first, second = factor * self.delta1_squared, factor * self.delta2_squared
+        return replace(self, delta1_squared=first, delta2_squared=second)
 
     def table(self, potential: Multipole) -> EnergyTable:
         """Resample for the kernels, with a radius that bounds the orbits of each energy."""

@@ -11,10 +11,18 @@ from triaxial.potential.fields import Field
 from triaxial.support.arrays import Array
 
 
-def term_excess(df: SplineDF, orbits: Orbits, rows: Array, values: Array, count: int) -> Array:
+def term_excess(
+    df: SplineDF,
+    orbits: Orbits,
+    rows: Array,
+    values: Array,
+    count: int,
+    factor: Array | float = 1.0,
+) -> Array:
     """Return Σ value × (the mass by which a term's average exceeds the term), as (row, term).
 
     Each (orbit, time) adds its `values` to some of `count` `rows`. Both are (orbit, time, any number).
+    Every term is multiplied by a `factor` at each (orbit, time).
     """
     out = np.zeros((count, df.weights.size), np.float32)
     scaled = orbits.J * (TO_DF / df.scale_action)[:, None, None]
@@ -26,6 +34,7 @@ def term_excess(df: SplineDF, orbits: Orbits, rows: Array, values: Array, count:
         scaled,
         volume / df.mass,
         orbits.share,
+        np.full(orbits.share.shape, factor, np.float32),
         np.ascontiguousarray(rows, np.int32),
         np.ascontiguousarray(values, np.float32),
         np.zeros(df.weights.size, np.float32),

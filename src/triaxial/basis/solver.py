@@ -51,6 +51,8 @@ _LONG_ENOUGH = 0.9
 _STRETCH, _INCREMENT = 1.5, 0.1
 #: Products within these multiples of their mean are central enough, and are not corrected.
 _SMALLEST_PRODUCT, _LARGEST_PRODUCT = 0.1, 10
+#: A point is central once the mean error of its products is this share of them.
+_OFF_CENTRE = 0.02
 
 
 class SolverError(RuntimeError):
@@ -139,6 +141,21 @@ class Descent:
             self._path.append(point.moved(step, length))
             self._infeasibility *= 1 - length
         raise SolverError(f"the solver for the weights did not converge in {_MOST_STEPS} steps")
+
+    def centred(self, product: float) -> Minimum:
+        """Return the point of the central path at which every w z is this `product`.
+
+        It changes smoothly with the problem, while at the minimum weights reach and leave their bounds.
+        """
+        point = self.point_at(product * len(self._path[0].w))
+        for _ in range(_MOST_STEPS):
+            self._newton.factorise(point)
+            step = self._newton.step(aim=product / point.w)
+            length = _allowed_length(point, step)
+            point = point.moved(step, length)
+            if length == 1 and abs(step.w * step.z).mean() < _OFF_CENTRE * product:
+                return Minimum(point.x, self._newton.barrier(point))
+        raise SolverError(f"the solver found no central point in {_MOST_STEPS} steps")
 
     def point_at(self, gap: float) -> Point:
         """Return the iterate whose duality gap was nearest to this, for a warm start."""

@@ -5,8 +5,9 @@ The deprojected light, with the black hole and the halo, fixes the potential. Th
 to their own density, as in `match`, while their weights are fitted to the kinematics; see `pipeline`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,7 @@ class Galaxy:
     ----------
     light : MGE
     kinematics : Kinematics, or a list with one for each instrument
+        Each may be a series, `Histograms` or `RmsVelocities`.
     distance : quantity or text
         Such as "31.3 Mpc".
     mass : MGE, optional
@@ -75,13 +77,13 @@ class Galaxy:
         #: kpc to an arcsec.
         self.arcsec = self.distance.value * 1e3 * ARCSEC
         for data in self.kinematics:
-            plausibility.check_rest_frame(data)
+            plausibility.check_rest_frame(data.moments)
             plausibility.check_coverage(light, data)
         self._data = Observations(self.kinematics, light)
 
     def __repr__(self) -> str:
         return (
-            f"Galaxy({len(self.light)} Gaussians, {len(self._data.values):,} bins, at "
+            f"Galaxy({len(self.light)} Gaussians, {len(self._data.moments):,} bins, at "
             f"{self.distance.value:g} Mpc)"
         )
 
@@ -112,6 +114,7 @@ class Galaxy:
         smoothing: float | None = None,
         resolution: float | None = None,
         extra_knots: bool | None = None,
+        averaged: bool | None = None,
         first_guess: float | None = None,
         mass_factor: float = 1.0,
         settings: FitSettings | dict[str, Any] | None = None,
@@ -144,8 +147,8 @@ class Galaxy:
         position_angle : float, optional
             In degrees, in place of that of the first instrument. The others turn with it, so that
             the angles between them are kept.
-        smoothing, resolution, extra_knots : optional
-            They replace those of the `settings`. Hold all three fixed to compare trials.
+        smoothing, resolution, extra_knots, averaged : optional
+            They replace those of the `settings`. Hold them all fixed to compare trials.
         first_guess : float, optional
             The mass-to-light ratio to start from; by default that of an isotropic sphere. A guess
             whose whole mass is off from that sphere's by over four times is drawn in to that factor.
@@ -177,18 +180,28 @@ class Galaxy:
         require_known(misspelt, [name for name in locals() if name not in ("self", "misspelt")])
         view = self._view((p, q, u), (theta, phi, psi), inclination, mirror)
         given = as_settings(
-            settings, smoothing=smoothing, resolution=resolution, extra_knots=extra_knots
+            settings,
+            smoothing=smoothing,
+            resolution=resolution,
+            extra_knots=extra_knots,
+            averaged=averaged,
         )
         leeway = within(float(scale_all), "scale_all", 0, 1)
         held = mass_to_light is not None
-        layout = Layout.for_galaxy(self.light, self._data.values).times(given.resolution)
+        layout = Layout.for_galaxy(self.light, self._data.moments).times(given.resolution)
 
         with withheld_warnings() as too_coarse:
             masses = self._masses(view, halo, solar_masses(black_hole, "black_hole"))
             isotropic = self._isotropic(masses)
             guess = _first_guess(isotropic, mass_factor, mass_to_light, first_guess)
             pipeline = Pipeline(
-                given, self._data, masses, view, self.arcsec, position_angle, layout
+                given.for_masses(masses.only_stars),
+                self._data,
+                masses,
+                view,
+                self.arcsec,
+                position_angle,
+                layout,
             )
             pipeline = pipeline.with_enough_knots(guess.ratio)
             outcome = ratios.find(pipeline, guess, held, leeway)
@@ -196,7 +209,17 @@ class Galaxy:
                 guess = ratios.Guess(outcome.attempt.ratio, outcome.stellar_share, outcome.attempt)
                 outcome = ratios.find(finer, guess, held, leeway)
 
-        trial = self._trial(pipeline, outcome, isotropic)
+        refit = partial(
+            self.fit,
+            **view._asdict(),
+            black_hole=black_hole,
+            halo=masses.halo,
+            scale_all=scale_all,
+            position_angle=position_angle,
+            first_guess=outcome.attempt.ratio,
+            warn=False,
+        )
+        trial = self._trial(pipeline, outcome, isotropic, None if held else refit)
         trial = replace(trial, status=_status(trial, given, held, too_coarse))
         if warn:
             warn_of(trial.status)
@@ -245,10 +268,16 @@ class Galaxy:
 
     def _isotropic(self, masses: Masses) -> Isotropic:
         radius = np.maximum(np.hypot(*self._data.centres.T) * self.arcsec, self.field[0])
-        mean_square = np.sum(self._data.values[:, :2] ** 2, axis=1)  # V² + σ²
+        mean_square = np.sum(self._data.moments**2, axis=1)  # V² + σ²
         return masses.isotropic(radius, mean_square)
 
-    def _trial(self, pipeline: Pipeline, outcome: ratios.Outcome, isotropic: Isotropic) -> Trial:
+    def _trial(
+        self,
+        pipeline: Pipeline,
+        outcome: ratios.Outcome,
+        isotropic: Isotropic,
+        refit: Callable[..., Trial] | None,
+    ) -> Trial:
         masses, attempt = pipeline.masses, outcome.attempt
         library, solution = attempt.library, attempt.solution
         ratio = float(attempt.ratio * attempt.scaling)
@@ -260,11 +289,11 @@ class Galaxy:
             fitted=self._data.fitted(library.losvds, solution),
             view=pipeline.view,
             mass_to_light=ratio,
-            mass_to_light_error=ratio * outcome.relative_error,
+            noise_error=ratio * outcome.relative_error,
             mass_factor=attempt.scaling * (attempt.ratio + isotropic.fixed) / isotropic.whole,
             halo_mass=masses.halo.mass(attempt.scaling) if masses.halo else 0.0,
             dark_fraction=masses.dark_fraction(attempt.ratio, effective_radius),
-            freedom=solution.last_pass.linear_fit.parameters,
+            freedom=solution.last_pass.smooth_fit.parameters,
             settings=pipeline.settings.replace(smoothing=solution.last_pass.smoothing),
             status=outcome.status,
             light_error=float(light_residual.light_error),
@@ -277,6 +306,7 @@ class Galaxy:
                 basis=library.light.df,
                 weights=solution.x,
                 residual=light_residual,
+                refit=refit,
             ),
         )
 

@@ -8,17 +8,19 @@ velocities, so one library serves any mass-to-light ratio.
 3. Find each term's line profile in each bin (`losvds`).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from triaxial.actions.fudge import StaeckelFudge
+from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.basis import response, splines
 from triaxial.basis.response import DensityRows, Points
 from triaxial.basis.target import Target
 from triaxial.df.spline import SplineDF
-from triaxial.fit import losvds
+from triaxial.fit import averaging, losvds
 from triaxial.fit.layout import Layout
 from triaxial.fit.losvds import Losvds
 from triaxial.model.calibration import Calibration, calibrate, density
@@ -38,9 +40,6 @@ _LEAST_SPAN = 30
 _CALIBRATION_WEIGHT = 0.2
 #: The rule that checks the light has this much more accuracy than the one that fits it.
 _CHECKING_MARGIN = 0.5
-#: Around a black hole the rule has this level, out to this multiple of the innermost radius. The
-#: ladder of radii has 20 rungs with that ratio, which span five decades and so cover any field.
-_CENTRE_LEVEL, _CENTRE, _CENTRE_RUNGS = 3, 1.8, 20
 #: `light_error` counts the points that enclose up to this share of the light. The tail of the last
 #: Gaussian lies beyond any data.
 _COUNTED_SHARE = 0.9
@@ -55,6 +54,7 @@ class LightResponse(NamedTuple):
     goal: Array
     scale: Array
     enclosed: Array  # (point,): the share of the light within its radius
+    leeway: Array  # (point,): the factor on its error, which is large inside the unresolved core
 
     def errors(self, x: Array) -> Array:
         """Return the relative error of the density at each point, for the weights `x`."""
@@ -64,7 +64,7 @@ class LightResponse(NamedTuple):
     def rms(self, errors: Array) -> float:
         """Return the rms of some `errors` over the bulk of the light, or at least the first radius."""
         counted = self.enclosed <= max(_COUNTED_SHARE, self.enclosed[0])
-        return float(np.sqrt(np.mean(errors[counted] ** 2)))
+        return float(np.sqrt(np.mean((errors / self.leeway)[counted] ** 2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +76,7 @@ class Library:
     light_accuracy: float
     light: LightResponse
     losvds: Losvds
+    moved: Array  # the part of the `light`'s density that averaging along orbits gave
     _checked: dict[bytes, Array] = field(default_factory=dict)
 
     def true_light_errors(self, x: Array) -> Array:
@@ -90,7 +91,7 @@ class Library:
             df = basis.weighted(even.reshape(basis.weights.shape))
             accuracy = self.light_accuracy + _CHECKING_MARGIN
             found = density(df, self.finder, self.light.points, accuracy, self.calibration)
-            self._checked[key] = found / self.light.scale - self.light.goal
+            self._checked[key] = found / self.light.scale + self.moved @ even - self.light.goal
         return self._checked[key]
 
 
@@ -103,7 +104,8 @@ def build(
     to_bins: Array,
     k: Array,
     layout: Layout,
-    has_hole: bool,
+    averaged: bool,
+    core: float,
 ) -> Library:
     """Find the responses of the stars `target`, seen along the last of the `axes`.
 
@@ -113,31 +115,45 @@ def build(
     reach = _reach(sky)
     span = _fitted_span(target, reach)
     df = _basis(target, finder, span, reach, layout)
-    calibration = _calibration(df, finder, span)
-    for_light = _refined_at_centre(calibration, span[0]) if has_hole else calibration
-    light = _light_response(df, finder, for_light, target, span, layout)
+    calibration = _calibration(df, finder, span, partial(_leeway, target, core))
+    light = _light_response(df, finder, calibration, target, span, layout, core)
+    orbits, moved = None, np.zeros_like(light.density)
+    if averaged and not isinstance(finder, SphericalActions):
+        orbits = averaging.orbits_for(df, finder, span)
+        moved = averaging.of_density(df, orbits, target, light.points) / light.scale[:, None]
+        light = light._replace(density=light.density + moved)
 
     radius_count = len(log_grid(*reach, layout.radii))
     space = SpaceGrid(np.geomspace(*span, radius_count), layout.angles)
     in_bins = losvds.build(
-        df, finder, calibration, target, space=space, axes=axes, sky=sky, to_bins=to_bins, k=k
+        df,
+        finder,
+        calibration,
+        target,
+        space=space,
+        axes=axes,
+        sky=sky,
+        to_bins=to_bins,
+        k=k,
+        orbits=orbits,
     )
     return Library(
         finder=finder,
-        calibration=for_light,
+        calibration=calibration,
         light_accuracy=layout.light_accuracy,
         light=light,
         losvds=in_bins,
+        moved=moved,
     )
 
 
 def light_alone(
-    target: Target, finder: StaeckelFudge, sky: SkyGrid, layout: Layout
+    target: Target, finder: StaeckelFudge, sky: SkyGrid, layout: Layout, core: float
 ) -> LightResponse:
     """Return the light of the basis, by the default velocity rule. That is a small part of `build`."""
     span = _fitted_span(target, _reach(sky))
     df = _basis(target, finder, span, _reach(sky), layout)
-    return _light_response(df, finder, Calibration.default(), target, span, layout)
+    return _light_response(df, finder, Calibration.default(), target, span, layout, core)
 
 
 def _reach(sky: SkyGrid) -> tuple[float, float]:
@@ -174,26 +190,16 @@ def _basis(
     )
 
 
-def _calibration(df: SplineDF, finder: StaeckelFudge, span: tuple[float, float]) -> Calibration:
+def _calibration(
+    df: SplineDF, finder: StaeckelFudge, span: tuple[float, float], leeway: Callable[[Array], Array]
+) -> Calibration:
     """Choose the velocity rule for each radius. Errors outside the `span` do not count."""
     inner, outer = span
 
     def weight(r: Array) -> Array:
-        return np.where((r > inner) & (r < outer), _CALIBRATION_WEIGHT, 0.0)
+        return np.where((r > inner) & (r < outer), _CALIBRATION_WEIGHT / leeway(r), 0.0)
 
     return calibrate(df, finder, weight)
-
-
-def _refined_at_centre(calibration: Calibration, inner: float) -> Calibration:
-    """Use a finer rule at the innermost radii.
-
-    A core around a black hole can be made only of nearly circular orbits, so the fitted f is narrow there.
-    """
-    radii = inner * _CENTRE ** np.arange(0.5, _CENTRE_RUNGS)
-    nearest = abs(np.log(radii[:, None] / calibration.radii)).argmin(axis=1)
-    levels = calibration.levels[nearest]
-    levels[0] = max(levels[0], _CENTRE_LEVEL)
-    return Calibration(radii, levels, calibration.exact[nearest])
 
 
 def _light_response(
@@ -203,6 +209,7 @@ def _light_response(
     target: Target,
     span: tuple[float, float],
     layout: Layout,
+    core: float,
 ) -> LightResponse:
     """Return each term's density over that of the light, on rays through one octant."""
     points = Points.over(target, span, round(_RADII_PER_SPLINE * len(df.weights)), layout.angles)
@@ -210,7 +217,20 @@ def _light_response(
     beta = np.zeros(len(positions))  # only the excess pressure depends on it, which is not used
     terms = response.respond(df, finder, positions, beta, layout.light_accuracy, calibration)
     enclosed = points.from_radii(_share_within(target, points.radii))
-    return LightResponse(df, positions, *DensityRows.of(terms, target, points), enclosed)
+    leeway = points.from_radii(_leeway(target, core, points.radii))
+    return LightResponse(df, positions, *DensityRows.of(terms, target, points), enclosed, leeway)
+
+
+def _leeway(target: Target, core: float, r: Array) -> Array:
+    """Return the factor on the light's error at the radii `r`.
+
+    An image gives only the total light of an unresolved `core`. So an error inside it counts by the
+    share of that total which it misplaces. Around a black hole a level density would need β ≤ -1/2
+    (An & Evans 2006), so holding it point by point would bend f at every energy.
+    """
+    enclosed = np.cumsum(target.shells) - target.shells / 2
+    of_core, *within = np.interp(np.log([core, *r]), np.log(target.radii), np.log(enclosed))
+    return 1 + np.exp(of_core - np.array(within))
 
 
 def _share_within(target: Target, radii: Array) -> Array:

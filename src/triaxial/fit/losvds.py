@@ -16,7 +16,9 @@ from triaxial.actions.fudge import StaeckelFudge
 from triaxial.basis import response
 from triaxial.basis.target import Target
 from triaxial.df.spline import SplineDF
+from triaxial.fit import averaging
 from triaxial.kernels.losvd import term_transforms
+from triaxial.model.averaging.orbits import Orbits
 from triaxial.model.calibration import Calibration
 from triaxial.model.nodes import over_nodes
 from triaxial.model.quadrature import Shells, VelocityRule
@@ -82,13 +84,20 @@ def build(
     sky: SkyGrid,
     to_bins: Array,
     k: Array,
+    orbits: Orbits | None,
 ) -> Losvds:
-    """Find the transforms of the terms of `df`, seen along the last of the `axes`."""
+    """Find the transforms of the terms of `df`, seen along the last of the `axes`.
+
+    With `orbits`, each term is averaged along them.
+    """
     to_sky = space.projection(target.density, axes, sky.points, target.radii[-1])
     by_radius = np.split(to_sky.astype(np.float32), len(space.radii), axis=2)
     spheres = np.split(space.points, len(space.radii))
     shape = _PARTS, df.weights.size, len(k)
-    on_sky = np.zeros((len(sky.points), *shape), np.float32)
+    if orbits:
+        on_sky = averaging.of_transforms(df, orbits, target, axes, sky, k)
+    else:
+        on_sky = np.zeros((len(sky.points), *shape), np.float32)
     local = np.zeros((space.angles**2, len(IMAGES), *shape), np.float32)
     for points, shares in zip(spheres, by_radius, strict=True):
         radius = np.linalg.norm(points, axis=1)

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.fit import design, weights
+from triaxial.fit import weights
 from triaxial.fit.light import MGE
 from triaxial.fit.losvds import Losvds
+from triaxial.fit.measures import GaussHermite, measure_of
+from triaxial.measured.histograms import Histograms
 from triaxial.measured.kinematics import Kinematics, turned_together
 from triaxial.observe import hermite
 from triaxial.observe.instrument import checked_position_angle
@@ -33,17 +35,18 @@ class Observations:
 
     Attributes
     ----------
-    values, errors : arrays (bin, 4 or 6)
-        What was not measured has an infinite error.
+    measures : list
+        One for each instrument.
+    moments : array (bin, 2)
+        V and σ, or what stands for them.
     centres : array (bin, 2)
     """
 
     def __init__(self, kinematics: list[Kinematics], light: MGE) -> None:
         self.kinematics = kinematics
         self._light = light
-        width = max(4, *(data.values.shape[1] for data in kinematics))
-        self.values = np.vstack([_padded(d.values[d.good], width, 0.0) for d in kinematics])
-        self.errors = np.vstack([_padded(d.errors[d.good], width, np.inf) for d in kinematics])
+        self.measures = [measure_of(data) for data in kinematics]
+        self.moments = np.vstack([data.moments.values[data.good, :2] for data in kinematics])
         self.centres = np.vstack([data.instrument.centres[data.good] for data in kinematics])
         self._sky_radii = _sky_radii(kinematics)
         self._matrices: dict[tuple[int, float | None], Array] = {}
@@ -52,6 +55,12 @@ class Observations:
     def field(self) -> tuple[float, float]:
         """The radii between which the data say something."""
         return _INNER_MARGIN * self._sky_radii[0], self._sky_radii[-1] / _OUTER_MARGIN
+
+    @property
+    def unresolved(self) -> float:
+        """The radius inside which only the total light is known: the MGE's core, or the sharpest PSF."""
+        finest, _ = self.field
+        return max(float(self._light.sigma.min()), finest)
 
     def sky(self, angles: int) -> SkyGrid:
         """Return the grid on the sky that goes with so many `angles` to a quadrant in space."""
@@ -78,27 +87,30 @@ class Observations:
     @property
     def frequencies(self) -> Array:
         """Frequencies, per km/s, that suit both the widest and the narrowest line profiles."""
-        velocity, sigma = self.values[:, :2].T
+        velocity, sigma = self.moments.T
         narrowest, widest = np.quantile(sigma, [_OUTLIERS, 1 - _OUTLIERS])
         fastest = np.quantile(abs(velocity), 1 - _OUTLIERS)
-        period = _PERIOD_IN_SIGMAS * widest + 2 * fastest
+        series = [m.values.shape[1] for m in self.measures if isinstance(m, GaussHermite)]
+        widening = hermite.widening(max(series, default=2))
+        period = widening * _PERIOD_IN_SIGMAS * widest + 2 * fastest
+        narrowest /= widening
+        for data in self.kinematics:
+            if isinstance(data, Histograms):  # so that no step is counted twice
+                period = max(period, 2 * abs(data.velocities).max() + data.step)
         return hermite.frequencies(period, narrowest, _MOST_FREQUENCIES)
 
     def fitted(self, terms: Losvds, solution: weights.Solution) -> list[Array]:
         """Return the model's counterpart of each instrument's values, with NaN in masked bins."""
-        in_good_bins = design.observed(terms.k / solution.speed, terms.of(solution.x), self.errors)
         ends = np.cumsum([data.good.sum() for data in self.kinematics])
+        by_instrument = np.split(terms.of(solution.x), ends[:-1])
         fitted = []
-        for data, part in zip(self.kinematics, np.split(in_good_bins, ends[:-1]), strict=True):
+        for data, measure, transforms in zip(
+            self.kinematics, self.measures, by_instrument, strict=True
+        ):
             values = np.full(data.values.shape, np.nan)
-            values[data.good] = part[:, : data.values.shape[1]]
+            values[data.good] = measure.of(terms.k / solution.speed, transforms)
             fitted.append(values)
         return fitted
-
-
-def _padded(table: Array, width: int, missing: float) -> Array:
-    """Give a table columns for the coefficients that were not measured."""
-    return np.pad(table, ((0, 0), (0, width - table.shape[1])), constant_values=missing)
 
 
 def _sky_radii(kinematics: list[Kinematics]) -> Array:

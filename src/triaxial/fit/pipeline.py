@@ -7,6 +7,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.basis.finder import finder_for
 from triaxial.fit import library, regularisation, weights
 from triaxial.fit.layout import Layout
@@ -62,13 +63,14 @@ class Pipeline:
         gravity = masses.gravity(ratio)
         responses = library.build(
             masses.target,
-            finder_for(gravity, [masses.target]),
+            self._finder(gravity),
             axes=self.view.axes,
             sky=self._sky_in_kpc,
             to_bins=data.to_bins(data.sky(self.layout.angles), self.position_angle),
             k=data.frequencies * speed,
             layout=self.layout,
-            has_hole=masses.black_hole > 0,
+            averaged=bool(self.settings.averaged),
+            core=self._core,
         )
         first = earlier.solution._replace(warm_start=None) if earlier else None
         solution = self._solve(responses, speed, free, first)
@@ -88,7 +90,7 @@ class Pipeline:
             target = self.masses.target
             # More knots help with a lumpy light, and not with the core around a hole.
             finder = finder_for(replace(self.masses.gravity(ratio), black_hole=0.0), [target])
-            light = library.light_alone(target, finder, self._sky_in_kpc, self.layout)
+            light = library.light_alone(target, finder, self._sky_in_kpc, self.layout, self._core)
             extra = regularisation.needs_more_knots(light, self.settings)
         knots = self.layout.knots * (regularisation.MORE_KNOTS if extra else 1)
         return replace(
@@ -104,6 +106,16 @@ class Pipeline:
             return None
         return replace(self, layout=self.layout._replace(light_accuracy=_FINE_ACCURACY))
 
+    def _finder(self, gravity: Gravity) -> StaeckelFudge:
+        finder = finder_for(gravity, [self.masses.target])
+        if isinstance(finder, SphericalActions) or self.settings.foci_factor == 1:
+            return finder
+        return StaeckelFudge(finder.potential, finder.foci.times(self.settings.foci_factor))
+
+    @property
+    def _core(self) -> float:
+        return self.data.unresolved * self.arcsec
+
     @property
     def _sky_in_kpc(self) -> SkyGrid:
         sky = self.data.sky(self.layout.angles)
@@ -112,7 +124,11 @@ class Pipeline:
     def _solve(
         self, responses: library.Library, speed: float, free: bool, earlier: weights.Solution | None
     ) -> weights.Solution:
-        values, errors = self.data.values, self.data.errors
         return weights.solve(
-            responses, values, errors, self.settings, speed=speed, free_speed=free, earlier=earlier
+            responses,
+            self.data.measures,
+            self.settings,
+            speed=speed,
+            free_speed=free,
+            earlier=earlier,
         )

@@ -29,6 +29,9 @@ _ODD_RIDGE = 1e-3
 _FIRST_MISS = 10.0
 #: The duality gap, in half of χ², at which a fit to the light alone stops.
 _LIGHT_GAP = 0.5
+#: The product w z at which freedom is counted. A weight goes from held to free over twice the root of
+#: this, in its own errors. Less brings the jumps back; ten times more counts a quarter too little freedom.
+_PARTLY_FREE = 0.01
 
 
 class Prior(NamedTuple):
@@ -100,15 +103,21 @@ class Solved:
     problem: Problem
     smoothing: float
     minimum: solver.Minimum
+    descent: solver.Descent
 
     @cached_property
     def linear_fit(self) -> LinearFit:
         """The fit with the same weights at their bounds."""
         return self.problem.linear_fit(self.smoothing, self.minimum.barrier)
 
+    @cached_property
+    def smooth_fit(self) -> LinearFit:
+        """The fit in which a weight near its bound is partly free, so that its freedom has no jumps."""
+        return self.problem.linear_fit(self.smoothing, self.descent.centred(_PARTLY_FREE).barrier)
+
     def last_error(self, smoothing_error: float) -> float:
         """Return the standard error of the last unknown, from the noise and an error in ln smoothing."""
-        covariances = self.linear_fit.last_covariances
+        covariances = self.smooth_fit.last_covariances
         gradient = 2 * self.smoothing**2 * (self.problem.prior.roughness @ self.minimum.x)
         return float(np.hypot(np.sqrt(covariances[-1]), smoothing_error * covariances @ gradient))
 
@@ -145,5 +154,6 @@ def least_light_error(light: LightResponse, settings: FitSettings) -> float:
 
 def _light_equations(light: LightResponse, settings: FitSettings) -> solver.NormalEquations:
     error = settings.light_sigma * (1 + settings.light_tail * light.enclosed / (1 - light.enclosed))
+    error = error * light.leeway
     rows = light.density / error[:, None], light.goal / error
     return solver.normal_equations([rows], light.density.shape[1])

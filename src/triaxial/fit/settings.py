@@ -7,6 +7,10 @@ from typing import Any
 from triaxial.support.arrays import positive, within
 from triaxial.support.names import require_known
 
+_RESOLUTIONS = 0.5, 1.5
+#: The factors in the variants. Each changes the basis by about as much as the default is arbitrary.
+_OTHER_RESOLUTION, _OTHER_FOCI = 0.7, 0.3
+
 
 @dataclass(frozen=True)
 class FitSettings:
@@ -30,6 +34,12 @@ class FitSettings:
         since an MGE's last Gaussian falls off faster than any data say.
     light_limit : float
         The rms miss of the light above which a trial is not self-consistent.
+    averaged : bool, optional
+        Average every term along orbits, so that the model is steady. By default that is done if there is
+        a black hole or a halo, where M/L can otherwise be 7% off. With neither it changes M/L by about 1%.
+    foci_factor : float
+        Multiplies the squares of the foci. They only label the orbits of an averaged model, so a result
+        should hardly depend on it.
 
     Examples
     --------
@@ -46,6 +56,8 @@ class FitSettings:
     light_sigma: float = 0.02
     light_tail: float = 0.1
     light_limit: float = 0.05
+    averaged: bool | None = None
+    foci_factor: float = 1.0
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
@@ -59,6 +71,18 @@ class FitSettings:
         require_known(changes, [field.name for field in fields(self)], "setting")
         return replace(self, **changes)
 
+    def for_masses(self, only_stars: bool) -> "FitSettings":
+        """Return these settings with `averaged` decided."""
+        return self.replace(averaged=not only_stars) if self.averaged is None else self
+
+    @property
+    def variants(self) -> list["FitSettings"]:
+        """Settings that are as good as these, from which the error of the method comes."""
+        coarser = _OTHER_RESOLUTION * self.resolution
+        resolution = coarser if coarser >= _RESOLUTIONS[0] else self.resolution / _OTHER_RESOLUTION
+        foci_factor = _OTHER_FOCI * self.foci_factor
+        return [self.replace(resolution=resolution), self.replace(foci_factor=foci_factor)]
+
     @property
     def attributes(self) -> dict[str, str]:
         """The attribute that records the settings in a Dataset, as JSON."""
@@ -66,14 +90,14 @@ class FitSettings:
 
 
 def _checked(name: str, value: Any) -> Any:
-    if value is None and name in ("smoothing", "extra_knots"):
+    if value is None and name in ("smoothing", "extra_knots", "averaged"):
         return None
-    if name == "extra_knots":
+    if name in ("extra_knots", "averaged"):
         if value not in (False, True):
-            raise ValueError(f"extra_knots must be True, False or None, not {value!r}")
+            raise ValueError(f"{name} must be True, False or None, not {value!r}")
         return bool(value)
     if name == "resolution":
-        return within(value, name, 0.5, 1.5)
+        return within(value, name, *_RESOLUTIONS)
     if name == "light_tail":
         return within(value, name, 0)
     if name in ("light_sigma", "light_limit") and positive(value, name) >= 1:

@@ -1,14 +1,17 @@
 """The result of fitting a galaxy in one trial potential."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from triaxial.actions.fudge import StaeckelFudge
+from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.df.spline import SplineDF
+from triaxial.fit import averaging
 from triaxial.fit.light import MGE
 from triaxial.fit.score import aic
 from triaxial.fit.settings import FitSettings
@@ -49,6 +52,7 @@ class Ingredients(NamedTuple):
     basis: SplineDF  # with weights of 1
     weights: Array  # the even ones, then the odd ones of the short-axis and the long-axis tubes
     residual: xr.Dataset
+    refit: Callable[..., "Trial"] | None  # with other settings; None if the ratio was held
 
 
 def _bias(df: SplineDF, even: Array, odd: Array, name: str) -> Bias:
@@ -70,13 +74,16 @@ class Trial:
     Attributes
     ----------
     chi2, count : float, int
-        χ² of V, σ, h3 and h4, each fitted to the model's line profiles, and the number of those data.
+        χ² of the data, each measured alike from the model's line profiles, and their number.
     score, freedom : float
         The Akaike information criterion (AIC), which is about χ² plus twice the effective number of
         parameters; and that number. Scores compare only between trials with the same `settings`.
     mass_to_light, mass_to_light_error : float
-        In solar units. The error is from the noise and from the choice of smoothing. It holds the
-        view, the halo and the hole fixed, so a search gives a larger one.
+        In solar units. The error holds the view, the halo and the hole fixed, so a search gives a larger
+        one. It adds the next two in quadrature.
+    noise_error, method_error : float
+        The first is from the noise and from the choice of smoothing. The second is how far the ratio moves
+        with another resolution and with other foci. It takes two more fits, when it is first asked for.
     mass_factor : float
         The mass that the kinematics feel, over that of an isotropic sphere. It serves as a first guess.
     black_hole, halo_mass : float
@@ -123,7 +130,7 @@ class Trial:
     fitted: list[Array]
     view: View
     mass_to_light: float
-    mass_to_light_error: float
+    noise_error: float
     mass_factor: float
     halo_mass: float
     dark_fraction: float
@@ -135,19 +142,45 @@ class Trial:
     stars: Gaussians
     _ingredients: Ingredients
 
+    @cached_property
+    def _variants(self) -> list["Trial"]:
+        refit = self._ingredients.refit
+        return [refit(settings=other) for other in self.settings.variants] if refit else []
+
+    @property
+    def method_error(self) -> float:
+        """How far the mass-to-light ratio moves with other settings that are as good."""
+        return math.hypot(*(other.mass_to_light - self.mass_to_light for other in self._variants))
+
+    @property
+    def mass_to_light_error(self) -> float:
+        """The whole error of the mass-to-light ratio, in this potential."""
+        return math.hypot(self.noise_error, self.method_error)
+
+    @property
+    def residuals(self) -> Array:
+        """(data - model)/error for every datum that was fitted, in one row."""
+        return np.concatenate([table.ravel() for table in self._residuals])
+
+    @property
+    def _residuals(self) -> list[Array]:
+        pairs = zip(self.data, self.fitted, strict=True)
+        return [((data.values - fitted) / data.errors)[data.good] for data, fitted in pairs]
+
     @property
     def chi2_by_quantity(self) -> Array:
-        """χ² of V, σ, h3 and h4 apart, and then of h5 and h6 if any were measured."""
-        total = np.zeros(max(4, *(data.values.shape[1] for data in self.data)))
-        for data, fitted in zip(self.data, self.fitted, strict=True):
-            residuals = ((fitted - data.values) / data.errors)[data.good]
+        """χ² of V, σ, h3 and h4 apart, and then of any higher terms. Other kinds of data are left out."""
+        pairs = zip(self.data, self._residuals, strict=True)
+        series = [residuals for data, residuals in pairs if data.moments is data]
+        total = np.zeros(max([4, *(residuals.shape[1] for residuals in series)]))
+        for residuals in series:
             total[: residuals.shape[1]] += np.sum(residuals**2, axis=0)
         return total
 
     @property
     def chi2(self) -> float:
         """χ² of all the kinematics."""
-        return float(self.chi2_by_quantity.sum())
+        return float(self.residuals @ self.residuals)
 
     @property
     def score(self) -> float:
@@ -214,7 +247,7 @@ class Trial:
             _bias(df, even, short_axis, "short_axis"),
             _bias(df, even, long_axis, "long_axis"),
         )
-        return Model(
+        model = Model(
             df,
             made_of.finder,
             rotation=rotation,
@@ -224,6 +257,9 @@ class Trial:
                 self.settings.attributes, converged=int(self.converged)
             ),
         )
+        if self.settings.averaged and not isinstance(model.finder, SphericalActions):
+            model.average = averaging.of_model(model)
+        return model
 
     def profiles(self, r: Array) -> xr.Dataset:
         """Return the shape, anisotropy, orbit families and enclosed mass at radii `r` in kpc."""
@@ -248,6 +284,14 @@ class Trial:
         return self.units.convert(found.drop_attrs(deep=False)).assign_attrs(
             self.settings.attributes
         )
+
+    def plot_histograms(self, bins: Any = None, instrument: int | None = None) -> "Figure":
+        """Return a figure of the data and the model in some `bins`, which are counted from 0.
+
+        By default they are nine along the major axis, of the first `instrument` that has histograms.
+        """
+        maps = self.maps if instrument is None else [self.maps[instrument]]
+        return late("plot.histograms").in_bins(maps, bins, self.summary, shown=True)
 
     def plot(self) -> "Figure":
         """Return a Matplotlib figure of the data, the model and the residuals."""

@@ -17,6 +17,7 @@ import numpy as np
 from triaxial.basis import solver
 from triaxial.fit import design, problem, regularisation
 from triaxial.fit.library import Library
+from triaxial.fit.measures import Measure
 from triaxial.fit.settings import FitSettings
 from triaxial.fit.status import Status
 from triaxial.support.arrays import Array
@@ -54,15 +55,14 @@ class Solution(NamedTuple):
 
 def solve(
     library: Library,
-    values: Array,
-    errors: Array,
+    measures: list[Measure],
     settings: FitSettings,
     *,
     speed: float,
     free_speed: bool,
     earlier: Solution | None = None,
 ) -> Solution:
-    """Fit `values` (bin, quantity), whose unmeasured entries have infinite `errors`.
+    """Fit the `measures` of all instruments.
 
     `speed` is the km/s in a model unit, and is only a first guess if it is free. An `earlier` solution
     in a similar library saves a pass, and fixes the smoothing.
@@ -88,8 +88,7 @@ def solve(
             library.losvds,
             unknowns[:-1],
             speed,
-            values,
-            errors,
+            measures,
             about_data=first,
             free_speed=free_speed,
         )
@@ -107,7 +106,7 @@ def solve(
             minimum = descent.to_within(scatter * _LAST_GAP)
         midway = descent.point_at(_WARM_START_GAP * bounds.shape[0])
         warm_start = midway._replace(x=np.append(midway.x[:-1], 0.0))
-        solved = problem.Solved(linear, smoothing, minimum)
+        solved = problem.Solved(linear, smoothing, minimum, descent)
 
         if index > 2 and _oscillates(step, minimum.x[-1]):
             damping /= 2

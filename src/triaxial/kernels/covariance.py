@@ -18,6 +18,7 @@ def add_term_excess(
     J: Array,
     volume: Array,
     time_share: Array,
+    factor: Array,
     rows: Array,
     values: Array,
     mean: Array,
@@ -26,6 +27,7 @@ def add_term_excess(
     """Add `values` × `volume` × `time_share` × (a term's mean, less the term) to `rows` of `out`.
 
     `J` is (3, orbit, time), with a multiple of LANES times. `rows` and `values` are (orbit, time, any).
+    Every term is multiplied by the `factor` of each (orbit, time).
     `mean` is working memory of zeros, with an entry for each term.
     """
     _, orbits, times = J.shape
@@ -39,9 +41,12 @@ def add_term_excess(
             actions = load(J, n), load(J, count + n), load(J, 2 * count + n)
             f0, first = locate(grid, curves, shape, *actions, splines)
             for i in range(LANES):
+                if factor[orbit, start + i] == 0:
+                    continue
                 at = int(lane(first, i))
                 low, high = min(low, at), max(high, at + 2 * slab + 2 * shape[2] + 3)
                 mass = volume[orbit] * time_share[orbit, start + i] * lane(f0, i)
+                mass *= factor[orbit, start + i]
                 for p in range(3):
                     for q in range(3):
                         term = at + p * slab + q * shape[2]

@@ -76,6 +76,24 @@ class SkyGrid:
         """The nodes (N, 2)."""
         return polar_points(self.radii, np.pi * np.arange(self.azimuths) / self.azimuths)
 
+    @property
+    def areas(self) -> Array:
+        """The area that each node stands for, with that of its opposite."""
+        rings = 2 * np.pi * self.radii**2 * np.log(self.radii[1] / self.radii[0])
+        return np.repeat(rings / self.azimuths, self.azimuths)
+
+    def nearest(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Return the nearest node to each point, or one more than the last; and whether it is opposite."""
+        first, second = self.radii[:2].astype(x.dtype)
+        rings = np.rint(np.log(np.hypot(x, y) / first + 1e-30) / np.log(second / first))
+        steps = np.rint(np.arctan2(y, x) * (self.azimuths / np.pi)).astype(np.int32)
+        half_turn, steps = np.divmod(steps % (2 * self.azimuths), self.azimuths)
+        is_on_grid = (rings >= 0) & (rings < len(self.radii))
+        nodes = np.where(
+            is_on_grid, rings.astype(np.int32) * self.azimuths + steps, len(self.points)
+        )
+        return nodes, half_turn == 1
+
     def interpolation(self, sky: Array) -> sparse.csr_array:
         """Return the matrix from the nodes, and then their opposites, to `sky` points (N, 2)."""
         x, y = sky.T
@@ -149,19 +167,30 @@ class SpaceGrid:
         return len(IMAGES) * node + image + opposite
 
 
-def _light_along_lines(
-    density: Field, axes: Array, sky: Array, far: float
-) -> tuple[Array, Array, Array]:
+def _along_lines(density: Field, axes: Array, sky: Array, far: float) -> tuple[Array, Array]:
     """Sample the lines through `sky` points, evenly in u for a depth of R sinh u.
 
-    Returns each sample's line, its position and its share of that line's light.
+    Returns the positions (line, sample, 3), and the surface density that each stands for.
     """
     radius = np.hypot(*sky.T)
     u_max = np.arccosh(np.maximum(far / radius, _LEAST_REACH))
     u = u_max[:, None] * np.linspace(-1, 1, _DEPTH_NODES)
     depth = radius[:, None] * np.sinh(u)
     points = (sky @ axes[:2])[:, None] + depth[..., None] * axes[2]
-    light = density(points.reshape(-1, 3)).reshape(u.shape) * np.cosh(u)
+    lengths = np.cosh(u) * (radius * 2 * u_max / (_DEPTH_NODES - 1))[:, None]
+    return points, density(points.reshape(-1, 3)).reshape(u.shape) * lengths
+
+
+def surface_density(density: Field, axes: Array, sky: Array, far: float) -> Array:
+    """Return the integrals along the lines through `sky` points, out to the radius `far`."""
+    return np.maximum(_along_lines(density, axes, sky, far)[1].sum(axis=1), TINY)
+
+
+def _light_along_lines(
+    density: Field, axes: Array, sky: Array, far: float
+) -> tuple[Array, Array, Array]:
+    """Return each sample's line, its position and its share of that line's light."""
+    points, light = _along_lines(density, axes, sky, far)
     light /= np.maximum(light.sum(axis=1, keepdims=True), TINY)
     line, node = np.nonzero(light > _NEGLIGIBLE_LIGHT)
     return line, points[line, node], light[line, node]
