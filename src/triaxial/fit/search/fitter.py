@@ -48,14 +48,18 @@ class Fitter:
     mass_to_light: float | None
     settings: FitSettings
     leeway: float
-    mass_factor: float | None = (
-        None  # until a first trial has fixed it, the smoothing and the knots
-    )
+    #: None until a first trial has fixed it, the smoothing and the knots.
+    mass_factor: float | None = None
+    #: That trial's `method_error`, over its mass-to-light ratio.
+    method_error: float = 0.0
 
     def sharing(self, trial: Trial) -> "Fitter":
         """Return the fitter whose trials share the choices of this one."""
         mass_factor = round(trial.mass_factor, 2)  # so that its last bits steer no later trial
-        return replace(self, settings=trial.settings, mass_factor=mass_factor)
+        method_error = round(trial.method_error / trial.mass_to_light, 4)
+        return replace(
+            self, settings=trial.settings, mass_factor=mass_factor, method_error=method_error
+        )
 
     def continuing(self, trials: xr.Dataset) -> "Fitter":
         """Return the fitter that takes its open choices from a table. Format 2 has only the smoothing."""
@@ -67,7 +71,12 @@ class Fitter:
             smoothing=given.smoothing or trials.attrs["smoothing"],
             extra_knots=knots if given.extra_knots is None else given.extra_knots,
         )
-        return replace(self, settings=settings, mass_factor=trials.attrs.get("mass_factor", 1.0))
+        return replace(
+            self,
+            settings=settings,
+            mass_factor=trials.attrs.get("mass_factor", 1.0),
+            method_error=trials.attrs.get("method_error", 0.0),
+        )
 
     def fit(self, point: Array) -> Trial:
         """Fit at a `point`, without warnings."""
@@ -122,10 +131,13 @@ class Fitter:
     def row(self, point: Array, attempt: Attempt) -> dict[str, Any]:
         """Return the columns of an `attempt`, and its `failure`."""
         row: dict[str, Any] = dict.fromkeys(table.COLUMNS, np.nan)
+        row["residuals"] = np.full(self._count, np.nan)
         row |= self.space.parameters(point) or {}
         if attempt.trial is not None:
             row |= attempt.trial.view._asdict()
             row |= {name: getattr(attempt.trial, name) for name in table.OF_TRIAL}
+            row["mass_to_light_error"] = attempt.trial.noise_error
+            row["residuals"] = attempt.trial.residuals
         if attempt.failure:
             row |= {"chi2": np.inf, "score": np.inf}
         return row | {"failure": attempt.failure}
@@ -138,13 +150,16 @@ class Fitter:
             trials[name] = ("trial", values, {"units": table.UNITS.get(name, "1")})
         trials["failure"] = ("trial", np.array([row["failure"] for row in rows], str))
         trials["digest"] = ("trial", np.full(len(rows), self._digest))
+        residuals = np.reshape([row["residuals"] for row in rows], (len(rows), self._count))
+        trials["residuals"] = (("trial", "datum"), residuals.astype(np.float32), {"units": "1"})
         trials["point"] = (("trial", "coordinate"), points)
         return trials.assign_attrs(
             self.settings.attributes,
             smoothing=self.settings.smoothing if self.mass_factor else np.nan,
             extra_knots=int(bool(self.settings.extra_knots)),
             mass_factor=self.mass_factor or np.nan,
-            count=sum(data.count for data in self.galaxy.kinematics),
+            method_error=self.method_error,
+            count=self._count,
             searched=" ".join(self.space.searched),
             ranges=self._ranges,
         )
@@ -161,6 +176,10 @@ class Fitter:
             )
         for one in filter(None, theirs):
             digest.require_same(one, self.continuing(trials)._digest)
+
+    @property
+    def _count(self) -> int:
+        return sum(data.count for data in self.galaxy.kinematics)
 
     @property
     def _ranges(self) -> Array:

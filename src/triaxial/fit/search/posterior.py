@@ -2,7 +2,7 @@
 
 1. Learn the score from the trials (`surrogate`), and draw points from exp(-score/2T) (`pool`).
 2. Interpolate each trial's mass-to-light ratio and final masses to those points. Scatter the ratio by
-   the error that it has in one trial.
+   the error that it has in one trial, and by that of the method.
 3. Cross-validate: do the same without the latest trials. The posterior has settled if that surrogate
    predicts their scores and gives the same intervals, and if the surrogate's error would not move them.
 """
@@ -14,12 +14,12 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit
 
-from triaxial.fit.score import scatter_of_aic
 from triaxial.fit.search import summary
 from triaxial.fit.search.pool import Pool, acquire
 from triaxial.fit.search.space import Space
 from triaxial.fit.search.surrogate import Surrogate
 from triaxial.fit.search.table import FEWEST_TRIALS
+from triaxial.fit.search.temperature import measured_temperature
 from triaxial.support.arrays import Array
 
 #: The share of the trials that is held out from the checking surrogate.
@@ -69,7 +69,7 @@ class Posterior:
         self._space = space
         self._trials = trials
         self._seed = trials.sizes["trial"]
-        self._temperature = temperature or _temperature(trials)
+        self._temperature = temperature or measured_temperature(trials)
         self._surrogate = Surrogate(space, trials, self._temperature)
         self._pool = Pool.draw(self._surrogate, self._seed)
         self._weights = self._pool.weights(self._pool.excess)
@@ -131,6 +131,7 @@ class Posterior:
         best = np.argsort(trials.score.values)[:_TYPICAL]
         error = np.median(trials.mass_to_light_error.values[best] / ratio[best])
         error *= np.sqrt(self._temperature)  # as the temperature widens every other parameter
+        error = np.hypot(error, trials.attrs.get("method_error", 0.0))
         scatter = error * np.random.default_rng(self._seed).normal(size=len(points))
         return np.exp(self._surrogate.result("mass_to_light", np.log(ratio), points) + scatter)
 
@@ -172,12 +173,6 @@ class Posterior:
             temperature=self._temperature,
             trials=self._trials.sizes["trial"],
         )
-
-
-def _temperature(trials: xr.Dataset) -> float:
-    """Return the temperature at which the chance error of a score is a factor of e in the probability."""
-    parameters = trials.freedom.values[trials.score.values.argmin()]
-    return max(round(scatter_of_aic(parameters) / 2, 1), 1.0)
 
 
 def _interval_95(values: Array, weights: Array) -> Array:

@@ -37,8 +37,8 @@ _DEFAULT_P, _DEFAULT_Q = (0.6, 1.0), (0.35, 1.0)
 #: The coarse search has this resolution, so many rounds, and so many trials in each for each parameter.
 _COARSE_RESOLUTION, _COARSE_ROUNDS, _COARSE_TRIALS = 0.6, 3, 2
 #: Searched masses may scale with the stars by so much, which changes a halo's concentration by less
-#: than half of that. In the coarse search they scale freely.
-_LEEWAY, _COARSE_LEEWAY = 0.05, 1.0
+#: than half of that. Near the posterior one library then serves. In the coarse search they scale freely.
+_LEEWAY, _COARSE_LEEWAY = 0.2, 1.0
 #: A search gives up if the full trials at so many of its best points all fail.
 _FIRST_TRIES = 8
 
@@ -57,7 +57,7 @@ class Search:
         (0, π/2) takes every inclination at which the flattest Gaussian's c/a is above 0.15.
     black_hole, halo_mass : mass, or pair of masses
         As quantities, text, or solar masses. A range is searched in the logarithm. If every mass is
-        searched, a trial may scale them with the stars by up to 5%, and its row has their final values.
+        searched, a trial may scale them with the stars by up to 20%, and its row has their final values.
         If one is held, each trial ends with exactly those that were proposed, and takes twice as long.
     halo : named profile, optional
         As in `Galaxy.fit`. `halo_mass` replaces its mass, which is M200 if it is from `NFW.from_m200`.
@@ -111,6 +111,8 @@ class Search:
         self.halo = halo
         smoothing = _one_number(smoothing, "smoothing")
         self.settings = as_settings(settings, smoothing=smoothing, resolution=resolution)
+        only_stars = halo is None and not self.space.ranges["black_hole"].any()
+        self.settings = self.settings.for_masses(only_stars)
         #: The fitter as the user set it up, and the one whose open choices have since been made.
         self._given = self._fitter = Fitter(
             galaxy,
@@ -164,13 +166,14 @@ class Search:
         return Attempt.of(best)
 
     def _coarse_ranking(self) -> Array:
-        """Return the points of a short search with a coarse basis, from the best to the worst."""
+        """Return the points of a short search with a coarse basis and no averaging, best first."""
         if not self.searched:
             return self.space.spread(1)
         settings = self.settings.replace(
             resolution=min(_COARSE_RESOLUTION, self.settings.resolution),
             smoothing=self.settings.first_smoothing,
             extra_knots=False,
+            averaged=False,
         )
         coarse = copy.copy(self)
         coarse._given = coarse._fitter = replace(
@@ -339,8 +342,7 @@ class Search:
             From `run`. Give them all, since the poor ones set the limits.
         samples : int
         temperature : float, optional
-            T. By default it is √(m/2), where m is the best trial's effective number of parameters, since
-            scores differ by √(2m) by chance. With T = 1 the intervals are too narrow by half.
+            T. By default it is measured from how far the trials' scores differ by chance.
 
         Returns
         -------

@@ -21,14 +21,15 @@ OF_TRIAL = (
     "score",
     "freedom",
     "mass_to_light",
-    "mass_to_light_error",
     "dark_fraction",
     "light_error",
     "black_hole",
     "halo_mass",
 )
 #: All that is recorded for each trial.
-COLUMNS = tuple(dict.fromkeys([*OF_TRIAL, "p", "q", "u", "mirror", "halo_slope", *UNITS]))
+COLUMNS = tuple(
+    dict.fromkeys([*OF_TRIAL, "mass_to_light_error", "p", "q", "u", "mirror", "halo_slope", *UNITS])
+)
 #: A surrogate needs so many trials that succeeded.
 FEWEST_TRIALS = 3
 #: So many trials must meet the light before the others are failed.
