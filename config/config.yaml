@@ -128,4 +128,6 @@ galaxies: []
 # The most rounds of a search. Each is so many batches of so many trials, and each batch is one job.
 search: {rounds: 12, batches: 4, trials: 6}
 # The mocks to fit at their true views: make mock-galaxies.
-mock_galaxies: [triaxial, tangential_core, oblate, thin, dark, sphere_with_hole]
+mock_galaxies: [triaxial, tangential_core, oblate, thin, dark, sphere_with_hole, giant, giant_sphere, fast]
+# The drawn mocks on which to test the intervals, or with none them all: make coverage.
+coverage: []

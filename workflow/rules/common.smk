@@ -12,7 +12,7 @@ wildcard_constraints:
     model=r"(?!(?:sweep|survey|stability|shape_map|galaxies)/)[a-z0-9_.-]+",
     subject=r"(?!(?:sweep|survey|stability|shape_map|galaxies)/)[a-z0-9_.-]+(/[a-z0-9_.-]+)?",
     stem=r"[A-Za-z0-9_.-]+",
-    galaxy=r"[a-z0-9_.-]+",
+    galaxy=r"(?:drawn/)?[a-z0-9_.-]+",
     mock=r"[a-z_]+",
     d0=r"[0-9.e+-]+",
     d1=r"[0-9.e+-]+",

@@ -1,4 +1,4 @@
-from triaxial.study.galaxies.plan import exact_mock
+from triaxial.study.galaxies.plan import mock_entry
 
 SEARCH = config["search"]
 MOCKS = list(dict.fromkeys(config["mock_galaxies"]))
@@ -59,6 +59,7 @@ job(
 DRAWN_FROM = {
     "data": ["data"],
     "maps": ["maps", "data"],
+    "histograms": ["maps"],
     "chi2": ["search", "posterior"],
     "corner": ["posterior"],
     "profiles": ["profiles"],
@@ -90,7 +91,7 @@ job(
     "galaxies.mocks:fit",
     "galaxies/true_view_{mock}.nc",
     {},
-    {"mock": lambda w: exact_mock(w.mock)},
+    {"mock": lambda w: mock_entry(w.mock)},
     mem_mb=2000,
 )
 table(
@@ -101,3 +102,20 @@ table(
     {"names": MOCKS},
 )
 target("mock_galaxies", rules.mock_table.output)
+
+job(
+    "drawn_posterior",
+    "galaxies.coverage:posterior",
+    "galaxies/{galaxy}/judged.nc",
+    {"batches": lambda w: batches(w, SEARCH["rounds"])},
+    GALAXY,
+)
+DRAWN = plan.galaxies.drawn
+table(
+    "coverage_table",
+    "galaxies.coverage:table",
+    "galaxies/coverage.csv",
+    {"posteriors": expand(rules.drawn_posterior.output[0], galaxy=DRAWN.values())},
+    {"names": list(DRAWN)},
+)
+target("coverage", rules.coverage_table.output)

@@ -305,7 +305,8 @@ properties:
   mock_galaxies:
     type: array
     minItems: 1
-    items: {type: string, enum: [triaxial, tangential_core, oblate, thin, dark, sphere_with_hole]}
+    items: {type: string, enum: [triaxial, tangential_core, oblate, thin, dark, sphere_with_hole, giant, giant_sphere, fast]}
+  coverage: {type: array, uniqueItems: true, items: *name}
   galaxies:
     type: array
     maxItems: 100
@@ -316,6 +317,7 @@ properties:
       properties:
         name: *name
         distance: {type: string}
+        draw_histograms: {type: boolean}
         mge: &mge
           type: object
           additionalProperties: false
@@ -387,3 +389,5 @@ properties:
             light_sigma: *positive
             light_tail: {type: number, minimum: 0}
             light_limit: *positive
+            averaged: {type: boolean}
+            foci_factor: *positive

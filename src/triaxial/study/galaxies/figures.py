@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from triaxial.fit.light import MGE
 from triaxial.io.netcdf import read
 from triaxial.plot import posterior as panels
+from triaxial.plot.histograms import in_bins
 from triaxial.plot.kinematics import as_read, comparison
 from triaxial.plot.style import FAMILY_STYLES, log_axis, new_figure
 from triaxial.study.galaxies.stacking import unstacked
@@ -25,6 +26,12 @@ def maps(maps: str, data: str, title: str) -> Figure:
     """A galaxy's kinematics, those of its best model, and the residuals over the errors."""
     whole = read(maps)
     return comparison(unstacked(whole), _light(read(data)), f"{title}: {whole.attrs['summary']}")
+
+
+def histograms(maps: str, title: str) -> Figure:
+    """A galaxy's histograms along its major axis, and those of its best model."""
+    whole = read(maps)
+    return in_bins(unstacked(whole), None, f"{title}: {whole.attrs['summary']}")
 
 
 def chi2(search: str, posterior: str, title: str) -> Figure:

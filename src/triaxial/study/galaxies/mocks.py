@@ -20,16 +20,20 @@ _SHELLS = slice(1, 6)
 _COLUMNS = (
     "chi2_per_datum",
     "mass_to_light",
+    "mass_to_light_error",
     "beta_error",
     "light_error",
     "smoothing",
     "rounder_gain",
     "best_hole",
     "no_hole_score",
+    "true_hole_excess",
+    "no_hole_excess",
+    "double_hole_excess",
 )
 _ROUNDER_VIEWS = 32
 #: The holes that are compared, over the true one.
-_HOLES = np.array([0, 0.25, 0.5, 0.71, 1, 1.41, 2])
+_HOLES = 0.0, 0.25, 0.5, 0.71, 1.0, 1.41, 2.0
 
 
 def true_arguments(galaxy: Galaxy, truth: dict[str, Any]) -> dict[str, Any]:
@@ -45,15 +49,22 @@ def true_arguments(galaxy: Galaxy, truth: dict[str, Any]) -> dict[str, Any]:
 
 
 def _hole(galaxy: Galaxy, arguments: dict[str, Any], true: Trial) -> dict[str, float]:
-    """Return the best of several holes over the true one, and how much worse the score is with none."""
+    """Compare the true hole with some others. Excesses are of χ²."""
     if not true.black_hole:
-        return {"best_hole": np.nan, "no_hole_score": np.nan}
-    scores = []
-    for factor in _HOLES:
-        changed = arguments | {"black_hole": factor * true.black_hole}
-        alike: dict[str, Any] = {"settings": true.settings, "first_guess": true.mass_to_light}
-        scores.append(galaxy.fit(**changed, **alike, warn=False).score)
-    return {"best_hole": _HOLES[np.argmin(scores)], "no_hole_score": scores[0] - min(scores)}
+        return dict.fromkeys([column for column in _COLUMNS if "hole" in column], np.nan)
+    trials = {1.0: true}
+    for factor in sorted(set(_HOLES) - {1.0}):
+        changed: dict[str, Any] = arguments | {"black_hole": factor * true.black_hole}
+        alike: dict[str, Any] = {"settings": true.settings, "mass_factor": true.mass_factor}
+        trials[factor] = galaxy.fit(**changed, **alike, warn=False)
+    best = min(trials, key=lambda factor: trials[factor].score)
+    return {
+        "best_hole": best,
+        "no_hole_score": trials[0].score - trials[best].score,
+        "true_hole_excess": true.chi2 - min(trial.chi2 for trial in trials.values()),
+        "no_hole_excess": trials[0].chi2 - true.chi2,
+        "double_hole_excess": trials[2].chi2 - true.chi2,
+    }
 
 
 def _rounder_gain(galaxy: Galaxy, truth: dict[str, Any], true: Trial) -> float:
@@ -78,6 +89,7 @@ def fit(mock: dict[str, Any]) -> xr.Dataset:
         {
             "chi2_per_datum": trial.chi2 / trial.count,
             "mass_to_light": trial.mass_to_light,
+            "mass_to_light_error": trial.mass_to_light_error,
             "beta_error": abs(beta - truth["beta_with_streaming"][_SHELLS]).max(),
             "light_error": trial.light_error,
             "smoothing": trial.smoothing,
@@ -89,7 +101,11 @@ def fit(mock: dict[str, Any]) -> xr.Dataset:
 
 
 def table(fits: list[str], names: list[str], outputs: list[str]) -> None:
-    """The mock galaxies at their true views. The true M/L is 5, and β is compared from 2″ to 18″."""
+    """The mock galaxies at their true views. The true M/L is 5, and β is compared from 2″ to 18″.
+
+    The best hole is a factor on the true one. The excesses are those of χ²: at the true hole over the least
+    at any, and with no hole and with twice the true one over that at the true one.
+    """
     rows = []
     for name, found in zip(names, map(read, fits), strict=True):
         values = [float(found[column]) for column in _COLUMNS]
