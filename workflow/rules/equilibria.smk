@@ -28,7 +28,9 @@ table(
     "stability/equilibria_live.csv",
     {"runs": AVERAGED_RUNS},
 )
-figure("equilibria_shapes", "stability.equilibria:shapes", "equilibria_shapes", "Stability", VERSIONS)
+figure(
+    "equilibria_shapes", "stability.equilibria:shapes", "equilibria_shapes", "Stability", VERSIONS
+)
 figure(
     "equilibria_live",
     "stability.equilibria:live",

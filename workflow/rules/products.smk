@@ -48,7 +48,13 @@ job(
     threads=2,
     minutes=10 + config["chaos"]["n"] * config["chaos"]["periods"] / 5e4,
 )
-job("drift", "models.jobs.drift:measure", "{model}/drift.nc", RELAXED, STILL | {"drift": config["drift"]})
+job(
+    "drift",
+    "models.jobs.drift:measure",
+    "{model}/drift.nc",
+    RELAXED,
+    STILL | {"drift": config["drift"]},
+)
 job(
     "fits",
     "models.jobs.exports:fits",
