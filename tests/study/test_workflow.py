@@ -269,13 +269,35 @@ def undeclared(study, requests, scratch):
     }
 
 
+def coverage_jobs(of_best, scratch):
+    """Return the jobs of `coverage` for the small galaxy's trials, since a drawn mock takes minutes."""
+    galaxy = of_best["params"]["galaxy"] | {"truth": {"file": str(ROOT / "mocks/dark/truth.json")}}
+    judged = f"{scratch}/judged.nc"
+    jobs = {
+        "galaxies.coverage:posterior": {"params": {"galaxy": galaxy}, "outputs": [judged]},
+        "galaxies.coverage:table": {
+            "params": {"names": ["mock"]},
+            "inputs": {"posteriors": [judged]},
+            "outputs": ["coverage.csv"],
+        },
+    }
+    return {
+        (code, False): of_best
+        | job
+        | {"code": code, "digest": digests.of_job(code, of_best["driver"])}
+        for code, job in jobs.items()
+    }
+
+
 def test_each_module_that_a_job_loads_is_in_its_digest(study, everything, tmp_path):
     requests = one_job_of_each_kind(study, everything, SMOKE)
+    requests |= coverage_jobs(requests["galaxies.jobs:best", False], tmp_path)
     rules = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
     named = {*re.findall(r'"([\w.]+:\w+)"', rules)} - {"module:function"}
     assert len(named) > 30
     assert named <= {code for code, _ in requests}
     assert undeclared(study, list(requests.values()), tmp_path) == set()
+    assert "all,all," in (tmp_path / "coverage.csv").read_text()
 
     def hide_an_import(text):
         return text + "\n__import__('triaxial.reference')\n"
