@@ -31,8 +31,10 @@ targets:
   MODEL, MODEL_KIND               all of a model, or one figure, as in weh_density
   survey, stability, shape_map    the optional studies
   stability_check                 the live runs again, with finer settings
+  equilibria                      how steady the models are, with and without averaging
   galaxies                        the fits to galaxies' data, or to a mock if there are none
   mock_galaxies                   the table of fits to all the mocks
+  coverage                        how often the intervals of drawn mocks hold the truth
 
 options:
   --configfile FILE    lay another config over the paper's
