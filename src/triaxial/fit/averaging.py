@@ -9,7 +9,6 @@
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.actions.result import Family
 from triaxial.basis.averaging import cell_excess, smoothed, term_excess
 from triaxial.basis.target import Target
 from triaxial.df.base import DistributionFunction
@@ -56,13 +55,14 @@ def of_transforms(
     The parts are the real one, and the imaginary ones of short-axis and of long-axis tubes.
     """
     rows, direction = _histogram_rows(orbits, axes, sky, k)
-    family, circulation = orbits.labels
+    _, circulation = orbits.labels
+    short_axis, long_axis = orbits.tubes
     x, y, z = IMAGES.T
     # Each part's factor on f, and what a mirror image adds to the histogram.
     parts = [
-        (np.ones(family.shape), np.ones(rows.shape, np.float32)),
-        (circulation * (family == Family.SHORT_AXIS_TUBE), direction * np.float32(x * y)),
-        (circulation * (family >= Family.INNER_LONG_AXIS_TUBE), direction * np.float32(y * z)),
+        (np.ones(circulation.shape), np.ones(rows.shape, np.float32)),
+        (circulation * short_axis, direction * np.float32(x * y)),
+        (circulation * long_axis, direction * np.float32(y * z)),
     ]
     light = (
         len(IMAGES)

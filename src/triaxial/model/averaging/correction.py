@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.actions.result import BOUND, Family, Finder
+from triaxial.actions.result import BOUND, Finder
 from triaxial.df.base import DistributionFunction
 from triaxial.model import moments
 from triaxial.model.averaging.cells import EVEN, RAYS, Cells, Parity, Smoother
@@ -56,10 +56,8 @@ def moments_in_cells(df: DistributionFunction, finder: Finder, cells: Cells) -> 
 
 def odd_excess(orbits: Orbits, f: Array, bias: Array) -> list[Array]:
     """Return the excess of the part of f that rotates about the short axis, and about the long one."""
-    family = orbits.labels[0]
     odd = f * bias.reshape(f.shape)
-    tubes = family == Family.SHORT_AXIS_TUBE, family >= Family.INNER_LONG_AXIS_TUBE
-    return [orbits.excess(np.where(these, odd, 0.0)) for these in tubes]
+    return [orbits.excess(np.where(these, odd, 0.0)) for these in orbits.tubes]
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from triaxial.actions.fudge import StaeckelFudge
-from triaxial.actions.result import TO_DF, Actions
+from triaxial.actions.result import TO_DF, Actions, Family
 from triaxial.df import compiled
 from triaxial.df.base import DistributionFunction
 from triaxial.model.averaging.cells import Cells
@@ -124,6 +124,12 @@ class Orbits:
         """The actions of all (orbit × time)."""
         family, circulation = self.labels.reshape(2, -1)
         return Actions(self.J.reshape(3, -1).T, family, circulation, converged=family >= 0)
+
+    @property
+    def tubes(self) -> tuple[Array, Array]:
+        """Whether each (orbit, time) is of a short-axis tube, and whether of a long-axis one."""
+        family = self.labels[0]
+        return family == Family.SHORT_AXIS_TUBE, family >= Family.INNER_LONG_AXIS_TUBE
 
     def f(self, df: DistributionFunction) -> Array:
         """Return f at each (orbit, time)."""
