@@ -180,7 +180,8 @@ class Trial:
     @property
     def chi2(self) -> float:
         """χ² of all the kinematics."""
-        return float(self.residuals @ self.residuals)
+        residuals = self.residuals
+        return float(residuals @ residuals)
 
     @property
     def score(self) -> float:

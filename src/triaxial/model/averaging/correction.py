@@ -155,8 +155,9 @@ class AverageRotation:
     def applied(self, points: Array, sums: Sums) -> Sums:
         """Correct the momentum in the `sums` of f at some `points`."""
         momentum = sums.momentum.copy()
+        scale = self._scale(sums)
         for axis, parity, coefficients in self.fields:
-            momentum[:, axis] += self._scale(sums) * self.cells.field(coefficients, points, parity)
+            momentum[:, axis] += scale * self.cells.field(coefficients, points, parity)
         return sums._replace(momentum=momentum)
 
     @staticmethod
