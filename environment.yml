@@ -4,7 +4,7 @@ channels:
   - conda-forge
   - bioconda
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14
   - corner>=2.2
   - emcee>=3.1
   - jsonschema>=4.20
