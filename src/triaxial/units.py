@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from triaxial.errors import optional
 from triaxial.support.arrays import Array, as_rows, carries_unit, plain
 from triaxial.support.datasets import UNITS, is_physical
+from triaxial.support.foreign_units import as_quantity, has_foreign_units
 
 #: An astropy quantity. astropy is optional, so its own type cannot be named here.
 Quantity: TypeAlias = Any
@@ -165,6 +166,7 @@ def standard_unit(text: str) -> str | None:
     text = re.sub(r"\\(rm|mathrm)|[$\\{}\[\]]", "", text).strip().lower().translate(_SUPERSCRIPTS)
     if text.startswith("(") and text.endswith(")"):
         text = text[1:-1].strip()
+    text = re.sub(r"(sun|odot|☉|⊙)\s*,\s*[a-z]\w?\b", r"\1", text)  # a band, as in L_sun,I
     text = _SYMBOLS.get(text, text)
     text = _SPEEDS.get(text, re.sub(r"^(k?m)_?s(?:ec)?(?=\^?-1)", r"\1 s", text))
 
@@ -198,6 +200,11 @@ def unit_factor(declared: str, wanted: str) -> float | None:
 
 def _parsed(value: Quantity | str, name: str) -> Quantity:
     """Return a quantity. In text, the common units may be spelt in any case."""
+    if has_foreign_units(value):
+        try:
+            return as_quantity(value)
+        except Exception as error:  # each package has its own kinds
+            raise ValueError(f"{name} has a unit that cannot be converted: {error}") from None
     if isinstance(value, str):
         if re.search(r"(?<![A-Za-z])mpc\b", value):
             raise ValueError(f"{name}: {value!r} would be milliparsecs. Did you mean Mpc?")

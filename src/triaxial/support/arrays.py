@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from triaxial.support.foreign_units import as_quantity, has_foreign_units
+
 Array: TypeAlias = NDArray[Any]
 
 #: The fewest steps in a grid, which is what a quintic spline through it needs.
@@ -21,7 +23,7 @@ def carries_unit(values: Any) -> bool:
         return any(carries_unit(item) for item in values if not isinstance(item, float | int))
     if hasattr(values, "dims"):
         return hasattr(values.data, "unit") or bool(values.attrs.get("physical"))
-    return str(getattr(values, "unit", None) or "") != ""
+    return str(getattr(values, "unit", None) or "") != "" or has_foreign_units(values)
 
 
 def plain(values: Any, name: str) -> Array:
@@ -64,7 +66,7 @@ def as_radii(values: ArrayLike, name: str = "r") -> Array:
 
 def within(value: Any, name: str, low: float = -np.inf, high: float = np.inf) -> float:
     """Return `value` if it is a finite number from `low` to `high`."""
-    if hasattr(value, "unit"):
+    if hasattr(value, "unit") or has_foreign_units(value):
         raise TypeError(f"{name} must be a plain number; give physical units to triaxial.Units")
     if getattr(value, "ndim", None) == 0:
         value = plain(value, name).item()
@@ -78,6 +80,7 @@ def within(value: Any, name: str, low: float = -np.inf, high: float = np.inf) ->
 
 def radians(value: Any, name: str, low: float, high: float) -> float:
     """Return an angle that was given in radians, or as a quantity."""
+    value = as_quantity(value) if has_foreign_units(value) else value
     if hasattr(value, "to_value") and value.unit.physical_type == "angle":
         value = float(value.to_value("rad"))
     return within(value, f"{name} (radians)", low, high)
