@@ -4,12 +4,14 @@ import json
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from triaxial import __version__
 from triaxial.errors import FormatError
 from triaxial.support.atomic import PathLike, replacing
+from triaxial.support.limits import require_room
 
 #: It rises with each change of the format. Every earlier version must still be read.
 FORMAT_VERSION = 4
@@ -54,9 +56,14 @@ def read(path: PathLike) -> xr.Dataset:
     """Read a whole file, and check that it is one of ours."""
     content = Path(path).read_bytes()  # from memory, so that HDF5 takes no file lock
     try:
-        data = xr.load_dataset(
-            content, engine="netcdf4", decode_times=False, decode_timedelta=False
-        )
+        options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+        with xr.open_dataset(
+            content, engine="netcdf4", create_default_indexes=False, **options
+        ) as declared:
+            require_room(declared.nbytes, path)
+        data = xr.load_dataset(content, engine="netcdf4", **options)
+    except FormatError:
+        raise
     except (OSError, ValueError, RuntimeError, AttributeError, KeyError) as error:
         if content[:4] in HDF5_SIGNATURE:  # also if the file ends before the signature does
             raise FormatError(f"{path} is cut short or damaged") from error

@@ -3,7 +3,9 @@
 import bz2
 import gzip
 import re
+import zlib
 from pathlib import Path
+from typing import Any
 
 from triaxial.errors import FormatError
 from triaxial.io.tables import astro, fits
@@ -11,6 +13,7 @@ from triaxial.io.tables.cells import text_of
 from triaxial.io.tables.table import Table, Vocabulary
 from triaxial.io.tables.text import read_text
 from triaxial.support.atomic import PathLike
+from triaxial.support.limits import MOST_TABLE_BYTES
 
 _FOREIGN = {
     b"PK\x03\x04": "a zip archive or a workbook",
@@ -23,13 +26,20 @@ _FOREIGN = {
 
 def contents(path: PathLike) -> bytes:
     """Return a file's bytes, uncompressed."""
-    raw = Path(path).read_bytes()
-    try:
-        if raw.startswith(b"\x1f\x8b"):
-            return gzip.decompress(raw)
-        return bz2.decompress(raw) if raw.startswith(b"BZh") else raw
-    except (OSError, EOFError, ValueError) as error:
-        raise FormatError(f"{path} is compressed, and is damaged or cut short: {error}") from None
+    with Path(path).open("rb") as file:
+        start = file.peek(3)
+        unpacked: Any = file
+        if start.startswith((b"\x1f\x8b", b"BZh")):
+            unpacked = (bz2 if start.startswith(b"BZh") else gzip).open(file)
+        try:
+            raw = unpacked.read(MOST_TABLE_BYTES + 1)
+        except (OSError, EOFError, ValueError, zlib.error) as error:
+            raise FormatError(f"{path} is damaged or cut short: {error}") from None
+    if len(raw) > MOST_TABLE_BYTES:
+        raise FormatError(
+            f"{path} holds over {MOST_TABLE_BYTES / 1e6:.0f} MB, which is the limit for a table"
+        )
+    return raw
 
 
 def is_fits(raw: bytes) -> bool:
