@@ -200,7 +200,6 @@ def test_the_user_can_name_the_columns(saved):
         ("x[kpc] y[kpc] v dv sigma dsigma h3 dh3 h4 dh4", "kpc"),
         ("x[pix] y[pix] v dv sigma dsigma h3 dh3 h4 dh4", "pixel_size"),
         ("x y v[furlong/s2] dv sigma dsigma h3 dh3 h4 dh4", "furlong"),
-        ("# velocities are in m/s\nx y v dv sigma dsigma h3 dh3 h4 dh4", "m/s"),
         ("# x y v dv sigma dsigma h3 dh3", "names 8 columns"),
         ("x y v dv sigma dsigma h3 dh3 V dV", "two columns"),
         ("x y v dv sigma dsigma h3 dh3 h4 dh4\narcsec m/s", "2 units"),
@@ -284,7 +283,7 @@ def test_an_unlikely_mge_is_queried(saved, change, doubt):
     [
         ("dRA dDec", {}, None),
         ("DeltaRA up", {"columns": {"x": "DeltaRA", "y": "up"}}, None),
-        ("# x is positive to the east\nx y", {}, "reversed"),
+        ("x y", {"x_direction": "east"}, None),
     ],
 )
 def test_an_eastward_x_is_reversed(saved, header, options, announcement):
@@ -299,14 +298,6 @@ def test_variances_and_a_unit_that_y_shares_with_x(saved):
     header = "x[arcmin] y v v_var sigma sigma_ivar h3 +/- h4 +/-"
     with pytest.warns(tx.DataWarning, match="taken for both"):
         assert_is_clean(tx.read_kinematics(saved(text(columns, header)), **SEEN))
-
-
-@pytest.mark.parametrize(
-    "remark", ["x, y in spaxels", "x y in units of Re", "errors are variances"]
-)
-def test_a_comment_that_changes_the_meaning_is_refused(saved, remark):
-    with pytest.raises(tx.FormatError, match=remark):
-        tx.read_kinematics(saved(f"# {remark}\n{text(CLEAN)}"), **SEEN)
 
 
 def test_the_comments_of_fits_cards_count(tmp_path):

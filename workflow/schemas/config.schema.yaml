@@ -339,12 +339,13 @@ properties:
             required: [file]
             x-short-for: file
             properties:
-              file: *df
+              file: {type: array, minItems: 1, items: *df}
               aperture: *df
               bins: *df
               psf: *any
               mask: *any
               systemic_velocity: *any
+              x_direction: {type: string, enum: [west, east]}
               velocity_scale: {type: string, enum: [cz, log]}
               columns: {type: object, additionalProperties: {type: string}}
               position_angle: *any

@@ -6,13 +6,17 @@
 4. Mask, check and correct the bins (`measured.preparing`).
 """
 
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from triaxial.errors import DataWarning, warn
 from triaxial.io.kinematics import columns as kinematic_columns
 from triaxial.io.kinematics import dynamite, header, histograms, layouts, manga
 from triaxial.io.tables import fits
@@ -26,7 +30,7 @@ from triaxial.units import in_unit
 
 
 def read_kinematics(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     aperture: PathLike | None = None,
     bins: PathLike | None = None,
     *,
@@ -42,6 +46,7 @@ def read_kinematics(
     velocity_scale: str | None = None,
     sigma_factor: float = 1.0,
     error_factor: float = 1.0,
+    x_direction: str | None = None,
 ) -> Kinematics:
     r"""Read one instrument's V, σ and any Gauss-Hermite coefficients, with their errors.
 
@@ -53,10 +58,11 @@ def read_kinematics(
 
     Parameters
     ----------
-    path : path
+    path : path, or list of paths
         A table with a row for each bin or for each spaxel, a FITS file of maps, or one of MaNGA's
         MAPS. Errors are named as in `dv`, `ev` or `v_err`. Rows with `is_good` = 0 are masked, and
-        coefficients that are all zero count as not measured.
+        coefficients that are all zero count as not measured. Several files, such as SAMI's two, are read as
+        one with all their columns or maps.
     aperture, bins : paths, optional
         Both together are DYNAMITE's files. `bins` alone is a table of spaxels with their BIN_ID, as
         from nGIST, or an image of bin numbers. Without it the table needs x and y. If those are the
@@ -88,6 +94,9 @@ def read_kinematics(
         The default is "log" for a column named VPXF or Vp, and otherwise "cz".
     sigma_factor, error_factor : float
         The first multiplies σ and its error, and the second every error.
+    x_direction : {"west", "east"}, optional
+        Where the file's x points, if it does not say so by a name such as dRA, by a celestial WCS or by
+        its format. The default is west. No comment in a file is read for this, or for anything else.
 
     Warns
     -----
@@ -107,12 +116,17 @@ def read_kinematics(
         raise ValueError("an aperture file needs its bins file")
     if pixel_size is not None:
         pixel_size = positive(in_unit(pixel_size, "arcsec", "pixel_size"), "pixel_size")
-    table = kinematic_columns.with_names(_table(path), columns, on_bin_map=bins is not None)
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if not paths:
+        raise ValueError("path must name at least one file")
+    table = reduce(Table.beside, map(_table, paths))
+    table = kinematic_columns.with_names(table, columns, on_bin_map=bins is not None)
     rows = kinematic_columns.measurements(table)
 
     if aperture is not None and bins is not None:
         bin_map, angle = dynamite.read_grid(aperture, bins)
         binned = layouts.on_map(table, rows, bin_map, str(bins), pixel_size, from_one=True)
+        table.x_axis = "declared"
         position_angle = angle if position_angle is None else position_angle
     elif bins is not None:
         bin_map = layouts.read_bin_map(bins, pixel_size)
@@ -121,6 +135,8 @@ def read_kinematics(
         binned = layouts.on_map(table, rows, own_map, "its header", pixel_size, from_one=True)
     else:
         binned = layouts.on_its_own(table, rows, pixel_size)
+    if _points_east(table, x_direction):
+        binned = replace(binned, pixels=binned.pixels.mirrored())
     table.warn_of_unread()
     if np.all(systemic_velocity == 0):
         header.warn_of_systemic_velocity(table)
@@ -137,8 +153,24 @@ def read_kinematics(
         sigma_factor=sigma_factor,
         error_factor=error_factor,
     )
-    name = Path(re.sub(r"\.(gz|bz2)$", "", str(path))).stem
+    name = Path(re.sub(r"\.(gz|bz2)$", "", str(paths[0]))).stem
     return prepared(binned, options, name, histograms.velocities(table))
+
+
+def _points_east(table: Table, given: str | None) -> bool:
+    """Tell whether the x that was read has still to be reversed."""
+    if given not in (None, "west", "east"):
+        raise ValueError(f"x_direction must be 'west' or 'east', not {given!r}")
+    if given and table.x_axis == "declared":
+        raise ValueError(f"{table.path} declares where x points, so leave out x_direction")
+    if given is None and table.x_axis == "backwards":
+        warn(
+            f"{table.path}: its first axis runs backwards, so it is taken to point east, as RA does. "
+            "Give x_direction to say so, or otherwise",
+            DataWarning,
+        )
+        return True
+    return given == "east"
 
 
 def _table(path: PathLike) -> Table:

@@ -32,6 +32,11 @@ class Pixels(NamedTuple):
     corner: Array  # the lower edges
     labels: Array  # (ny, nx): what each pixel belongs to, counted from 0, with -1 for nothing
 
+    def mirrored(self) -> "Pixels":
+        """Return these pixels with x reversed."""
+        far_edge = self.corner[0] + self.size[0] * self.labels.shape[1]
+        return Pixels(self.size, np.array([-far_edge, self.corner[1]]), self.labels[:, ::-1])
+
     def relabelled(self, new_label: Array) -> "Pixels":
         """Return the grid with each label replaced by its entry in `new_label`."""
         return self._replace(labels=np.append(new_label, -1)[self.labels])

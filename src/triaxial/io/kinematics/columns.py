@@ -112,7 +112,6 @@ _NORTH = (
     "ynorth",
     "eta",
 )
-_SAYS_EAST = r"(positive|increas\w+|point\w*|\+x)\W+(\w+\W+){0,3}east"
 _BIN_NUMBERS = (
     "biniddynamite",
     "vbinid",
@@ -199,7 +198,7 @@ def measurements(table: Table) -> Rows:
             wanted = key if value is None else f"d{key}, the error of {value.label}"
             raise FormatError(
                 f"{table.path} has no column {wanted}; it has {table.labels}. The argument "
-                "`columns` can say which is meant"
+                "`columns` can say which is meant. If it is in another file, give a list of both"
             )
         if value.log_base or error.log_base:
             raise FormatError(f"{table.path}: give {key} and its error, and not their logarithms")
@@ -233,11 +232,6 @@ def _errors(table: Table, error: Column, value: Column, unit: str) -> Array:
     if name.endswith(("var", "variance")):
         with np.errstate(divide="ignore", invalid="ignore"):
             return table.factor(value, unit) * numbers ** (-0.5 if name.endswith("ivar") else 0.5)
-    if remark := table.remark(r"\bvariances?\b"):
-        raise FormatError(
-            f"{table.path} says {remark!r}, but {error.label} is named as an error. Name a variance "
-            "as in 'V_var', and an inverse one as in 'V_ivar'"
-        )
     return numbers * table.factor(error, unit, default=value.unit)
 
 
@@ -289,9 +283,7 @@ def places(table: Table, pixel_size: float | None) -> Array | None:
     )
     if name_in(x.label) in _EAST:
         points[:, 0] *= -1
-    elif remark := table.remark(_SAYS_EAST):
-        warn(f"{table.path} says {remark!r}, so {x.label} is reversed, to point west", DataWarning)
-        points[:, 0] *= -1
+        table.x_axis = "declared"
     if bool(x.unit) != bool(y.unit) and standard_unit(x.unit or y.unit) != "arcsec":
         warn(f"{table.path}: only one of x and y has a unit, which is taken for both", DataWarning)
     if not (x.unit or y.unit):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.errors import FormatError
+from triaxial.errors import DataWarning, FormatError, warn
 from triaxial.io.tables.table import Column, Table
 from triaxial.support.arrays import Array
 
@@ -15,6 +15,7 @@ _NEEDED = [
     "SPX_SKYCOO",
 ]
 _STELLAR_BINS = 1  # the channel of BINID
+_CRITICAL = 1 << 30
 
 
 def is_maps(file: Any) -> bool:
@@ -27,6 +28,11 @@ def read_maps(file: Any, path: str) -> Table:
     missing = [name for name in _NEEDED if name not in file]
     if missing:
         raise FormatError(f"{path} looks like one of MaNGA's MAPS, but has no {', '.join(missing)}")
+    if int(file[0].header.get("DAPQUAL", 0)) & _CRITICAL:
+        warn(
+            f"{path} has the critical bit of DAPQUAL, so MaNGA advises against using it",
+            DataWarning,
+        )
     shape = file["STELLAR_VEL"].data.shape
 
     def image(name: str, channel: int = 0) -> Array:
@@ -53,4 +59,4 @@ def read_maps(file: Any, path: str) -> Table:
         Column.headed("dsigma", sigma_error),
         Column.headed("is_good", good.astype(float)),
     ]
-    return Table(path, columns, image_shape=shape)
+    return Table(path, columns, image_shape=shape, x_axis="declared")

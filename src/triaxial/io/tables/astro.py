@@ -36,12 +36,7 @@ def from_astropy(table: Any, path: str) -> Table:
         else:  # it has no name that a reader knows, and so is reported as unread
             columns.append(Column(name, "", np.zeros(count)))
     meta = {plain_name(str(key)): value for key, value in table.meta.items()}
-    comments = np.atleast_1d(meta.get("comments", []))
-    remarks = [str(comment) for comment in comments]
-    remarks += [
-        f"{name}: {table[name].info.description}" for name in found if table[name].info.description
-    ]
-    return Table(path, columns, meta, remarks, words=words)
+    return Table(path, columns, meta, words=words)
 
 
 def _numbers(column: Any) -> Any:

@@ -60,15 +60,19 @@ def _maps(images: list[Any], primary: Any, path: str) -> Table:
     columns = []
     for image in images:
         if image.data.shape == shape:
+            name = image.name
+            if name == "PRIMARY":  # which SAMI names by a key of its own
+                name = image.header.get("DP_NAME", name)
             # A unit in the primary header is that of the velocities, and not of flags or coefficients.
-            is_speed = re.search("^[DE]?V|VEL|SIG|DISP", image.name)
-            unit = image.header.get("BUNIT", primary.get("BUNIT", "") if is_speed else "")
-            columns.append(Column.headed(image.name, image.data.astype(float).ravel(), unit))
+            is_speed = re.search("^[DE]?V|VEL|SIG|DISP", name)
+            inherited = primary.get("BUNIT", "") if is_speed else ""
+            unit = image.header.get("BUNIT", image.header.get("UNIT", inherited))
+            columns.append(Column.headed(name, image.data.astype(float).ravel(), unit))
         else:  # it has no name that a reader knows, and so is reported as unread
             columns.append(Column(image.name, "", np.zeros(np.prod(shape))))
     table = Table(path, columns, image_shape=shape)
     if table.find(["x"]) is None:
         headers = [image.header for image in images if image.data.shape == shape]
-        x, y, unit = wcs.places([*headers, primary], shape, path)
+        x, y, unit, table.x_axis, table.origin = wcs.places([*headers, primary], shape, path)
         columns += [Column("x", "x", x, unit), Column("y", "y", y, unit)]
     return table

@@ -18,14 +18,15 @@ _LETTERS = {"Σ": "surf", r"\Sigma": "surf", "σ": "sigma", "μ": "mu", "Δ": "d
 _LETTERS |= {"±": "pm", "+/-": "pm", "α": "alpha"}
 _LOGARITHM = re.compile(r"(log_?\{?(?:10|₁₀)\}?|log|lg|ln)[\s_]*(.+)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)[\s/]*[\[(](.*)[\])]")
+#: The columns in which two files of one field must agree.
+_SHARED = "x", "y", "binid"
+_SAME_ORIGIN = 0.02 / 3600
 _ERROR_OF = re.compile(r"(d|e|err|error|sig|sigma|unc)", re.IGNORECASE)
-#: For each default unit, a pattern for the comments that contradict it.
-_OTHER_UNITS = {
-    "km/s": r"(?<![a-z])c?m\s*(/\s*s|s\^?\{?-1)|met(er|re)s per second",
-    "arcsec": r"\b(positions?|coordinates|offsets|[xy]|sigmas?|widths?)\b[^,;.=]*\b(in|units of)\s+"
-    r"(arcmin|deg|k?pc\b|pix|spax|mas\b|rad|r_?e(ff)?\b|units of (?!arcsec)|0?\.\d)",
-    "solLum/pc2": r"/\s*kpc|kpc\^?\{?-2|mag\s*(/|per)?\s*arcsec|total counts",
-}
+
+
+def is_same_origin(first: tuple[float, float], second: tuple[float, float]) -> bool:
+    """Tell whether two places on the sky, in degrees, are the same but for rounding."""
+    return bool(np.allclose(first, second, rtol=0, atol=_SAME_ORIGIN))
 
 
 def plain_name(name: str) -> str:
@@ -87,11 +88,13 @@ class Table:
     path: str
     columns: list[Column]
     meta: dict[str, Any] = field(default_factory=dict)  # by normalised names
-    remarks: list[str] = field(default_factory=list)  # its comments
     has_header: bool = True
     image_shape: tuple[int, ...] | None = None  # if the rows are the pixels of maps
     words: dict[str, list[str]] = field(default_factory=dict)  # the columns of text, by label
     notes: dict[str, str] = field(default_factory=dict)  # the comment on each entry of `meta`
+    #: "declared" if the file says where x points, "backwards" if its WCS only mirrors x, and otherwise "".
+    x_axis: str = ""
+    origin: tuple[float, float] = (0.0, 0.0)  # the RA and the declination of x = y = 0, if known
     _used: set[Column] = field(default_factory=set)
 
     def __len__(self) -> int:
@@ -107,16 +110,33 @@ class Table:
         """The columns of text that sort the rows into several groups, as flags or galaxies' names do."""
         return [label for label, words in self.words.items() if 1 < len(set(words)) < len(words)]
 
-    def remark(self, pattern: str) -> str | None:
-        """Return the first comment that has a `pattern`, in any case."""
-        found = (remark.strip()[:80] for remark in self.remarks if re.search(pattern, remark, re.I))
-        return next(found, None)
-
     def named(self, labels: Iterable[str]) -> "Table":
         """Return the table with these headings."""
         pairs = zip(labels, self.columns, strict=True)
         columns = [Column.headed(label, column.values, column.unit) for label, column in pairs]
         return replace(self, columns=columns)
+
+    def beside(self, other: "Table") -> "Table":
+        """Return the columns of two files that have the same rows. Those that they share come once."""
+        if len(other) != len(self) or other.image_shape != self.image_shape:
+            raise FormatError(
+                f"{self.path} and {other.path} differ in size, so they are not of one field"
+            )
+        if not is_same_origin(self.origin, other.origin):
+            raise FormatError(
+                f"{self.path} and {other.path} are centred on different points of the sky"
+            )
+        own = {column.label: column for column in self.columns}
+        for column in other.columns:
+            twin = own.get(column.label)
+            if twin and column.name in _SHARED and not _is_alike(twin, column):
+                raise FormatError(
+                    f"{self.path} and {other.path} differ in {column.label}, so their rows are not of one "
+                    "field in one order"
+                )
+        new = [c for c in other.columns if not (c.label in own and _is_alike(own[c.label], c))]
+        meta, notes = other.meta | self.meta, other.notes | self.notes
+        return replace(self, columns=[*self.columns, *new], meta=meta, notes=notes)
 
     def find(self, spellings: Iterable[str]) -> Column | None:
         """Return the column that has the first of these names that occurs."""
@@ -139,7 +159,6 @@ class Table:
         """Return the factor from a column to `unit`. If it declares none, it is in `default` or `unit`."""
         declared = column.unit or default
         if not declared:
-            self._refuse_remarks(column, unit)
             return 1.0
         factor = unit_factor(declared, unit)
         if factor is None:
@@ -159,14 +178,6 @@ class Table:
         """Return a column's numbers in `unit`."""
         return self.unlogged(column) * self.factor(column, unit)
 
-    def _refuse_remarks(self, column: Column, unit: str) -> None:
-        """Refuse to assume the usual `unit` if a comment speaks of another."""
-        if unit in _OTHER_UNITS and (remark := self.remark(_OTHER_UNITS[unit])):
-            raise FormatError(
-                f"{self.path} says {remark!r}, but its column {column.label} declares no unit. "
-                f"Write the unit in the header, as in '{column.label} [{unit}]'"
-            )
-
     def warn_of_unread(self) -> None:
         """Name the columns that have numbers in them, and that were not used."""
         unread = [
@@ -177,3 +188,9 @@ class Table:
         unread += self.categories
         if unread:
             warn(f"{self.path}: these columns were not read: {', '.join(unread)}", DataWarning)
+
+
+def _is_alike(first: Column, second: Column) -> bool:
+    return first.unit == second.unit and np.allclose(
+        first.values, second.values, atol=1e-4, equal_nan=True
+    )

@@ -55,7 +55,7 @@ def read_text(text: str, path: str, knows: Vocabulary) -> Table:
         if not is_words and (label or np.isfinite(values).any())
     ]
     words = {(labels or declared)[place] or "names": found for place, found in cells.words.items()}
-    return Table(path, columns, meta, remarks, has_header=labels is not None, words=words)
+    return Table(path, columns, meta, has_header=labels is not None, words=words)
 
 
 def _bare(line: Line) -> str:
@@ -81,7 +81,15 @@ class _Header:
             separators = [mark for mark in (self._cells.separator, ",", ";", "|") if mark]
             found += [split(text, mark) for mark in separators if mark in text]
             found.append([word.strip('",') for word in pattern.findall(text.strip(",;\t"))])
+        # The comment's mark may itself be the heading of a column that counts the rows.
+        if line.text.lstrip().startswith("#") and self._counts_rows:
+            found += [["no", *parts] for parts in found if len(parts) == self._width - 1]
         return found
+
+    @property
+    def _counts_rows(self) -> bool:
+        first = self._cells.numbers[:, 0]
+        return first[0] in (0, 1) and bool(np.all(np.diff(first) == 1))
 
     def _aligned(self, parts: list[str]) -> list[str] | None:
         """Return one of the `parts` for each column, or None if they are too many or too few."""

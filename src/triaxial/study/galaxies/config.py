@@ -51,8 +51,10 @@ def _check_halo(halo: dict[str, Any], where: str) -> None:
 
 def _require_files(entry: dict[str, Any], keys: tuple[str, ...], where: str) -> None:
     for key in keys:
-        if key in entry and not Path(entry[key]).is_file():
-            raise ConfigError(f"{where}.{key}: there is no file {entry[key]}")
+        given = entry.get(key, [])
+        for file in given if isinstance(given, list) else [given]:
+            if not Path(file).is_file():
+                raise ConfigError(f"{where}.{key}: there is no file {file}")
 
 
 def _infer(entry: dict[str, Any], keys: tuple[str, ...], where: str) -> None:
