@@ -26,7 +26,9 @@ _INTENSITY = _with_indices(
 _MAGNITUDES = _with_indices("mu")
 _COUNTS = ("counts", "totalcounts", "totcounts", "total")
 _SIGMA = _with_indices("sigma", "sig", "sigmaarcsec", "sigmalum", "sigmapot")
-_Q = _with_indices("q", "axisratio", "axialratio", "qprime", "qlum", "qpot", "ba")
+_Q = _with_indices(
+    "q", "axisratio", "axialratio", "qprime", "qlum", "qpot", "qobslum", "qobspot", "ba"
+)
 _TWIST = _with_indices(
     "patwist", "twist", "deltapa", "dpa", "dpsi", "deltapsi", "paoffset", "pa", "psi"
 )
@@ -132,8 +134,8 @@ def _in_usual_order(table: Table, from_mgefit: bool) -> Table:
     """Name the columns of a table that has no header, or one with no name that we know."""
     numbers = np.array([column.values for column in table.columns])
     third_is_q = len(numbers) > 2 and np.all(numbers[2] <= 1)
-    if len(table) == 3 and len(numbers) > 2 and np.all(numbers[:, 2] <= 1) and not third_is_q:
-        # mgefit's own array has a row for each quantity.
+    if len(table) in (3, 4) and len(numbers) > 2 and np.all(numbers[:, 2] <= 1) and not third_is_q:
+        # mgefit's own array has a row for each quantity, and a fourth for any twist.
         table = replace(table, columns=[Column("", "", row) for row in numbers.T])
     elif len(numbers) > 3 and _is_counter(numbers[0]):
         table = replace(table, columns=table.columns[1:])
@@ -193,6 +195,8 @@ def _intensity(table: Table, column: Column, sigma: Array, solar_magnitude: Any)
 
 
 def _magnitude(value: Any, name: str) -> float:
+    if hasattr(getattr(value, "unit", None), "physical_unit"):  # as in AB magnitudes
+        value = value.value
     return within(in_unit(value, "mag", name), name, -50, 50)
 
 
@@ -250,4 +254,5 @@ def write_mge(path: PathLike, light: MGE) -> None:
     >>> tx.write_mge("mge.ecsv", tx.MGE([1000, 100], [2, 10], [0.9, 0.8]))
     """
     columns = {"I": light.intensity, "sigma": light.sigma, "q": light.q, "PA_twist": light.twist}
-    write_ecsv(path, columns)
+    units = {"I": "solLum / pc2", "sigma": "arcsec", "PA_twist": "deg"}
+    write_ecsv(path, columns, units=units)

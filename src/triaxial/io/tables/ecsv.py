@@ -18,11 +18,15 @@ def write_lines(path: PathLike, lines: list[str]) -> None:
 
 
 def write_ecsv(
-    path: PathLike, columns: dict[str, Array], meta: dict[str, Any] | None = None
+    path: PathLike,
+    columns: dict[str, Array],
+    meta: dict[str, Any] | None = None,
+    units: dict[str, str] | None = None,
 ) -> None:
-    """Write `columns` of numbers, with `meta` of plain Python values."""
+    """Write `columns` of numbers, with `meta` of plain Python values, and the `units` of any."""
     types = [
         {"name": name, "datatype": "int64" if values.dtype.kind in "ib" else "float64"}
+        | ({"unit": units[name]} if units and name in units else {})
         for name, values in columns.items()
     ]
     header = {"datatype": types, **({"meta": meta} if meta else {}), "schema": "astropy-2.0"}
