@@ -105,6 +105,7 @@ def test_maps_in_a_fits_file_follow_their_wcs(tmp_path):
     """East is to the right in this file."""
     wcs = {
         "CTYPE1": "RA---TAN",
+        "CTYPE2": "DEC--TAN",
         "CDELT1": 0.5 / 3600,
         "CDELT2": 0.5 / 3600,
         "CRPIX1": 12.5,
@@ -249,7 +250,7 @@ def test_a_centre_that_is_off_is_announced(tmp_path, offset):
     columns = square(15, 0.8)
     read(tmp_path, columns)
     columns["x"], columns["y"] = columns["x"] + offset[0], columns["y"] + offset[1]
-    with pytest.warns(tx.DataWarning, match="centre='auto'"):
+    with pytest.warns(tx.DataWarning, match="as 'auto'"):
         read(tmp_path, columns)
 
 
@@ -368,9 +369,9 @@ def test_a_wcs_that_says_little_is_guessed_aloud_or_refused(tmp_path):
     write_maps(path, primary={"CDELT1": -step, "CDELT2": step})
     with announced() as messages:
         assert_has_the_bins(tx.read_kinematics(path, **CENTRED))
-    assert ["point east" in messages[0], "degrees" in messages[1]] == [True, True]
+    assert ["degrees" in messages[0], "point east" in messages[1]] == [True, True]
     refused = {
-        "GLON": {"CTYPE1": "GLON-TAN"},
+        "Unmatched celestial": {"CTYPE1": "GLON-TAN"},
         "ORIENTAT": {"ORIENTAT": 25},
         "different WCS": {"primary": {"CDELT1": step, "CDELT2": step}},
     }

@@ -106,10 +106,10 @@ def _masked(binned: Binned, options: Options, name: str, velocities: Array | Non
 
 def _centred(data: Kinematics, given: Any) -> Kinematics:
     if is_auto(given):
-        found = Mirror(data.field).centre()
+        found = Mirror(data.field).sure_centre()
         if found is None:
             raise ValueError(
-                f"{data.name}: the maps show no clear point of symmetry, so give the centre as (x, y)"
+                f"{data.name}: the maps show no clear point of symmetry, so give the centre as [x, y]"
             )
         centre = found.place
         warn(f"{data.name}: found centre = {_in_words(found, data)}", DataWarning)
@@ -123,7 +123,7 @@ def _centred(data: Kinematics, given: Any) -> Kinematics:
 
 def _check_origin(data: Kinematics) -> None:
     """Warn if the galaxy's centre does not seem to be at x = y = 0."""
-    advice = "Give centre=(x, y) or centre='auto'; centre=(0, 0) keeps the origin"
+    advice = "Give the centre as [x, y], or as 'auto'; [0, 0] keeps the origin"
     if any(data.centre):
         advice = (
             "That is after your centre was subtracted, which must be in arcsec with x to the west"
@@ -146,7 +146,7 @@ def _check_origin(data: Kinematics) -> None:
         return
     resolved = max(instrument.psf[:, 0].min(), instrument.pixel_size.max())
     better = mirror.asymmetry(np.zeros(2)) > _CLEARLY_BETTER * mirror.asymmetry(centre.place)
-    if better and np.hypot(*centre.place) > resolved / 2:
+    if better and np.hypot(*centre.place) > resolved / 2 and (centre := mirror.sure_centre()):
         warn(
             f"{data.name}: the maps are symmetric about a centre at {_in_words(centre, data)}, and "
             f"not about the origin. {advice}",

@@ -30,6 +30,10 @@ _MAX_ASYMMETRY = 0.6
 _SIGNIFICANCE = 4.5
 #: A centre is accepted if Δχ² reaches this (3σ) at this share of the field's width from it.
 _MIN_DELTA_CHI2, _PROBE_RADIUS = 9.0, 0.1
+#: The draws that give its error, which must be under that share too.
+_BOOTSTRAPS = 12
+#: They scatter about a map that is averaged over so many bins.
+_SMOOTHED_OVER = 9
 #: The scale of the Cauchy loss, in standard errors. Outliers beyond it have little weight.
 _CAUCHY_SCALE = 4.0
 
@@ -105,14 +109,46 @@ class Mirror:
             return np.inf
         return _cauchy_loss(_squared_differences(pairs, PARITY[: pairs.here.shape[1]]))
 
+    def sure_centre(self) -> Centre | None:
+        """Return the `centre` with its error by a parametric bootstrap, or None if noise could move it far.
+
+        Where V rises evenly and σ is level, every point is a centre, and only the noise prefers one.
+        """
+        found = self.centre()
+        if found is None:
+            return None
+        points, values, errors = self._field
+        errors = errors * np.sqrt(max(self.misfit(found.place), 1))  # in case they are too small
+        rng = np.random.default_rng(0)
+        # The draws must not share the noise that chose this centre.
+        _, neighbours = KDTree(points).query(points, min(_SMOOTHED_OVER, len(points)))
+        smooth = values[neighbours].mean(axis=1)
+        redrawn = [Field(points, rng.normal(smooth, errors), errors) for _ in range(_BOOTSTRAPS)]
+        shifts = [Mirror(field)._best_place() - found.place for field in redrawn]
+        error = max(found.error, np.sqrt(np.mean(np.sum(np.square(shifts), axis=1))))
+        return Centre(found.place, error) if error < _PROBE_RADIUS * self._width else None
+
+    @property
+    def _width(self) -> float:
+        return float(np.ptp(np.quantile(self.points, [0.05, 0.95], axis=0), axis=0).max())
+
     def centre(self) -> Centre | None:
-        """Return the centre of point symmetry, or None if the maps show none."""
+        """Return the centre of point symmetry with its formal error, or None if the maps show none."""
+        best = self._best_place()
+        if np.isnan(best).any():
+            return None
+        distance = _PROBE_RADIUS * self._width
+        rise = self._delta_chi2(best, distance)
+        return Centre(best, error=distance / np.sqrt(rise)) if rise > _MIN_DELTA_CHI2 else None
+
+    def _best_place(self) -> Array:
+        """Return the point about which the maps are most symmetric; NaN if no bins mirror each other."""
         low, high = np.quantile(self.points, [0.05, 0.95], axis=0)
         x, y = np.linspace(low, high, _CENTRES_TO_A_SIDE).T
         tried = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
         asymmetries = [self.asymmetry(point) for point in tried]
         if not np.isfinite(min(asymmetries)):
-            return None
+            return np.full(2, np.nan)
 
         # The ratio finds the right region, where the plain χ² would prefer any featureless one.
         step = np.max(high - low) / _CENTRES_TO_A_SIDE
@@ -122,9 +158,7 @@ class Mirror:
             options = {"initial_simplex": simplex, "xatol": 2e-3 * step, "fatol": np.inf}
             best = minimize(measure, best, method="Nelder-Mead", options=options).x
             step /= 4
-        distance = _PROBE_RADIUS * np.max(high - low)
-        rise = self._delta_chi2(best, distance)
-        return Centre(best, error=distance / np.sqrt(rise)) if rise > _MIN_DELTA_CHI2 else None
+        return best
 
     def _delta_chi2(self, centre: Array, distance: float) -> float:
         """Return the least Δχ² at a `distance` from `centre`, or 0 if no map is symmetric about it."""
