@@ -1,6 +1,6 @@
 """An integral-field instrument: a PSF, pixels, bins, a position angle and a distance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,6 +15,8 @@ from triaxial.support.arrays import Array, positive, whole, within
 from triaxial.units import in_unit, quantity
 
 ARCSEC = np.pi / 648_000
+#: No seeing has a larger σ, in arcsec, even in its wings.
+_WIDEST_PSF = 20.0
 #: Light is gathered from this many σ beyond the pixels. A Gaussian has 3e-5 of its weight further out.
 _PSF_REACH = 4
 #: Cells to the narrowest σ of the PSF, so that the light is nearly even across each.
@@ -56,12 +58,30 @@ def _checked_bins(bins: Any) -> Array:
 
 def _checked_psf(psf: Any) -> Array:
     """Return rows of (σ, weight), whose weights sum to 1."""
-    rows = in_unit(psf, "arcsec", "psf").copy()
-    if rows.ndim == 0:
-        rows = np.array([[rows, 1.0]])
+    rows = in_unit(list(psf) if isinstance(psf, Iterator) else psf, "arcsec", "psf").copy()
+    if rows.size == 1:
+        rows = np.array([[rows.item(), 1.0]])
     are_pairs = rows.shape[1:] == (2,)
     if not (are_pairs and np.all(np.isfinite(rows) & (rows >= 0)) and rows[:, 1].any()):
-        raise ValueError("psf must be one σ, or a list of pairs (σ, weight), none of them negative")
+        raise ValueError(
+            "psf must be one σ, or a list of pairs (σ, weight), none of them negative. "
+            "JAM's two lists must be zipped"
+        )
+    if (
+        rows.shape == (2, 2)
+        and np.isclose(rows[1].sum(), 1)
+        and not np.isclose(rows[:, 1].sum(), 1)
+    ):
+        raise ValueError(
+            f"psf must be pairs (σ, weight), but these weights would sum to {rows[:, 1].sum():g}. If it "
+            f"is all widths and then all weights, as in JAM, give {rows.T.tolist()}. If not, scale the "
+            "weights to 1"
+        )
+    if rows[:, 0].max() > _WIDEST_PSF:
+        raise ValueError(
+            f"psf has a σ of {rows[:, 0].max():g}″, and the limit is {_WIDEST_PSF:g}″. If it is in "
+            "milliarcseconds, write it as in '637 mas'"
+        )
     rows[:, 1] /= rows[:, 1].sum()
     return rows
 
