@@ -119,7 +119,7 @@ def test_a_trial_ends_with_the_halo_and_the_hole_that_were_asked_for():
 def test_a_halo_that_is_too_heavy_is_not_converged():
     galaxy, _ = mock("oblate", r_max=8)
     halo = tx.profiles.NFW.from_m200(1e15, concentration=60)
-    with pytest.warns((tx.ConvergenceWarning, tx.ResolutionWarning)) as caught:
+    with pytest.warns((tx.ConvergenceWarning, tx.ResolutionWarning, tx.DataWarning)) as caught:
         trial = galaxy.fit(inclination=1.2, halo=halo, **QUICK | {"resolution": 0.5})
     assert any("alone have" in str(warning.message) for warning in caught)
     assert not trial.model.converged
@@ -186,9 +186,9 @@ def test_a_model_that_misses_the_light_is_not_converged(tmp_path):
         (
             "mass_to_light._MOST_LIBRARIES",
             {"first_guess": 4, "black_hole": 1e7},
-            "Give a first_guess",
+            "Hold mass_to_light",
         ),
-        ("mass_to_light._MOST_LIBRARIES", {"first_guess": 3}, "Give a first_guess near [45]"),
+        ("mass_to_light._MOST_LIBRARIES", {"first_guess": 3}, "Hold mass_to_light near [45]"),
     ],
 )
 def test_nor_is_one_whose_mass_did_not_settle(monkeypatch, limit, options, message):
@@ -212,7 +212,8 @@ def test_a_wild_first_guess_finds_the_true_ratio(first_guess):
 def test_errors_that_are_too_small_do_not_dim_the_light():
     """χ²/N is then large, and no change of the profiles' brightness may lower it."""
     galaxy, truth = mock("triaxial", "kinematics.txt", r_max=12, error_factor=0.25)
-    trial = galaxy.fit(**true_view(truth), **QUICK | {"smoothing": 3})
+    with pytest.warns(tx.DataWarning, match="errors are far too small"):
+        trial = galaxy.fit(**true_view(truth), **QUICK | {"smoothing": 3})
     assert trial.chi2 / trial.count > 10
     residual = trial.model.residual
     arcsec = np.linalg.norm(residual.position, axis=1) / galaxy.arcsec
@@ -229,7 +230,7 @@ def test_a_step_of_the_smoothing_that_raises_the_score_is_undone():
 
 def test_absurdly_small_errors_are_named():
     galaxy, truth = mock("oblate", "kinematics.txt", r_max=8, error_factor=0.005)
-    with pytest.warns(Warning, match="light") as caught:
+    with pytest.warns(Warning, match="light|χ²") as caught:
         galaxy.fit(**true_view(truth), **QUICK)
     assert any("errors are far too small" in str(warning.message) for warning in caught)
 

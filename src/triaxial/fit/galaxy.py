@@ -175,7 +175,7 @@ class Galaxy:
         ConvergenceWarning
             If the mass-to-light ratio does not settle.
         DataWarning
-            If the mass-to-light ratio is unlike a galaxy's, or the light is missed with χ²/N over 100.
+            If the mass-to-light ratio is unlike a galaxy's, or χ²/N is over 10.
         """
         require_known(misspelt, [name for name in locals() if name not in ("self", "misspelt")])
         view = self._view((p, q, u), (theta, phi, psi), inclination, mirror)
@@ -255,11 +255,21 @@ class Galaxy:
     def _masses(self, view: View, halo: Any, black_hole: float) -> Masses:
         return Masses(
             light=self._deprojected(self.light, view),
-            stellar=None if self.mass is None else self._deprojected(self.mass, view),
+            stellar=None if self.mass is None else self._deprojected_mass(self.mass, view),
             luminosity=float((self.mass or self.light).luminosities(self.distance).sum()),
             halo=halo if isinstance(halo, Halo | None) else Halo(halo),
             black_hole=black_hole,
         )
+
+    def _deprojected_mass(self, mass: MGE, view: View) -> Gaussians:
+        if not mass.allows(view):
+            least = np.degrees(np.arccos(mass.q.min()))
+            raise ValueError(
+                f"the mass MGE has no deprojection at θ = {np.degrees(view.theta):.4g}°, although the light "
+                f"has. Its flattest Gaussian has q = {mass.q.min():g}, so if it is oblate it needs an "
+                f"inclination over {least:.3g}°"
+            )
+        return self._deprojected(mass, view)
 
     def _deprojected(self, gaussians: MGE, view: View) -> Gaussians:
         """Return an MGE in space, with a total of 1."""
@@ -332,7 +342,7 @@ def _status(trial: Trial, given: FitSettings, held: bool, too_coarse: list[str])
     status |= trial.status
     if trial.light_error > given.light_limit:
         status["light"] = residual.missed_light(trial.light_error)
-        status |= plausibility.of_errors(trial.chi2 / trial.count)
+    status |= plausibility.of_errors(trial.chi2 / trial.count)
     status |= regularisation.status(trial.smoothing, given)
     if settled and not held:
         status |= plausibility.of_mass_to_light(trial.mass_to_light)

@@ -110,5 +110,5 @@ def _why_unsettled(attempt: Attempt, stellar_share: float) -> Status:
 def _still_off(factor: float, ratio: float) -> Status:
     return {
         "unsettled": f"the masses were still off by {abs(factor - 1):.1%} in the last of "
-        f"{_MOST_LIBRARIES} potentials. Give a first_guess near {ratio:.3g}, or hold mass_to_light"
+        f"{_MOST_LIBRARIES} potentials. Hold mass_to_light near {ratio:.3g}"
     }

@@ -17,8 +17,8 @@ _USUAL_RATIO = 0.2, 30.0
 _POSSIBLE_RATIO = 0.01, 1e4
 #: An offset of V matters if it is over this share of a bin's error, and so many of its own errors.
 _OFFSET_SHARE, _SIGNIFICANCE = 0.5, 4
-#: Errors that are ten times too small give this χ²/N.
-_ABSURD_CHI2 = 100
+#: Errors that are three times too small give this χ²/N. Real galaxies have up to about 3.
+_ABSURD_CHI2 = 10
 _ADVICE = (
     "Check the distance, the units of the MGE's I and sigma, and those of x, y and the velocities"
 )
@@ -61,7 +61,7 @@ def require_possible_mass_to_light(estimate: float) -> None:
     if not _POSSIBLE_RATIO[0] < estimate < _POSSIBLE_RATIO[1]:
         raise ValueError(
             f"these files imply a mass-to-light ratio near {estimate:.2g}, which no galaxy has. "
-            f"{_ADVICE}. To fit them as they are, give a first_guess"
+            f"{_ADVICE}. To fit them as they are, hold mass_to_light"
         )
 
 
@@ -75,11 +75,11 @@ def of_mass_to_light(ratio: float) -> Status:
 
 
 def of_errors(chi2_per_datum: float) -> Status:
-    """Say if the kinematics' errors are so small that they would outweigh the light."""
+    """Say if a model is far from describing the kinematics."""
     if chi2_per_datum <= _ABSURD_CHI2:
         return {}
     return {
-        "errors": f"χ²/N is {chi2_per_datum:.3g}, so the kinematics pull the model off the light. "
-        "Either this potential is far from the galaxy's, or the errors are far too small: check "
-        "their units, or give an error_factor"
+        "errors": f"χ²/N is {chi2_per_datum:.3g}, so this model does not describe the kinematics, and its "
+        "masses mean little. Either this potential is far from the galaxy's, or the errors are far too "
+        "small: check their units, or give an error_factor"
     }

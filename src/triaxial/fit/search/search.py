@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from triaxial.fit.search.posterior import Posterior
 
 _DEFAULT_P, _DEFAULT_Q = (0.6, 1.0), (0.35, 1.0)
+#: No Gaussian is rounder in space than on the sky. The default range of q reaches this share of the latter.
+_ROOM_BELOW = 0.7
 #: The coarse search has this resolution, so many rounds, and so many trials in each for each parameter.
 _COARSE_RESOLUTION, _COARSE_ROUNDS, _COARSE_TRIALS = 0.6, 3, 2
 #: Searched masses may scale with the stars by so much, which changes a halo's concentration by less
@@ -50,8 +52,8 @@ class Search:
     ----------
     galaxy : Galaxy
     p, q : float, or pair, optional
-        A value to hold, or the range to search: by default 0.6 to 1, and 0.35 to 1. Every allowed u
-        is searched.
+        A value to hold, or the range to search: by default 0.6 to 1, and 0.35 to 1. If the light has a
+        q under 0.5, the range of q starts at 0.7 of that. Every allowed u is searched.
     inclination : float, or pair, optional
         In radians, for an oblate galaxy, in place of `p` and `q`. A range is searched in the cosine.
         (0, π/2) takes every inclination at which the flattest Gaussian's c/a is above 0.15.
@@ -100,7 +102,7 @@ class Search:
         self.space = Space(
             galaxy.light,
             galaxy.mass,
-            **_view_ranges(p, q, inclination),
+            **_view_ranges(p, q, inclination, flattest=galaxy.light.q.min()),
             position_angle=_range_in(position_angle, "deg", "position_angle"),
             black_hole=_mass_range(black_hole, "black_hole"),
             halo_mass=_mass_range(halo_mass, "halo_mass"),
@@ -310,6 +312,7 @@ class Search:
         best = trials.isel(trial=trials.score.argmin("trial"))
         if self._given.mass_to_light is None:
             warn_of(plausibility.of_mass_to_light(float(best.mass_to_light)))
+        warn_of(plausibility.of_errors(float(best.chi2) / trials.attrs["count"]))
         warn_of(regularisation.status(trials.attrs["smoothing"], self.settings))
         light_error = float(best.light_error)
         if light_error > self.settings.light_limit:
@@ -376,9 +379,10 @@ class Search:
         return drawn.assign_attrs(self._fitter.settings.attributes)
 
 
-def _view_ranges(p: Any, q: Any, inclination: Any) -> dict[str, Any]:
+def _view_ranges(p: Any, q: Any, inclination: Any, flattest: float) -> dict[str, Any]:
     if inclination is None:
-        return {"p": _DEFAULT_P if p is None else p, "q": _DEFAULT_Q if q is None else q}
+        default_q = min(_DEFAULT_Q[0], _ROOM_BELOW * flattest), _DEFAULT_Q[1]
+        return {"p": _DEFAULT_P if p is None else p, "q": default_q if q is None else q}
     if p is not None or q is not None:
         raise ValueError("give either an inclination, or p and q")
     return {"inclination": in_unit(inclination, "rad", "inclination")}

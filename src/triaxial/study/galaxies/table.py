@@ -6,6 +6,7 @@ from dataclasses import fields
 import numpy as np
 import xarray as xr
 
+from triaxial.fit import plausibility
 from triaxial.fit.search.table import UNITS
 from triaxial.fit.settings import FitSettings
 from triaxial.io.netcdf import read
@@ -45,6 +46,10 @@ def table(searches: list[str], posteriors: list[str], names: list[str], outputs:
             else:
                 accepted = trials[quantity].values[trials.accepted.values > 0]
                 row |= {"low": accepted.min(), "high": accepted.max()}
+            if plausibility.of_errors(float(best.chi2_per_datum)):
+                row["note"] = "; ".join(
+                    filter(None, [str(row.get("note", "")), "does not fit the data"])
+                )
             rows.append([row.get(column, "") for column in _COLUMNS])
     write_csv(outputs[0], _COLUMNS, rows)
 
