@@ -177,11 +177,13 @@ def _iterate(stars: Grouped, share: float, shapes: Array) -> Array:
 
 
 def _principal_axes(shape: Array) -> tuple[Array, Array]:
-    """Return the squared semi-axes from the longest down, and their directions as columns."""
+    """Return the squared semi-axes from the longest down, and their directions as right-handed columns."""
     squares, axes = np.linalg.eigh(shape)
     squares, axes = squares[::-1], axes[:, ::-1]
     largest_components = axes[abs(axes).argmax(axis=0), range(3)]
-    return squares, axes * np.sign(largest_components)
+    axes = axes * np.sign(largest_components)
+    axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])  # so that turning to them mirrors nothing
+    return squares, axes
 
 
 def _iterated_or_nan(stars: Grouped, share: float, shapes: Array, enough: bool) -> Array:

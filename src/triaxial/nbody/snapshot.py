@@ -11,8 +11,9 @@ from triaxial.nbody import measures, structure
 from triaxial.nbody.centre import Centre
 from triaxial.nbody.particles import BLACK_HOLE, Particles
 from triaxial.nbody.physical import in_model_units
-from triaxial.support.arrays import Array
+from triaxial.support.arrays import Array, plain
 from triaxial.support.datasets import AXES, variable
+from triaxial.units import Units, in_unit
 
 _ALL = "all"
 #: The shell around each Lagrangian radius reaches this share of the mass each way, or half way to an end.
@@ -25,6 +26,7 @@ def measure_particles(
     shares: ArrayLike = structure.SHARES,
     *,
     units: Any = None,
+    centre: Any = None,
 ) -> xr.Dataset:
     """Measure the centre, radii, shapes and anisotropy of some particles, by component.
 
@@ -36,13 +38,17 @@ def measure_particles(
         The shares of each component's mass at which to measure it.
     units : optional
         As in `evolve`. If the particles have units, the result is in kpc, km/s and solar masses.
+    centre : array (3,), optional
+        The point about which to measure every component, as a quantity or in the lengths of the
+        result. By default each is measured about its own centre.
 
     Returns
     -------
     xarray.Dataset
         The `centre` and the `centre_velocity` of the whole. Against `component`, of which the last
-        is "all": its `mass` and its `count`. Also against `share`: all that a `Run` has of radii and
-        shapes; and the `anisotropy` β and `sigma_r` of the tenth of the mass around that radius.
+        is "all": its `mass`, its `count` and its `component_centre`. Also against `share`: all that a
+        `Run` has of radii and shapes; and the `anisotropy` β and `sigma_r` of the tenth of the mass around
+        that radius.
         β counts streaming as tangential motion. What too few particles can't give is NaN, with a warning.
 
     Examples
@@ -57,19 +63,29 @@ def measure_particles(
     if not live.any():
         raise ValueError("there are no particles to measure")
     xv, mass, labels = given.xv[live], given.mass[live], given.component[live]
-    centre = Centre.of(xv, mass)
-    if centre.companions.any():
+    whole = Centre.of(xv, mass)
+    if whole.companions.any():
         warn("the particles have a companion, which counts in all but the centre", DataWarning)
+    position = None if centre is None else _checked_centre(centre, given.units)
+
+    def centre_of(rows: Array) -> Array:
+        if position is not None:
+            return Centre.at(position, xv[rows], mass[rows], np.zeros(rows.sum(), bool)).xv
+        return whole.xv if rows.all() else Centre.of(xv[rows], mass[rows]).xv
 
     parts = {name: labels == name for name in given.types if np.any(labels == name)}
     parts[_ALL] = np.ones(len(xv), bool)
     groups = measures.groups_of(xv)
-    xv = xv - centre.xv
-    found = [_of_component(xv[rows], mass[rows], groups[rows], shares) for rows in parts.values()]
+    centres = np.array([centre_of(rows) for rows in parts.values()])
+    found = [
+        _of_component(xv[rows] - own, mass[rows], groups[rows], shares)
+        for rows, own in zip(parts.values(), centres, strict=True)
+    ]
 
     data = {
-        "centre": variable("i", centre.xv[:3], "length"),
-        "centre_velocity": variable("i", centre.xv[3:], "velocity"),
+        "centre": variable("i", centres[-1, :3], "length"),
+        "component_centre": variable("component i", centres[:, :3], "length"),
+        "centre_velocity": variable("i", centres[-1, 3:], "velocity"),
         "black_hole": variable("", given.mass[~live].sum(), "mass"),
         "mass": variable("component", [mass[rows].sum() for rows in parts.values()], "mass"),
         "count": variable("component", [rows.sum() for rows in parts.values()]),
@@ -83,6 +99,15 @@ def measure_particles(
     result = xr.Dataset(data, coords=coords)
     structure.warn_of_gaps(result)
     return given.units.convert(result) if given.units else result
+
+
+def _checked_centre(given: Any, units: Units | None) -> Array:
+    position = (
+        in_unit(given, "kpc", "centre") / units.length.value if units else plain(given, "centre")
+    )
+    if position.shape != (3,) or not np.isfinite(position).all():
+        raise ValueError(f"centre must be an x, a y and a z, not {given!r}")
+    return position
 
 
 def _of_component(xv: Array, mass: Array, groups: Array, shares: Array) -> dict[str, Array]:
