@@ -62,7 +62,13 @@ def test_swifts_units_and_a_galaxy_on_the_corner_of_its_box(tmp_path):
         "Unit time in cgs (U_t)": [1e3 * KPC / 1e5],
         "Unit mass in cgs (U_M)": [1e10 * SUN],
     }
-    path = snapshot(tmp_path / "s.hdf5", parts, {"BoxSize": [1.0] * 3}, Units=units)
+    path = snapshot(
+        tmp_path / "s.hdf5",
+        parts,
+        {"BoxSize": [1.0] * 3},
+        Units=units,
+        Parameters={"InitialConditions:periodic": b"1"},
+    )
     assert_is_the_sphere(tx.read_particles(path))
 
 
@@ -270,3 +276,146 @@ def test_the_hubble_constant_is_a_quantity_or_in_km_per_s_per_mpc():
     assert halo.scale_radius == pytest.approx(20.63, abs=0.01)
     with pytest.raises(ValueError, match=r"not h = 0\.7"):
         tx.profiles.NFW.from_m200(1e12, 10, hubble=0.7)
+
+
+def swift_units(length=KPC, mass=1e10 * SUN, speed=1e5):
+    return {
+        "Unit length in cgs (U_L)": [length],
+        "Unit time in cgs (U_t)": [length / speed],
+        "Unit mass in cgs (U_M)": [mass],
+    }
+
+
+def gizmo_units():
+    return {"UnitLength_In_CGS": KPC, "UnitVelocity_In_CGS": 1e5, "UnitMass_In_CGS": 1e10 * SUN}
+
+
+def test_gizmos_units_already_hold_h(tmp_path):
+    path = snapshot(tmp_path / "s.hdf5", header=gizmo_units() | {"HubbleParam": 0.7})
+    assert_is_the_sphere(tx.read_particles(path))
+
+
+@pytest.mark.parametrize("code", ["swift", "gizmo"])
+def test_a_run_with_g_of_one_is_in_virial_equilibrium(tmp_path, code):
+    xv = plummer_stars(2000)
+    declared = {
+        "gizmo": {"header": gizmo_units() | {"Gravitational_Constant_In_Code_Inits": 1.0}},
+        "swift": {"Units": swift_units(), "PhysicalConstants/InternalUnits": {"newton_G": [1.0]}},
+    }
+    with pytest.warns(tx.DataWarning, match="G = 1"):
+        stars = tx.read_particles(snapshot(tmp_path / "s.hdf5", {1: (xv, 5e-4)}, **declared[code]))
+    assert stars.mass @ np.sum(stars.xv[:, 3:] ** 2, axis=1) == pytest.approx(
+        3 * np.pi / 32, rel=0.06
+    )
+
+
+def test_swifts_g_is_in_the_units_of_the_run_and_not_of_the_file(tmp_path):
+    groups = {
+        "Units": swift_units(),
+        "InternalCodeUnits": swift_units(length=1e3 * KPC),
+        "PhysicalConstants/InternalUnits": {"newton_G": [43.00917]},
+    }
+    assert_is_the_sphere(tx.read_particles(snapshot(tmp_path / "s.hdf5", **groups)))
+
+
+@pytest.mark.parametrize(("periodic", "expected"), [(b"0", 600), (b"1", -400)])
+def test_a_box_is_unwrapped_only_if_it_is_periodic(tmp_path, periodic, expected):
+    parts = {
+        1: (XV + [200, 500, 500, 0, 0, 0], 0.005),
+        4: (XV[:9] + [800, 500, 500, 0, 0, 0], 0.005),
+    }
+    groups = {"Units": swift_units(), "Parameters": {"InitialConditions:periodic": periodic}}
+    stars = tx.read_particles(snapshot(tmp_path / "s.hdf5", parts, {"BoxSize": 1000.0}, **groups))
+    assert np.median(stars.xv[stars.component == "stars", 0]) == pytest.approx(expected, abs=5)
+
+
+def test_a_particle_just_past_the_edge_and_a_box_that_is_not_declared(tmp_path):
+    parts = {kind: (np.c_[xv[:, :3] % 1000, xv[:, 3:]], m) for kind, (xv, m) in PARTS.items()}
+    parts[1][0][abs(XV[:1200, 0]).argmin(), 0] = 1000.0001
+    path = snapshot(tmp_path / "s.hdf5", parts, {"BoxSize": 1000.0}, Parameters=GADGET)
+    with pytest.warns(tx.DataWarning, match="Give periodic"):
+        assert_is_the_sphere(tx.read_particles(path))
+    assert_is_the_sphere(tx.read_particles(path, periodic=True))
+
+
+def test_swift_may_leave_a_type_out(tmp_path):
+    path = snapshot(tmp_path / "s.hdf5", totals=[70, 1200, 0, 0, 800, 0], Units=swift_units())
+    with pytest.warns(tx.DataWarning, match="without the 70 particles of type 0"):
+        assert_is_the_sphere(tx.read_particles(path))
+
+
+def test_absurd_sizes_are_refused_before_they_are_read(tmp_path):
+    path = snapshot(
+        tmp_path / "s.0.hdf5", header={"NumFilesPerSnapshot": 2 * 10**9}, Parameters=GADGET
+    )
+    with pytest.raises(tx.FormatError, match="2,000,000,000 files"):
+        tx.read_particles(path)
+    with h5py.File(snapshot(path, Parameters=GADGET), "a") as file:
+        for name in ("Coordinates", "Velocities"):
+            file.create_dataset(f"PartType2/{name}", (10**10, 3), "f8", chunks=True)
+    with pytest.raises(tx.FormatError, match="none was written"):
+        tx.read_particles(path)
+
+
+def test_each_component_is_measured_about_its_own_centre():
+    halo, stars = 30 * plummer_stars(20_000), plummer_stars(5000) + [3, 0, 0, 0, 0, 0]
+    mass = np.r_[np.full(20_000, 1.0), np.full(5000, 4e-3)]
+    labels = np.repeat(["halo", "stars"], [20_000, 5000])
+    both = tx.Particles(np.vstack([halo, stars]), mass, labels)
+    found = tx.measure_particles(both, [0.5]).sel(component="stars")
+    assert found.c.item() > 0.88
+    assert_allclose(found.component_centre, [3, 0, 0], atol=0.15)
+    assert tx.measure_particles(both, [0.5], centre=[0, 0, 0]).sel(component="stars").c.item() < 0.6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_axes_are_right_handed(seed):
+    from scipy.spatial.transform import Rotation
+
+    turn = Rotation.random(random_state=seed)
+    xv = np.c_[turn.apply(XV[:, :3] * [1, 0.7, 0.4]), XV[:, 3:]]
+    assert_allclose(np.linalg.det(tx.measure_particles((xv, 1.0)).axes), 1)
+
+
+@pytest.mark.parametrize(
+    ("sides", "parameters", "options"),
+    [
+        ([1000, 1000, 1000], {"PeriodicBoundariesOn": 1}, {"SELFGRAVITY": ""}),
+        ([1000, 2000, 1000], {"PeriodicBoundariesOn": 1}, {"LONG_Y": 2.0}),
+        ([1000, 1000, 500], {}, {"PERIODIC": "", "LONG_Z_BITS": 1.0}),
+    ],
+)
+def test_the_boxes_of_arepo_and_gadget(tmp_path, sides, parameters, options):
+    parts = {kind: (np.c_[xv[:, :3] % sides, xv[:, 3:]], m) for kind, (xv, m) in PARTS.items()}
+    groups = {"Parameters": GADGET | parameters, "Config": options}
+    path = snapshot(tmp_path / "s.hdf5", parts, {"BoxSize": 1000.0}, **groups)
+    assert_is_the_sphere(tx.read_particles(path))
+
+
+@pytest.mark.parametrize(
+    "declared", [{"Config": {"STATICHQ": ""}}, {"Policy": {"external gravity": [1]}}]
+)
+def test_a_fixed_potential_of_the_run_is_asked_for(tmp_path, declared):
+    with pytest.warns(tx.DataWarning, match="need a fixed potential"):
+        tx.read_particles(snapshot(tmp_path / "s.hdf5", Parameters=GADGET, **declared))
+
+
+def test_units_on_the_arrays_and_a_g_that_the_user_gives(tmp_path):
+    parts = {1: (XV * np.repeat([1e-3, 1], 3), np.full(len(XV), 0.005))}
+    path = snapshot(tmp_path / "s.hdf5", parts)
+    assert_allclose(tx.read_particles(path, gravity=1, centre=False).xv, parts[1][0])
+    with h5py.File(path, "a") as file:
+        for name, unit in (("Coordinates", 1e3 * KPC), ("Velocities", 1e5), ("Masses", 1e10 * SUN)):
+            file["PartType1"][name].attrs["to_cgs"] = unit
+    assert_is_the_sphere(tx.read_particles(path))
+
+
+def test_a_measured_centre_can_be_given_back():
+    stars = tx.Particles(
+        plummer_stars(2000) + [5, 0, 0, 0, 0, 0], 5e-4, units=tx.Units("1e11 Msun", "2 kpc")
+    )
+    own = tx.measure_particles(stars, [0.5])
+    for centre in (own.centre, own.centre.values):
+        assert_allclose(
+            tx.measure_particles(stars, [0.5], centre=centre).radius, own.radius, rtol=0.01
+        )

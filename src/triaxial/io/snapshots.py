@@ -9,13 +9,14 @@ import xarray as xr
 
 from triaxial.errors import DataWarning, FormatError, optional, warn
 from triaxial.io import netcdf
+from triaxial.io.gadget import USUAL_UNITS
 from triaxial.io.hdf5_snapshot import Snapshot
 from triaxial.model.gravity import listed
 from triaxial.nbody.centre import Centre
 from triaxial.nbody.gadget_types import BLACK_HOLE_TYPE
 from triaxial.nbody.particles import BLACK_HOLE, Particles
 from triaxial.potential.galpy_field import has_units, is_galpy
-from triaxial.support.arrays import Array
+from triaxial.support.arrays import Array, positive
 from triaxial.support.atomic import PathLike
 from triaxial.support.datasets import is_physical
 from triaxial.units import Units
@@ -25,10 +26,18 @@ _NAMES = {0: "gas", 1: "halo", 2: "disc", 3: "bulge", 4: "stars", 5: "black_hole
 _SAME_GRAVITY = 2e-3
 #: A file in our own model units declares a G that is this near 1.
 _ROUNDING = 1e-9
+#: Rounding, and a drift since the code last wrapped them, leave particles this share of a box outside it.
+_PAST_THE_EDGE = 0.01
 
 
 def read_particles(
-    path: PathLike, *, centre: bool = True, external: Any = None, units: Units | None = None
+    path: PathLike,
+    *,
+    centre: bool = True,
+    external: Any = None,
+    units: Units | None = None,
+    periodic: bool | None = None,
+    gravity: float | None = None,
 ) -> Particles:
     """Read a file of `write_particles` or `write_gadget`, or an HDF5 snapshot of Gadget, AREPO or SWIFT.
 
@@ -45,6 +54,11 @@ def read_particles(
     units : Units, optional
         The model units in which to give the particles, such as those of the model that a simulation
         started from. Our own files record theirs.
+    periodic : bool, optional
+        Whether the box is periodic. By default that is what the file declares. If it does not say, the box
+        is taken to be so if all particles lie inside it, with a warning if that moves any.
+    gravity : float, optional
+        G in the file's own numbers, such as 1, for a file that does not declare it.
 
     Returns
     -------
@@ -70,8 +84,21 @@ def read_particles(
     path = Path(path)
     if _is_our_netcdf(path):
         particles, record = _of_netcdf(netcdf.read(path), path)
+        needs_potential = False
     else:
-        particles, record = _of_snapshot(Snapshot.read(path), path, centre)
+        snapshot = Snapshot.read(path)
+        if periodic is not None:
+            snapshot = snapshot._replace(periodic=bool(periodic))
+        if gravity is not None:
+            snapshot = snapshot._replace(gravity=positive(gravity, "gravity"))
+        elif snapshot.cgs is None:
+            warn(
+                f"{path} declares no units, so kpc, km/s and 10¹⁰ M☉ were assumed. If its run had G = 1, "
+                "give gravity=1",
+                DataWarning,
+            )
+        particles, record = _of_snapshot(snapshot, path, centre)
+        needs_potential = snapshot.has_fixed_potential
     if units is None and "model_mass_unit" in record:
         units = Units(record["model_mass_unit"], record["model_length_unit"])
     if units is not None:
@@ -82,7 +109,7 @@ def read_particles(
             "is a model's, give that model's units",
             DataWarning,
         )
-    if record.get("needs_external_potential") and external is None:
+    if record.get("needs_external_potential", needs_potential) and external is None:
         warn(f"the particles of {path} need a fixed potential: give it as external", DataWarning)
     return particles.replace(
         external=external,
@@ -164,7 +191,7 @@ def _of_snapshot(snapshot: Snapshot, path: Path, centre: bool) -> tuple[Particle
         order = np.argsort(np.concatenate([part.ids for part in parts]), kind="stable")
     elif centre:
         live = labels != BLACK_HOLE
-        xv[:, :3] = _unwrapped(xv[:, :3], mass, snapshot.box)
+        xv[:, :3] = _unwrapped(xv[:, :3], mass, snapshot, path)
         origin = Centre.of(xv[live], mass[live]).xv
     particles = Particles(
         xv=xv[order] - origin,
@@ -180,14 +207,18 @@ def _of_snapshot(snapshot: Snapshot, path: Path, centre: bool) -> tuple[Particle
 
 def _units(snapshot: Snapshot, path: Path) -> Units | None:
     """Return the file's units of mass and length, unless its run had a G that they do not give."""
-    cgs = snapshot.cgs
+    cgs = snapshot.cgs or USUAL_UNITS
     if abs(snapshot.gravity / cgs.gravity - 1) > _SAME_GRAVITY:
-        warn(
-            f"{path} was run with G = {snapshot.gravity:g}, which its units do not give, so it is read "
-            "as model units",
-            DataWarning,
-        )
+        if snapshot.cgs:
+            warn(
+                f"{path} was run with G = {snapshot.gravity:g}, which its units do not give, so it is "
+                "read as model units",
+                DataWarning,
+            )
         return None
+    if (h := snapshot.h) != 1:
+        warn(f"{path} has h = {h:g}, so its lengths and masses were read as over h", DataWarning)
+        cgs = cgs._replace(length=cgs.length / h, mass=cgs.mass / h)
     unit = optional("astropy.units", "astro")
     mass, length = (cgs.mass * unit.g).to_value("Msun"), (cgs.length * unit.cm).to_value("kpc")
     return Units(f"{_snapped(mass)!r} Msun", f"{_snapped(length)!r} kpc")
@@ -226,6 +257,11 @@ def _name_of_type(kind: int, snapshot: Snapshot, path: Path) -> str:
     count = len(snapshot.parts[kind].mass)
     lone = [other for other, part in snapshot.parts.items() if other and len(part.mass) == 1]
     if count == 1 and len(snapshot.parts) > 1 and kind == max(lone, default=None):
+        if kind != BLACK_HOLE_TYPE:
+            warn(
+                f"{path} has one particle of type {kind}, which is read as the black hole",
+                DataWarning,
+            )
         return BLACK_HOLE
     if kind == 0:
         warn(f"{path} has gas, which is read as collisionless and has no pressure", DataWarning)
@@ -236,10 +272,21 @@ def _name_of_type(kind: int, snapshot: Snapshot, path: Path) -> str:
     return _NAMES[kind]
 
 
-def _unwrapped(x: Array, mass: Array, box: Array) -> Array:
-    """Apply the minimum-image convention about the galaxy, if all particles lie in the `box`."""
-    if not (box.all() and np.all((x >= 0) & (x <= box))):
+def _unwrapped(x: Array, mass: Array, snapshot: Snapshot, path: Path) -> Array:
+    """Apply the minimum-image convention about the galaxy, if the box is periodic."""
+    box, periodic = snapshot.box, snapshot.periodic
+    if periodic and not box.all():
+        raise FormatError(f"{path} has a periodic box, but no BoxSize")
+    is_inside = box.all() and np.all(abs(x - box / 2) <= (0.5 + _PAST_THE_EDGE) * box)
+    if not (is_inside if periodic is None else periodic):
         return x
     # The circular mean does not depend on where the periodic edges fall.
     middle = np.angle(mass @ np.exp(2j * np.pi * x / box)) / (2 * np.pi) % 1 * box
-    return x - box * np.round((x - middle) / box)
+    turns = np.round((x - middle) / box)
+    if periodic is None and turns.any():
+        warn(
+            f"{path} does not say whether its box is periodic. It was taken to be, which moved "
+            f"{turns.any(axis=1).sum():,} particles across it. Give periodic=True or False",
+            DataWarning,
+        )
+    return x - box * turns
