@@ -31,3 +31,30 @@ def test_kernels_declared_by_several_threads_are_all_cached_in_their_folder():
         shells.shell_actions.stats.cache_path
     }
     assert before == numba.config.CACHE_DIR
+
+
+def test_a_damaged_cache_is_compiled_again_and_a_full_one_is_done_without(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "cache_folder", lambda *_: tmp_path)
+
+    def twice(x):
+        return 2 * x
+
+    assert jit.entry(twice)(2) == 4
+    for pattern in ("*/*.nbc", "*/*.nbi"):
+        (file,) = tmp_path.glob(pattern)
+        file.write_bytes(file.read_bytes()[:60])
+        assert jit.entry(twice)(3) == 6
+    (file,) = tmp_path.glob("*/*.nbc")
+    content = bytearray(file.read_bytes())
+    content[content.index(b"twice")] ^= 1  # which still unpickles
+    file.write_bytes(content)
+    flipped = jit.entry(twice)
+    assert (flipped(4), len(flipped.stats.cache_hits)) == (8, 0)
+    again = jit.entry(twice)
+    assert (again(4), len(again.stats.cache_hits)) == (8, 1)
+
+    def no_space(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", no_space)
+    assert jit.entry(twice)(0.5) == 1

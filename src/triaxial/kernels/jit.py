@@ -9,8 +9,11 @@ write identical files.
 
 import hashlib
 import os
+import pickle
+import shutil
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from threading import Lock
@@ -19,6 +22,7 @@ from typing import Any
 import numba
 from llvmlite import binding
 from numba.core import event
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from platformdirs import user_cache_path
 
 from triaxial.support import progress, sources
@@ -74,8 +78,53 @@ def cache_folder(*modules: str) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return Path(tempfile.mkdtemp(prefix="triaxial-"))
+        return _temporary_copy(folder)
     return folder
+
+
+def _temporary_copy(folder: Path) -> Path:
+    """Copy what a folder has that cannot be written to. Numba reads no cache that it cannot write."""
+    copy = Path(tempfile.mkdtemp(prefix="triaxial-"))
+    for file in folder.glob("*/*.nb[ic]"):
+        with suppress(OSError):
+            (copy / file.parent.name).mkdir(exist_ok=True)
+            shutil.copyfile(file, copy / file.parent.name / file.name)
+    return copy
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Files with checksums, since machine code that is damaged can load, and then crash."""
+
+    def _save_data(self, name: str, data: Any) -> None:
+        content = self._dump(data)
+        super()._save_data(name, (hashlib.sha256(content).digest(), content))
+
+    def _load_data(self, name: str) -> Any:
+        checksum, content = super()._load_data(name)
+        if hashlib.sha256(content).digest() != checksum:
+            raise ValueError(f"{name} is damaged")
+        return pickle.loads(content)
+
+
+class _Cache(FunctionCache):
+    """A cache that only saves time. A damaged entry is compiled again, and a full disk keeps none."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling and LLVM raise many kinds
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with suppress(Exception):  # which includes reading an index that is damaged
+            super().save_overload(signature, data)
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -94,11 +143,13 @@ def entry(function: Callable[..., Any], *modules: str) -> Any:
     `modules` name any compiled sources that the function's own module does not import.
     """
     config: Any = numba.config
-    folder = cache_folder(function.__module__, *modules)
-    with _CHOOSING_FOLDER:
+    kernel: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    # If nowhere can be written, there is no cache.
+    with _CHOOSING_FOLDER, suppress(OSError, RuntimeError):
         previous = config.CACHE_DIR
-        config.CACHE_DIR = str(folder)
+        config.CACHE_DIR = str(cache_folder(function.__module__, *modules))
         try:
-            return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+            kernel._cache = _Cache(function)
         finally:
             config.CACHE_DIR = previous
+    return kernel
