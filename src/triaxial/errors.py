@@ -50,8 +50,11 @@ class FormatError(ValueError):
     """A file is damaged, foreign, or of a newer format."""
 
 
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the user's own line, however deep in the package the cause was found."""
+def warn(message: str, category: type[Warning], advice: str = "") -> None:
+    """Warn at the user's own line, however deep in the package the cause was found.
+
+    `advice` names an argument. It is left out of a withheld message, whose reader has no such argument.
+    """
     if (messages := _withheld.get()) is not None:
         messages.append(message)
         return
@@ -60,7 +63,7 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame.f_back and _is_internal(frame):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(f"{message}. {advice}" if advice else message, category, stacklevel=level)
 
 
 @contextmanager

@@ -174,8 +174,9 @@ def _warn_if_uncertain(radii: Array, error: Array) -> None:
         warn(
             f"the integral over velocity is uncertain by {error[worst]:.1%} near r = "
             f"{radii[worst]:.3g}, even with a refined rule: the "
-            "distribution function has features too narrow for it. Raise accuracy",
+            "distribution function has features too narrow for it",
             ResolutionWarning,
+            advice="Raise accuracy",
         )
 
 

@@ -312,8 +312,9 @@ class Multipole:
         if self.truncation_error > _TRUNCATION_LIMIT:
             warn(
                 f"l_max = {self.l_max} is too low for so flat a model: the last order still gives "
-                f"{self.truncation_error:.1%} of the force. Raise l_max",
+                f"{self.truncation_error:.1%} of the force",
                 ResolutionWarning,
+                advice="Raise l_max",
             )
         return self
 
@@ -343,11 +344,11 @@ def _warn_of_force_error(
         cause = f"the {name} changes too sharply with radius"
     else:
         cause = f"l_max = {l_max} is too low for so flat or sharp a {name}"
-    cure = "" if spherical or l_max == _FREE_ORDERS[-1] else ". Raise l_max"
     warn(
         f"{cause}: the force is off by up to {errors.max():.1%} (or one of its components "
-        f"by five times that), at {where}{cure}",
+        f"by five times that), at {where}",
         ResolutionWarning,
+        advice="" if spherical or l_max == _FREE_ORDERS[-1] else "Raise l_max",
     )
 
 
