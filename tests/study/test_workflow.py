@@ -149,6 +149,33 @@ def test_the_report_holds_the_current_figures_and_claims(study):
     assert "Critical D1 from the growth of a small bar" in page
 
 
+def test_a_title_stays_text_in_the_report(study):
+    title = "T</script><i>x"
+    model = f"{{name: titled, title: '{title}', density: {{profile: dehnen, gamma: 1, b: 0.9, c: 0.7}}}}"
+    (study.folder / "titled.yaml").write_text(f"models: [{model}]")
+    study.call(
+        "triaxial.cli",
+        "run",
+        *SMOKE,
+        "titled.yaml",
+        "--report",
+        "titled.html",
+        "--",
+        "titled_density",
+    )
+    page = (study.folder / "titled.html").read_text()
+    assert "titled" in page
+    assert "<i>x" not in page
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_stops_the_run_and_says_so(study):
+    with study.changed("results/smoke/logs/snakemake.log"):
+        (study.folder / "results/smoke/logs/snakemake.log").symlink_to("/dev/full")
+        said = study.call("triaxial.cli", "run", *SMOKE, status=2)
+    assert "No space left on device" in said
+
+
 def test_plain_snakemake_reports_a_bad_value_without_a_traceback(study):
     output = study.call("snakemake", "--cores", "1", "--config", "relaxation={lmax: 4}", status=1)
     assert "Did you mean 'l_max'" in output

@@ -19,6 +19,11 @@ wildcard_constraints:
     qz=r"[0-9.e+-]+",
 
 
+def as_json(value):
+    """Return JSON with no `<`, since Snakemake's report puts parameters in a script as they are."""
+    return json.dumps(value).replace("<", r"\u003c")
+
+
 def subject_of(wildcards):
     """Return the model or component that a job is for."""
     folder = wildcards.get("subject") or wildcards.get("model")
@@ -88,11 +93,11 @@ def job(
         return {key: at(value, wildcards) for key, value in params.items()}
 
     def call(wildcards):
-        return json.dumps(what | {"params": arguments(wildcards)})
+        return as_json(what | {"params": arguments(wildcards)})
 
     # A parameter that is derived from the files is not compared between runs.
     def paths(wildcards, input, output):
-        return json.dumps(
+        return as_json(
             {
                 "inputs": {key: input[key] for key in inputs},
                 "outputs": list(output),

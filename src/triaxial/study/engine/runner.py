@@ -8,10 +8,13 @@ import sys
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from triaxial.errors import missing_extra
 from triaxial.study import HOME
+from triaxial.study.config.faults import ConfigError
 from triaxial.study.engine import closing, server
 from triaxial.study.engine.lock import run_lock
 from triaxial.study.engine.screen import Screen
@@ -23,7 +26,10 @@ _QUERIES = re.compile(
     r"-[a-zA-Z]{0,3}n[a-zA-Z]{0,3}|-[lSD]|--(dry-?run|list.*|(detailed-)?summary|.*dag|.*graph|lint.*|"
     r"report.*|unlock|touch|version|archive|delete-.*|cleanup-.*|containerize|print-compilation)"
 )
+_SLURM_PLUGIN = "snakemake_executor_plugin_slurm"
 _CORES = r"--(cores|jobs)|-[cj](\d*|all)"
+#: Snakemake gets this long to end its jobs, when its log cannot be written.
+_SECONDS_TO_STOP = 5
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,8 @@ def _profile_folder(name: str) -> str:
 
 def run(call: Call, plan: Plan) -> int:
     """Run Snakemake, say what was made, and return the exit status."""
+    if Path(call.profile or "").name == "slurm" and not find_spec(_SLURM_PLUGIN):
+        raise ConfigError(f"--profile slurm: {missing_extra(_SLURM_PLUGIN, 'slurm')}")
     work = _without_report(call)
     if work != call and not work.is_query:  # a report must not show stale results
         status = run(work, plan)
@@ -105,6 +113,13 @@ def _without_report(call: Call) -> Call:
     return replace(call, options=kept)
 
 
+def _wait_or_kill(process: subprocess.Popen[str]) -> None:
+    try:
+        process.communicate(timeout=_SECONDS_TO_STOP)
+    except subprocess.TimeoutExpired:
+        process.kill()
+
+
 def _snakemake(call: Call, lock: int, log: Path) -> int:
     """Return Snakemake's exit status. If it was stopped or killed, end this process too."""
     verbatim = call.is_query or call.show_log or call.has("--verbose")
@@ -124,8 +139,16 @@ def _snakemake(call: Call, lock: int, log: Path) -> int:
             errors="replace",
             **({} if verbatim else pipes),
         ) as process:
-            if process.stdout:
-                screen.follow(process.stdout)
+            try:
+                if process.stdout:
+                    screen.follow(process.stdout)
+            except OSError as error:  # as on a full disk, where Snakemake would wait for ever
+                tether.cut()
+                _wait_or_kill(process)
+                raise OSError(
+                    f"stopped, since {log} cannot be written: {error.strerror}. Make room, and type the "
+                    "same command to resume"
+                ) from None
     if tether.cut_by or process.returncode < 0:
         number = tether.cut_by or -process.returncode
         name = signal.Signals(number).name

@@ -41,6 +41,10 @@ class Tether:
         if number == signal.SIGHUP:
             _leave_terminal()
         self.cut_by = self.cut_by or number
+        self.cut()
+
+    def cut(self) -> None:
+        """Stop Snakemake and its jobs."""
         self._write_end.close()
 
 
