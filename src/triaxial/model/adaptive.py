@@ -14,7 +14,8 @@ import numpy as np
 
 from triaxial.actions.result import Actions, Finder
 from triaxial.errors import ConvergenceWarning, warn
-from triaxial.model.quadrature import local_axes, polar_angle, speed_map
+from triaxial.model.quadrature import local_axes, polar_angle
+from triaxial.model.speeds import speed_map
 from triaxial.support.adaptive import integrate
 from triaxial.support.arrays import Array
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triaxial.model.quadrature import local_axes, polar_angle, speed_map
+from triaxial.model.quadrature import local_axes, polar_angle
+from triaxial.model.speeds import speed_map
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array
 

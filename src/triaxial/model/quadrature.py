@@ -2,8 +2,7 @@
 
 A velocity is a speed and a direction in the frame of the ellipsoidal coordinates (λ, μ, ν).
 
-1. Speeds are v = v₀ sinh(U t), at Gauss-Jacobi nodes in t. They are evenly spaced below v₀, which
-   is near the circular speed, and spread out logarithmically from there to the escape speed.
+1. Speeds crowd where f varies fastest; see `speeds`.
 2. Directions lie on Gauss-Legendre rings about the λ axis, packed towards it, where a radial model has
    most of its stars. The actions depend on the squared components alone, so one octant is enough.
 3. One speed at one point is a shell. All its directions share their foci and coordinate lines, so
@@ -11,15 +10,15 @@ A velocity is a speed and a direction in the frame of the ellipsoidal coordinate
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import roots_jacobi
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import TO_DF
 from triaxial.kernels.simd import LANES
+from triaxial.model.speeds import Speeds, speeds_at
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array, gauss, within
 
@@ -34,17 +33,6 @@ _RINGS = 8
 _AZIMUTH_PAIRS = 4
 #: Rings are cosh(this) times closer near λ than across it. More would undersample tangential models.
 _RING_PACKING = 2.2
-
-#: A point has about `_SPEEDS` + `_SPEEDS_PER_SPAN` U speeds, so more where v₀ is far below escape.
-_SPEEDS, _SPEEDS_PER_SPAN = 9, 3.5
-#: The change of the span U that adds one speed.
-_SPAN_OF_A_NODE = 0.3
-#: Packs nodes towards the escape speed, where the sinh map alone undersamples radial models.
-_ESCAPE_PACKING = 0.4
-#: v₀ over the circular speed. In a cusp f varies on that scale.
-_SCALE_OVER_CIRCULAR = 1.5
-#: The least v₀ over the escape speed, which bounds the number of speeds at the very centre.
-_LEAST_SCALE = 1e-5
 
 #: Nodes in an action integral at an accuracy of 1. It converges fast, so they grow as √accuracy.
 _ACTION_NODES = 8
@@ -80,55 +68,11 @@ def polar_angle(t: Array) -> tuple[Array, Array]:
     return theta, jacobian
 
 
-@cache
-def _speed_nodes(count: int) -> Array:
-    """Return Gauss-Jacobi nodes and weights on [0, 1], for an integrand that vanishes as t² at 0."""
-    x, jacobi_weights = roots_jacobi(count, 0, 2)
-    t = 0.5 * (1 + x)
-    weights = 0.5 * jacobi_weights / (1 + x) ** 2
-    packed = t + _ESCAPE_PACKING * t * (1 - t)
-    jacobian = 1 + _ESCAPE_PACKING - 2 * _ESCAPE_PACKING * t
-    return np.array([packed, weights * jacobian])
-
-
-class SpeedMap(NamedTuple):
-    """The map v = v₀ sinh(U t) at each of some points, from [0, 1] to all its speeds."""
-
-    scale: Array  # v₀
-    span: Array  # U
-
-
-def speed_map(
-    potential: Multipole, points: Array, core: float = 0.0, top: Array | None = None
-) -> SpeedMap:
-    """Return the map to speeds up to `top`, or by default up to the escape speed.
-
-    v₀ is near the circular speed. In a cusp f varies on that scale, far below the escape speed.
-    Inside a `core` radius it does not, and v₀ is held. That keeps the rule's error the same across
-    the core, where the density varies so little that any change of it would distort the contours.
-    """
-    if top is None:
-        top = np.sqrt(-2 * potential.depth(points))
-    r = np.maximum(np.linalg.norm(points, axis=1), TINY)
-    own_and_held = np.array([r, np.maximum(r, core)])
-    circular = potential.rough_circular_speed(own_and_held).max(axis=0)
-    scale = np.maximum(_SCALE_OVER_CIRCULAR * circular, _LEAST_SCALE * top)
-    return SpeedMap(scale=scale, span=np.arcsinh(top / scale))
-
-
 class Directions(NamedTuple):
     """The directions of a rule, in one octant."""
 
     cosines: Array  # (3, direction): along λ, μ and ν
     solid_angle: Array  # (direction,): weights that sum to 4π
-
-
-class Speeds(NamedTuple):
-    """The speeds of a rule at some points, one point after another."""
-
-    counts: Array  # (point,): how many speeds each has
-    speed: Array  # (shell,)
-    weight: Array  # (shell,): v² dv
 
 
 @dataclass(frozen=True)
@@ -185,30 +129,7 @@ class VelocityRule:
         self, potential: Multipole, points: Array, core: float = 0.0, top: Array | None = None
     ) -> Speeds:
         """Return the speeds at `points`. For `core` and `top`, see `speed_map`."""
-        scale, span = speed_map(potential, points, core, top)
-        counted_span = _held_in_core(span, potential, points, core) if top is None else span
-        wanted = self.accuracy * (_SPEEDS + _SPEEDS_PER_SPAN * counted_span)
-        counts = np.ceil(wanted).astype(int) - 1  # the Jacobi weight v² saves a node
-
-        t, weights = np.concatenate([_speed_nodes(count) for count in counts.tolist()], axis=1)
-        scale = np.repeat(scale, counts)
-        span = np.repeat(span, counts)
-        speed = scale * np.sinh(span * t)
-        weight = weights * scale * span * np.cosh(span * t) * speed**2
-        return Speeds(counts, speed, weight)
-
-
-def _held_in_core(span: Array, potential: Multipole, points: Array, core: float) -> Array:
-    """Give the points in a core the span at its edge, so that all have the same number of speeds.
-
-    One more node would be a step in the core's nearly level density.
-    """
-    inside = np.linalg.norm(points, axis=1) < core
-    if not inside.any():
-        return span
-    at_edge = speed_map(potential, np.array([[0.0, core, 0.0]]), core).span
-    similar = abs(span - at_edge) < _SPAN_OF_A_NODE
-    return np.where(inside & similar, at_edge, span)
+        return speeds_at(potential, points, self.accuracy, core, top)
 
 
 class Shells(NamedTuple):

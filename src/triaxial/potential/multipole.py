@@ -33,6 +33,8 @@ _WANTED_ERROR = 1e-3
 _FREE_ORDERS = (8, 12, 16, 24, 32)
 #: Radii to a decade in the table of circular speeds, which has to be good to about 1%.
 _SPEEDS_PER_DECADE = 6
+#: A potential that starts more steeply than this power of r has a point mass.
+_KEPLERIAN = -0.99
 #: The points that a thread takes at a time. Each costs so little that fewer would not repay it.
 _CHUNK = 1 << 16
 
@@ -276,6 +278,16 @@ class Multipole:
         """The rows ln r and ln v_c."""
         r = self.all_radii(_SPEEDS_PER_DECADE)
         return np.log([r, self.circular_speed(r)])
+
+    @cached_property
+    def influence(self) -> tuple[float, float]:
+        """Internal: the mass of a central point, and the radius that holds twice that. Both are 0 if none."""
+        r = self.radial.radii
+        enclosed = r * self.radial.slopes[:, 0]
+        if self.radial.inner_power > _KEPLERIAN or enclosed.max() < 2 * enclosed[0]:
+            return 0.0, 0.0
+        log_radius = np.interp(2 * enclosed[0], np.maximum.accumulate(enclosed), np.log(r))
+        return float(enclosed[0]), float(np.exp(log_radius))
 
     def on_spheres(self, r: Array, directions: Array) -> Array:
         """Return `depth` with the shape (radius, direction), without building the kernels' table."""
