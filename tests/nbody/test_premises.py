@@ -178,11 +178,23 @@ def test_a_line_profile_does_not_depend_on_what_else_is_asked():
     assert_allclose(lines.losvd[0], exact, atol=0.006 * exact.max())
 
 
-def test_an_unsure_centre_is_told_to_those_who_ask_for_it():
+def test_the_density_is_sure_deep_inside_a_holes_influence():
     model = tx.match(tx.profiles.Dehnen(gamma=1), black_hole=0.01)
     assert model.density([0.01, 0, 0]) == pytest.approx(1 / (2 * np.pi * 0.01 * 1.01**3), rel=0.03)
+    assert model.density([3e-5, 0, 0]) == pytest.approx(model.density([3e-5, 0, 0], 4), rel=0.005)
+
+
+def test_an_unsure_centre_is_told_to_those_who_ask_for_it():
+    def rippled_at_the_centre(J):
+        size = J.sum(axis=1)
+        ripples = np.sin(300 * np.log(size)) * np.exp(-((size / 1e-3) ** 2))
+        return (1 + 0.9 * ripples) / (1 + size) ** 6
+
+    host = tx.profiles.Plummer().potential + tx.Multipole.point_mass(0.01)
+    model = tx.Model(tx.DistributionFunction(rippled_at_the_centre), tx.SphericalActions(host))
+    assert model.density([1, 0, 0]) > 0
     with pytest.warns(tx.ResolutionWarning, match="uncertain by"):
-        model.density([3e-5, 0, 0])
+        model.density(np.outer(np.geomspace(1e-6, 1e-4, 5), [1, 0, 0]))
 
 
 def test_an_even_field_is_that_of_the_particles_and_their_opposites():
