@@ -18,6 +18,9 @@ Quantity: TypeAlias = Any
 #: The constant of gravity, in kpc (km/s)² per solar mass.
 G_KPC = 4.30091727e-6
 
+#: In km/s.
+LIGHT_SPEED = 299_792.458
+
 #: From the spellings of a unit, in lower case, to astropy's name for it.
 _SPELLINGS = {
     r"km": "km",
@@ -222,6 +225,14 @@ def is_quantity(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(map(is_quantity, value))
     return isinstance(value, str) or carries_unit(value)
+
+
+def converts_to(value: Any, unit: str) -> bool:
+    """Tell whether a value is a quantity, or text, of the same kind as a `unit`."""
+    try:
+        return is_quantity(value) and bool(_parsed(value, "").unit.is_equivalent(unit))
+    except ValueError:
+        return False
 
 
 def in_unit(value: Any, unit: str, name: str) -> Array:

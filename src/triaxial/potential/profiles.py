@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from scipy import integrate, special
 from scipy.interpolate import BSpline, make_interp_spline
 
-from triaxial.potential import formulas
+from triaxial.potential import cosmology, formulas
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array, plain, positive, within
 from triaxial.support.names import require_known
-from triaxial.units import G_KPC, in_unit, is_quantity
+from triaxial.units import in_unit, is_quantity
 
 #: The parameters that may have units, and the units in which they are kept.
 _UNITS = {"mass": "Msun", "scale_radius": "kpc", "cutoff": "kpc", "hubble": "km / (s Mpc)"}
@@ -29,8 +29,8 @@ _LOG_STEP = 0.1
 _NFW_INSIDE, _NFW_OUTSIDE = 30, 3
 #: An NFW halo's `c` above this was meant for its concentration.
 _LIKE_A_CONCENTRATION = 2.5
-#: Hubble's constant in km/s/Mpc, unless a halo is given another.
-HUBBLE = 70.0
+#: The concentration that stands for the mean of haloes of one mass.
+RELATION = "relation"
 #: Sérsic's density is tabulated from this ln m, inside which it is taken for a power law.
 _SERSIC_FIRST = -50
 #: It is tabulated out to where k m^(1/n) reaches this, by when its exponential has underflowed.
@@ -107,7 +107,7 @@ class Profile:
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other parameters."""
         require_known(changes, self.parameters, "parameter")
-        changed = dataclasses.replace(self, **changes)
+        changed = type(self)(**self.parameters | changes)
         object.__setattr__(changed, "physical", self.physical or changed.physical)
         return changed
 
@@ -122,9 +122,16 @@ class Profile:
         for name, value in self.parameters.items():
             shared = name in Profile.__dataclass_fields__
             usual_slope = isinstance(self, NFW) and name == "gamma"
-            if value is None or ((shared or usual_slope) and value == 1):
+            if (
+                value is None
+                or ((shared or usual_slope) and value == 1)
+                or (name, value) == ("redshift", 0)
+            ):
                 continue
-            shown.append(f"{name}={value:g}" if np.ndim(value) == 0 else f"{name}={list(value)}")
+            is_number = np.ndim(value) == 0 and not isinstance(value, str)
+            shown.append(
+                f"{name}={value:g}" if is_number else f"{name}={np.array(value).tolist()!r}"
+            )
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
@@ -169,24 +176,26 @@ class NFW(Profile):
             )
 
     @staticmethod
-    def from_m200(m200: Any, concentration: float, **options: Any) -> NFW:
+    def from_m200(m200: Any, concentration: float | str, **options: Any) -> NFW:
         """Return a halo in solar masses and kpc.
 
         Parameters
         ----------
         m200 : quantity, text, or a number of solar masses
             The mass inside the ellipsoid whose mean density is 200 times the critical one.
-        concentration : float
-            The size of that ellipsoid over that of the scale radius.
+        concentration : float or "relation"
+            The size of that ellipsoid over that of the scale radius. "relation" takes the mean for this
+            mass (Dutton & Macciò 2014), and follows it when the mass is replaced or searched.
         **options
-            `b`, `c`, `gamma`, a `cutoff` (in kpc, or a quantity), and `hubble`: H in km/s/Mpc, by default 70.
+            `b`, `c`, `gamma`, a `cutoff` (in kpc, or a quantity), a `redshift`, and `hubble`: H₀ in
+            km/s/Mpc, by default 70.
 
         Examples
         --------
         >>> round(tx.profiles.NFW.from_m200("1e12 Msun", concentration=10).scale_radius, 1)
         20.6
         """
-        require_known(options, ["b", "c", "gamma", "cutoff", "hubble"])
+        require_known(options, ["b", "c", "gamma", "cutoff", "hubble", "redshift"])
         return VirialNFW(
             m200=float(in_unit(m200, "Msun", "m200")), concentration=concentration, **options
         )
@@ -219,26 +228,37 @@ class NFW(Profile):
         return uncut * taper / self._total
 
 
-def density_200(hubble: float = HUBBLE) -> float:
-    """Return 200 times the critical density, in solar masses per kpc³."""
-    return 200 * 3 * (hubble / 1e3) ** 2 / (8 * np.pi * G_KPC)
-
-
 @dataclass(frozen=True, repr=False)
 class VirialNFW(NFW):
     """What `NFW.from_m200` returns. Its `mass` and `scale_radius` follow from its other parameters."""
 
     _: KW_ONLY
     m200: float
-    concentration: float
-    hubble: float = HUBBLE
+    concentration: Any
+    hubble: float = cosmology.HUBBLE
+    redshift: float = 0.0
     physical: ClassVar[bool] = True
+    #: Whether its concentration was given as "relation".
+    follows_relation: ClassVar[bool] = False
+
+    @property
+    def density_200(self) -> float:
+        """The mean density that defines `m200`."""
+        return cosmology.density_200(self.hubble, cosmology.checked_redshift(self.redshift))
 
     def _check(self) -> None:
         super()._check()
         if positive(self.hubble, "hubble") < _LIKE_LITTLE_H:
             raise ValueError(f"hubble is H in km/s/Mpc, such as 70, and not h = {self.hubble:g}")
-        volume = positive(self.m200, "m200") / density_200(self.hubble)
+        volume = positive(self.m200, "m200") / self.density_200
+        if isinstance(self.concentration, str):
+            if self.concentration != RELATION:
+                raise ValueError(
+                    f"concentration must be a number or {RELATION!r}, not {self.concentration!r}"
+                )
+            mean = cosmology.mean_concentration(self.m200, self.hubble, self.redshift)
+            object.__setattr__(self, "concentration", mean)
+            object.__setattr__(self, "follows_relation", True)
         long_axis = np.cbrt(3 * volume / (4 * np.pi * self.b * self.c))
         concentration = positive(self.concentration, "concentration")
         object.__setattr__(self, "scale_radius", float(long_axis / concentration))
@@ -250,7 +270,8 @@ class VirialNFW(NFW):
     def parameters(self) -> dict[str, Any]:
         """The arguments that rebuild this profile."""
         derived = ("mass", "scale_radius")
-        return {name: value for name, value in super().parameters.items() if name not in derived}
+        given = {name: value for name, value in super().parameters.items() if name not in derived}
+        return given | ({"concentration": RELATION} if self.follows_relation else {})
 
     def __repr__(self) -> str:
         return super().__repr__().replace("VirialNFW", "NFW.from_m200")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from triaxial.support.foreign_units import as_quantity, has_foreign_units
+from triaxial.support.sources import late
 
 Array: TypeAlias = NDArray[Any]
 
@@ -79,7 +80,9 @@ def within(value: Any, name: str, low: float = -np.inf, high: float = np.inf) ->
 
 
 def radians(value: Any, name: str, low: float, high: float) -> float:
-    """Return an angle that was given in radians, or as a quantity."""
+    """Return an angle that was given in radians, or as a quantity or its text."""
+    if isinstance(value, str):
+        value = float(late("units").in_unit(value, "rad", name))
     value = as_quantity(value) if has_foreign_units(value) else value
     if hasattr(value, "to_value") and value.unit.physical_type == "angle":
         value = float(value.to_value("rad"))
