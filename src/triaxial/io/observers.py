@@ -45,8 +45,9 @@ def read_kinematics(
     systemic_velocity: Any = 0.0,
     velocity_scale: str | None = None,
     sigma_factor: float = 1.0,
-    error_factor: float = 1.0,
+    error_factor: Any = 1.0,
     x_direction: str | None = None,
+    name: str | None = None,
 ) -> Kinematics:
     r"""Read one instrument's V, σ and any Gauss-Hermite coefficients, with their errors.
 
@@ -73,8 +74,10 @@ def read_kinematics(
     pixel_size : float, optional
         It converts an x and a y that are in pixels. For a table of centres it is by default half the
         spacing of the closest ones, but no less than 1/400 of the field.
-    psf : float, or list of pairs (σ, weight), optional
+    psf : float, list of pairs (σ, weight), or dict, optional
         The σ of a Gaussian, which is its FWHM over 2.355. By default it is the one in the header.
+        `{"fwhm": 1.0, "beta": 2.5}` is a Moffat profile. `{"image": "psf.fits", "pixel_size": 0.05}` is
+        an image, in a file or an array.
     position_angle : float or "auto", optional
         Of the major axis, from north through east. By default it is the aperture file's, or the
         header's `posangle`. "auto" finds the kinematic position angle.
@@ -92,11 +95,15 @@ def read_kinematics(
     velocity_scale : {"cz", "log"}, optional
         If V is c z, V - V_sys is divided by 1 + z. pPXF's c ln(1 + z) needs no such factor.
         The default is "log" for a column named VPXF or Vp, and otherwise "cz".
-    sigma_factor, error_factor : float
-        The first multiplies σ and its error, and the second every error.
+    sigma_factor : float
+        Multiplies σ and its error.
+    error_factor : float, list or dict
+        Multiplies every error; or those of each quantity, as in `{"velocity": 1.9, "sigma": 1.8}`.
     x_direction : {"west", "east"}, optional
         Where the file's x points, if it does not say so by a name such as dRA, by a celestial WCS or by
         its format. The default is west. No comment in a file is read for this, or for anything else.
+    name : str, optional
+        Of the instrument, for messages and figures. By default it is that of the file.
 
     Warns
     -----
@@ -142,7 +149,7 @@ def read_kinematics(
         header.warn_of_systemic_velocity(table)
 
     options = Options(
-        psf=header.psf(table) if psf is None else psf,
+        psf=header.psf(table) if psf is None else _with_image(psf),
         position_angle=header.position_angle(table) if position_angle is None else position_angle,
         centre=centre,
         mask=mask,
@@ -153,8 +160,15 @@ def read_kinematics(
         sigma_factor=sigma_factor,
         error_factor=error_factor,
     )
-    name = Path(re.sub(r"\.(gz|bz2)$", "", str(paths[0]))).stem
+    name = name or Path(re.sub(r"\.(gz|bz2)$", "", str(paths[0]))).stem
     return prepared(binned, options, name, histograms.velocities(table))
+
+
+def _with_image(psf: Any) -> Any:
+    """Read the image of a PSF, if it is given as a FITS file."""
+    if not (isinstance(psf, Mapping) and isinstance(path := psf.get("image"), str | os.PathLike)):
+        return psf
+    return {**psf, "image": fits.only_image(contents(path), str(path))}
 
 
 def _points_east(table: Table, given: str | None) -> bool:

@@ -1,5 +1,6 @@
 """The kinematics that one instrument measured."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +14,12 @@ from triaxial.measured.screening import faults, listed
 from triaxial.observe.instrument import Instrument, checked_position_angle
 from triaxial.support.arrays import Array, carries_unit, plain, positive, within
 from triaxial.support.datasets import variable
+from triaxial.support.names import unknown
 from triaxial.support.sources import late
-from triaxial.units import in_unit
+from triaxial.units import LIGHT_SPEED, in_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-LIGHT_SPEED = 299_792.458  # km/s
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -168,6 +168,12 @@ class Kinematics:
         return int(self.good.sum()) * self.values.shape[1]
 
     @property
+    def radius(self) -> float:
+        """The radius in arcsec of a circle that has the area of the good bins."""
+        pixels = np.append(self.good, False)[self.instrument.bins].sum()
+        return float(np.sqrt(pixels * self.instrument.pixel_size.prod() / np.pi))
+
+    @property
     def field(self) -> symmetry.Field:
         """The good bins, as points."""
         good, data = self.good, self.moments
@@ -178,7 +184,7 @@ class Kinematics:
         *,
         systemic_velocity: Any = 0.0,
         sigma_factor: float = 1.0,
-        error_factor: float = 1.0,
+        error_factor: Any = 1.0,
         r_min: Any = 0.0,
         r_max: Any = None,
         velocity_scale: str = "cz",
@@ -192,9 +198,27 @@ class Kinematics:
         data = data._corrected(systemic, velocity_factor, positive(sigma_factor, "sigma_factor"))
         return replace(
             data,
-            errors=data.errors * positive(error_factor, "error_factor"),
+            errors=data.errors * self._error_factors(error_factor),
             systemic_velocity=self.systemic_velocity + systemic,
         )
+
+    def _error_factors(self, given: Any) -> Array:
+        """Return one factor, or one for each quantity. They are `given` as a list, or by name."""
+        if not (isinstance(given, Mapping) or np.ndim(given)):
+            return np.array(positive(given, "error_factor"))
+        names = self.quantities
+        if len(names) != self.values.shape[1]:
+            raise ValueError(f"{self.name}: histograms take only one error_factor")
+        if isinstance(given, Mapping):
+            by_name = {"velocity" if key in ("v", "V") else key: k for key, k in given.items()}
+            for name in by_name.keys() - names:
+                raise ValueError(f"{self.name}: error_factor: {unknown('quantity', name, names)}")
+            given = [by_name.get(name, 1.0) for name in names]
+        if len(given) != len(names):
+            raise ValueError(
+                f"{self.name}: error_factor needs one number for each of {self._in_words()}"
+            )
+        return np.array([positive(factor, "error_factor") for factor in given])
 
     def _corrected(
         self, systemic: float, velocity_factor: float, sigma_factor: float

@@ -47,7 +47,7 @@ class Options:
     systemic_velocity: Any = 0.0
     velocity_scale: str = "cz"
     sigma_factor: float = 1.0
-    error_factor: float = 1.0
+    error_factor: Any = 1.0
 
 
 def prepared(

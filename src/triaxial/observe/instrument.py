@@ -1,6 +1,6 @@
 """An integral-field instrument: a PSF, pixels, bins, a position angle and a distance."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,13 +10,12 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from triaxial.observe.pixels import cell_nodes, grid_points
+from triaxial.observe.psf import gaussians
 from triaxial.observe.sight import SkyGrid, folded
 from triaxial.support.arrays import Array, positive, whole, within
 from triaxial.units import in_unit, quantity
 
 ARCSEC = np.pi / 648_000
-#: No seeing has a larger σ, in arcsec, even in its wings.
-_WIDEST_PSF = 20.0
 #: Light is gathered from this many σ beyond the pixels. A Gaussian has 3e-5 of its weight further out.
 _PSF_REACH = 4
 #: Cells to the narrowest σ of the PSF, so that the light is nearly even across each.
@@ -56,36 +55,6 @@ def _checked_bins(bins: Any) -> Array:
     return numbers
 
 
-def _checked_psf(psf: Any) -> Array:
-    """Return rows of (σ, weight), whose weights sum to 1."""
-    rows = in_unit(list(psf) if isinstance(psf, Iterator) else psf, "arcsec", "psf").copy()
-    if rows.size == 1:
-        rows = np.array([[rows.item(), 1.0]])
-    are_pairs = rows.shape[1:] == (2,)
-    if not (are_pairs and np.all(np.isfinite(rows) & (rows >= 0)) and rows[:, 1].any()):
-        raise ValueError(
-            "psf must be one σ, or a list of pairs (σ, weight), none of them negative. "
-            "JAM's two lists must be zipped"
-        )
-    if (
-        rows.shape == (2, 2)
-        and np.isclose(rows[1].sum(), 1)
-        and not np.isclose(rows[:, 1].sum(), 1)
-    ):
-        raise ValueError(
-            f"psf must be pairs (σ, weight), but these weights would sum to {rows[:, 1].sum():g}. If it "
-            f"is all widths and then all weights, as in JAM, give {rows.T.tolist()}. If not, scale the "
-            "weights to 1"
-        )
-    if rows[:, 0].max() > _WIDEST_PSF:
-        raise ValueError(
-            f"psf has a σ of {rows[:, 0].max():g}″, and the limit is {_WIDEST_PSF:g}″. If it is in "
-            "milliarcseconds, write it as in '637 mas'"
-        )
-    rows[:, 1] /= rows[:, 1].sum()
-    return rows
-
-
 def checked_position_angle(angle: Any) -> float:
     """Return an angle that was given in degrees, or as a quantity."""
     return within(in_unit(angle, "deg", "position_angle"), "position_angle", -360, 360)
@@ -102,8 +71,10 @@ class Instrument:
     bins : int, or array of whole numbers (ny, nx)
         Each pixel's bin, counted from 0, with -1 for none. A number n gives n × n pixels, each its
         own bin.
-    psf : float, or list of pairs (σ, weight)
+    psf : float, list of pairs (σ, weight), or dict
         The σ of one Gaussian, or several. The weights are scaled to sum to 1. 0 is no seeing.
+        `{"fwhm": 1.0}` is a Gaussian too, `{"fwhm": 1.0, "beta": 2.5}` a Moffat profile, and
+        `{"image": array, "pixel_size": 0.05}` an image. The last two are fitted by round Gaussians.
     position_angle : float
         In degrees from north through east, of the galaxy's major axis; for a model, of the x axis
         of `project`.
@@ -130,7 +101,7 @@ class Instrument:
         sizes = np.broadcast_to(in_unit(pixel_size, "arcsec", "pixel_size"), 2)
         self.pixel_size = np.array([positive(size, "pixel_size") for size in sizes])
         self.bins = _checked_bins(bins)
-        self.psf = _checked_psf(psf)
+        self.psf = gaussians(psf)
         self.position_angle = checked_position_angle(position_angle)
         self.distance = None if distance is None else quantity(distance, "Mpc", "distance")
         if corner is None:
@@ -171,7 +142,8 @@ class Instrument:
         return sparse.csr_array((np.ones(len(pixels)), places), shape=(len(self), self.bins.size))
 
     @cached_property
-    def _pixel_centres(self) -> Array:
+    def pixel_centres(self) -> Array:
+        """The x and y of each pixel, in the order of `bins.ravel()`."""
         middles = [0.5 * (edges[1:] + edges[:-1]) for edges in self.edges]
         return grid_points(*middles)
 
@@ -179,13 +151,13 @@ class Instrument:
     def centres(self) -> Array:
         """The mean x and y of each bin's pixels."""
         pixel_counts = np.maximum(self._members.sum(axis=1), 1)
-        return self._members @ self._pixel_centres / pixel_counts[:, None]
+        return self._members @ self.pixel_centres / pixel_counts[:, None]
 
     @property
     def span(self) -> tuple[float, float]:
         """The smallest scale that is resolved, and the farthest radius from which light arrives."""
         finest = np.hypot(self._sigmas.min(), self.pixel_size.min() / _PIXEL_OVER_SIGMA)
-        used = self._pixel_centres[self.bins.ravel() >= 0]
+        used = self.pixel_centres[self.bins.ravel() >= 0]
         last_pixel = np.hypot(*used.T).max() + self.pixel_size.max()
         return float(finest), float(last_pixel + _SPAN_REACH * self._sigmas.max())
 

@@ -53,6 +53,15 @@ def read_fits(file: Any, path: str, knows: Vocabulary) -> Table:
     return table
 
 
+def only_image(raw: bytes, path: str) -> Any:
+    """Return the one 2-D image of a file."""
+    with opened(raw, path) as file:
+        images = [part.data for part in file if part.is_image and np.ndim(part.data) == 2]
+    if len(images) != 1:
+        raise FormatError(f"{path} must have one 2-D image, and has {len(images)}")
+    return images[0]
+
+
 def _maps(images: list[Any], primary: Any, path: str) -> Table:
     """Make a column of each image, and two more of its pixels' places."""
     shapes = [image.data.shape for image in images]
