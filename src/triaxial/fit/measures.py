@@ -7,7 +7,7 @@ hide its residuals.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -35,6 +35,8 @@ class Measure(ABC):
 
     values: Array
     errors: Array
+    #: Whether it has `offsets` from the first instrument.
+    is_free: bool = field(default=False, kw_only=True)
 
     def of_bins(self, bins: slice) -> Self:
         """Return the same for some `bins` alone."""
@@ -159,12 +161,18 @@ class SecondMoment(Measure):
         return Linearised(rows, (self.values - about) / self.errors)
 
 
-def measure_of(data: Kinematics) -> Measure:
+def measure_of(data: Kinematics, is_free: bool = False) -> Measure:
     """Return the measure that goes with some `data`."""
     values, errors = data.values[data.good], data.errors[data.good]
-    if isinstance(data, Histograms):
-        return Histogram(values, errors, data.velocities, data.sigma[data.good])
-    return (SecondMoment if isinstance(data, RmsVelocities) else GaussHermite)(values, errors)
+    if not isinstance(data, Histograms):
+        kind = SecondMoment if isinstance(data, RmsVelocities) else GaussHermite
+        return kind(values, errors, is_free=is_free)
+    if is_free:
+        raise ValueError(
+            f"{data.name}: the calibration of histograms cannot be free. List them first, and they "
+            "set the scale for the other instruments"
+        )
+    return Histogram(values, errors, data.velocities, data.sigma[data.good])
 
 
 def applied(rows: Array, transforms: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from triaxial.fit import weights
+from triaxial.fit import offsets, weights
 from triaxial.fit.light import MGE
 from triaxial.fit.losvds import Losvds
 from triaxial.fit.measures import GaussHermite, measure_of
@@ -42,10 +42,12 @@ class Observations:
     centres : array (bin, 2)
     """
 
-    def __init__(self, kinematics: list[Kinematics], light: MGE) -> None:
+    def __init__(self, kinematics: list[Kinematics], light: MGE, free_calibration: bool) -> None:
         self.kinematics = kinematics
         self._light = light
-        self.measures = [measure_of(data) for data in kinematics]
+        self.measures = [
+            measure_of(data, free_calibration and i > 0) for i, data in enumerate(kinematics)
+        ]
         self.moments = np.vstack([data.moments.values[data.good, :2] for data in kinematics])
         self.centres = np.vstack([data.instrument.centres[data.good] for data in kinematics])
         self._sky_radii = _sky_radii(kinematics)
@@ -99,18 +101,27 @@ class Observations:
                 period = max(period, 2 * abs(data.velocities).max() + data.step)
         return hermite.frequencies(period, narrowest, _MOST_FREQUENCIES)
 
-    def fitted(self, terms: Losvds, solution: weights.Solution) -> list[Array]:
-        """Return the model's counterpart of each instrument's values, with NaN in masked bins."""
+    def fitted(
+        self, terms: Losvds, solution: weights.Solution, rng: np.random.Generator | None = None
+    ) -> tuple[list[Array], list[offsets.Offset]]:
+        """Return the model's counterpart of each instrument's values, and each one's offset.
+
+        Masked bins have NaN. With an `rng` the offsets are random draws.
+        """
         ends = np.cumsum([data.good.sum() for data in self.kinematics])
         by_instrument = np.split(terms.of(solution.x), ends[:-1])
-        fitted = []
+        fitted, found = [], []
         for data, measure, transforms in zip(
             self.kinematics, self.measures, by_instrument, strict=True
         ):
-            values = np.full(data.values.shape, np.nan)
-            values[data.good] = measure.of(terms.k / solution.speed, transforms)
-            fitted.append(values)
-        return fitted
+            model, offset = measure.of(terms.k / solution.speed, transforms), offsets.Offset()
+            if measure.is_free:
+                noise = rng.normal(size=offsets.COUNT) if rng else np.zeros(offsets.COUNT)
+                model, offset = offsets.applied(model, measure.values, measure.errors, noise)
+            fitted.append(np.full(data.values.shape, np.nan))
+            fitted[-1][data.good] = model
+            found.append(offset)
+        return fitted, found
 
 
 def _sky_radii(kinematics: list[Kinematics]) -> Array:

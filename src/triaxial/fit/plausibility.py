@@ -24,8 +24,8 @@ _ADVICE = (
 )
 
 
-def check_rest_frame(data: Kinematics) -> None:
-    """Refuse data whose velocities plainly still include the galaxy's own, and warn of a remnant."""
+def check_rest_frame(data: Kinematics, is_free: bool = False) -> None:
+    """Refuse data whose velocities still include the galaxy's own. Warn of a remnant, unless it `is_free`."""
     velocity = data.velocity[data.good]
     median = np.median(velocity)
     spread = np.median(data.sigma[data.good]) + np.std(velocity)
@@ -34,6 +34,8 @@ def check_rest_frame(data: Kinematics) -> None:
             f"{data.name}: the median velocity is {median:.0f} km/s; read the data with "
             "a systemic_velocity, or with 'auto'"
         )
+    if is_free:
+        return
     offset = symmetry.systemic_velocity(data.field) or 0.0
     matters = abs(offset) > _OFFSET_SHARE * np.median(data.errors[data.good, 0])
     if matters and abs(offset) > _SIGNIFICANCE * symmetry.systemic_velocity_error(data.field):
