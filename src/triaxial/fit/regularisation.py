@@ -137,6 +137,23 @@ def _within_limits(smoothing: float, settings: FitSettings) -> bool:
     return 0.9 * settings.least_smoothing < smoothing < 1.1 * settings.most_smoothing
 
 
+def status_of_held(solved: problem.Solved, given: FitSettings, black_hole: float) -> Status:
+    """Say if a smoothing that is held above the first is clearly too stiff beside a black hole."""
+    if not (black_hole and given.smoothing and given.smoothing > given.first_smoothing):
+        return {}
+    here = solved.linear_fit
+    looser = solved.problem.linear_fit(given.smoothing / STEP, solved.minimum.barrier)
+    scores = [
+        aic(fit.chi2, fit.parameters, solved.problem.kinematic.rows) for fit in (here, looser)
+    ]
+    if (gain := scores[0] - scores[1]) < scatter_of_aic(here.parameters):
+        return {}
+    return {
+        "smoothing": f"a third of the smoothing of {given.smoothing:.2g} would lower the score by about "
+        f"{gain:.0f}. Too much of it biases a black hole low, so leave it to be chosen"
+    }
+
+
 def status(smoothing: float, given: FitSettings) -> Status:
     """Say if a chosen `smoothing` could go no further."""
     if given.smoothing is None and not _within_limits(smoothing / STEP, given):

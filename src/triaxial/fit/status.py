@@ -13,7 +13,7 @@ _WARNINGS = {
     "too_heavy": ConvergenceWarning,  # the halo and the hole leave no room for stars
     "light": ResolutionWarning,  # the model misses the deprojected light
     "errors": DataWarning,  # the data's errors are far too small
-    "smoothing": ResolutionWarning,  # the smoothing ended at a limit
+    "smoothing": ResolutionWarning,  # the smoothing ended at a limit, or was held too high
     "mass_to_light": DataWarning,  # the ratio is unlike a galaxy's
 }
 
