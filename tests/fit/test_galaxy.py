@@ -63,7 +63,7 @@ def test_a_tangential_core_is_recovered_and_no_rounder_view_is_preferred():
     assert trial.mass_to_light == pytest.approx(5, rel=0.04)
     edges = np.array(truth["shell_edges_arcsec"])
     middles = (edges[1:] + edges[:-1])[1:6] / 2
-    beta = trial.profiles(middles * galaxy.arcsec).anisotropy
+    beta = trial.profiles(middles * galaxy.arcsec, orbits=60_000).anisotropy
     assert_allclose(beta, truth["beta_with_streaming"][1:6], atol=0.15)
     rounder = galaxy.fit(p=0.93, q=0.72, u=0.982, smoothing=trial.smoothing, extra_knots=False)
     assert trial.score < rounder.score

@@ -7,14 +7,15 @@ to their own density, as in `match`, while their weights are fitted to the kinem
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from triaxial.errors import withheld_warnings
 from triaxial.fit import mass_to_light as ratios
-from triaxial.fit import plausibility, regularisation, residual
+from triaxial.fit import offsets, plausibility, regularisation, residual, weights
+from triaxial.fit.distance import Distance
 from triaxial.fit.halo import Halo
 from triaxial.fit.layout import Layout
 from triaxial.fit.light import MGE
@@ -23,16 +24,19 @@ from triaxial.fit.observations import Observations
 from triaxial.fit.pipeline import Pipeline
 from triaxial.fit.settings import FitSettings, as_settings
 from triaxial.fit.status import Status, warn_of
+from triaxial.fit.structure import Sampler
 from triaxial.fit.trial import Ingredients, Trial
 from triaxial.fit.view import View
 from triaxial.measured.kinematics import Kinematics
 from triaxial.observe.instrument import ARCSEC
 from triaxial.potential.profiles import Gaussians
 from triaxial.support import progress as waiting
-from triaxial.support.arrays import positive, within
+from triaxial.support.arrays import positive, whole, within
+from triaxial.support.atomic import PathLike
 from triaxial.support.names import require_known
+from triaxial.support.sources import late
 from triaxial.support.threads import serial_blas
-from triaxial.units import Units, in_unit, is_quantity, quantity
+from triaxial.units import Units, in_unit, is_quantity
 
 
 class Galaxy:
@@ -44,11 +48,24 @@ class Galaxy:
     kinematics : Kinematics, or a list with one for each instrument
         Each may be a series, `Histograms` or `RmsVelocities`.
     distance : quantity or text
-        Such as "31.3 Mpc".
+        Such as "31.3 Mpc", which is the distance by angular diameter, or a modulus such as "32.48 mag".
+        Without it, the `redshift` gives one for H₀ = 70 km/s/Mpc and Ω_m = 0.3.
     mass : MGE, optional
         The stars' mass, if that does not follow the light. The mass-to-light ratio multiplies it, so
         give the light with each Gaussian scaled by its relative M/L. Or give plain numbers of solar
         masses per pc², and the ratio is then only a factor on them.
+    distance_error : quantity or text, optional
+        A length or a magnitude. It widens the intervals of a posterior, and changes no fit.
+    redshift : float
+        The fit brightens the `light` by (1 + z)⁴, to undo its dimming. Any K-correction is yours to make.
+    free_calibration : bool
+        Give each instrument after the first a free offset in V and a free factor on σ.
+
+    Warns
+    -----
+    DataWarning
+        If two instruments measure different σ where they overlap, and their calibration is not free; or if
+        the distance is far from that of the redshift.
 
     Examples
     --------
@@ -61,8 +78,12 @@ class Galaxy:
         self,
         light: MGE,
         kinematics: Kinematics | Sequence[Kinematics],
-        distance: Any,
+        distance: Any = None,
         mass: MGE | None = None,
+        *,
+        distance_error: Any = None,
+        redshift: float = 0.0,
+        free_calibration: bool = False,
     ) -> None:
         self.kinematics = list(kinematics) if isinstance(kinematics, Sequence) else [kinematics]
         has_data = self.kinematics and all(isinstance(d, Kinematics) for d in self.kinematics)
@@ -70,16 +91,27 @@ class Galaxy:
             raise TypeError(
                 "a Galaxy needs an MGE from read_mge, and kinematics from read_kinematics"
             )
-        self.light = light
-        self.mass = mass
-        self.distance = quantity(distance, "Mpc", "distance")
-        self.luminosity = float(light.luminosities(self.distance).sum())
+        place = Distance.of(distance, distance_error, redshift)
+        #: The error is that of the logarithm.
+        self.distance, self.distance_error, self.redshift = place
+        self.light, self.mass = light, mass
+        #: The MGEs of the light and of the stars' mass, as they would be with no dimming.
+        self.true_light, self.true_stars = (place.undimmed(mge) for mge in (light, mass or light))
+        self.luminosity = float(self.true_light.luminosities(self.distance).sum())
         #: kpc to an arcsec.
         self.arcsec = self.distance.value * 1e3 * ARCSEC
-        for data in self.kinematics:
-            plausibility.check_rest_frame(data.moments)
+        self.free_calibration = bool(free_calibration)
+        for number, data in enumerate(self.kinematics, 1):
+            is_free = free_calibration and number > 1
+            plausibility.check_rest_frame(data.moments, is_free)
             plausibility.check_coverage(light, data)
-        self._data = Observations(self.kinematics, light)
+            if number > 1 and not is_free:
+                offsets.warn_of_disagreement(self.kinematics[0], data, number)
+        self._data = Observations(self.kinematics, self.true_light, self.free_calibration)
+
+    def save(self, path: PathLike) -> None:
+        """Write it to the NetCDF file `path`, which `triaxial.load` reads."""
+        late("io.files").save(self, path)
 
     def __repr__(self) -> str:
         return (
@@ -92,6 +124,16 @@ class Galaxy:
         """The radii in kpc between which the data say something."""
         inner, outer = self._data.field
         return inner * self.arcsec, outer * self.arcsec
+
+    @cached_property
+    def effective_radius(self) -> float:
+        """The radius in kpc that holds half of the light on the sky."""
+        return self.light.effective_radius * self.arcsec
+
+    @property
+    def data_radius(self) -> float:
+        """The radius in kpc of a circle with the area of the widest instrument's good bins."""
+        return self.arcsec * max(data.radius for data in self.kinematics)
 
     @waiting.task("fitting")
     @serial_blas()
@@ -119,6 +161,8 @@ class Galaxy:
         mass_factor: float = 1.0,
         settings: FitSettings | dict[str, Any] | None = None,
         warn: bool = True,
+        draws: int = 0,
+        seed: int = 0,
         **misspelt: Any,
     ) -> Trial:
         """Fit f(J) ≥ 0, with both senses of each tube, in one trial potential.
@@ -159,6 +203,9 @@ class Galaxy:
             The choices that decide the result, such as the error of the light.
         warn : bool
             With False the trial's faults are only in its `status`.
+        draws, seed : int
+            Also draw so many other f(J) that the data allow in this potential, with a random `seed`. They
+            are the trial's `draws`, and each takes about a second.
         **misspelt
             Any other keyword is refused, with a suggestion.
 
@@ -171,7 +218,7 @@ class Galaxy:
         -----
         ResolutionWarning
             If the model misses the deprojected light by over 5% (rms), or the smoothing ends at a
-            limit of those that are tried.
+            limit of those that are tried, or is held so high that it would bias a black hole.
         ConvergenceWarning
             If the mass-to-light ratio does not settle.
         DataWarning
@@ -188,6 +235,7 @@ class Galaxy:
         )
         leeway = within(float(scale_all), "scale_all", 0, 1)
         held = mass_to_light is not None
+        draws = whole(draws, "draws", 0, 1000)
         layout = Layout.for_galaxy(self.light, self._data.moments).times(given.resolution)
 
         with withheld_warnings() as too_coarse:
@@ -219,8 +267,15 @@ class Galaxy:
             first_guess=outcome.attempt.ratio,
             warn=False,
         )
-        trial = self._trial(pipeline, outcome, isotropic, None if held else refit)
-        trial = replace(trial, status=_status(trial, given, held, too_coarse))
+        trial_of = partial(self._trial, pipeline, isotropic, None if held else refit)
+        trial = trial_of(outcome)
+        status = _status(trial, given, held, too_coarse)
+        status |= regularisation.status_of_held(
+            outcome.attempt.solution.last_pass, given, masses.black_hole
+        )
+        trial = replace(trial, status=status)
+        if draws:
+            trial = _with_draws(trial, outcome, trial_of, draws, np.random.default_rng(seed))
         if warn:
             warn_of(trial.status)
         return trial
@@ -254,9 +309,9 @@ class Galaxy:
 
     def _masses(self, view: View, halo: Any, black_hole: float) -> Masses:
         return Masses(
-            light=self._deprojected(self.light, view),
-            stellar=None if self.mass is None else self._deprojected_mass(self.mass, view),
-            luminosity=float((self.mass or self.light).luminosities(self.distance).sum()),
+            light=self._deprojected(self.true_light, view),
+            stellar=None if self.mass is None else self._deprojected_mass(self.true_stars, view),
+            luminosity=float(self.true_stars.luminosities(self.distance).sum()),
             halo=halo if isinstance(halo, Halo | None) else Halo(halo),
             black_hole=black_hole,
         )
@@ -284,31 +339,35 @@ class Galaxy:
     def _trial(
         self,
         pipeline: Pipeline,
-        outcome: ratios.Outcome,
         isotropic: Isotropic,
         refit: Callable[..., Trial] | None,
+        outcome: ratios.Outcome,
+        rng: np.random.Generator | None = None,
     ) -> Trial:
         masses, attempt = pipeline.masses, outcome.attempt
         library, solution = attempt.library, attempt.solution
         ratio = float(attempt.ratio * attempt.scaling)
         light_residual = residual.measure(library.light, library.true_light_errors(solution.x))
-        effective_radius = self.light.effective_radius * self.arcsec
+        fitted, found_offsets = self._data.fitted(library.losvds, solution, rng)
         return Trial(
-            light=self.light,
+            light=self.true_light,
             data=self._data.turned(pipeline.position_angle),
-            fitted=self._data.fitted(library.losvds, solution),
+            fitted=fitted,
             view=pipeline.view,
             mass_to_light=ratio,
             noise_error=ratio * outcome.relative_error,
             mass_factor=attempt.scaling * (attempt.ratio + isotropic.fixed) / isotropic.whole,
             halo_mass=masses.halo.mass(attempt.scaling) if masses.halo else 0.0,
-            dark_fraction=masses.dark_fraction(attempt.ratio, effective_radius),
+            dark_fraction=masses.dark_fraction(attempt.ratio, self.effective_radius),
             freedom=solution.last_pass.smooth_fit.parameters,
             settings=pipeline.settings.replace(smoothing=solution.last_pass.smoothing),
             status=outcome.status,
             light_error=float(light_residual.light_error),
             units=Units(f"{ratio * masses.luminosity!r} Msun", "1 kpc"),
             stars=masses.light,
+            arcsec=self.arcsec,
+            field=self.field,
+            offsets=found_offsets,
             _ingredients=Ingredients(
                 gravity=attempt.gravity,
                 of_stars=masses.of_stars,
@@ -317,8 +376,37 @@ class Galaxy:
                 weights=solution.x,
                 residual=light_residual,
                 refit=refit,
+                sampler=Sampler(
+                    library.light.df,
+                    [solution.x],
+                    library.finder,
+                    self.field,
+                    self.effective_radius,
+                ),
             ),
         )
+
+
+def _with_draws(
+    trial: Trial,
+    outcome: ratios.Outcome,
+    trial_of: Callable[[ratios.Outcome, np.random.Generator], Trial],
+    count: int,
+    rng: np.random.Generator,
+) -> Trial:
+    """Give a trial its draws. They all share one sample of orbits, which is drawn from their mean."""
+    attempt = outcome.attempt
+    noise = np.sqrt(max(trial.chi2 / trial.count, 1))  # as the score scales the errors
+    draws = []
+    for _ in range(count):
+        solution = weights.drawn(attempt.solution, attempt.library.losvds.rotating, noise, rng)
+        scaling = attempt.scaling * (solution.speed / attempt.solution.speed) ** 2
+        drawn = outcome._replace(attempt=attempt._replace(solution=solution, scaling=scaling))
+        draws.append(trial_of(drawn, rng))
+    sampler = trial._ingredients.sampler
+    sampler.weights += [draw._ingredients.weights for draw in draws]
+    sharing = [replace(d, _ingredients=d._ingredients._replace(sampler=sampler)) for d in draws]
+    return replace(trial, draws=tuple(sharing))
 
 
 def _first_guess(

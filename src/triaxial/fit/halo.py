@@ -7,14 +7,27 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from triaxial.potential.cosmology import density_200
 from triaxial.potential.galpy_field import in_solar_units, is_galpy
+from triaxial.potential.harmonics import octant
 from triaxial.potential.multipole import Multipole, as_multipole
-from triaxial.potential.profiles import Profile, VirialNFW, density_200
+from triaxial.potential.profiles import Profile, VirialNFW
+from triaxial.support.arrays import Array, on_rays
 
 #: The radii in kpc between which r200 is sought.
 _SMALLEST, _LARGEST = 1e-3, 1e5
 #: A halo with less than this many solar masses inside `_LARGEST` was given in other units.
 _LEAST_MASS = 1e4
+#: The step of central differences, in a logarithm.
+_STEP = 0.02
+#: The angles to a quadrant in a mean over spheres, which are enough for a thin disc.
+_ANGLES = 12
+
+
+def mean_over_spheres(profile: Profile, r: Array) -> Array:
+    """Return a profile's density, averaged at each radius."""
+    rays, weights = octant(_ANGLES)
+    return profile(on_rays(r, rays)).reshape(len(r), -1) @ weights
 
 
 @dataclass(frozen=True)
@@ -45,6 +58,25 @@ class Halo:
             return factor * float(np.sum(halo.mass))
         return _m200(lambda r: factor * self.mass_within(r), density_200())
 
+    def mean_density(self, r: Array) -> Array:
+        """Return the density averaged over spheres."""
+        if isinstance(self.given, Profile):
+            return mean_over_spheres(self.given, r)
+        inner, outer = (
+            self.potential.circular_speed(k * r) ** 2 * k * r for k in np.exp([-_STEP, _STEP])
+        )
+        return (outer - inner) / (8 * np.pi * _STEP * r**3)
+
+    @property
+    def distance_power(self) -> float:
+        """The power of the distance with which the reported mass goes, if the kinematics stay the same."""
+        longer = np.exp(_STEP)
+        if isinstance(self.given, Profile) and not isinstance(self.given, VirialNFW):
+            return 1.0
+        # Lengths go as the distance and densities as its inverse square, so the radius of M200 moves.
+        near, far = self.mass(1 / longer**2), self.mass(longer**2)
+        return 3 + float(np.log(near / far)) / (2 * _STEP) if near else 1.0
+
     def changed(
         self, mass: float | None, scale_radius: float | None, slope: float | None
     ) -> "Halo":
@@ -61,6 +93,8 @@ class Halo:
         if scale_radius is None:
             return Halo(halo)
         if isinstance(halo, VirialNFW):
+            if halo.follows_relation:
+                raise ValueError("a halo that follows the relation has no scale radius to set")
             return Halo(
                 halo.replace(concentration=halo.concentration * halo.scale_radius / scale_radius)
             )
@@ -69,7 +103,7 @@ class Halo:
 
 def _m200_of_profile(halo: VirialNFW, factor: float) -> float:
     unit_radius = halo.scale_radius * np.cbrt(halo.b * halo.c)
-    return _m200(lambda r: factor * halo.mass_within(r / unit_radius), density_200(halo.hubble))
+    return _m200(lambda r: factor * halo.mass_within(r / unit_radius), halo.density_200)
 
 
 def _m200(mass_within: Any, density: float) -> float:

@@ -10,26 +10,32 @@ import numpy as np
 import xarray as xr
 
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
+from triaxial.actions.result import FAMILIES
 from triaxial.df.spline import SplineDF
 from triaxial.fit import averaging
+from triaxial.fit.decomposition import Decomposition
 from triaxial.fit.light import MGE
+from triaxial.fit.offsets import Offset
 from triaxial.fit.score import aic
 from triaxial.fit.settings import FitSettings
 from triaxial.fit.status import Status
+from triaxial.fit.structure import OrbitSample, Sampler
 from triaxial.fit.view import View
 from triaxial.measured.kinematics import Kinematics
-from triaxial.model.calibration import calibrate
+from triaxial.measured.rms import RmsVelocities
 from triaxial.model.gravity import Gravity
-from triaxial.model.maps import shell_profile
 from triaxial.model.model import Model
 from triaxial.model.shapes import axis_ratios
 from triaxial.model.streaming import Bias
 from triaxial.potential.multipole import Multipole
 from triaxial.potential.profiles import Gaussians
-from triaxial.support.arrays import Array, as_radii
+from triaxial.support import progress as waiting
+from triaxial.support.arrays import Array, as_radii, whole, within
+from triaxial.support.atomic import PathLike
 from triaxial.support.datasets import variable
 from triaxial.support.sources import late
-from triaxial.units import Units, in_unit
+from triaxial.support.threads import serial_blas
+from triaxial.units import Units, converts_to, in_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,10 +43,8 @@ if TYPE_CHECKING:
 #: The nodes, in the size and the two directions of J, of the tables of a fitted model's rotation.
 #: More would follow the splines more closely, and make the model slower to build and larger to save.
 _ROTATION_NODES = 161, 65, 41
-#: The angles to a quadrant over which `profiles` averages. More would be slower.
-_PROFILE_ANGLES = 3
-#: It checks the velocity rule within this factor of its radii. Far inside the data, f is only extrapolated.
-_NEARBY = 2
+#: The orbits that measure a trial's structure. A share is then good to about 0.005, and β to 0.015.
+ORBITS = 20_000
 
 
 class Ingredients(NamedTuple):
@@ -49,10 +53,11 @@ class Ingredients(NamedTuple):
     gravity: Gravity
     of_stars: Multipole  # the stars' part of that gravity
     finder: StaeckelFudge
-    basis: SplineDF  # with weights of 1
+    basis: SplineDF  # with any weights
     weights: Array  # the even ones, then the odd ones of the short-axis and the long-axis tubes
     residual: xr.Dataset
     refit: Callable[..., "Trial"] | None  # with other settings; None if the ratio was held
+    sampler: Sampler  # which a trial shares with its draws
 
 
 def _bias(df: SplineDF, even: Array, odd: Array, name: str) -> Bias:
@@ -106,12 +111,20 @@ class Trial:
     converged : bool
         False if `light_error` is over the `light_limit` of 5%, or if the mass-to-light ratio did not settle.
     light : MGE
+    arcsec, effective_radius, field : float, float, pair
+        In kpc: one arcsec, the light's R_e, and the radii between which the data say something.
+    offsets : list
+        For each instrument, the `systemic_velocity` and the `sigma_factor` that would put it on the scale of
+        the first. They are 0 and 1 without the galaxy's `free_calibration`.
+    draws : tuple of Trial
+        As many as `fit` was asked for. Each has another f(J) that the data allow in this potential.
     data, fitted : list
         For each instrument, its `Kinematics`, and the model's counterpart of their values.
     maps : list of xarray.Dataset
         For each instrument, the `data`, their `error` and the `model` in each bin.
     model : Model
-        Its unit of length is 1 kpc and its unit of mass is that of the stars. Its `residual` has
+        Its unit of length is 1 kpc and its unit of mass is that of the stars. It keeps those `units` and the
+        `view`, also in a file. Its `residual` has
         the error of its density at the points where the light was fitted.
     units : Units
         Those units.
@@ -140,17 +153,23 @@ class Trial:
     light_error: float
     units: Units
     stars: Gaussians
+    arcsec: float
+    field: tuple[float, float]
+    offsets: list[Offset]
     _ingredients: Ingredients
+    draws: tuple["Trial", ...] = ()
 
     @cached_property
-    def _variants(self) -> list["Trial"]:
-        refit = self._ingredients.refit
-        return [refit(settings=other) for other in self.settings.variants] if refit else []
-
-    @property
     def method_error(self) -> float:
         """How far the mass-to-light ratio moves with other settings that are as good."""
-        return math.hypot(*(other.mass_to_light - self.mass_to_light for other in self._variants))
+        refit = self._ingredients.refit
+        variants = [refit(settings=other) for other in self.settings.variants] if refit else []
+        return math.hypot(*(other.mass_to_light - self.mass_to_light for other in variants))
+
+    @property
+    def effective_radius(self) -> float:
+        """The light's R_e, in kpc."""
+        return self.light.effective_radius * self.arcsec
 
     @property
     def mass_to_light_error(self) -> float:
@@ -199,6 +218,11 @@ class Trial:
         return self._ingredients.gravity.black_hole * self.units.mass.value
 
     @property
+    def has_rotation(self) -> bool:
+        """Whether the data measure any. V_rms does not, and leaves the sense of every orbit open."""
+        return not all(isinstance(data, RmsVelocities) for data in self.data)
+
+    @property
     def converged(self) -> bool:
         """Whether the model meets the light, and its mass-to-light ratio settled."""
         return not {"light", "unsettled", "too_heavy"} & set(self.status)
@@ -237,6 +261,10 @@ class Trial:
     def __repr__(self) -> str:
         return f"Trial({self.summary.replace(' = ', '=')})"
 
+    def save(self, path: PathLike) -> None:
+        """Write it to the NetCDF file `path`, which `triaxial.load` reads. One with `draws` is refused."""
+        late("io.files").save(self, path)
+
     @cached_property
     def model(self) -> Model:
         """The fitted model, with its rotation."""
@@ -260,31 +288,101 @@ class Trial:
         )
         if self.settings.averaged and not isinstance(model.finder, SphericalActions):
             model.average = averaging.of_model(model)
+        model.units, model.view = self.units, self.view
         return model
 
-    def profiles(self, r: Array) -> xr.Dataset:
-        """Return the shape, anisotropy, orbit families and enclosed mass at radii `r` in kpc."""
-        r = as_radii(in_unit(r, "kpc", "r"))
+    def _sample(self, r: Any, orbits: int) -> OrbitSample:
+        count = whole(orbits, "orbits", 1000, 10**6)
+        with waiting.task("following orbits"), serial_blas():
+            return self._ingredients.sampler.covering(np.asarray(r), count)
+
+    def _components(self, r: Any, orbits: int) -> Decomposition:
+        sample = self._sample(r, orbits)
+        return Decomposition(sample, sample.light(self._ingredients.weights), self.field[1])
+
+    def _in_kpc(self, r: Any, name: str) -> Any:
+        if converts_to(r, "arcsec"):
+            return in_unit(r, "arcsec", name) * self.arcsec
+        return in_unit(r, "kpc", name)
+
+    def profiles(self, r: Array, orbits: int = ORBITS) -> xr.Dataset:
+        """Return the shape, anisotropy, orbit families and enclosed masses at radii `r`, in kpc or as angles.
+
+        `b` and `c` are of the light's contour through (r, 0, 0). `anisotropy` (β), `anisotropy_z` and
+        `family_share` are measured on so many `orbits`, within about 12% of each radius; `mean_anisotropy`
+        and `mean_anisotropy_z` are of all the light inside it. The `enclosed_mass` is the sum of the
+        `stellar_mass`, the `dark_mass` and the `black_hole`. Outside the `field` all are extrapolated.
+        """
+        r = as_radii(self._in_kpc(r, "r"))
         b, c = axis_ratios(self.stars, r, "light")
+        sample = self._sample(r, orbits)
+        light = sample.along(self._ingredients.weights, bool(self.settings.averaged))
+        near, inside = sample.near(light, r), sample.within(light, r)
         gravity = self._ingredients.gravity
-        without_rotation = self.model.rotating(short_axis=0.0, long_axis=0.0)
-        without_rotation.calibration = calibrate(
-            self.model.df,
-            self._ingredients.finder,
-            weight=lambda radii: (radii > r.min() / _NEARBY) & (radii < r.max() * _NEARBY),
+        total, stars = (
+            part.circular_speed(r) ** 2 * r for part in (gravity.total, self._ingredients.of_stars)
         )
-        shells = shell_profile(without_rotation, r, _PROFILE_ANGLES)
-        found = shells[["anisotropy", "family_share"]].assign(
-            b=variable("r", b),
-            c=variable("r", c),
-            enclosed_mass=variable("r", gravity.total.circular_speed(r) ** 2 * r, "mass"),
-            stellar_mass=variable(
-                "r", self._ingredients.of_stars.circular_speed(r) ** 2 * r, "mass"
-            ),
+        dark = (total - stars - gravity.black_hole) * bool(self.dark_fraction)
+        found = xr.Dataset(
+            {
+                "anisotropy": variable("r", near.anisotropy, note="with any streaming counted"),
+                "anisotropy_z": variable("r", near.anisotropy_z),
+                "mean_anisotropy": variable("r", inside.anisotropy),
+                "mean_anisotropy_z": variable("r", inside.anisotropy_z),
+                "family_share": variable("r family", near.family_share),
+                "b": variable("r", b),
+                "c": variable("r", c),
+                "enclosed_mass": variable("r", total, "mass"),
+                "stellar_mass": variable("r", stars, "mass"),
+                "dark_mass": variable("r", dark, "mass"),
+                "black_hole": variable("", gravity.black_hole, "mass"),
+            },
+            coords={"r": variable("r", r, "length"), "family": list(FAMILIES)},
         )
-        return self.units.convert(found.drop_attrs(deep=False)).assign_attrs(
-            self.settings.attributes
+        return self.units.convert(found).assign_attrs(self.settings.attributes)
+
+    def decomposition(self, r_max: Any = None, orbits: int = ORBITS) -> xr.Dataset:
+        """Return the shares of cold, warm, hot and counter-rotating light, as in Zhu et al. (2018).
+
+        An orbit's circularity is its mean L_z over its mean radius and its rms speed, and is positive in
+        the galaxy's own sense of rotation. The components meet at 0.8, 0.25 and -0.25.
+
+        Parameters
+        ----------
+        r_max : float or quantity, optional
+            Orbits count if their mean radius is under this, in kpc or as an angle. By default it is R_e.
+        orbits : int
+            How many to follow.
+
+        Returns
+        -------
+        xarray.Dataset
+            For each `component`, its `share` and the `share_error` of the sampling. `light` is the diagram:
+            the share in each cell of `circularity` and mean radius `r`. Unless it `has_rotation`, the
+            signs of the circularities are arbitrary.
+        """
+        radius = self.effective_radius if r_max is None else self._in_kpc(r_max, "r_max")
+        radius = within(radius, "r_max (kpc)", min(self.field[0], self.effective_radius))
+        found = self._components(radius, orbits).within(radius)
+        return found.assign_attrs(
+            self.settings.attributes,
+            has_rotation=int(self.has_rotation),
+            arcsec=self.arcsec,
+            effective_radius=self.effective_radius,
+            data_radius=self.arcsec * max(data.radius for data in self.data),
         )
+
+    def component_maps(self, orbits: int = ORBITS) -> list[xr.Dataset]:
+        """Return the maps of each component of `decomposition`, for each instrument.
+
+        Each is seen through the PSF and the bins, and is measured on so many `orbits`. It has its `share` of
+        each bin's light, its surface `brightness`, and its true mean `velocity` and dispersion `sigma`. Those
+        two are NaN where the share is under 2%.
+        """
+        parts = self._components(self.field, orbits)
+        seen = self.light, self.view.axes, self.arcsec, self.units.velocity.value
+        marks = {"has_rotation": int(self.has_rotation)}
+        return [parts.maps(data, *seen).assign_attrs(marks) for data in self.data]
 
     def plot_histograms(self, bins: Any = None, instrument: int | None = None) -> "Figure":
         """Return a figure of the data and the model in some `bins`, which are counted from 0.

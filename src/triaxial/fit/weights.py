@@ -27,6 +27,8 @@ _ROUGH_PASSES, _PASSES = 3, 14
 #: The duality gaps at which the solver stops, over the scatter of χ², √(2N). Only a pass that may be the
 #: last needs the finest. The others only find the profiles about which the next one is made linear.
 _FIRST_GAP, _MIDDLE_GAP, _LAST_GAP = 20, 5, 0.01
+#: The gap at which a random draw stops, which is far below its own scatter.
+_DRAWN_GAP = 5.0
 #: Warm start: resume the previous pass at this duality gap per constraint. From a later iterate the
 #: solver would be stuck at the bounds that have changed.
 _WARM_START_GAP = 0.04
@@ -69,7 +71,7 @@ def solve(
     """
     terms = library.light.df.weights.size
     rotating = library.losvds.rotating
-    solved_for = np.concatenate([np.ones(terms, bool), *rotating, [True]])
+    solved_for = _solved_for(rotating)
     prior = problem.Prior.of(library.light, rotating, settings)
     bounds = problem.bounds(rotating)
     # Even weights of 1 and no rotation are the reference function.
@@ -84,7 +86,7 @@ def solve(
     for index in range(_PASSES):
         first = index == 0 and earlier is None
         smoothing = fixed_smoothing or walk.smoothing
-        rows = design.blocks(
+        kinematic = design.normal_equations(
             library.losvds,
             unknowns[:-1],
             speed,
@@ -92,7 +94,7 @@ def solve(
             about_data=first,
             free_speed=free_speed,
         )
-        linear = problem.Problem(solver.normal_equations(rows, solved_for.sum()), prior)
+        linear = problem.Problem(kinematic, prior)
         normal = linear.normal(smoothing)
         near = None if first else unknowns[solved_for]
         start = warm_start or problem.interior_start(normal, terms, near)
@@ -122,6 +124,30 @@ def solve(
         change = 2 * abs(minimum.x[-1])
         status = {"unsettled": f"the mass-to-light ratio was still changing by {change:.1%} a pass"}
     return Solution(unknowns[:-1], float(speed), solved, warm_start, status)
+
+
+def drawn(solution: Solution, rotating: Array, noise: float, rng: np.random.Generator) -> Solution:
+    """Draw weights from their posterior in one potential, by randomised maximum likelihood.
+
+    The data, the light and the smoothness are all perturbed by their errors times the `noise`, and the
+    last pass is solved again within its bounds. Where no bound is reached that is an exact draw.
+    """
+    last = solution.last_pass
+    normal = last.problem.normal(last.smoothing)
+    kick = noise * np.linalg.cholesky(normal) @ rng.normal(size=len(normal))
+    start = problem.interior_start(normal, rotating.shape[1], last.minimum.x)
+    descent = solver.Descent(normal, last.problem.right + kick, start, problem.bounds(rotating))
+    found = descent.to_within(_DRAWN_GAP).x
+    unknowns = np.zeros(len(solution.x) + 1)
+    unknowns[_solved_for(rotating)] = found
+    is_free = bool(last.problem.kinematic.normal[-1, -1])
+    step = (found[-1] - last.minimum.x[-1]) * is_free
+    return solution._replace(x=unknowns[:-1], speed=solution.speed * float(np.exp(step)))
+
+
+def _solved_for(rotating: Array) -> Array:
+    """Tell which of all the weights, and last the scale of velocity, are unknowns."""
+    return np.concatenate([np.ones(rotating.shape[1], bool), *rotating, [True]])
 
 
 def _oscillates(last_step: float, step: float) -> bool:

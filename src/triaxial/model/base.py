@@ -60,6 +60,8 @@ class BaseModel(ABC):
         The model's r₀, which sizes its maps and the window of its twist.
     history : xarray.Dataset or None
         The iterations of the relaxation, if the model came from one.
+    units, view : Units and View, or None
+        Those of a model that was fitted to a galaxy.
     """
 
     finder: Finder
@@ -67,6 +69,8 @@ class BaseModel(ABC):
     scale_radius: float
     history: xr.Dataset | None
     gravity: Gravity
+    units: Units | None = None
+    view: tuple[float, float, float] | None = None
 
     @property
     @abstractmethod
