@@ -20,6 +20,7 @@ from .errors import FormatError as FormatError
 from .errors import ResolutionWarning as ResolutionWarning
 from .fit.galaxy import Galaxy as Galaxy
 from .fit.light import MGE as MGE
+from .fit.search.fitted import FittedGalaxy as FittedGalaxy
 from .fit.search.search import Search as Search
 from .fit.settings import FitSettings as FitSettings
 from .fit.trial import Trial as Trial

@@ -26,7 +26,7 @@ class Formula(tx.Galaxy):
 
     def fit(self, black_hole, halo, settings, scale_all, **view):
         halo_mass = halo.mass(1.0) if halo else 0.0
-        score = 100 + self.score(hole=black_hole, halo=halo_mass, **view)
+        score = 50 + self.score(hole=black_hole, halo=halo_mass, **view)
         scaling = 1.04 if scale_all else 1.0
         return SimpleNamespace(
             chi2=score - 16,

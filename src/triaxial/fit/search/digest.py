@@ -11,7 +11,7 @@ from triaxial.fit.halo import Halo
 from triaxial.fit.settings import FitSettings
 
 #: Raise this with any change of the code that changes scores by more than rounding.
-METHOD = "2"
+METHOD = "3"
 #: What each part of a digest stands for. The method comes after them.
 _PARTS = "ranges", "data, light or distance", "PSFs, bins or position angles", "haloes", "settings"
 #: A halo is known by its potential, to so many decimals that the rounding of machines does not show.
@@ -26,7 +26,7 @@ def of(
     *more: Any,
 ) -> str:
     """Return the digest of a search. `more` has any other numbers that count among its settings."""
-    lights = [astuple(mge) for mge in (galaxy.light, galaxy.mass or galaxy.light)]
+    lights = [astuple(mge) for mge in (galaxy.true_light, galaxy.true_stars)]
     data = [
         (d.good, d.values[d.good], d.errors[d.good], getattr(d, "velocities", ()))
         for d in galaxy.kinematics

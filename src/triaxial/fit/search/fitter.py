@@ -78,8 +78,8 @@ class Fitter:
             method_error=trials.attrs.get("method_error", 0.0),
         )
 
-    def fit(self, point: Array) -> Trial:
-        """Fit at a `point`, without warnings."""
+    def fit(self, point: Array, **options: Any) -> Trial:
+        """Fit at a `point`, without warnings, and with any further `options` of `Galaxy.fit`."""
         if np.shape(point) != (len(self.space.ranges),):
             raise ValueError("a point is a row of `point`, in a table of trials or of samples")
         given = self.space.parameters(point)
@@ -88,26 +88,31 @@ class Fitter:
         view = ["inclination"] if "inclination" in given else ["p", "q", "u", "mirror"]
         arguments: dict[str, Any] = {name: given.get(name) for name in (*view, "position_angle")}
         return self.galaxy.fit(
-            **arguments,
+            **arguments | options,
             mass_to_light=self.mass_to_light,
             black_hole=given.get("black_hole", 0.0),
-            halo=self._halo_at(given),
+            halo=self._halo_with(given),
             scale_all=False if self._holds_a_mass else self.leeway,
             mass_factor=self.mass_factor or 1.0,
             settings=self.settings,
             warn=False,
         )
 
-    def attempt(self, point: Array) -> Attempt:
+    def attempt(self, point: Array, **options: Any) -> Attempt:
         """Fit at a `point`. Only a fault of that potential fails it: any other error stops the search."""
         if np.shape(point) == (len(self.space.ranges),) and self.space.parameters(point) is None:
             return Attempt(None, _NO_DEPROJECTION)
         try:
-            return Attempt.of(self.fit(point))
+            return Attempt.of(self.fit(point, **options))
         except (AxisOrderError, SolverError) as error:
             return Attempt(None, str(error))
 
-    def _halo_at(self, given: dict[str, Any]) -> Halo | None:
+    def halo_at(self, point: Array) -> Halo | None:
+        """Return the halo that is proposed at a `point`, before a trial scales it."""
+        values = self.space.values(point[None])
+        return self._halo_with({name: value.item() for name, value in values.items()})
+
+    def _halo_with(self, given: dict[str, Any]) -> Halo | None:
         if self.halo is None:
             return None
         return self.halo.changed(
@@ -119,7 +124,7 @@ class Fitter:
     def end_haloes(self) -> list[Halo | None]:
         """Return the haloes at the lower ends of all ranges, and at the upper ends."""
         ranges = self.space.ranges
-        return [self._halo_at({name: ranges[name][end] for name in ranges}) for end in (0, 1)]
+        return [self._halo_with({name: ranges[name][end] for name in ranges}) for end in (0, 1)]
 
     @property
     def _holds_a_mass(self) -> bool:
@@ -188,4 +193,5 @@ class Fitter:
     @cached_property
     def _digest(self) -> str:
         search = self.galaxy, self.space.ranges, self.end_haloes(), self.settings
-        return digest.of(*search, self.mass_to_light, self.leeway)
+        free = [True] if self.galaxy.free_calibration else []
+        return digest.of(*search, self.mass_to_light, self.leeway, *free)

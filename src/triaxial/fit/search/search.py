@@ -8,6 +8,7 @@
 """
 
 import copy
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +16,14 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from triaxial.errors import DataWarning, ResolutionWarning, warn
+from triaxial.errors import DataWarning, ResolutionWarning, warn, withheld_warnings
 from triaxial.fit import plausibility, regularisation
 from triaxial.fit.galaxy import Galaxy, solar_masses
 from triaxial.fit.halo import Halo
-from triaxial.fit.search import digest, summary, table
+from triaxial.fit.search import digest, finishing, summary, table
+from triaxial.fit.search.fitted import FittedGalaxy
 from triaxial.fit.search.fitter import Attempt, Fitter
+from triaxial.fit.search.rounds import COARSE_ROUNDS, REFITS
 from triaxial.fit.search.space import Space
 from triaxial.fit.settings import FitSettings, as_settings
 from triaxial.fit.status import warn_of
@@ -36,13 +39,15 @@ if TYPE_CHECKING:
 _DEFAULT_P, _DEFAULT_Q = (0.6, 1.0), (0.35, 1.0)
 #: No Gaussian is rounder in space than on the sky. The default range of q reaches this share of the latter.
 _ROOM_BELOW = 0.7
-#: The coarse search has this resolution, so many rounds, and so many trials in each for each parameter.
-_COARSE_RESOLUTION, _COARSE_ROUNDS, _COARSE_TRIALS = 0.6, 3, 2
+#: The coarse search has this resolution, and in each round so many trials for each parameter.
+_COARSE_RESOLUTION, _COARSE_TRIALS = 0.6, 2
 #: Searched masses may scale with the stars by so much, which changes a halo's concentration by less
 #: than half of that. Near the posterior one library then serves. In the coarse search they scale freely.
 _LEEWAY, _COARSE_LEEWAY = 0.2, 1.0
 #: A search gives up if the full trials at so many of its best points all fail.
 _FIRST_TRIES = 8
+#: No other draw has this seed, so that distances are independent of the rest.
+_DISTANCE_SEED = 0
 
 
 class Search:
@@ -111,6 +116,7 @@ class Search:
         )
         self.galaxy = galaxy
         self.halo = halo
+        self.mass_to_light = _one_number(mass_to_light, "mass_to_light")
         smoothing = _one_number(smoothing, "smoothing")
         self.settings = as_settings(settings, smoothing=smoothing, resolution=resolution)
         only_stars = halo is None and not self.space.ranges["black_hole"].any()
@@ -120,7 +126,7 @@ class Search:
             galaxy,
             self.space,
             halo=None if halo is None else Halo(halo),
-            mass_to_light=_one_number(mass_to_light, "mass_to_light"),
+            mass_to_light=self.mass_to_light,
             settings=self.settings,
             leeway=_LEEWAY,
         )
@@ -144,14 +150,23 @@ class Search:
         return trial
 
     @waiting.task("choosing the smoothing")
-    def start(self) -> xr.Dataset:
-        """Choose the smoothing and the knots for all trials, and return the trial that chose them."""
+    def start(self, coarse: xr.Dataset | None = None) -> xr.Dataset:
+        """Choose the smoothing and the knots for all trials, and return the trial that chose them.
+
+        That is the best point of a short search with a coarse basis. It is run unless its trials are given.
+        """
         self._fitter = self._given
-        points = self._coarse_ranking()[:_FIRST_TRIES]
+        points = self._ranked(coarse)[:_FIRST_TRIES]
         for point in points:
             attempt = self._best_regularised(point)
             row = self._record(point, attempt)
             if not attempt.failure:
+                if (
+                    self.settings.smoothing
+                    and attempt.trial
+                    and "smoothing" in attempt.trial.status
+                ):
+                    warn(attempt.trial.status["smoothing"], ResolutionWarning)
                 return self._fitter.table([row], point[None])
         raise ValueError(
             f"each of the first {len(points)} trials failed. The last: {attempt.failure}"
@@ -167,10 +182,19 @@ class Search:
         best = regularisation.best_trial(first.trial, lambda s: attempt(s).trial, self.settings)
         return Attempt.of(best)
 
-    def _coarse_ranking(self) -> Array:
-        """Return the points of a short search with a coarse basis and no averaging, best first."""
+    def _ranked(self, done: xr.Dataset | None) -> Array:
+        """Return the points of the coarse search, best first."""
         if not self.searched:
             return self.space.spread(1)
+        if done is None:
+            coarse = self.coarse()
+            done = coarse.evaluate(coarse.coarse_points())
+            for _ in range(COARSE_ROUNDS - 1):
+                done = table.joined([done, coarse.evaluate(coarse.coarse_points(done))])
+        return self._screened(done).sortby(["score", "light_error"]).point.values
+
+    def coarse(self) -> "Search":
+        """Internal: return the same search with a coarse basis and no averaging."""
         settings = self.settings.replace(
             resolution=min(_COARSE_RESOLUTION, self.settings.resolution),
             smoothing=self.settings.first_smoothing,
@@ -181,11 +205,16 @@ class Search:
         coarse._given = coarse._fitter = replace(
             self._given, settings=settings, leeway=_COARSE_LEEWAY, mass_factor=1.0
         )
+        return coarse
+
+    def coarse_points(self, done: xr.Dataset | None = None) -> Array:
+        """Internal: return the points for the next round of a `coarse` search, if anything is searched."""
         count = _COARSE_TRIALS * len(self.searched)
-        done = coarse.evaluate(self.space.spread(count + table.FEWEST_TRIALS, seed=1))
-        for _ in range(_COARSE_ROUNDS - 1):
-            done = table.joined([done, coarse.evaluate(coarse.next_points(count, done))])
-        return self._screened(done).sortby(["score", "light_error"]).point.values
+        if not count:
+            return self.space.spread(0)
+        if done is None:
+            return self.space.spread(count + table.FEWEST_TRIALS, seed=1)
+        return self.next_points(count, done)
 
     def _screened(self, trials: xr.Dataset) -> xr.Dataset:
         return table.screened(trials, self.settings.light_limit)
@@ -351,8 +380,8 @@ class Search:
         -------
         xarray.Dataset
             Over `sample`: `mass_to_light`, the view, every parameter of the search, any
-            `dark_fraction`, and the `point` that `trial` takes. Each has the attributes `median`,
-            `interval_68`, `interval_95`, `bounded_below` and `bounded_above`. The Dataset's own say
+            `dark_fraction` and `distance`, and the `point` that `trial` takes. Each has the attributes
+            `median`, `interval_68`, `interval_95`, `bounded_below` and `bounded_above`. The Dataset's own say
             whether it has `settled`: that is, whether a surrogate without the last fifth of the
             trials predicts their scores (`score_error`) and gives the same intervals (`interval_shift`).
 
@@ -371,12 +400,56 @@ class Search:
             temperature = within(temperature, "temperature", 1)
         with serial_blas():
             posterior = self._posterior(trials, temperature)
-            drawn = posterior.samples(samples)
+            drawn = self._with_distances(posterior.samples(samples))
         if not posterior.check.settled:
             warn(posterior.check.complaint, ResolutionWarning)
         for name in self.searched:
             summary.warn_if_unbounded(drawn[name], self.space)
         return drawn.assign_attrs(self._fitter.settings.attributes)
+
+    def _with_distances(self, samples: xr.Dataset) -> xr.Dataset:
+        """Add the error of the distance. Lengths and masses go as that, and every score stays the same."""
+        if not self.galaxy.distance_error:
+            return samples
+        nominal = self.galaxy.distance.value
+        rng = np.random.default_rng(_DISTANCE_SEED)
+        distances = nominal * rng.lognormal(0, self.galaxy.distance_error, samples.sizes["sample"])
+        powers = {"mass_to_light": -1.0, "black_hole": 1.0, "halo_scale_radius": 1.0}
+        if halo := self._fitter.halo_at(samples.point.values[0]):
+            powers["halo_mass"] = halo.distance_power
+        return summary.at_distances(samples, distances, nominal, powers)
+
+    @waiting.task("measuring the posterior")
+    def finish(self, trials: xr.Dataset, refits: int = REFITS) -> FittedGalaxy:
+        """Return the posterior of some `trials`, with the best model, its profiles and its table.
+
+        So many samples (`refits`) are fitted again for the intervals of the orbits, and four f(J) are drawn
+        in each. The warnings are those of `posterior`.
+        """
+        refits = whole(refits, "refits", 1, 1000)
+        samples = self.posterior(trials)
+        return self.gathered(trials, samples, self.refitted(trials, samples, range(refits)))
+
+    def refitted(
+        self, trials: xr.Dataset, samples: xr.Dataset, indices: Iterable[int]
+    ) -> list[xr.Dataset]:
+        """Internal: return the profiles of the draws of f at some of the `samples`."""
+        self.continue_from(trials)
+        return finishing.refitted(self._fitter, samples, indices)
+
+    def gathered(
+        self, trials: xr.Dataset, samples: xr.Dataset, draws: list[xr.Dataset]
+    ) -> FittedGalaxy:
+        """Internal: end what `finish` does, given what was `refitted`."""
+        self.continue_from(trials)
+        with withheld_warnings():  # which `run` has given
+            trials = self.judged(trials) if "accepted" not in trials else trials
+        best = self._fitter.fit(trials.point.values[trials.score.values.argmin()])
+        vars(best)["method_error"] = self._fitter.method_error * best.mass_to_light
+        measures = [finishing.measured(best, self.galaxy), *draws]
+        profiles = finishing.profiles_of(measures, self.galaxy, samples)
+        found = finishing.table_of(self._fitter, trials, samples, best, profiles)
+        return FittedGalaxy(self, trials, samples, best, profiles, found)
 
 
 def _view_ranges(p: Any, q: Any, inclination: Any, flattest: float) -> dict[str, Any]:

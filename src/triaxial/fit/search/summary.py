@@ -40,6 +40,24 @@ def attributes(name: str, values: Array, below: bool, above: bool) -> dict[str, 
     }
 
 
+def at_distances(
+    samples: xr.Dataset, distances: Array, nominal: float, powers: dict[str, float]
+) -> xr.Dataset:
+    """Move each of the `samples` to its own distance. A variable goes as its one of the `powers` of that."""
+    moved = {
+        "distance": ("sample", distances, attributes("", distances, True, True) | {"units": "Mpc"})
+    }
+    for name in powers.keys() & samples.keys():
+        old = samples[name]
+        values = old.values * (distances / nominal) ** powers[name]
+        moved[name] = (
+            "sample",
+            values,
+            attributes(name, values, old.bounded_below, old.bounded_above),
+        )
+    return samples.assign(moved)
+
+
 def warn_if_unbounded(samples: xr.DataArray, space: Space) -> None:
     """Warn if some samples reach an end of their range, unless no galaxy could pass that end."""
     name = str(samples.name)
