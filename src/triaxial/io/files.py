@@ -1,5 +1,6 @@
-"""Saving and loading models, potentials, foci and results."""
+"""Saving and loading models, potentials, foci, galaxies and results."""
 
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -12,13 +13,16 @@ from triaxial.io.potentials import potential_data, potential_of
 from triaxial.model.base import BaseModel
 from triaxial.potential.multipole import Multipole
 from triaxial.support.atomic import PathLike
+from triaxial.support.sources import late
+
+#: The file in a galaxy's folder of results that holds it all.
+FITTED = "galaxy.nc"
 
 
-def save(
-    item: BaseModel | Multipole | Foci | xr.Dataset, path: PathLike, **attributes: Any
-) -> None:
-    """Write `item`, which is a model, a potential, foci or a Dataset, to the NetCDF file `path`.
+def save(item: Any, path: PathLike, **attributes: Any) -> None:
+    """Write `item` to the NetCDF file `path`.
 
+    It may be a model, a potential, foci, a `Galaxy`, a `Trial`, a `FittedGalaxy` or a Dataset.
     Any further `attributes` are kept in the file.
 
     Examples
@@ -34,14 +38,12 @@ def save(
     elif isinstance(item, xr.Dataset):
         kind, data = "result", item
     else:
-        raise TypeError(
-            f"cannot save a {type(item).__name__}: give a model, a potential, foci or a Dataset"
-        )
+        kind, data = late("io.galaxies").described(item)
     netcdf.write(data.assign_attrs(attributes), path, kind)
 
 
 def load(path: PathLike, df: UserFunctions = None) -> Any:
-    """Read what `save` wrote to `path`.
+    """Read what `save` wrote to `path`. A galaxy's folder of results gives its `FittedGalaxy`.
 
     For a model of your own distribution function, give that function as `df`; for several
     components, a dict by name. Without it the potential and the history are still there.
@@ -52,6 +54,12 @@ def load(path: PathLike, df: UserFunctions = None) -> Any:
     >>> tx.load("tracer.nc").df == tracer.df
     True
     """
+    if Path(path).is_dir():
+        if not (Path(path) / FITTED).is_file():
+            raise FileNotFoundError(
+                f"the folder {path} has no {FITTED}, so it holds no finished galaxy"
+            )
+        path = Path(path) / FITTED
     data = netcdf.read(path)
     try:
         if data.attrs["kind"] == "model":
@@ -60,6 +68,8 @@ def load(path: PathLike, df: UserFunctions = None) -> Any:
             return potential_of(data)
         if data.attrs["kind"] == "foci":
             return foci_of(data)
+        if data.attrs["kind"] in ("galaxy", "trial", "fitted galaxy"):
+            return late("io.galaxies").rebuilt(data)
     except (KeyError, AttributeError) as error:
         raise FormatError(f"{path} is an incomplete {data.attrs['kind']} file: {error}") from error
     return data

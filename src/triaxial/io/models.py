@@ -29,6 +29,7 @@ from triaxial.actions.generating import GeneratingFunction
 from triaxial.df.base import DistributionFunction
 from triaxial.df.families import FAMILIES
 from triaxial.io.potentials import gravity_of_format_1, potential_data, potential_of
+from triaxial.io.sections import merged, section
 from triaxial.model.averaging.cells import Cells
 from triaxial.model.averaging.correction import Average
 from triaxial.model.base import BaseModel
@@ -39,6 +40,8 @@ from triaxial.model.streaming import Bias, Streaming
 from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import variable
+from triaxial.support.sources import late
+from triaxial.units import Units
 
 #: A user's own distribution function; or one for each component, by name.
 UserFunctions: TypeAlias = Callable[..., Any] | Mapping[str, Callable[..., Any]] | None
@@ -52,24 +55,6 @@ _FINDER_OPTIONS: dict[type, tuple[str, ...]] = {
 _PROBES = np.array(np.meshgrid(*[[0.03, 0.4, 2.0]] * 3)).reshape(3, -1)
 #: The same function may round differently on another machine, but by far less than this.
 _PROBE_TOLERANCE = 1e-9
-
-
-def _prefixed(data: xr.Dataset, prefix: str) -> xr.Dataset:
-    """Rename all of a Dataset, so that it can share a file with others."""
-    renamed = data.rename({name: f"{prefix}{name}" for name in {*data.variables, *data.dims}})
-    attrs = {f"{prefix}{key}": value for key, value in data.attrs.items()}
-    return renamed.drop_attrs(deep=False).assign_attrs(attrs)
-
-
-def _section(data: xr.Dataset, prefix: str) -> xr.Dataset | None:
-    """Undo `_prefixed`. The result is None if the file has no such section."""
-    names = [name for name in data.variables if str(name).startswith(prefix)]
-    if not names:
-        return None
-    part = data[names]
-    part = part.rename({n: str(n).removeprefix(prefix) for n in {*part.variables, *part.dims}})
-    part.attrs = {k.removeprefix(prefix): v for k, v in data.attrs.items() if k.startswith(prefix)}
-    return part
 
 
 def foci_data(foci: Foci) -> xr.Dataset:
@@ -96,13 +81,13 @@ def model_data(model: BaseModel) -> xr.Dataset:
     finder = model.finder
     if type(finder) not in _FINDER_OPTIONS:
         raise TypeError(f"cannot save a model whose finder is a {type(finder).__name__}")
-    tables = [_prefixed(data, prefix) for prefix, data in _sections(model).items()]
+    tables = [merged(_sections(model))]
     if isinstance(finder, StaeckelFudge):
         tables.append(foci_data(finder.foci))
     finder_options = {name: getattr(finder, name) for name in _FINDER_OPTIONS[type(finder)]}
     components = {name: _component_entry(part) for name, part in model.parts.items()}
     return xr.merge(tables, combine_attrs="no_conflicts").assign_attrs(
-        model.marks,
+        model.marks | _of_galaxy(model),
         externals=len(model.external),
         black_hole=model.black_hole,
         composite=int(isinstance(model, Composite)),
@@ -110,6 +95,14 @@ def model_data(model: BaseModel) -> xr.Dataset:
         finder_options=json.dumps(finder_options),
         components=json.dumps(components),
     )
+
+
+def _of_galaxy(model: BaseModel) -> dict[str, Any]:
+    """Return any units and view, as attributes."""
+    found: dict[str, Any] = {} if model.view is None else {"view": list(model.view)}
+    if model.units is not None:
+        found["solar_masses"], found["kpc"] = model.units.mass.value, model.units.length.value
+    return found
 
 
 def _sections(model: BaseModel) -> dict[str, xr.Dataset]:
@@ -169,7 +162,7 @@ def _component_entry(model: Model) -> dict[str, Any]:
 def model_of(data: xr.Dataset, functions: UserFunctions) -> BaseModel:
     """Rebuild a model."""
     finder = _finder(data)
-    history = _section(data, "history_")
+    history = section(data, "history_")
     if data.format_version == 1:
         gravity = gravity_of_format_1(finder.potential, history)
     else:
@@ -185,10 +178,15 @@ def model_of(data: xr.Dataset, functions: UserFunctions) -> BaseModel:
             history=history,
             scale_radius=data.attrs.get("scale_radius"),
             gravity=gravity,
-            residual=_section(data, f"residual{i}_"),
-            average=_average_of(_section(data, f"average{i}_")),
+            residual=section(data, f"residual{i}_"),
+            average=_average_of(section(data, f"average{i}_")),
         )
-    return Composite(models) if data.composite else models[""]
+    model = Composite(models) if data.composite else models[""]
+    if "view" in data.attrs:
+        model.view = late("fit.view").View(*data.view.tolist())
+    if "solar_masses" in data.attrs:
+        model.units = Units(f"{float(data.solar_masses)!r} Msun", f"{float(data.kpc)!r} kpc")
+    return model
 
 
 def _finder(data: xr.Dataset) -> StaeckelFudge | SphericalActions | GeneratingFunction:
@@ -200,11 +198,11 @@ def _finder(data: xr.Dataset) -> StaeckelFudge | SphericalActions | GeneratingFu
 
 
 def _gravity(data: xr.Dataset, total: Multipole) -> Gravity:
-    own = _section(data, "own_")
+    own = section(data, "own_")
     external = []
     for i in range(data.externals):
-        section = _section(data, f"external{i}_")
-        external.append(total if section is None else potential_of(section))
+        table = section(data, f"external{i}_")
+        external.append(total if table is None else potential_of(table))
     return Gravity(
         own=None if own is None else potential_of(own),
         external=tuple(external),
@@ -216,7 +214,7 @@ def _rotation(data: xr.Dataset, component: int, constants: list[Any]) -> Streami
     """Return each axis's k: its table if the file has one, and otherwise its constant."""
     k = dict(zip(Streaming._fields, constants, strict=True))
     for axis in Streaming._fields:
-        table = _section(data, f"{axis}{component}_")
+        table = section(data, f"{axis}{component}_")
         if table is not None:
             k[axis] = Bias(table.low, table.high, table.k.values)
     return Streaming(**k)
