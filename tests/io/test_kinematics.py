@@ -295,7 +295,7 @@ def test_cz_is_brought_to_the_rest_frame(tmp_path):
 
 def test_the_plot_has_the_mask_the_isophotes_and_the_major_axis():
     figure = from_maps(mask=[3], position_angle=30).plot(tx.MGE([1000], [3], [0.5]))
-    _, masked, isophotes = figure.axes[0].collections
+    masked, _, isophotes = figure.axes[0].collections
     assert_array_equal(~masked.get_array().mask, BINS == 3)
     ring = isophotes.get_paths()[-1].vertices
     x, y = ring[np.hypot(*ring.T).argmax()]

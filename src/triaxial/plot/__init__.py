@@ -31,6 +31,7 @@ from triaxial.plot.radial import (
 )
 from triaxial.plot.runs import history
 from triaxial.plot.sky import isophotes, sigma_los, surface_density, velocity
+from triaxial.plot.structure import circularity
 from triaxial.plot.style import style
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "axis_ratios",
     "binned_map",
     "chaos",
+    "circularity",
     "convergence",
     "corner",
     "density",

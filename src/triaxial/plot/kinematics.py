@@ -11,14 +11,18 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from triaxial.measured.quantities import NAMES
-from triaxial.plot.style import axes_or_current, colour_bar, new_figure, style
+from triaxial.plot.sheet import Block, bar_above, bar_beside, sheet
+from triaxial.plot.style import axes_or_current, colour_bar, style
 from triaxial.support.arrays import Array
 
 _WORDS = {"velocity": "$V$ [km/s]", "sigma": r"$\sigma$ [km/s]"}
 _WORDS |= {"v_rms": r"$V_\mathrm{rms}$ [km/s]"} | {
     name: f"$h_{{{name[1:]}}}$" for name in NAMES[2:]
 }
-_MASKED = ListedColormap(["0.72"])
+_ROWS, _RESIDUAL = ("data", "model", "residual"), "(data − model) / error"
+#: The most quantities in a row of a figure.
+_COLUMNS_AS_READ, _COLUMNS_COMPARED = 4, 6
+_MASKED = ListedColormap(["0.6"])
 _MAJOR_AXIS: dict[str, Any] = {"color": "tab:green", "lw": 1.3, "ls": "--"}
 _CENTRE: dict[str, Any] = {"color": "tab:green", "marker": "+", "ms": 12, "mew": 1.5, "ls": ""}
 _ISOPHOTE_STEP = 0.4  # dex, which is one magnitude
@@ -31,11 +35,19 @@ def binned_map(
 
     The data and the model share a colour scale, and residuals are in units of the errors.
     """
-    if which not in ("data", "model", "residual") or quantity not in maps.quantity:
+    if which not in _ROWS or quantity not in maps.quantity:
         raise ValueError(
             f"which must be data, model or residual, and quantity one of {maps.quantity.values}"
         )
     ax = axes_or_current(ax)
+    colour_bar(ax, _quantity(ax, maps, quantity, which))
+    xlim, ylim = limits(maps)
+    ax.set(aspect="equal", xlim=xlim, ylim=ylim)
+    ax.set_title(_RESIDUAL if which == "residual" else f"{which}: {_WORDS[quantity]}")
+    return ax
+
+
+def _quantity(ax: Any, maps: xr.Dataset, quantity: str, which: str) -> Any:
     part = maps.sel(quantity=quantity)
     good = part.good.values.astype(bool)
     if which == "residual":
@@ -43,19 +55,27 @@ def binned_map(
         look = {"cmap": "PuOr", "vmin": -4, "vmax": 4}
     else:
         values = part[which]
-        look = _colours(quantity, part.data.values[good])
-    image = _image(part, np.where(good, values, np.nan))
-    drawn = ax.pcolormesh(part.x, part.y, image, rasterized=True, **look)
-    colour_bar(ax, drawn)
-    _frame(ax, part, ~image.mask)
-    ax.set_title(
-        "(data − model) / error" if which == "residual" else f"{which}: {_WORDS[quantity]}"
-    )
-    return ax
+        look = colours(quantity, part.data.values[good])
+    return paint(ax, part, np.where(good, values, np.nan), look)
 
 
-def _colours(quantity: str, values: Array) -> dict[str, Any]:
+def paint(ax: Any, maps: xr.Dataset, values: Array, look: dict[str, Any]) -> Any:
+    """Give each pixel the value of its bin, and return what was drawn. A bin whose value is NaN is grey."""
+    bins = maps.bin_of_pixel.values
+    image = np.ma.masked_invalid(np.append(values, np.nan)[bins])
+    is_grey = image.mask & (bins >= 0)
+    if is_grey.any():
+        ax.pcolormesh(maps.x, maps.y, np.ma.masked_equal(is_grey, 0), cmap=_MASKED, rasterized=True)
+    return ax.pcolormesh(maps.x, maps.y, image, rasterized=True, **look)
+
+
+def colours(quantity: str, values: Array) -> dict[str, Any]:
+    """Return the colour map and the limits that suit some `values`."""
     low, high = np.quantile(values, [0.02, 0.98])
+    if low == high:  # Matplotlib would widen the limits of one panel, and not of the next
+        low, high = low - 1, high + 1
+    if quantity == "brightness":
+        return {"cmap": "viridis", "vmin": low, "vmax": values.max()}
     if quantity in ("sigma", "v_rms"):
         return {"cmap": "magma", "vmin": low, "vmax": high}
     if quantity == "velocity" and low * high > 0:  # the systemic velocity is still in it
@@ -64,18 +84,16 @@ def _colours(quantity: str, values: Array) -> dict[str, Any]:
     return {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
 
 
-def _image(maps: xr.Dataset, values: Array) -> Any:
-    """Give each pixel the value of its bin. One with no bin has the index -1, which picks a NaN."""
-    return np.ma.masked_invalid(np.append(values, np.nan)[maps.bin_of_pixel.values])
-
-
-def _frame(ax: Any, maps: xr.Dataset, shown: Array) -> None:
-    """Fit the axes around the pixels that are `shown`."""
+def limits(maps: xr.Dataset, only_good: bool = True) -> list[tuple[float, float]]:
+    """Return the limits of x and of y around the good bins, or around all."""
+    shown = np.append(maps.good.values.astype(bool) | (not only_good), False)[
+        maps.bin_of_pixel.values
+    ]
     x = maps.x.values[shown.any(axis=0)]
     y = maps.y.values[shown.any(axis=1)]
     pixel = max(np.diff(maps.x.values).max(initial=0), np.diff(maps.y.values).max(initial=0))
     pad = 0.03 * np.ptp(x) + pixel / 2 + 1e-6
-    ax.set(aspect="equal", xlim=(x[0] - pad, x[-1] + pad), ylim=(y[0] - pad, y[-1] + pad))
+    return [(x[0] - pad, x[-1] + pad), (y[0] - pad, y[-1] + pad)]
 
 
 def _major_axis(maps: xr.Dataset) -> Array:
@@ -95,63 +113,63 @@ def isophotes(ax: Any, maps: xr.Dataset, light: Callable[[Array], Array]) -> Non
     ax.contour(x, y, brightness, levels, colors="k", linewidths=0.6, linestyles="solid")
 
 
+def _in_blocks(maps: Sequence[xr.Dataset], most: int) -> list[tuple[xr.Dataset, Array, str]]:
+    """Share out each instrument's quantities evenly, so that no block has over the `most`. Name the first."""
+    blocks = []
+    for part in maps:
+        groups = np.array_split(part.quantity.values, -(-part.sizes["quantity"] // most))
+        blocks += [(part, group, "" if i else part.attrs["name"]) for i, group in enumerate(groups)]
+    return blocks
+
+
+def _add_key(figure: Figure, maps: Sequence[xr.Dataset], light: Any, keys: dict[str, Any]) -> None:
+    if light is not None:
+        keys["isophotes, 1 mag apart"] = Line2D([], [], color="k", lw=0.6)
+    if not all(part.good.all() for part in maps):
+        keys["masked"] = Patch(color=_MASKED(0))
+    figure.legend(keys.values(), keys, loc="lower center", ncols=len(keys))
+
+
 def as_read(maps: Sequence[xr.Dataset], light: Any, title: str, shown: bool = False) -> Figure:
     """Draw each instrument's data, with its masked bins, its major axis and the isophotes of `light`."""
-    panels = [(part, quantity) for part in maps for quantity in part.quantity.values]
-    rows = (len(panels) + 1) // 2
+    contents = _in_blocks(maps, _COLUMNS_AS_READ)
+    blocks = [
+        Block(1, len(group), limits(part, only_good=False), "" if name == title else name)
+        for part, group, name in contents
+    ]
     with style():
-        figure, axes = new_figure(rows, 2, (9.5, 3.9 * rows + 0.9), title, shown=shown)
-        for ax in np.ravel(axes)[len(panels) :]:
-            ax.remove()
-        for ax, (part, quantity) in zip(np.ravel(axes), panels, strict=False):
-            _panel_as_read(ax, part, quantity, light)
-            if len(maps) > 1:
-                ax.set_ylabel(f"{part.attrs['name']}\n{ax.get_ylabel()}", parse_math=False)
+        figure, grids = sheet(blocks, title, shown)
+        for (part, group, _), (row,) in zip(contents, grids, strict=True):
+            for ax, quantity in zip(row, group, strict=True):
+                bar_above(ax, _quantity(ax, part, quantity, "data"), _WORDS[quantity])
+                if light is not None:
+                    isophotes(ax, part, light)
+                ax.axline((0, 0), _major_axis(part), **_MAJOR_AXIS)
+                ax.plot(0, 0, **_CENTRE)
 
         angles = ", ".join(dict.fromkeys(f"{part.attrs['position_angle']:.1f}°" for part in maps))
-        keys: dict[str, Any] = {
+        keys = {
             f"major axis, PA {angles}": Line2D([], [], **_MAJOR_AXIS),
             "centre": Line2D([], [], **_CENTRE),
         }
-        if light is not None:
-            keys["isophotes, 1 mag apart"] = Line2D([], [], color="k", lw=0.6)
-        if not all(part.good.all() for part in maps):
-            keys["masked"] = Patch(color=_MASKED(0))
-        figure.legend(keys.values(), keys, loc="outside lower center", ncols=len(keys))
+        _add_key(figure, maps, light, keys)
     return figure
 
 
-def _panel_as_read(ax: Any, maps: xr.Dataset, quantity: str, light: Any) -> None:
-    binned_map(maps, ax, quantity)
-    masked = _image(maps, np.where(maps.good.values, np.nan, 1.0))
-    ax.pcolormesh(maps.x, maps.y, masked, cmap=_MASKED, rasterized=True)
-    _frame(ax, maps, maps.bin_of_pixel.values >= 0)
-    if light is not None:
-        isophotes(ax, maps, light)
-    ax.axline((0, 0), _major_axis(maps), **_MAJOR_AXIS)
-    ax.plot(0, 0, **_CENTRE)
-    ax.set(
-        title=_WORDS[quantity], xlabel="x, to the west [arcsec]", ylabel="y, to the north [arcsec]"
-    )
-
-
 def comparison(maps: Sequence[xr.Dataset], light: Any, title: str, shown: bool = False) -> Figure:
-    """Draw three rows for each instrument, with the isophotes of the `light`."""
-    columns = max(part.sizes["quantity"] for part in maps)
-    size = 3.4 * max(columns, 1.5), 7.8 * len(maps) + 0.6
+    """Draw the data, the model and the residuals of each instrument, with the isophotes of the `light`."""
+    contents = _in_blocks(maps, _COLUMNS_COMPARED)
+    blocks = [Block(len(_ROWS), len(group), limits(part), name) for part, group, name in contents]
     with style():
-        figure, axes = new_figure(3 * len(maps), columns, size, title, shown=shown)
-        for index, (part, rows) in enumerate(zip(maps, axes.reshape(-1, 3, columns), strict=True)):
-            heading = f"instrument {index + 1}\n" if len(maps) > 1 else ""
-            for which, row in zip(("data", "model", "residual"), rows, strict=True):
-                for ax, quantity in zip(row, part.quantity.values, strict=False):
-                    binned_map(part, ax, quantity, which)
+        figure, grids = sheet(blocks, title, shown)
+        for (part, group, _), axes in zip(contents, grids, strict=True):
+            for which, row in zip(_ROWS, axes, strict=True):
+                for ax, quantity in zip(row, group, strict=True):
+                    drawn = _quantity(ax, part, quantity, which)
                     isophotes(ax, part, light)
-                for ax in row[part.sizes["quantity"] :]:
-                    ax.axis("off")
-                row[0].set_ylabel(f"{heading}y, to the north [arcsec]")
-            for ax in rows[-1]:
-                ax.set_xlabel("x, to the west [arcsec]")
-        key = [Line2D([], [], color="k", lw=0.6)], ["isophotes, 1 mag apart"]
-        figure.legend(*key, loc="outside lower center")
+                    if which == "data":
+                        bar_above(ax, drawn, _WORDS[quantity])
+                row[0].set_ylabel(f"{which}\ny, to the north [arcsec]")
+            bar_beside(axes[-1, -1], drawn, _RESIDUAL)
+        _add_key(figure, maps, light, {})
     return figure

@@ -9,13 +9,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from triaxial.plot.style import BLUE, GREY, ORANGE, RED, new_figure, style
+from triaxial.plot.style import BLUE, GREY, ORANGE, RED, marked, new_figure, style
 from triaxial.units import in_unit
 
 _LABELS = {
     "mass_to_light": "$M/L$ [solar]",
-    "p": "$p = b/a$",
-    "q": "$q = c/a$",
+    "p": "$p$ of the flattest Gaussian",
+    "q": "$q$ of the flattest Gaussian",
     "u": "$u$",
     "inclination": "inclination [degrees]",
     "position_angle": "position angle [degrees]",
@@ -68,10 +68,6 @@ def _quoted(samples: xr.DataArray) -> str:
     return f"${median:.{decimals}f}^{{{above:+.{decimals}f}}}_{{{below:+.{decimals}f}}}$"
 
 
-def _titled(title: str, samples: xr.Dataset) -> str:
-    return title if samples.attrs["settled"] else f"{title} (NOT SETTLED)".lstrip()
-
-
 def corner(
     samples: xr.Dataset,
     truths: Mapping[str, float] | None = None,
@@ -91,7 +87,7 @@ def corner(
     truths = truths or {}
     if unknown := set(truths) - {*_LABELS, *samples}:
         raise ValueError(f"truths has {', '.join(sorted(unknown))}, which the samples do not")
-    marked = {
+    known = {
         name: _as_drawn(name, in_unit(truths[name], _unit_of(samples[name]), name))
         for name in set(names) & set(truths)
     }
@@ -103,7 +99,7 @@ def corner(
             count,
             count,
             (side, side),
-            _titled(title, samples),
+            marked(title, samples.settled),
             shown=shown,
             margins=margins,
             squeeze=False,
@@ -111,7 +107,7 @@ def corner(
         draw(
             np.column_stack([_as_drawn(name, samples[name].values) for name in names]),
             labels=[_LABELS[name] for name in names],
-            truths=[marked.get(name) for name in names],
+            truths=[known.get(name) for name in names],
             truth_color=ORANGE,
             color=BLUE,
             levels=(0.68, 0.95),
@@ -125,9 +121,18 @@ def corner(
         for index, name in enumerate(names):
             axes[index, index].set_title(_quoted(samples[name]), pad=8)
             _frame(axes, index, _as_drawn(name, samples[name].values))
+            _mark_open_ends(axes[index, index], samples[name])
         edge = 1.0 / side  # an inch, for the labels and the titles
         figure.subplots_adjust(left=edge, bottom=edge, right=1 - 0.2 * edge, top=1 - 0.8 * edge)
     return figure
+
+
+def _mark_open_ends(ax: Any, samples: xr.DataArray) -> None:
+    """Say where a histogram ends only because the range does."""
+    for x, side, name in (0.03, "left", "bounded_below"), (0.97, "right", "bounded_above"):
+        if not samples.attrs.get(name, 1):
+            look = {"ha": side, "va": "center", "rotation": 90, "color": ORANGE}
+            ax.text(x, 0.5, "end of range", transform=ax.transAxes, **look)
 
 
 def _frame(axes: Any, index: int, values: Any) -> None:
@@ -142,13 +147,15 @@ def _frame(axes: Any, index: int, values: Any) -> None:
         ax.set(yticks=ticks, ylim=(low, high))
 
 
-def scores(trials: xr.Dataset, samples: xr.Dataset, title: str) -> Figure:
+def scores(trials: xr.Dataset, samples: xr.Dataset, title: str, shown: bool = False) -> Figure:
     """Draw every trial's score against each parameter, with the posterior's 95% intervals."""
     names = _varying(samples) or ["mass_to_light"]
     columns = min(len(names), _COLUMNS)
     rows = math.ceil(len(names) / columns)
     size = max(3.3 * columns, 7), 3.1 * rows + 0.9
-    figure, axes = new_figure(rows, columns, size, _titled(title, samples), squeeze=False)
+    figure, axes = new_figure(
+        rows, columns, size, marked(title, samples.settled), shown=shown, squeeze=False
+    )
     for ax, name in zip(axes.flat, names, strict=False):
         _scores_against(ax, trials, samples[name], top=_HEADROOM * samples.attrs["temperature"])
     for ax in axes.flat[len(names) :]:

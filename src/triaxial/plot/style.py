@@ -89,9 +89,19 @@ def new_figure(
     return figure, figure.subplots(rows, columns, gridspec_kw=margins, **grid)
 
 
+def marked(title: str, settled: bool) -> str:
+    """Return the title of a figure of a search, which says if that has not settled."""
+    return title if settled else f"{title} (NOT SETTLED)".lstrip()
+
+
 def log_axis(ax: Any, words: str) -> None:
     """Make the horizontal axis logarithmic, with plain numbers."""
     ax.set(xscale="log", xlabel=words)
+    plain_numbers(ax)
+
+
+def plain_numbers(ax: Any) -> None:
+    """Label a horizontal axis that is logarithmic with plain numbers."""
     ax.xaxis.set_major_formatter(
         FuncFormatter(lambda x, _: f"{x:g}" if 1e-3 <= x <= 1e4 else f"$10^{{{np.log10(x):.0f}}}$")
     )
