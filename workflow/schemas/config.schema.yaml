@@ -302,6 +302,8 @@ properties:
       rounds: {type: integer, minimum: 1, maximum: 20}
       batches: {type: integer, minimum: 1, maximum: 100}
       trials: {type: integer, minimum: 1, maximum: 40}
+      refits: {type: integer, minimum: 1, maximum: 1000}
+      split: {type: boolean}
   mock_galaxies:
     type: array
     minItems: 1
@@ -309,14 +311,17 @@ properties:
   coverage: {type: array, uniqueItems: true, items: *name}
   galaxies:
     type: array
-    maxItems: 100
-    items:
+    maxItems: 20000
+    items: &galaxy
       type: object
       additionalProperties: false
-      required: [name, distance, mge, kinematics]
+      required: [name, mge, kinematics]
       properties:
         name: *name
         distance: {type: string}
+        distance_error: {type: string}
+        redshift: {type: number, minimum: 0, maximum: 10}
+        free_calibration: {type: boolean}
         draw_histograms: {type: boolean}
         mge: &mge
           type: object
@@ -340,6 +345,7 @@ properties:
             x-short-for: file
             properties:
               file: {type: array, minItems: 1, items: *df}
+              name: *name
               aperture: *df
               bins: *df
               psf: *any
@@ -354,7 +360,7 @@ properties:
               r_min: *any
               r_max: *any
               sigma_factor: *positive
-              error_factor: *positive
+              error_factor: *any
         p: &span {type: array, minItems: 1, maxItems: 2, items: {type: number, minimum: 0.05, maximum: 1}}
         q: *span
         inclination: *any
@@ -369,7 +375,7 @@ properties:
             mass: *any
             m200: *any
             scale_radius: *any
-            concentration: *positive
+            concentration: *any
             b: {type: number}
             c: {type: number}
             gamma: *any
@@ -392,3 +398,5 @@ properties:
             light_limit: *positive
             averaged: {type: boolean}
             foci_factor: *positive
+  galaxy_defaults: *galaxy
+  catalogue: *df

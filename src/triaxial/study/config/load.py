@@ -17,8 +17,8 @@ from triaxial.study import HOME
 from triaxial.study.config import schema, text
 from triaxial.study.config.faults import ConfigError
 from triaxial.study.config.models import check_model
-from triaxial.study.config.paths import with_paths
-from triaxial.study.galaxies.config import check_galaxy
+from triaxial.study.config.paths import located
+from triaxial.study.galaxies import listing
 
 MAX_SURVEY = 10_000  # Snakemake plans this many jobs in about half a minute
 MAX_SNAPSHOTS = 200_000_000  # particles times outputs, which bounds an `evolution`'s work
@@ -57,12 +57,7 @@ def read(path: Path) -> dict[str, Any]:
         config = typed(raw)
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
-
-    def located(file: str | Path) -> str:
-        beside = path.parent / file
-        return str(beside.resolve() if beside.is_file() else file)
-
-    return with_paths(config, located)
+    return located(config, path.parent)
 
 
 def merged(layers: list[dict[str, Any]]) -> dict[str, Any]:
@@ -70,15 +65,19 @@ def merged(layers: list[dict[str, Any]]) -> dict[str, Any]:
     papers = read(HOME / "config/config.yaml")
     # The checks correct entries in place, and must leave the caller's layers as they were.
     config = copy.deepcopy(reduce(_merge, layers, papers))
-    schema.validate(config)
+    of_galaxies = (
+        config.pop("galaxies"),
+        config.pop("galaxy_defaults", {}),
+        config.pop("catalogue", None),
+    )
+    schema.validate(config, schema.schema())
 
     _check_relaxation(config["relaxation"], "relaxation")
     for i, model in enumerate(config["models"]):
         check_model(model, f"models[{i}]")
         settings = config["relaxation"] | model.get("relaxation", {})
         _check_relaxation(settings, f"models[{i}].relaxation")
-    for i, galaxy in enumerate(config["galaxies"]):
-        check_galaxy(galaxy, f"galaxies[{i}]")
+    config["galaxies"] = listing.galaxies(*of_galaxies)
     for key in ("results", "figures"):
         config[key] = _checked_folder(config[key], key)
     _check_survey(config["survey"])
@@ -103,7 +102,7 @@ def _only_galaxies(layers: list[dict[str, Any]]) -> bool:
     own: dict[str, Any] = reduce(_merge, layers, {})
     wants_sweep = "sweep" in own and own["sweep"].get("enabled", True)
     about_models = any(key in own for key in ("models", "products", "relaxation"))
-    return bool(own.get("galaxies")) and not (wants_sweep or about_models)
+    return bool(own.get("galaxies") or own.get("catalogue")) and not (wants_sweep or about_models)
 
 
 def _check_relaxation(given: dict[str, Any], where: str) -> None:

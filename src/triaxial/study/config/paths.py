@@ -12,7 +12,9 @@ from triaxial.support import sources
 #: The keys that may name a function, as `file.py:function`.
 _CODE = ("df", "profile")
 #: The keys that name a file, or a list of files.
-_FILES = ("data_files", "mge", "mass_mge", "file", "aperture", "bins")
+_FILES = ("data_files", "mge", "mass_mge", "file", "aperture", "bins", "image", "catalogue")
+#: In a galaxy's paths this stands for its name.
+NAME = "{name}"
 
 
 def with_paths(tree: Any, change: Callable[[str | Path], str], key: str = "") -> Any:
@@ -30,6 +32,18 @@ def with_paths(tree: Any, change: Callable[[str | Path], str], key: str = "") ->
         return tree
     function = tree.rpartition(":")[2]
     return f"{change(file)}:{function}"
+
+
+def located(tree: Any, folder: Path) -> Any:
+    """Return part of a config with each file sought in a `folder` first, and then from here."""
+
+    def beside(file: str | Path) -> str:
+        there = folder / file
+        start, is_pattern, _ = str(there).partition(NAME)
+        exists = Path(f"{start}x").parent.is_dir() if is_pattern else there.is_file()
+        return str(there.resolve() if exists else file)
+
+    return with_paths(tree, beside)
 
 
 def contents(tree: Any) -> str:

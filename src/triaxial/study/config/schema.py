@@ -141,11 +141,11 @@ def number(text: str, where: str, whole: bool = False) -> float:
     return int(text) if text.isdecimal() else int(value)
 
 
-def validate(config: dict[str, Any]) -> None:
-    """Check ranges and required keys, and report the first fault."""
-    errors = jsonschema.Draft202012Validator(schema()).iter_errors(config)
+def validate(value: dict[str, Any], rule: dict[str, Any], path: str = "") -> None:
+    """Check ranges and required keys, and report the first fault. `path` is as in `typed`."""
+    errors = jsonschema.Draft202012Validator(rule).iter_errors(value)
     error = next(errors, None)
     if error is None:
         return
-    where = error.json_path.lstrip("$.") or "config"
+    where = (path + error.json_path.removeprefix("$")).lstrip(".") or "config"
     raise ConfigError(f"{where}: {error.message[-_LONGEST_MESSAGE:]}")

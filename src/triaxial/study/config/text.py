@@ -24,14 +24,23 @@ _DECIMAL_COMMA = re.compile(r"-?\d+,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 
 
-def read(path: Path) -> dict[str, Any]:
-    """Read one config file."""
+def decoded(path: Path) -> str:
+    """Return the text of a config or a catalogue."""
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise ConfigError(f"the file is over the limit of {_MAX_BYTES:,} bytes")
-        return parse(decode(path.read_bytes()))
+        return decode(path.read_bytes())
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def read(path: Path) -> dict[str, Any]:
+    """Read one config file."""
+    text = decoded(path)
+    try:
+        return parse(text)
     except ValueError as error:
         raise ConfigError(f"{path}: {error}") from None
 

@@ -16,6 +16,7 @@ _OF_ANY_TYPE = (
     "pixel_size",
     "r_min",
     "r_max",
+    "error_factor",
 )
 #: The pairs of keys that may fix a halo's mass and size.
 _SIZES_OF_HALO = ({"mass", "scale_radius"}, {"m200", "concentration"}, {"m200", "scale_radius"})
@@ -23,6 +24,8 @@ _SIZES_OF_HALO = ({"mass", "scale_radius"}, {"m200", "concentration"}, {"m200", 
 
 def check_galaxy(entry: dict[str, Any], where: str) -> None:
     """Check a galaxy, and give its values their types in place."""
+    if not {"distance", "redshift"} & entry.keys():
+        raise ConfigError(f"{where} needs a distance, or a redshift")
     for key in {"mge", "mass_mge"} & set(entry):
         _require_files(entry[key], ("file",), f"{where}.{key}")
         _infer(entry[key], ("pixel_size",), f"{where}.{key}")
@@ -30,13 +33,15 @@ def check_galaxy(entry: dict[str, Any], where: str) -> None:
     for i, table in enumerate(entry["kinematics"]):
         place = f"{where}.kinematics[{i}]"
         _require_files(table, ("file", "aperture", "bins"), place)
+        if isinstance(table.get("psf"), dict):
+            _require_files(table["psf"], ("image",), f"{place}.psf")
         _infer(table, _OF_ANY_TYPE, place)
     if halo := entry.get("halo"):
         _check_halo(halo, f"{where}.halo")
 
 
 def _check_halo(halo: dict[str, Any], where: str) -> None:
-    _infer(halo, ("mass", "m200", "scale_radius", "gamma"), where)
+    _infer(halo, ("mass", "m200", "scale_radius", "gamma", "concentration"), where)
     halo["profile"] = schema.choose(halo["profile"], profiles.NAMES, f"{where}.profile", "profile")
     if {"mass", "m200", "scale_radius", "concentration"} & set(halo) not in _SIZES_OF_HALO:
         raise ConfigError(
