@@ -124,6 +124,7 @@ shape_map:
   dynamical_times: 20
 
 # Galaxies to fit. With none, `make galaxies` fits a mock. docs/fitting.md describes an entry.
+# To fit galaxies without the models above, start from `triaxial init galaxies`.
 galaxies: []
 # The most rounds of a search. Each is so many batches of so many trials, and each batch is one job.
 search: {rounds: 12, batches: 4, trials: 6}

@@ -10,7 +10,8 @@ galaxies:
     distance: 15.5 Mpc
     mge: data/NGC4550/mge.ecsv
     kinematics:
-      - file: data/NGC4550/bayes_losvd_kins.ecsv
+      - name: SAURON
+        file: data/NGC4550/bayes_losvd_kins.ecsv
         aperture: data/NGC4550/aperture.dat
         bins: data/NGC4550/bins.dat
     draw_histograms: true

@@ -13,14 +13,17 @@ galaxies:
     distance: 31.3 Mpc
     mge: data/NGC5813/mge.ecsv
     kinematics:
-      - file: data/NGC5813/gauss_hermite_kins_s.ecsv
+      - name: SAURON
+        file: data/NGC5813/gauss_hermite_kins_s.ecsv
         aperture: data/NGC5813/aperture_s.dat
         bins: data/NGC5813/bins_s.dat
         r_max: 20               # the bins beyond are very large
         sigma_factor: 0.95238   # that conversion multiplied SAURON's σ by 1.05
-      - file: data/NGC5813/gauss_hermite_kins_o.ecsv
+      - name: OASIS
+        file: data/NGC5813/gauss_hermite_kins_o.ecsv
         aperture: data/NGC5813/aperture_o.dat
         bins: data/NGC5813/bins_o.dat
+    free_calibration: true      # the two instruments' σ differ by 5% where they overlap
     p: [0.8, 1]
     q: [0.45, 1]
     black_hole: [1e8 Msun, 3e9 Msun]

@@ -12,7 +12,8 @@ galaxies:
     distance: 39.96 Mpc
     mge: data/NGC6278/mge.ecsv
     kinematics:
-      - file: data/NGC6278/gauss_hermite_kins.ecsv
+      - name: CALIFA
+        file: data/NGC6278/gauss_hermite_kins.ecsv
         aperture: data/NGC6278/aperture.dat
         bins: data/NGC6278/bins.dat
         psf: 1.06

@@ -37,5 +37,5 @@ stability:
   refined: {outskirts: 0}
 equilibria: {periods: [4], live_periods: 4}
 shape_map: {gamma: [1], b: [0.85], c: [0.7], n: 1000, dynamical_times: 1}
-search: {rounds: 2, batches: 2, trials: 2}
+search: {rounds: 2, batches: 2, trials: 2, refits: 1}
 mock_galaxies: [oblate]

@@ -17,6 +17,7 @@ from triaxial.study.plan import Plan
 from triaxial.support.atomic import replacing
 
 _LOCAL = ("config.yaml", "config.yml", "config.json")
+_TEMPLATES = {"paper": "config.yaml", "galaxies": "galaxies.yaml"}
 _ONLY_GALAXIES = (
     "triaxial: the config lists galaxies and no models, so the paper's models are left out. "
     "Name a target such as fig02 to get one."
@@ -33,6 +34,7 @@ targets:
   stability_check                 the live runs again, with finer settings
   equilibria                      how steady the models are, with and without averaging
   galaxies                        the fits to galaxies' data, or to a mock if there are none
+  galaxies_data                   the figures of their data alone
   mock_galaxies                   the table of fits to all the mocks
   coverage                        how often the intervals of drawn mocks hold the truth
 
@@ -54,26 +56,30 @@ def main(words: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="triaxial", description=__doc__)
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("init", help="write a commented config.yaml here")
+    of_init = commands.add_parser("init", help="write a commented config.yaml here")
+    of_init.add_argument("template", nargs="?", choices=list(_TEMPLATES), default="paper")
     commands.add_parser("run", help="run the study; see triaxial run --help")
     try:
         if words[:1] == ["run"]:
             return run(words[1:])
-        parser.parse_args(words)
-        return init()
+        return init(parser.parse_args(words).template)
     except (ConfigError, OSError) as error:
         print(f"triaxial: {error}", file=sys.stderr)
         return 2
 
 
-def init() -> int:
-    """Write the paper's config, with examples, unless this folder has a config."""
+def init(template: str = "paper") -> int:
+    """Write the paper's config or one for galaxies, with examples, unless this folder has a config."""
     for path in map(Path, _LOCAL):
         if path.exists() or path.is_symlink():
             raise FileExistsError(f"{path} already exists, and was left as it is")
     with replacing(_LOCAL[0]) as partial:
-        shutil.copyfile(HOME / "config/config.yaml", partial)
+        shutil.copyfile(HOME / "config" / _TEMPLATES[template], partial)
     print(f"Wrote {_LOCAL[0]}. Edit it, then type: triaxial run")
+    if template == "paper":
+        print(
+            "It builds the paper's models. To fit galaxies alone, start from: triaxial init galaxies"
+        )
     return 0
 
 
@@ -87,10 +93,13 @@ def run(words: list[str]) -> int:
     layers = [*map(load.read, files), *map(load.typed, given.values)]
     plan = Plan(load.merged(layers))
     plan.models.require_extras()
-    plan.galaxies.try_files()
+    for fault in plan.galaxies.faults():
+        print(f"triaxial: {fault}", file=sys.stderr)
 
     options, targets = arguments.split_targets(given.rest, plan.names_a_target)
     options = plan.expanded(options)
+    if len(plan.galaxies.names) > 1:
+        options.append("--keep-going")
     if layers:
         options += ["--configfile", *(_clean_copy(layer, given.directory) for layer in layers)]
     call = runner.Call(

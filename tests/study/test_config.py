@@ -163,7 +163,8 @@ def test_init_writes_the_papers_config_and_never_overwrites(tmp_path, monkeypatc
 
 
 def test_shipped_configs_write_to_separate_folders():
-    papers = [path for path in (ROOT / "config").glob("*.yaml") if not path.stem.startswith("ngc")]
+    files = (ROOT / "config").glob("*.yaml")
+    papers = [path for path in files if not path.stem.startswith(("ngc", "galaxies"))]
     folders = [load([path])["results"] for path in papers]
     assert len(set(folders)) == len(folders) == 4
 

@@ -296,9 +296,11 @@ def undeclared(study, requests, scratch):
     }
 
 
-def coverage_jobs(of_best, scratch):
+def coverage_jobs(of_posterior, scratch):
     """Return the jobs of `coverage` for the small galaxy's trials, since a drawn mock takes minutes."""
-    galaxy = of_best["params"]["galaxy"] | {"truth": {"file": str(ROOT / "mocks/dark/truth.json")}}
+    galaxy = of_posterior["params"]["galaxy"] | {
+        "truth": {"file": str(ROOT / "mocks/dark/truth.json")}
+    }
     judged = f"{scratch}/judged.nc"
     jobs = {
         "galaxies.coverage:posterior": {"params": {"galaxy": galaxy}, "outputs": [judged]},
@@ -309,21 +311,28 @@ def coverage_jobs(of_best, scratch):
         },
     }
     return {
-        (code, False): of_best
+        (code, False): of_posterior
         | job
-        | {"code": code, "digest": digests.of_job(code, of_best["driver"])}
+        | {"code": code, "digest": digests.of_job(code, of_posterior["driver"])}
         for code, job in jobs.items()
     }
 
 
 def test_each_module_that_a_job_loads_is_in_its_digest(study, everything, tmp_path):
-    requests = one_job_of_each_kind(study, everything, SMOKE)
-    requests |= coverage_jobs(requests["galaxies.jobs:best", False], tmp_path)
+    (study.folder / "whole.yaml").write_text("search: {split: false}")
+    whole = [*SMOKE, "more.yaml", "whole.yaml", "--", "galaxies"]
+    requests = one_job_of_each_kind(study, everything, SMOKE, whole)
+    requests |= coverage_jobs(requests["galaxies.jobs:posterior", False], tmp_path)
     rules = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
     named = {*re.findall(r'"([\w.]+:\w+)"', rules)} - {"module:function"}
     assert len(named) > 30
     assert named <= {code for code, _ in requests}
     assert undeclared(study, list(requests.values()), tmp_path) == set()
+    # The job of the whole search came last, and gives what the many jobs did.
+    tables = [
+        tx.load(place).table for place in (tmp_path, study.folder / "results/smoke/galaxies/mock")
+    ]
+    np.testing.assert_allclose(*(table["median"] for table in tables), rtol=0.01, atol=0.01)
     assert "all,all," in (tmp_path / "coverage.csv").read_text()
 
     def hide_an_import(text):

@@ -5,6 +5,8 @@ from triaxial.study.engine import digests
 
 RESULTS = plan.folders.results
 LOGS = f"{RESULTS}/logs"
+#: Linux takes no argument over 128 kB, so a longer one goes to a job through a file.
+LONGEST_ARGUMENT = 50_000
 RECORDS = digests.start_of_records()
 
 
@@ -21,7 +23,8 @@ wildcard_constraints:
 
 def as_json(value):
     """Return JSON with no `<`, since Snakemake's report puts parameters in a script as they are."""
-    return json.dumps(value).replace("<", r"\u003c")
+    text = json.dumps(value).replace("<", r"\u003c")
+    return text if len(text) < LONGEST_ARGUMENT else f"@{digests.in_file(text)}"
 
 
 def subject_of(wildcards):
@@ -134,15 +137,19 @@ def job(
             "{params.command:q} {params.call:q} {params.paths:q} {log:q} {threads}"
 
 
+def in_report(name, category):
+    """Return the two files of a figure, with its PNG marked for the report."""
+    pdf, png = plan.folders.figure(name)
+    labels = lambda wildcards: {"figure": name.format(**wildcards)}
+    return [pdf, report(png, "../report/caption.rst", category, labels=labels)]
+
+
 def figure(kind, code, name, category, inputs, params={}):
     """Declare the rule that draws a kind of figure, and put its PNG in the report.
 
     The docstring of the function that draws it is its caption.
     """
-    pdf, png = plan.folders.figure(name)
-    labels = lambda wildcards: {"figure": name.format(**wildcards)}
-    shown = [pdf, report(png, "../report/caption.rst", category, labels=labels)]
-    options = {"driver": digests.DRAW, "local": True, "shown": shown}
+    options = {"driver": digests.DRAW, "local": True, "shown": in_report(name, category)}
     job(f"figure_{kind}", code, f"figures/{name}", inputs, params, **options)
 
 

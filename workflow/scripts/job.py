@@ -6,7 +6,13 @@ import os
 import socket
 import sys
 
-request = json.loads(sys.argv[1]) | json.loads(sys.argv[2])
+request = {}
+for text in sys.argv[1:3]:
+    if text.startswith("@"):
+        with open(text[1:], encoding="utf-8") as file:  # noqa: PTH123
+            request |= json.load(file)
+    else:
+        request |= json.loads(text)
 request |= {"log": sys.argv[3], "threads": int(sys.argv[4]), "folder": os.getcwd()}  # noqa: PTH109
 
 if path := os.environ.get("TRIAXIAL_SERVER"):

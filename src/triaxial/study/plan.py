@@ -15,7 +15,7 @@ from triaxial.study.sweep.plan import SweepPlan
 #: The rules that users name as targets.
 _RULES = re.compile(
     r"all|fig(\d\d|[aA]\d)|claims|summary|threshold|survey|stability(_check)?|shape_map"
-    r"|equilibria|coverage|(mock_)?galaxies"
+    r"|equilibria|coverage|mock_galaxies|galaxies(_data)?"
 )
 #: Values of Snakemake's options that a model might also be named.
 _VALUES = re.compile(r"laptop|slurm|[\d.]+")
@@ -40,7 +40,7 @@ class Plan:
         self.shapes = ShapesPlan(config["survey"], config["shape_map"], self.folders)
         self.stability = StabilityPlan(config["stability"], self.folders)
         self.equilibria = EquilibriaPlan(config["equilibria"], self.stability, self.folders)
-        self.galaxies = GalaxiesPlan(config["galaxies"], config["coverage"], self.folders)
+        self.galaxies = GalaxiesPlan(config, self.folders)
 
         optional = self.shapes, self.stability, self.equilibria, self.galaxies
         self.targets = [file for subject in optional for file in subject.targets]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from triaxial.study.engine.folders import Folders
 from triaxial.study.engine.tables import read_csv
+from triaxial.study.galaxies.headlines import HEADLINES, quoted
 
 _MOST_NAMED = 6  # figures
 _VERDICTS = ("reproduced", "not reproduced", "inconclusive")
@@ -22,7 +23,32 @@ def summary(folders: Folders, top: Path, started: float, targets: list[str]) -> 
         lines += _unconverged(results)
     if {folders.result("claims.csv"), "claims"} & set(targets):
         lines += _verdicts(results)
+    if {folders.result("galaxies/results.csv"), "galaxies", "galaxy_table"} & set(targets):
+        lines += of_galaxies(folders, top)
     return lines
+
+
+def of_galaxies(folders: Folders, top: Path, since: float = 0.0) -> list[str]:
+    """Give each galaxy's result, if their table was written `since` a time."""
+    path = top / folders.result("galaxies/sample.csv")
+    rows = read_csv(path)
+    if not rows or path.stat().st_mtime < since:
+        return []
+    lines = []
+    for row in rows:
+        figures = [
+            f"{words} {text}" for name, words in HEADLINES.items() if (text := quoted(row, name))
+        ]
+        state = [] if row["state"] == "done" else [row["state"].upper()]
+        lines.append(
+            f"  {row['galaxy']}: "
+            + "; ".join(filter(None, [*state, row["cause"], *figures, row["notes"]]))
+        )
+    tally = ", ".join(
+        f"{count} {state}" for state, count in Counter(row["state"] for row in rows).items()
+    )
+    page = top / folders.figures / "galaxies/index.html"
+    return ["Medians and 68% intervals:", *lines, f"Galaxies: {tally}. See {path} and {page}."]
 
 
 def _made(folder: Path, pattern: str, since: float) -> list[Path]:

@@ -5,9 +5,11 @@ recorded, so a content hash of the job's sources is made one of them.
 """
 
 import ast
+import hashlib
 from pathlib import Path
 
 from triaxial.support import sources
+from triaxial.support.atomic import replacing
 
 COMPUTE = "engine.computing:drive"
 DRAW = "engine.drawing:drive"
@@ -32,6 +34,15 @@ def caption(code: str) -> str:
     tree = ast.parse(sources.file_of(_module(code)).read_bytes())
     functions = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
     return ast.get_docstring(functions[code.partition(":")[2]]) or ""
+
+
+def in_file(text: str) -> str:
+    """Write some `text` to a file that is named after its digest, and return that name."""
+    path = Path(".snakemake/arguments") / hashlib.sha256(text.encode()).hexdigest()[:16]
+    if not path.exists():
+        with replacing(path) as partial:
+            partial.write_text(text, encoding="utf-8")
+    return str(path)
 
 
 def start_of_records() -> str:

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,8 @@ from triaxial.support.atomic import replacing
 _PNG_COMPRESSION = 3
 
 
-def drive(job: Callable[[], Figure], outputs: list[str], record: str) -> None:
-    """Run a `job` in the study's style, and save its figure as each of the `outputs`."""
+def drive(job: Callable[[], Figure | Iterable[Figure]], outputs: list[str], record: str) -> None:
+    """Run a `job` in the study's style, and save each of its figures as two of the `outputs`."""
     # A model's name may be in any script. A missing glyph is drawn as a box, which says enough.
     warnings.filterwarnings("ignore", "Glyph .* missing from")
     note = json.dumps(provenance() | {"parameters": record})
@@ -26,12 +26,16 @@ def drive(job: Callable[[], Figure], outputs: list[str], record: str) -> None:
         "png": {"metadata": {"Comment": note}, "pil_kwargs": {"compress_level": _PNG_COMPRESSION}},
     }
     with style():
-        figure = job()
-        _lay_out(figure)
-        for path in outputs:
-            kind = Path(path).suffix[1:]
-            with replacing(path) as partial:
-                figure.savefig(partial, format=kind, **options[kind])
+        drawn = job()
+        pairs = zip(outputs[::2], outputs[1::2], strict=True)
+        for figure, paths in zip(
+            [drawn] if isinstance(drawn, Figure) else drawn, pairs, strict=True
+        ):
+            _lay_out(figure)
+            for path in paths:
+                kind = Path(path).suffix[1:]
+                with replacing(path) as partial:
+                    figure.savefig(partial, format=kind, **options[kind])
 
 
 def _lay_out(figure: Figure) -> None:

@@ -98,6 +98,8 @@ def run(call: Call, plan: Plan) -> int:
     if status == 0 and not (call.is_query or call.is_quiet):
         current = call.targets if call.targets and "all" not in call.targets else plan.targets
         print("\n".join(closing.summary(plan.folders, call.folder, started, current)))
+    elif status and (galaxies := closing.of_galaxies(plan.folders, call.folder, started)):
+        print("\n".join(galaxies))
     return status
 
 

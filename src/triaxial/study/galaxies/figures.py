@@ -1,14 +1,18 @@
 """The figures of a galaxy's fit."""
 
+from collections.abc import Iterator
+
 import xarray as xr
 from matplotlib.figure import Figure
 
 from triaxial.fit.light import MGE
 from triaxial.io.netcdf import read
 from triaxial.plot import posterior as panels
+from triaxial.plot import structure
 from triaxial.plot.histograms import in_bins
 from triaxial.plot.kinematics import as_read, comparison
-from triaxial.plot.style import FAMILY_STYLES, log_axis, new_figure
+from triaxial.plot.style import marked
+from triaxial.study.galaxies.files import DRAWN_FROM, OF_FIT
 from triaxial.study.galaxies.stacking import unstacked
 
 
@@ -22,16 +26,20 @@ def data(data: str, title: str) -> Figure:
     return as_read(unstacked(whole), _light(whole), title)
 
 
+def _of_best(title: str, maps: xr.Dataset) -> str:
+    return marked(f"{title}: {maps.attrs['summary']}", maps.settled)
+
+
 def maps(maps: str, data: str, title: str) -> Figure:
     """A galaxy's kinematics, those of its best model, and the residuals over the errors."""
     whole = read(maps)
-    return comparison(unstacked(whole), _light(read(data)), f"{title}: {whole.attrs['summary']}")
+    return comparison(unstacked(whole), _light(read(data)), _of_best(title, whole))
 
 
 def histograms(maps: str, title: str) -> Figure:
     """A galaxy's histograms along its major axis, and those of its best model."""
     whole = read(maps)
-    return in_bins(unstacked(whole), None, f"{title}: {whole.attrs['summary']}")
+    return in_bins(unstacked(whole), None, _of_best(title, whole))
 
 
 def chi2(search: str, posterior: str, title: str) -> Figure:
@@ -47,36 +55,26 @@ def corner(posterior: str, title: str) -> Figure:
 def profiles(profiles: str, title: str) -> Figure:
     """The best model's shape, anisotropy, orbit families and enclosed mass, across the data's field.
 
-    Bands span the fits of nine samples of the posterior, and so hold about 80% of it.
+    Bands hold 68% of the draws from the posterior, of the potential and of f(J) in it.
     """
-    data = read(profiles)
-    families = {
-        words: data.family_share.sel(family=name) for name, (words, _) in FAMILY_STYLES.items()
-    }
-    colours = dict(FAMILY_STYLES.values())
-    panels = {
-        "axis ratio of the light": {"$b/a$": data.b, "$c/a$": data.c},
-        r"anisotropy $\beta$": {"with streaming as tangential motion": data.anisotropy},
-        "share of the light": families,
-        r"enclosed mass [$M_\odot$]": {"all": data.enclosed_mass, "stars": data.stellar_mass},
-    }
-    if not data.attrs["settled"]:
-        title += " (NOT SETTLED)"
-    figure, axes = new_figure(2, 2, (10.5, 7.5), title)
-    for ax, (label, curves) in zip(axes.flat, panels.items(), strict=True):
-        for name, values in curves.items():
-            dashes = "--" if name == "stars" else "-"
-            (line,) = ax.semilogx(data.r, values[0], dashes, label=name, color=colours.get(name))
-            low, high = values.min("trial"), values.max("trial")
-            ax.fill_between(data.r, low, high, color=line.get_color(), alpha=0.2, lw=0)
-        log_axis(ax, "$r$ [kpc]")
-        ax.set_ylabel(label)
-        ax.legend()
-    axes[1, 1].set_yscale("log")
-    axes[1, 0].set_ylim(0, 1.2)
-    axes[1, 0].legend(loc="upper center", ncols=2)
-    figure.supxlabel(
-        "Lines are the best trial. Bands span samples of the view and the masses, each with its best f(J).",
-        size=10,
-    )
-    return figure
+    found = read(profiles)
+    return structure.profiles(found, marked(title, found.settled))
+
+
+def orbits(orbits: str, title: str) -> Figure:
+    """The best model's light within R_e, by the circularity and the mean radius of its orbits."""
+    found = read(orbits)
+    return structure.orbits(found, marked(title, found.settled))
+
+
+def components(components: str, title: str) -> Figure:
+    """The best model's cold, warm, hot and counter-rotating light, through the PSF and the bins."""
+    found = read(components)
+    return structure.components(unstacked(found), marked(title, found.settled))
+
+
+def of_fit(title: str, **files: str) -> Iterator[Figure]:
+    """The figures of a galaxy's fit. The page of all galaxies shows them together."""
+    for kind in OF_FIT:
+        draw = globals()[kind]
+        yield draw(title=title, **{name: files[name] for name in DRAWN_FROM[kind]})

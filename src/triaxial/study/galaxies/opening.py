@@ -14,6 +14,7 @@ from triaxial.measured.kinematics import turned_together
 from triaxial.potential.profiles import NFW
 from triaxial.study.config.profiles import named_profile
 
+_OF_GALAXY = "distance", "distance_error", "redshift", "free_calibration"
 _SEARCHED = (
     "p",
     "q",
@@ -31,6 +32,8 @@ _STAND_IN_M200, _STAND_IN_CONCENTRATION = 1e12, 10.0
 
 def open_galaxy(entry: dict[str, Any]) -> Galaxy:
     """Read a galaxy's files."""
+    if "fault" in entry:
+        raise ValueError(entry["fault"])
     tables = entry["kinematics"]
     # The galaxy's own angle, or the middle of its range, is that of the first instrument.
     angle = np.mean(entry["position_angle"]) if "position_angle" in entry else None
@@ -40,7 +43,8 @@ def open_galaxy(entry: dict[str, Any]) -> Galaxy:
     if angle is not None:
         data = turned_together(data, angle)
     mass = _mge(entry["mass_mge"]) if "mass_mge" in entry else None
-    return Galaxy(_mge(entry["mge"]), data, entry["distance"], mass=mass)
+    options = {key: entry[key] for key in _OF_GALAXY if key in entry}
+    return Galaxy(_mge(entry["mge"]), data, mass=mass, **options)
 
 
 def _mge(table: dict[str, Any]) -> MGE:
@@ -57,11 +61,11 @@ def open_search(entry: dict[str, Any]) -> Search:
         galaxy = open_galaxy(entry)
     options = {key: entry[key] for key in _SEARCHED if key in entry}
     if "halo" in entry:
-        options |= _halo_options(entry["halo"])
+        options |= _halo_options(entry["halo"], galaxy.redshift)
     return Search(galaxy, **options)
 
 
-def _halo_options(entry: dict[str, Any]) -> dict[str, Any]:
+def _halo_options(entry: dict[str, Any], redshift: float) -> dict[str, Any]:
     """Return a halo, and the values or ranges that replace its parameters."""
     fixed = dict(entry)
     options = {
@@ -73,4 +77,6 @@ def _halo_options(entry: dict[str, Any]) -> dict[str, Any]:
         return options | {"halo": named_profile(fixed)}
     del fixed["profile"]
     concentration = fixed.pop("concentration", _STAND_IN_CONCENTRATION)
-    return options | {"halo": NFW.from_m200(_STAND_IN_M200, concentration, **fixed)}
+    return options | {
+        "halo": NFW.from_m200(_STAND_IN_M200, concentration, redshift=redshift, **fixed)
+    }
