@@ -137,3 +137,19 @@ def test_the_number_of_speeds_does_not_change_across_a_core(isochrone):
     for accuracy in np.linspace(0.5, 4, 351):
         counts, _, _ = VelocityRule(accuracy).speeds(isochrone, points, core=0.6)
         assert np.ptp(counts) == 0
+
+
+@pytest.mark.parametrize("r", [1e-5, 1e-3, 0.03])
+def test_the_speeds_resolve_stars_that_are_barely_unbound_from_a_hole(r):
+    from scipy.integrate import quad
+
+    potential = tx.profiles.Plummer().potential + tx.Multipole.point_mass(0.003)
+    cut, top = np.sqrt(2 * 0.003 / r), np.sqrt(-2 * potential([r, 0, 0]))
+
+    def f(v):
+        return np.exp(-abs(v * v - cut * cut) / 0.1)
+
+    _, speed, weight = VelocityRule().speeds(potential, np.array([[r, 0.0, 0.0]]))
+    near = np.sqrt(max(cut * cut - 3, 0))
+    expected = sum(quad(lambda v: f(v) * v * v, *ends)[0] for ends in ((near, cut), (cut, top)))
+    assert weight @ f(speed) == pytest.approx(expected, rel=0.01)
