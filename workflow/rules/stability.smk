@@ -26,7 +26,7 @@ job(
     "weak_bar",
     "stability.weak_bar:response",
     "stability/weak_bar.nc",
-    params={"spec": STABILITY.models["weak_bar"]["spec"]},
+    params={"spec": STABILITY.weak_bar["spec"]},
 )
 table("live_shapes", "stability.verdicts:shapes_table", "stability/shapes.csv", MODEL_RUNS)
 table(
@@ -65,7 +65,7 @@ figure(
     "weak_bar",
     "Stability",
     {"response": rules.weak_bar.output[0], "live": RUN.format(run="weak_bar")},
-    {"title": STABILITY.titles["weak_bar"]},
+    {"title": STABILITY.weak_bar["title"]},
 )
 target("stability", STABILITY.files)
 

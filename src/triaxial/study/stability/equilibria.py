@@ -67,7 +67,9 @@ def shapes(models: list[str]) -> Figure:
     for one in map(read, models):
         by_name.setdefault(one.attrs["name"], []).append(one)
     figure, axes = new_figure(2, 2, (10, 7.6), "The paper's models as true equilibria")
-    for ax, (name, versions) in zip(axes.flat, by_name.items(), strict=True):
+    for ax in axes.flat[len(by_name) :]:
+        ax.axis("off")
+    for ax, (name, versions) in zip(axes.flat, by_name.items(), strict=False):
         for i, one in enumerate(versions):
             periods = one.attrs["periods"]
             words = f"averaged over {periods:g} periods" if periods else "the fudge's f(J)"
@@ -83,7 +85,8 @@ def shapes(models: list[str]) -> Figure:
 
 def live(plain: list[str], averaged: list[str], titles: dict[str, str]) -> Figure:
     """The models in their own gravity, before averaging (top) and after: b/a solid and c/a dashed."""
-    figure, axes = new_figure(2, len(plain), (14, 7.6), "Do the averaged models keep their shapes?")
+    title = "Do the averaged models keep their shapes?"
+    figure, axes = new_figure(2, len(plain), (2 + 3 * len(plain), 7.6), title, squeeze=False)
     for ax, history in zip(axes.flat, map(read, plain + averaged), strict=True):
         time = history.time / history.dynamical_time
         for i, share in enumerate(_LIVE_SHARES):

@@ -17,7 +17,9 @@ from triaxial.study.stability.verdicts import INCONCLUSIVE, converged, judge
 def shapes(runs: list[str], titles: dict[str, str]) -> Figure:
     """Axis ratios of models in their own gravity: b/a solid and c/a dashed, with sampling errors."""
     figure, axes = new_figure(2, 3, (12, 7.6), "Do the models keep their shapes?")
-    for ax, history in zip(axes.flat, map(read, runs), strict=True):
+    for ax in axes.flat[len(runs) :]:
+        ax.axis("off")
+    for ax, history in zip(axes.flat, map(read, runs), strict=False):
         time = history.time / history.dynamical_time
         for i, share in enumerate(SHARES):
             part = history.sel(share=share)

@@ -93,6 +93,7 @@ class StabilityPlan:
         self.models = {
             name: shared | stability["shapes"] | {"spec": _spec(model), "title": model["title"]}
             for name, model in MODELS.items()
+            if name in (stability["models"] or MODELS)
         }
         self.sparse = {
             f"{name}_sparse": run | {"n": max(run["n"] // SPARSER, _FEWEST_PARTICLES)}
@@ -107,9 +108,10 @@ class StabilityPlan:
         repeated = [*cheapest, *_seeded(self.spheres)[: finer["spheres"]], *self.models]
         self.refined_runs = {name: _refined(self.runs[name], finer) for name in repeated}
 
-        self.files = folders.figure(
-            "stability_shapes", "stability_spheres", "stability_outskirts", "weak_bar"
-        )
+        self.weak_bar = {"spec": _spec(MODELS["weak_bar"]), "title": MODELS["weak_bar"]["title"]}
+        self.files = folders.figure("stability_shapes", "stability_spheres", "stability_outskirts")
+        if "weak_bar" in self.models:
+            self.files += folders.figure("weak_bar")
         self.files += [folders.result(f"stability/{name}.csv") for name in ("growth", "shapes")]
         self.targets = self.files if stability["enabled"] else []
 
@@ -134,15 +136,18 @@ class EquilibriaPlan:
     """
 
     def __init__(self, asked: dict[str, Any], stability: StabilityPlan, folders: Folders) -> None:
+        names = [name for name in _AVERAGED if name in stability.models]
         self.models = {
             f"{name}_{periods:g}": {"name": name, "spec": _spec(MODELS[name], periods)}
-            for name in _AVERAGED
+            for name in names
             for periods in [0, *sorted(asked["periods"])]
         }
         self.runs = {
             name: stability.runs[name] | {"spec": _spec(MODELS[name], asked["live_periods"])}
-            for name in _AVERAGED
+            for name in names
         }
-        self.files = folders.figure("equilibria_shapes", "equilibria_live")
-        self.files += [folders.result(f"stability/equilibria{end}.csv") for end in ("", "_live")]
+        tables = [folders.result(f"stability/equilibria{end}.csv") for end in ("", "_live")]
+        self.files = (
+            folders.figure("equilibria_shapes", "equilibria_live") + tables if names else []
+        )
         self.targets = self.files if asked["enabled"] else []
