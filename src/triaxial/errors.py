@@ -60,7 +60,7 @@ def warn(message: str, category: type[Warning], advice: str = "") -> None:
         return
     frame = sys._getframe()
     level = 1
-    while frame.f_back and _is_internal(frame):
+    while frame.f_back and is_internal(frame):
         frame = frame.f_back
         level += 1
     warnings.warn(f"{message}. {advice}" if advice else message, category, stacklevel=level)
@@ -77,7 +77,7 @@ def withheld_warnings() -> Iterator[list[str]]:
         _withheld.reset(token)
 
 
-def _is_internal(frame: FrameType) -> bool:
+def is_internal(frame: FrameType) -> bool:
     """Tell whether a frame is the package's, or that of a decorator that the package uses."""
     ours = frame.f_code.co_filename.startswith(str(Path(__file__).parent))
     return ours or frame.f_globals.get("__name__") in ("functools", "contextlib")

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from triaxial.errors import optional
+from triaxial.errors import DataWarning, optional, warn
 from triaxial.support.arrays import Array, as_rows, carries_unit, plain
 from triaxial.support.datasets import UNITS, is_physical
 from triaxial.support.foreign_units import as_quantity, has_foreign_units
@@ -20,6 +20,9 @@ G_KPC = 4.30091727e-6
 
 #: In km/s.
 LIGHT_SPEED = 299_792.458
+
+#: No halo and no central black hole has so few solar masses.
+_LIKE_A_LOGARITHM = 20
 
 #: From the spellings of a unit, in lower case, to astropy's name for it.
 _SPELLINGS = {
@@ -254,6 +257,17 @@ def in_unit(value: Any, unit: str, name: str) -> Array:
     if np.ma.isMaskedArray(value) or hasattr(value, "unmasked"):
         value = value.astype(float).filled(np.nan)
     return plain(value, name)
+
+
+def in_solar_masses(value: Any, name: str) -> Array:
+    """Read a mass, and warn of a plain number that looks like its logarithm."""
+    mass = in_unit(value, "Msun", name)
+    if not is_quantity(value) and mass.ndim == 0 and 1 < mass < _LIKE_A_LOGARITHM:
+        warn(
+            f"{name} = {mass:g} is in solar masses. If that is its logarithm, give {10**mass:.3g}",
+            DataWarning,
+        )
+    return mass
 
 
 def quantity(value: Quantity | str, unit: str, name: str) -> Quantity:

@@ -32,6 +32,9 @@ UNITS = {
     "total_energy": Unit("G M^2 / r0", (1, 0, 2)),
     "angular_momentum": Unit("M sqrt(G M r0)", (1, 1, 1)),
     "per_velocity": Unit("sqrt(r0 / G M)", (0, 0, -1)),
+    "acceleration": Unit("G M / r0^2", (0, -1, 2)),
+    "action": Unit("sqrt(G M r0)", (0, 1, 1)),
+    "phase_density": Unit("M / (G M r0)^(3/2)", (1, -3, -3)),
     "density": Unit("M / r0^3", (1, -3, 0)),
     "surface_density": Unit("M / r0^2", (1, -2, 0)),
 }

@@ -10,6 +10,11 @@ from triaxial.errors import optional
 _OF_PYNBODY = {"Msol": "Msun", "kpc": "kpc", "s": "s", "arcsec": "arcsec"}
 
 
+def is_pynbody(item: Any) -> bool:
+    """Tell whether `item` is one of pynbody's snapshots, or a part of one such as a halo."""
+    return any(kind.__module__.startswith("pynbody.snapshot") for kind in type(item).__mro__)
+
+
 def has_foreign_units(values: Any) -> bool:
     """Tell whether `values` is such an array, and is no pure number."""
     if not (isinstance(values, np.ndarray) or hasattr(values, "in_units")):
