@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from triaxial.dimensions import Scales
 from triaxial.errors import optional
 from triaxial.potential.fields import Field
 from triaxial.support.arrays import Array, direction
@@ -60,20 +61,12 @@ def _cartesian(name: str, potential: Any) -> Callable[..., Array]:
     return field
 
 
-def has_units(potential: Any) -> bool:
-    """Tell whether a galpy potential was given its ro and vo."""
+def galpy_scales(potential: Any) -> Scales:
+    """Return the units of a galpy potential's natural numbers, which are NaN if it was given no ro and vo."""
     units = optional("galpy.util.conversion", "galpy").get_physical(potential, include_set=True)
-    return bool(units["roSet"] and units["voSet"])
-
-
-def in_solar_units(potential: Any, what: str) -> Field:
-    """Return the "density" or the "potential" of a galpy potential, in solar masses and kpc with G = 1."""
-    if not has_units(potential):
-        raise ValueError("beside solar masses and kpc, a galpy potential needs its ro and vo")
-    units = optional("galpy.util.conversion", "galpy").get_physical(potential)
-    natural = galpy_density(potential) if what == "density" else galpy_field(potential)
-    factor = units["vo"] ** 2 / G_KPC / (units["ro"] ** 2 if what == "density" else 1)
-    return lambda x: factor * natural(x / units["ro"])
+    if not (units["roSet"] and units["voSet"]):
+        return Scales(np.nan, np.nan, of_galpy=True)
+    return Scales(float(units["ro"] * units["vo"] ** 2 / G_KPC), float(units["ro"]), of_galpy=True)
 
 
 def _require_steady(phi: Callable[[Array, float], Array]) -> None:

@@ -39,6 +39,17 @@ def harmonics(l_max: int, directions: Array) -> Array:
     return legendre * np.cos(m * phi) * norm
 
 
+def polynomials(l_max: int, directions: Array) -> Array:
+    """Do as `harmonics` does, far faster. That is exact to rounding for orders up to about 12."""
+    u, w, _ = (directions**2).T
+    powers = (
+        np.vander(u, l_max // 2 + 1, increasing=True),
+        np.vander(w, l_max // 2 + 1, increasing=True),
+    )
+    i, j = np.transpose(terms(l_max // 2))
+    return (powers[0][:, i] * powers[1][:, j]) @ to_polynomial(l_max).T
+
+
 @cache
 def octant(n: int) -> tuple[Array, Array]:
     """Return n² directions in an octant, and Gauss product weights that are exact up to l = 4n - 2."""

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
-from functools import cached_property
+import operator
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from triaxial.dimensions import SOLAR, Scales, common, with_quantities
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.kernels import multipole as kernel
 from triaxial.potential import expansion, fields
 from triaxial.potential.expansion import PER_DECADE
 from triaxial.potential.fields import EXTENT, Field
-from triaxial.potential.galpy_field import galpy_field, is_galpy
+from triaxial.potential.galpy_field import galpy_field, galpy_scales, is_galpy
 from triaxial.potential.harmonics import checked_l_max, harmonics, on_axes, orders
 from triaxial.potential.radial import RadialFunctions
 from triaxial.support.arrays import Array, as_radii, as_rows, log_grid, positive
+from triaxial.support.foreign_units import is_pynbody
+from triaxial.support.sources import late
 from triaxial.support.threads import by_blocks, in_chunks
+from triaxial.units import Units, in_unit, is_quantity
 
 #: The share of the force that the last order of a relaxed model may give without a warning.
 _TRUNCATION_LIMIT = 0.02
@@ -42,7 +47,8 @@ _CHUNK = 1 << 16
 class Multipole:
     """A potential with triaxial symmetry, expanded in spherical harmonics (App. B). G = 1.
 
-    Build one with `from_density` or `from_potential`. Potentials add with `+`.
+    Build one with `from_density`, `from_potential` or `from_particles`. Potentials add with `+`, and convert
+    if their units differ. If one has `units`, each call takes quantities, and then returns them.
 
     Parameters
     ----------
@@ -63,6 +69,8 @@ class Multipole:
     error : float or None
         The largest relative error of the force, measured between the nodes of the expansion. It is
         None for a potential that was not built from a function.
+    asymmetry : xarray.Dataset or None
+        What `from_particles` left out.
 
     Examples
     --------
@@ -86,7 +94,8 @@ class Multipole:
         self.radial = RadialFunctions(radii, values, slopes)
         self.scale = float(scale)
         self.escape_energy = float(escape_energy)
-        self.physical = physical
+        self.scales = SOLAR if physical else None
+        self.asymmetry: Any = None
         self.error: float | None = None
 
     @classmethod
@@ -113,9 +122,10 @@ class Multipole:
         ResolutionWarning
             If the measured error of the force is over 1%.
         """
+        rho = as_one_density(rho)
         if hasattr(rho, "expanded") and r_min is None and r_max is None:
             return rho.expanded(l_max)
-        return cls._expanded(rho, "density", l_max, r_min, r_max)
+        return cls._expanded(rho, "density", l_max, r_min, r_max).marked(common([rho]))
 
     @classmethod
     def from_potential(
@@ -131,10 +141,43 @@ class Multipole:
         with no finite value at infinity, such as the logarithmic one, is followed to the end of the
         grid (10⁶ scale radii or more) and is Keplerian beyond.
         """
+        if isinstance(phi, list | tuple) and not is_galpy(phi):
+            return added([cls.from_potential(part, l_max, r_min, r_max) for part in phi])
         if hasattr(phi, "expanded"):
             return phi.expanded(l_max)
-        phi = galpy_field(phi) if is_galpy(phi) else phi
-        return cls._expanded(phi, "potential", l_max, r_min, r_max)
+        phi, scales = (
+            (galpy_field(phi), galpy_scales(phi)) if is_galpy(phi) else (phi, common([phi]))
+        )
+        return cls._expanded(phi, "potential", l_max, r_min, r_max).marked(scales)
+
+    @classmethod
+    def from_particles(cls, particles: Any, l_max: int | None = None) -> Multipole:
+        """Return the smooth potential of some particles, with their black hole and any fixed potentials.
+
+        Each component's density is fitted by splines and harmonics, whose smoothing is chosen from the noise.
+
+        Parameters
+        ----------
+        particles : Particles, a pair (xv, mass), or a snapshot of pynbody's
+            They must be centred and along their axes, as `Particles.aligned` leaves them.
+        l_max : int or None
+            As in `from_density`.
+
+        Returns
+        -------
+        Multipole
+            In the particles' units. Its `asymmetry` has what triaxial symmetry leaves out. At five radii that
+            is the rms `lopsided` and `twisted` force, as shares of the whole, less their noise. About each
+            axis it is the figure's `pattern_speed`.
+
+        Warns
+        -----
+        DataWarning
+            If over 3% of the force is lopsided or twisted, or the figure tumbles.
+        """
+        return late("nbody.gravity").potential_of(
+            late("nbody.particles").as_particles(particles), l_max
+        )
 
     @classmethod
     def _expanded(
@@ -160,10 +203,21 @@ class Multipole:
     @classmethod
     def point_mass(cls, mass: float, scale: float = 1.0) -> Multipole:
         """Return the potential of a point `mass` at the origin, tabulated around the radius `scale`."""
-        scale = positive(scale, "scale")
+        scales = SOLAR if is_quantity(mass) else None
+        scale = positive(in_unit(scale, "kpc", "scale") if scales else scale, "scale")
         radii = log_grid(scale / EXTENT, scale * EXTENT, PER_DECADE)
-        slopes = positive(mass, "mass") / radii[:, None]
-        return cls(radii, -slopes, slopes, scale)
+        slopes = positive(in_unit(mass, "Msun", "mass"), "mass") / radii[:, None]
+        return cls(radii, -slopes, slopes, scale).marked(scales)
+
+    @property
+    def units(self) -> Units | None:
+        """What its model units stand for, if that is known."""
+        return self.scales and self.scales.units
+
+    @property
+    def physical(self) -> bool:
+        """Whether its numbers are known to be solar masses and kpc."""
+        return self.scales == SOLAR
 
     @property
     def l_max(self) -> int:
@@ -175,16 +229,19 @@ class Multipole:
         """The kernels' view of Φ - `escape_energy`."""
         return self.radial.table
 
+    @with_quantities("energy", x="length")
     def __call__(self, x: ArrayLike) -> Array:
         """Return Φ at positions (N, 3)."""
         values = self.depth(x)
         values += self.escape_energy
         return values[()]
 
+    @with_quantities("energy", x="length")
     def depth(self, x: ArrayLike) -> Array:
         """Return Φ - `escape_energy`, which is negative, at positions (N, 3)."""
         return self._evaluate(kernel.potentials, x, width=1)[..., 0]
 
+    @with_quantities("energy", xv="stars")
     def energy(self, xv: ArrayLike) -> Array:
         """Return the energy of stars (N, 6)."""
         stars, single = as_rows(xv, 6, "xv")
@@ -196,16 +253,39 @@ class Multipole:
         (energy,) = by_blocks(energies, stars)
         return energy[0] if single else energy
 
+    @with_quantities("acceleration", x="length")
     def acceleration(self, x: ArrayLike) -> Array:
         """Return -∇Φ at positions (N, 3)."""
         return self._evaluate(kernel.accelerations, x, width=3)
 
-    def __add__(self, other: Multipole) -> Multipole:
-        """Add two potentials. The sum keeps the scale of the first."""
+    @with_quantities("density", x="length")
+    def density(self, x: ArrayLike) -> Array:
+        """Return the density at positions (N, 3), by Poisson's equation. A point mass has none.
+
+        Far outside a flattened galaxy the expansion can make it slightly negative.
+        """
+        points, single = as_rows(x, 3, "positions", finite=True)
+        r = np.maximum(np.linalg.norm(points, axis=1), self.radial.radii[0])
+        directions = np.where(points.any(axis=1, keepdims=True), points, 1.0)
+        terms = self.radial.laplacian(r, orders(self.l_max)[:, 0]) * harmonics(
+            self.l_max, directions
+        )
+        density = terms.sum(axis=1) / (4 * np.pi)
+        return density[0] if single else density
+
+    def __radd__(self, other: Any) -> Multipole:
+        return self if isinstance(other, int) and other == 0 else self + other  # 0 starts a `sum`
+
+    def __add__(self, other: Any) -> Multipole:
+        """Add two potentials. The sum has the scale of the first, and its units unless they are galpy's."""
         if hasattr(other, "expanded") or is_galpy(other):
             other = as_multipole(other)
         if not isinstance(other, Multipole):
             return NotImplemented
+        scales = common([self, other])
+        return self.converted(scales)._plus(other.converted(scales)).marked(scales)
+
+    def _plus(self, other: Multipole) -> Multipole:
         radii = _common_grid(self.radial.radii, other.radial.radii)
         shape = (len(radii), len(orders(max(self.l_max, other.l_max))))
         values = np.zeros(shape)
@@ -216,9 +296,7 @@ class Multipole:
             values[:, :count] += part_values
             slopes[:, :count] += part_slopes
         escape_energy = self.escape_energy + other.escape_energy
-        return Multipole(
-            radii, values, slopes, self.scale, escape_energy, self.physical or other.physical
-        )
+        return Multipole(radii, values, slopes, self.scale, escape_energy)
 
     def __repr__(self) -> str:
         return f"Multipole(l_max={self.l_max}, scale={self.scale:.3g})"
@@ -226,9 +304,10 @@ class Multipole:
     def monopole(self) -> Multipole:
         """Return the spherical average."""
         r = self.radial
-        return Multipole(
-            r.radii, r.values[:, :1], r.slopes[:, :1], self.scale, self.escape_energy, self.physical
+        sphere = Multipole(
+            r.radii, r.values[:, :1], r.slopes[:, :1], self.scale, self.escape_energy
         )
+        return sphere.marked(self.scales)
 
     def with_scale(self, scale: float) -> Multipole:
         """Return the same potential with another `scale`."""
@@ -241,34 +320,48 @@ class Multipole:
         """Return the potential of `factor` times the mass."""
         r = self.radial
         values, slopes = factor * r.values, factor * r.slopes
-        return Multipole(
-            r.radii, values, slopes, self.scale, factor * self.escape_energy, self.physical
+        return Multipole(r.radii, values, slopes, self.scale, factor * self.escape_energy).marked(
+            self.scales
         )
 
     def in_units(self, mass: float, length: float) -> Multipole:
         """Return the same potential with `mass` and `length` as its new units."""
         r = self.times(length / mass).radial
         escape_energy = self.escape_energy * length / mass
-        return Multipole(r.radii / length, r.values, r.slopes, self.scale / length, escape_energy)
+        other = Multipole(r.radii / length, r.values, r.slopes, self.scale / length, escape_energy)
+        if not (self.scales and self.scales.are_known):
+            return other
+        return other.marked(Scales(self.scales.mass * mass, self.scales.length * length))
 
-    def marked(self, physical: bool) -> Multipole:
-        """Internal: return a copy with this value of `physical`."""
+    def converted(self, scales: Scales | None) -> Multipole:
+        """Internal: return it in other units. If it has none, its numbers are taken to be in those."""
+        if not (scales and self.scales) or np.allclose(
+            scales.over(self.scales), 1, rtol=1e-12, atol=0
+        ):
+            return self
+        return self.in_units(*scales.over(self.scales)).marked(scales)
+
+    def marked(self, scales: Scales | None) -> Multipole:
+        """Internal: return the same numbers, which stand for these `scales`."""
+        if scales == self.scales:
+            return self
         other = copy.copy(self)
-        other.physical = physical
+        other.scales = scales
         return other
 
+    @with_quantities("velocity", r="length")
     def circular_speed(self, r: ArrayLike) -> Array:
         """Return the circular speed of the spherical average at one radius `r`, or at several."""
         _, slopes = self.radial(as_radii(r))
         return np.sqrt(slopes[:, 0]).reshape(np.shape(r))[()]
 
     def rough_circular_speed(self, r: Array) -> Array:
-        """Return `circular_speed` to about 1%, far more cheaply."""
+        """Internal: return `circular_speed` to about 1%, far more cheaply."""
         log_r, log_speed = self._speed_table
         return np.exp(np.interp(np.log(r), log_r, log_speed))
 
     def circular_radius(self, momentum: float) -> float:
-        """Return, to about 1%, the radius of the circular orbit of this angular momentum."""
+        """Internal: return, to about 1%, the radius of the circular orbit of this angular momentum."""
         log_r, log_speed = self._speed_table
         log_momentum = np.log(max(momentum, 1e-300))  # which may be 0
         return float(np.exp(np.interp(log_momentum, log_r + log_speed, log_r)))
@@ -290,12 +383,12 @@ class Multipole:
         return float(enclosed[0]), float(np.exp(log_radius))
 
     def on_spheres(self, r: Array, directions: Array) -> Array:
-        """Return `depth` with the shape (radius, direction), without building the kernels' table."""
+        """Internal: return `depth` as (radius, direction), without building the kernels' table."""
         values, _ = self.radial(r)
         return values @ harmonics(self.l_max, directions).T
 
     def axis_depths(self, r: Array) -> Array:
-        """Return how far Φ on the x, y and z axes lies below its spherical mean, in units of v_c².
+        """Internal: return how far Φ on the x, y and z axes lies below its spherical mean, in units of v_c².
 
         To first order these are the relative lengths of an equipotential's axes.
         """
@@ -364,16 +457,37 @@ def _warn_of_force_error(
     )
 
 
+def added(parts: Sequence[Any]) -> Multipole:
+    """Return the sum of some potentials."""
+    if not parts:
+        raise ValueError("there is no potential in the list")
+    return reduce(operator.add, map(as_multipole, parts))
+
+
+def as_one_density(density: Any) -> Any:
+    """Sum a list of named profiles, and refuse a potential, which would be read as a negative density."""
+    if isinstance(density, Multipole):
+        raise TypeError("this is a potential and not a density. For a model of it, use match")
+    if isinstance(density, list | tuple) and all(hasattr(part, "expanded") for part in density):
+        return sum(density)
+    return density
+
+
 def as_multipole(potential: Any) -> Multipole:
-    """Convert a named profile, a galpy potential, a model or a function Φ(x) to a multipole."""
+    """Convert a named profile, a galpy potential, a model, particles, a function Φ(x) or a list of those."""
     if isinstance(potential, Multipole):
         return potential
+    is_list = isinstance(potential, list | tuple)
+    if is_list and not (is_galpy(potential) and len(set(map(galpy_scales, potential))) == 1):
+        return added(potential)
+    if is_pynbody(potential):
+        return Multipole.from_particles(potential)
     own = getattr(potential, "potential", None)
     if isinstance(own, Multipole):
         return own
     if not (callable(potential) or is_galpy(potential)):
         raise TypeError(
-            "expected a Multipole, a named profile, a galpy potential or a function of positions, "
+            "expected a Multipole, a named profile, a galpy potential, particles or a function of positions, "
             f"not {type(potential).__name__}"
         )
     return Multipole.from_potential(potential, l_max=None)

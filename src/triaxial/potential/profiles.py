@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from scipy import integrate, special
 from scipy.interpolate import BSpline, make_interp_spline
 
+from triaxial.dimensions import SOLAR, Scales, common, with_quantities
 from triaxial.potential import cosmology, formulas
-from triaxial.potential.multipole import Multipole
+from triaxial.potential.multipole import Multipole, added
 from triaxial.support.arrays import Array, plain, positive, within
 from triaxial.support.names import require_known
-from triaxial.units import in_unit, is_quantity
+from triaxial.units import in_solar_masses, in_unit, is_quantity
 
 #: The parameters that may have units, and the units in which they are kept.
 _UNITS = {"mass": "Msun", "scale_radius": "kpc", "cutoff": "kpc", "hubble": "km / (s Mpc)"}
@@ -57,6 +58,7 @@ class Profile:
     The ratios are b/a and c/a, the mass is the total where that is finite, and the scale is along x.
     Masses and lengths may be quantities or text, such as "2 kpc". The profile is then `physical`: its
     numbers are solar masses and kpc, and the particles of its models have `Units("1 Msun", "1 kpc")`.
+    Its calls, and those of its potential and its models, then take quantities. Profiles add with `+`.
     """
 
     _: KW_ONLY
@@ -67,6 +69,18 @@ class Profile:
 
     #: Whether its numbers are known to be solar masses and kpc.
     physical: ClassVar[bool] = False
+
+    @property
+    def scales(self) -> Scales | None:
+        """Internal: what its numbers stand for, if that is known."""
+        return SOLAR if self.physical else None
+
+    def __add__(self, other: Any) -> Any:
+        """Return the sum, which is a density and a potential too."""
+        return Sum((self,)) + other
+
+    def __radd__(self, other: Any) -> Any:
+        return Sum((self,)).__radd__(other)
 
     def _strip_units(self) -> None:
         for name, unit in _UNITS.items():
@@ -88,6 +102,7 @@ class Profile:
         """Return the density of the sphere of unit mass and scale."""
         raise NotImplementedError
 
+    @with_quantities("density", x="length")
     def __call__(self, x: ArrayLike) -> Array:
         """Return the density at positions `x` (N, 3)."""
         weights = np.array([1, self.b, self.c]) ** -2.0
@@ -102,7 +117,7 @@ class Profile:
 
     def expanded(self, l_max: int | None) -> Multipole:
         """Return the potential to the order `l_max`."""
-        return Multipole.from_density(self.__call__, l_max).marked(self.physical)
+        return Multipole.from_density(self.__call__, l_max).marked(self.scales)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other parameters."""
@@ -133,6 +148,43 @@ class Profile:
                 f"{name}={value:g}" if is_number else f"{name}={np.array(value).tolist()!r}"
             )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@dataclass(frozen=True, repr=False)
+class Sum:
+    """Several profiles as one density, and as one potential."""
+
+    parts: tuple[Profile, ...]
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, Profile | Sum):
+            return Sum((*self.parts, *getattr(other, "parts", [other])))
+        return self.potential + other
+
+    def __radd__(self, other: Any) -> Any:
+        return self if isinstance(other, int) and other == 0 else self + other  # 0 starts a `sum`
+
+    @property
+    def scales(self) -> Scales | None:
+        """Internal: what its numbers stand for, if that is known."""
+        return common(self.parts)
+
+    @with_quantities("density", x="length")
+    def __call__(self, x: ArrayLike) -> Array:
+        """Return the density at positions `x` (N, 3)."""
+        return np.sum([part(x) for part in self.parts], axis=0)
+
+    @cached_property
+    def potential(self) -> Multipole:
+        """The potential, to as high an order as the flattening needs."""
+        return added(self.parts)
+
+    def expanded(self, l_max: int | None) -> Multipole:
+        """Return the potential to the order `l_max`."""
+        return added([part.expanded(l_max) for part in self.parts])
 
 
 @dataclass(frozen=True, repr=False)
@@ -197,7 +249,7 @@ class NFW(Profile):
         """
         require_known(options, ["b", "c", "gamma", "cutoff", "hubble", "redshift"])
         return VirialNFW(
-            m200=float(in_unit(m200, "Msun", "m200")), concentration=concentration, **options
+            m200=float(in_solar_masses(m200, "m200")), concentration=concentration, **options
         )
 
     def _shape_within(self, m: float) -> float:
@@ -359,6 +411,7 @@ class Logarithmic(Profile):
     Here `b` and `c` are the axis ratios of the equipotentials. The total mass is infinite.
     """
 
+    @with_quantities("density", x="length")
     def __call__(self, x: ArrayLike) -> Array:
         """Return the density at positions `x` (N, 3)."""
         weights = (self.scale_radius * np.array([1, self.b, self.c])) ** -2.0
@@ -370,7 +423,7 @@ class Logarithmic(Profile):
     def expanded(self, l_max: int | None) -> Multipole:
         """Return the potential to the order `l_max`."""
         phi = formulas.logarithmic_potential(self.mass, self.scale_radius, self.b, self.c)
-        return Multipole.from_potential(phi, l_max).marked(self.physical)
+        return Multipole.from_potential(phi, l_max).marked(self.scales)
 
 
 @dataclass(frozen=True, repr=False)
@@ -397,6 +450,7 @@ class Gaussians(Profile):
             each = (positive(value, name) for value in np.broadcast_to(values, count))
             object.__setattr__(self, name, tuple(each))
 
+    @with_quantities("density", x="length")
     def __call__(self, x: ArrayLike) -> Array:
         """Return the density at positions `x` (N, 3)."""
         sigmas = np.array([np.ones(len(self.b)), self.b, self.c]) * self.scale_radius

@@ -107,6 +107,14 @@ class RadialFunctions:
             slopes[:, 0] = self.slopes[0, 0] * np.exp(self.inner_power * log_ratio)
         return values, slopes
 
+    def laplacian(self, r: Array, degrees: Array) -> Array:
+        """Return that of each term, whose harmonics have these `degrees` l."""
+        values, slopes = self(r)
+        bends = self._spline(np.clip(np.log(r), *np.log(self.radii[[0, -1]])), nu=1)[:, 1]
+        for beyond, end in ((r < self.radii[0], 0), (r > self.radii[-1], -1)):
+            bends[beyond] = self._powers(end) * slopes[beyond]
+        return (bends + slopes - degrees * (degrees + 1) * values) / r[:, None] ** 2
+
     def __call__(self, r: Array) -> tuple[Array, Array]:
         """Return the values and slopes, each of shape (radius, harmonic)."""
         low, high = self.radii[[0, -1]]

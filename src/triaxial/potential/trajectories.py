@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from triaxial.dimensions import as_pair, with_quantities
 from triaxial.errors import ConvergenceWarning, ResolutionWarning, warn
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.potential.orbits import STARS_AT_ONCE, follow, require_followed
@@ -24,6 +25,7 @@ _SPANS = 16
 _POINTS_PER_CHECK = 1000
 
 
+@with_quantities(as_pair, owner=as_multipole, xv="stars", times="time")
 def integrate_orbits(
     potential: Multipole, xv: ArrayLike, times: ArrayLike, tolerance: float = 1e-10
 ) -> Array:
@@ -33,7 +35,8 @@ def integrate_orbits(
     ----------
     potential : potential
     xv : array (N, 6)
-        One star of shape (6,) gives a result of shape (T, 6).
+        One star of shape (6,) gives a result of shape (T, 6). If the potential has units, this may be a pair
+        of quantities (positions, velocities), or `Particles`. The result is then such a pair.
     times : array (T,)
         In any order. Stars are followed back from t = 0 to those that are negative.
     tolerance : float
@@ -52,7 +55,6 @@ def integrate_orbits(
     >>> tx.integrate_orbits(tx.Multipole.point_mass(1), [1, 0, 0, 0, 1, 0], np.pi)[0, 0].round(6).item()
     -1.0
     """
-    potential = as_multipole(potential)
     stars, single = as_rows(xv, 6, "xv", finite=True)
     outputs = np.array(plain(times, "times"), ndmin=1)
     if outputs.ndim != 1 or not np.isfinite(outputs).all():
