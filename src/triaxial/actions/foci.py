@@ -15,6 +15,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from triaxial.actions.loops import closed_loops, fill_missing, on_y_axis
+from triaxial.dimensions import Scales
 from triaxial.kernels.frame import EnergyTable
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import Array, on_rays, positive, within
@@ -70,6 +71,8 @@ class Foci:
         The table.
     rule : str
         How it was made.
+    scales : optional
+        The units of the potential that they came from. A finder converts them to its own.
 
     Examples
     --------
@@ -81,6 +84,7 @@ class Foci:
     delta1_squared: Array
     delta2_squared: Array
     rule: str
+    scales: Scales | None = None
 
     def __repr__(self) -> str:
         if len(self.energy) > 1:
@@ -139,12 +143,19 @@ class Foci:
             if rule == "blended":
                 delta = delta / (1 + _SHRINKING * _share_of_hole(potential, reach))[:, None]
         energy = potential(on_y_axis(reach))
-        return cls(energy, delta[:, 0], delta[:, 1], rule)
+        return cls(energy, delta[:, 0], delta[:, 1], rule, potential.scales)
 
     def times(self, factor: float) -> Foci:
         """Return these foci with both Δ² multiplied by a `factor`."""
         first, second = factor * self.delta1_squared, factor * self.delta2_squared
         return replace(self, delta1_squared=first, delta2_squared=second)
+
+    def converted(self, scales: Scales | None) -> Foci:
+        """Internal: return them in other units, if both are known."""
+        if not (scales and self.scales and scales.are_known and self.scales.are_known):
+            return self
+        mass, length = scales.over(self.scales)
+        return replace(self.times(length**-2), energy=self.energy * length / mass, scales=scales)
 
     def table(self, potential: Multipole) -> EnergyTable:
         """Resample for the kernels, with a radius that bounds the orbits of each energy."""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from triaxial.actions.angles import of_fudge
 from triaxial.actions.foci import Foci
 from triaxial.actions.result import Actions
+from triaxial.dimensions import Scales, with_quantities
 from triaxial.kernels.directions import MAX_FIT
 from triaxial.kernels.fudge import star_actions
 from triaxial.kernels.shells import fitting_rule, shell_actions
@@ -67,7 +68,7 @@ class StaeckelFudge:
     Parameters
     ----------
     potential : potential
-        A `Multipole`, a named profile, a galpy potential or a function of positions.
+        A `Multipole`, a profile, a galpy potential, `Particles`, a function of positions, or a list.
     foci : Foci or str, optional
         A table, or the rule by which to find one from the potential.
     nodes : int
@@ -86,7 +87,7 @@ class StaeckelFudge:
         self.potential = as_multipole(potential)
         if not isinstance(foci, Foci):
             foci = Foci.from_potential(self.potential, "blended" if foci is None else foci)
-        self.foci = foci
+        self.foci = foci = foci.converted(self.potential.scales)
         self.nodes = whole(nodes, "nodes", 6, 1024)
         spherical = _has_spherical_actions(self.potential, foci)
         # Both kernels start with these three arguments.
@@ -95,8 +96,17 @@ class StaeckelFudge:
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.potential}, {self.foci})"
 
+    @property
+    def scales(self) -> Scales | None:
+        """Internal: what its numbers stand for, if that is known."""
+        return self.potential.scales
+
+    @with_quantities(Actions.in_units, xv="stars")
     def __call__(self, xv: ArrayLike, angles: bool = False) -> Actions:
-        """Find the actions and orbit families of stars (N, 6). `angles` adds those, and frequencies."""
+        """Find the actions and orbit families of stars. `angles` adds those, and frequencies.
+
+        `xv` is an array (N, 6) in model units, a pair of quantities (positions, velocities), or `Particles`.
+        """
         stars, single = as_rows(xv, 6, "xv")
         actions = np.empty((len(stars), 3))
         labels = np.empty((len(stars), 2), np.int8)

@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import Actions, Family
 from triaxial.actions.toy_fits import Fit
+from triaxial.dimensions import Scales, with_quantities
 from triaxial.errors import OUT_OF_ORDER, AxisOrderError
 from triaxial.kernels import generating as kernel
 from triaxial.kernels import toy_angles
@@ -189,8 +190,17 @@ class GeneratingFunction:
         """Return how much longer y is than x, or z than y."""
         return np.diff(self.potential.axis_depths(r), axis=1).max(axis=1)
 
+    @property
+    def scales(self) -> Scales | None:
+        """Internal: what its numbers stand for, if that is known."""
+        return self.potential.scales
+
+    @with_quantities(Actions.in_units, xv="stars")
     def __call__(self, xv: ArrayLike, angles: bool = False) -> Actions:
-        """Find the actions and orbit families of stars (N, 6). `angles` adds those, and frequencies."""
+        """Find the actions and orbit families of stars. `angles` adds those, and frequencies.
+
+        `xv` is an array (N, 6) in model units, a pair of quantities (positions, velocities), or `Particles`.
+        """
         stars, single = as_rows(xv, 6, "xv")
         bound = np.flatnonzero(self.fudge(stars).family >= 0)
         found = Actions(

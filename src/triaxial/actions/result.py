@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +42,8 @@ _ANGLE_PERIODS = np.pi * np.array([[2, 2, 2], [1, 2, 2], [2, 1, 2], [1, 2, 2], [
 @dataclass(frozen=True, repr=False)
 class Actions:
     """Actions of a batch of stars. For a single star the leading dimension is dropped.
+
+    If the stars were given with units, the actions and the frequencies are quantities.
 
     Attributes
     ----------
@@ -121,6 +123,13 @@ class Actions:
         return replace(
             self, frequencies=phases[:, :3], angles=angles, converged=self.converged & known
         )
+
+    def in_units(self, units: Any) -> "Actions":
+        """Internal: return a copy whose actions and frequencies are quantities."""
+        frequencies = (
+            None if self.frequencies is None else self.frequencies * units.factor("frequency")
+        )
+        return replace(self, J=self.J * units.factor("action"), frequencies=frequencies)
 
     def first(self) -> "Actions":
         """Return the first star alone."""

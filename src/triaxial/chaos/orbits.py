@@ -16,6 +16,7 @@ from tqdm import tqdm
 
 from triaxial.chaos import resonances
 from triaxial.chaos.lines import nearest, strongest
+from triaxial.dimensions import with_quantities
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.kernels.simd import LANES
 from triaxial.potential.multipole import Multipole, as_multipole
@@ -131,7 +132,7 @@ def _is_spherical(potential: Multipole) -> bool:
 
 
 def classify_orbits(
-    potential: Any, xv: ArrayLike, periods: int = 400, progress: bool | None = None
+    potential: Any, xv: Any = None, periods: int = 400, progress: bool | None = None
 ) -> xr.Dataset:
     """Tell which stars are on regular, resonant or chaotic orbits, by integrating them.
 
@@ -141,8 +142,8 @@ def classify_orbits(
     Parameters
     ----------
     potential : potential
-    xv : array (N, 6)
-        They must be finite.
+    xv : array (N, 6), a pair of quantities (positions, velocities), or Particles
+        They must be finite. If the `potential` is `Particles`, they are by default those.
     periods : int
         The length of the first integration, from 400 to 10,000 periods of the circular orbit of each
         star's energy.
@@ -170,7 +171,15 @@ def classify_orbits(
     >>> found.kind.values.tolist()
     ['regular', 'unbound']
     """
-    potential = as_multipole(potential)
+    if xv is None and not hasattr(potential, "xv"):
+        raise TypeError("give the stars xv, or Particles to be followed in their own potential")
+    return _classified(potential, potential if xv is None else xv, periods, progress)
+
+
+@with_quantities(owner=as_multipole, xv="stars")
+def _classified(
+    potential: Multipole, xv: ArrayLike, periods: int, progress: bool | None
+) -> xr.Dataset:
     stars, _ = as_rows(xv, 6, "xv", finite=True)
     periods = whole(periods, "periods", 400, 10_000)
     count = len(stars)
