@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from triaxial.actions.fudge import SphericalActions
 from triaxial.actions.result import Actions, Finder
 from triaxial.df.base import DistributionFunction
+from triaxial.dimensions import Scales, with_quantities
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.model import adaptive, kinematics, shapes
 from triaxial.model.averaging import drift
@@ -60,8 +61,10 @@ class BaseModel(ABC):
         The model's r₀, which sizes its maps and the window of its twist.
     history : xarray.Dataset or None
         The iterations of the relaxation, if the model came from one.
-    units, view : Units and View, or None
-        Those of a model that was fitted to a galaxy.
+    units : Units or None
+        Those of its potential. With them its calls take quantities, and then return them.
+    view : View or None
+        That of a model that was fitted to a galaxy.
     """
 
     finder: Finder
@@ -69,7 +72,6 @@ class BaseModel(ABC):
     scale_radius: float
     history: xr.Dataset | None
     gravity: Gravity
-    units: Units | None = None
     view: tuple[float, float, float] | None = None
 
     @property
@@ -85,7 +87,7 @@ class BaseModel(ABC):
     def _f(self, stars: Array) -> Array: ...
 
     @abstractmethod
-    def _density(self, points: Array, accuracy: float) -> Array: ...
+    def _density(self, points: Array, accuracy: float, for_sums: bool = False) -> Array: ...
 
     @abstractmethod
     def _sums(self, points: Array, accuracy: float) -> Sums:
@@ -107,9 +109,19 @@ class BaseModel(ABC):
         return self.finder.potential
 
     @property
+    def scales(self) -> Scales | None:
+        """Internal: what its numbers stand for, if that is known."""
+        return self.potential.scales
+
+    @property
+    def units(self) -> Units | None:
+        """What its model units stand for, if that is known."""
+        return self.potential.units
+
+    @property
     def own_potential(self) -> Multipole | None:
         """The gravity of the stars, of all components together; None for a tracer."""
-        return self.gravity.own
+        return self.gravity.own and self.gravity.own.marked(self.scales)
 
     @property
     def external(self) -> tuple[Multipole, ...]:
@@ -157,6 +169,7 @@ class BaseModel(ABC):
         fitted = any(record is not None and "light_error" in record for record in residuals)
         return "fitted" if fitted else "matched"
 
+    @with_quantities("phase_density", xv="stars")
     def f(self, xv: ArrayLike) -> Array:
         """Return the phase-space density at stars `xv` (N, 6), with any rotation. It is 0 if unbound.
 
@@ -185,13 +198,15 @@ class BaseModel(ABC):
         )
         angles = 1 if is_round else _ANGLES
         grid = DensityGrid(radii, angles=angles, l_max=0, scale=self.potential.scale)
-        return grid.potential(grid.log(self.density(grid.points)))
+        density = self._density(grid.points, self.accuracy, for_sums=not is_round)
+        return grid.potential(grid.log(density))
 
     @property
     def mass_in_density(self) -> float:
         """The integral of the density. Its excess over `mass` measures the error of the fudge."""
         return total_mass(self._gravity_of_density)
 
+    @with_quantities("mass", r="length")
     def enclosed_mass(self, r: ArrayLike) -> Array:
         """Return the mass of the stars inside spheres of radius `r`."""
         return self._gravity_of_density.circular_speed(r) ** 2 * np.asarray(r)
@@ -203,6 +218,7 @@ class BaseModel(ABC):
         log_radius = np.interp(within(share, "share", 0, 1), inside, np.log(r))
         return float(np.exp(log_radius))
 
+    @with_quantities("density", x="length")
     def density(self, x: ArrayLike, accuracy: float | None = None) -> Array:
         """Return the density at positions `x` (N, 3). At the centre of a cusp it is infinite.
 
@@ -220,6 +236,7 @@ class BaseModel(ABC):
         (density,) = by_blocks(evaluate, points)
         return density[0] if single else density
 
+    @with_quantities(x="length")
     def moments(self, x: ArrayLike, accuracy: float | None = None) -> xr.Dataset:
         """Return the velocity moments at positions `x` (N, 3).
 
@@ -241,6 +258,7 @@ class BaseModel(ABC):
         moments = kinematics.Moments(*by_blocks(evaluate, points))
         return kinematics.table(points, moments).assign_attrs(self.marks)
 
+    @with_quantities(r="length")
     def axis_ratios(self, r: ArrayLike, accuracy: float | None = None) -> xr.Dataset:
         """Fit ellipses to the contours that pass through (`r`, 0, 0), at a given `accuracy`.
 
@@ -258,6 +276,7 @@ class BaseModel(ABC):
             ratios[f"{name}_c"] = variable("r", c)
         return xr.Dataset(ratios, coords={"r": variable("r", radii, "length")}, attrs=self.marks)
 
+    @with_quantities(x="length")
     def adaptive_moments(
         self, x: ArrayLike, tolerance: float = 1e-3, max_evaluations: int = 20_000_000
     ) -> xr.Dataset:
@@ -306,6 +325,7 @@ class BaseModel(ABC):
             )
         return late("model.sampling").sample(self, n, seed)
 
+    @with_quantities(r="length")
     def chaos(
         self,
         r: ArrayLike | None = None,
@@ -326,6 +346,7 @@ class BaseModel(ABC):
         """
         return late("chaos.shares").by_radius(self, r, n, seed, periods, progress)
 
+    @with_quantities(r="length")
     @waiting.task("following orbits")
     @serial_blas()
     def drift(
@@ -363,8 +384,8 @@ class BaseModel(ABC):
         late("io.files").save(self, path)
 
     def plot(self, units: Units | None = None) -> Figure:
-        """Return a Matplotlib figure with an overview, in physical `units` if they are given."""
-        return late("plot.overview").overview(self, units)
+        """Return a Matplotlib figure with an overview, in physical `units` if it has any or is given them."""
+        return late("plot.overview").overview(self, units or self.units)
 
     def _off_centre(self, points: Array) -> tuple[Array, Array]:
         """Replace the origin by a point so near that it gives the limit; also tell which rows those are."""

@@ -10,7 +10,7 @@ function with an edge, needs more. The finer rules are numbered by their level.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -67,6 +67,10 @@ class Calibration:
     def default(cls) -> "Calibration":
         """Return the calibration that refines nothing."""
         return cls(radii=np.ones(1), levels=np.zeros(1, int), exact=np.zeros(1, bool))
+
+    def for_sums(self) -> "Calibration":
+        """Return one without the finest rules. They remove only noise, as a sum over many rays does."""
+        return replace(self, levels=np.minimum(self.levels, _CHECKING_LEVEL))
 
     def groups(self, points: Array, accuracy: float) -> list[tuple[Array | slice, VelocityRule]]:
         """Split `points` by the rule that they need, which is that of the nearest radius."""

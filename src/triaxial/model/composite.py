@@ -126,8 +126,8 @@ class Composite(BaseModel):
             return self.weight(self.finder(stars))
         return np.sum([part._f(stars) for part in self], axis=0)
 
-    def _density(self, points: Array, accuracy: float) -> Array:
-        return np.sum([part._density(points, accuracy) for part in self], axis=0)
+    def _density(self, points: Array, accuracy: float, for_sums: bool = False) -> Array:
+        return np.sum([part._density(points, accuracy, for_sums) for part in self], axis=0)
 
     def _sums(self, points: Array, accuracy: float) -> Sums:
         each = [part._sums(points, accuracy) for part in self]

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
+from triaxial.dimensions import Scales, common
 from triaxial.potential.galpy_field import is_galpy
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import within
+from triaxial.units import in_unit, is_quantity
 
 
 def listed(external: Any) -> Sequence[Any]:
@@ -27,10 +29,18 @@ class Gravity:
     black_hole: float = 0.0
 
     @classmethod
-    def around(cls, external: Any, black_hole: float) -> "Gravity":
-        """Check the `external` and `black_hole` arguments of a public function."""
+    def around(cls, external: Any, black_hole: Any, scales: Scales | None = None) -> "Gravity":
+        """Check the arguments of a public function. All is converted to the `scales`, or to its own."""
+        parts = [as_multipole(part) for part in listed(external)]
+        scales = scales or common(parts)
+        if is_quantity(black_hole):
+            if not (scales and scales.are_known):
+                raise ValueError(
+                    "black_hole has a unit, so give the profiles' masses and radii units too"
+                )
+            black_hole = in_unit(black_hole, "Msun", "black_hole") / scales.mass
         return cls(
-            external=tuple(as_multipole(part) for part in listed(external)),
+            external=tuple(part.converted(scales) for part in parts),
             black_hole=within(black_hole, "black_hole", 0),
         )
 
@@ -38,10 +48,10 @@ class Gravity:
         """Return the spherical averages of the fixed parts."""
         return replace(self, external=tuple(part.monopole() for part in self.external))
 
-    def marked_physical(self) -> "Gravity":
-        """Return the same parts, marked as being in solar masses and kpc."""
-        external = tuple(part.marked(True) for part in self.external)
-        return replace(self, own=self.own and self.own.marked(True), external=external)
+    def marked(self, scales: Scales | None) -> "Gravity":
+        """Return the same parts, whose numbers stand for these `scales`."""
+        external = tuple(part.marked(scales) for part in self.external)
+        return replace(self, own=self.own and self.own.marked(scales), external=external)
 
     def fixed(self, scale: float) -> list[Multipole]:
         """List the external potentials and that of the black hole, tabulated around `scale`."""

@@ -13,6 +13,7 @@ import xarray as xr
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.actions.result import Actions, Finder
 from triaxial.df.base import DistributionFunction, as_df
+from triaxial.dimensions import Scales
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model import any_finder, calibration, moments
 from triaxial.model.averaging import window
@@ -90,6 +91,7 @@ class Model(BaseModel):
                 f"{type(finder).__name__}"
             )
         self.df = as_df(df)
+        _keep_units(self.df, finder.potential.scales)
         self.finder = finder
         self.history = history
         self.residual = residual
@@ -159,11 +161,12 @@ class Model(BaseModel):
             self.df, fudge, calibration.AVERAGED_WEIGHT if self.average else 1.0
         )
 
-    def _density(self, points: Array, accuracy: float) -> Array:
+    def _density(self, points: Array, accuracy: float, for_sums: bool = False) -> Array:
         if not isinstance(self.finder, StaeckelFudge):
             return self._sums(points, accuracy).families.sum(axis=1)
         self.calibration.check(points)
-        density = calibration.density(self.df, self.finder, points, accuracy, self.calibration)
+        rules = self.calibration.for_sums() if for_sums else self.calibration
+        density = calibration.density(self.df, self.finder, points, accuracy, rules)
         return density * self.average.density_ratio(points) if self.average else density
 
     def _sums(self, points: Array, accuracy: float) -> moments.Sums:
@@ -197,6 +200,15 @@ class Model(BaseModel):
                 found = any_finder.sums(self.df, self.finder, points[rows], rule, self.rotation)
             out.put(rows, found)
         return out
+
+
+def _keep_units(df: DistributionFunction, scales: Scales | None) -> None:
+    """Mark a model's copy of its `df` with the potential's units, and refuse one that has others."""
+    if not scales or scales.of_galpy:
+        return
+    own = vars(df).setdefault("_scales", scales)
+    if not np.allclose(scales.over(own), 1):
+        raise ValueError(f"this f(J) is in {own.units}, but the potential is in {scales.units}")
 
 
 def _warn_of_missing_tubes(model: Model) -> None:
