@@ -69,6 +69,14 @@ def lagrangian_radius(r: Array, mass: Array, share: float) -> float:
     return float(np.quantile(r, share, weights=mass, method="inverted_cdf"))
 
 
+def unwrapped(x: Array, mass: Array, box: Array) -> tuple[Array, int]:
+    """Apply the minimum-image convention about the galaxy in a periodic `box`; also count those that move."""
+    # The circular mean does not depend on where the periodic edges fall.
+    middle = np.angle(mass @ np.exp(2j * np.pi * x / box)) / (2 * np.pi) % 1 * box
+    turns = np.round((x - middle) / box)
+    return x - box * turns, int(turns.any(axis=1).sum())
+
+
 def mean_shift(x: Array, mass: Array, position: Array, window: float, iterations: int) -> Array:
     """Move a `position` repeatedly to the tapered centre of mass within the radius `window`."""
     rows = np.ascontiguousarray(x.T)

@@ -21,9 +21,10 @@ from triaxial.nbody import premises, resuming, structure
 from triaxial.nbody import softening as softenings
 from triaxial.nbody.centre import Centre
 from triaxial.nbody.history import ENTRIES, History
-from triaxial.nbody.particles import BLACK_HOLE, Particles
+from triaxial.nbody.particles import Particles
 from triaxial.nbody.physical import in_model_units, plain_in
 from triaxial.nbody.system import STRETCH, Settings, System
+from triaxial.potential.multipole import Multipole
 from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, plain, whole, within
 from triaxial.support.atomic import PathLike
@@ -73,6 +74,11 @@ class Run:
     def converged(self) -> bool:
         """Whether the model had converged and the run kept its energy."""
         return bool(self.history.attrs["converged"])
+
+    @property
+    def potential(self) -> Multipole:
+        """The smooth potential of the `final` particles, where they are; see `Multipole.from_particles`."""
+        return self.final.potential
 
     def __getattr__(self, name: str) -> Any:
         if name in ENTRIES or name in ("time", "share", "energy_error", "dynamical_time"):
@@ -167,7 +173,7 @@ def evolve(
     given, time_factor = in_model_units(particles, units)
     times = _checked_times(times, given.units, time_factor)
     shares = structure.checked_shares(shares)
-    live = given.component != BLACK_HOLE
+    live = given.live
     if live.sum() < _FEWEST_PARTICLES:
         raise ValueError(
             f"a field cannot be expanded from fewer than {_FEWEST_PARTICLES} particles"
@@ -246,7 +252,7 @@ def _checked_times(given: ArrayLike, units: Units | None, factor: float) -> Arra
 def _fixed_parts(particles: Particles, external: Any, black_hole: float | None) -> Gravity:
     """Return the given potentials and black hole, or by default the particles' own."""
     if black_hole is None:
-        black_hole = particles.mass[particles.component == BLACK_HOLE].sum()
+        black_hole = particles.black_hole
     if external is not None:
         particles = particles.replace(external=external)  # which converts a physical potential
     fixed = Gravity.around(particles.external, black_hole)

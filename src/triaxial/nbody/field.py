@@ -38,7 +38,7 @@ def _recurrence(order: int) -> Array:
     return numerators / np.maximum(n - m, 1)[..., None]
 
 
-def _solid_harmonics(order: int, points: Array) -> Array:
+def solid_harmonics(order: int, points: Array) -> Array:
     """Return the kernels' polynomials at `points`, with shape (point, term)."""
     x, y, z = points.T
     r2 = x * x + y * y + z * z
@@ -56,7 +56,7 @@ def _solid_harmonics(order: int, points: Array) -> Array:
     return out
 
 
-def _squared_norm(n: int, m: int) -> float:
+def squared_norm(n: int, m: int) -> float:
     """Return the square of a harmonic, with m ≥ 0, integrated over the unit sphere."""
     norm = 4 * np.pi / (2 * n + 1)
     if m:
@@ -77,14 +77,14 @@ def _value_and_gradient(order: int) -> Array:
     # Any points will do, if they far outnumber the terms.
     points = np.random.default_rng(0).normal(size=(4 * terms + 8, 3))
     points /= np.linalg.norm(points, axis=1, keepdims=True)
-    lower_orders = _solid_harmonics(order, points)[:, : order**2]
+    lower_orders = solid_harmonics(order, points)[:, : order**2]
     half_width = order // 2 + 1
     steps = _STENCIL_STEP * np.arange(-half_width, half_width + 1)
     stencil = np.linalg.inv(np.vander(steps, increasing=True))[1]
     blocks = [np.eye(terms)]
     for axis in np.eye(3):
         derivative = sum(
-            weight * _solid_harmonics(order, points + step * axis)
+            weight * solid_harmonics(order, points + step * axis)
             for weight, step in zip(stencil, steps, strict=True)
         )
         blocks.append(np.linalg.lstsq(lower_orders, derivative)[0].T)
@@ -97,7 +97,7 @@ def _table_recipe(order: int) -> tuple[Array, Array]:
     No column of `_value_and_gradient` has more than two entries. The factors include the -4π of
     Poisson's equation and the angular part of K⁻¹.
     """
-    norms = np.array([_squared_norm(n, abs(m)) for n in range(order + 1) for m in range(-n, n + 1)])
+    norms = np.array([squared_norm(n, abs(m)) for n in range(order + 1) for m in range(-n, n + 1)])
     value_and_gradient = _value_and_gradient(order)
     matrix = value_and_gradient * (-4 * np.pi / norms[:, None])
     matrix = np.vstack([matrix, 0 * value_and_gradient[0]])  # so that order 0 has two rows too

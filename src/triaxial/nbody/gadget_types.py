@@ -14,6 +14,11 @@ _LUMINOUS_TYPES = (4, 2, 3, 1)
 _DARK_NAME = re.compile(r"halo|dark|(?<![a-z])dm(?![a-z])")
 
 
+def is_dark(name: str) -> bool:
+    """Tell whether a component's name is that of dark matter."""
+    return bool(_DARK_NAME.search(name.lower()))
+
+
 def choose_types(
     names: list[str], given: Mapping[str, int], taken: int = BLACK_HOLE_TYPE
 ) -> dict[str, int]:
@@ -21,7 +26,7 @@ def choose_types(
     require_known(given, names, "component")
     types = {name: whole(kind, f"types[{name!r}]", 1, 4) for name, kind in given.items()}
     # A lone component counts as dark, since SWIFT reads no other type unless it is told to.
-    dark = [name for name in names if len(names) == 1 or _DARK_NAME.search(name.lower())]
+    dark = [name for name in names if len(names) == 1 or is_dark(name)]
     luminous = [name for name in names if name not in dark]
     for components, preferred in ((dark, _DARK_TYPES), (luminous, _LUMINOUS_TYPES)):
         for name in components:

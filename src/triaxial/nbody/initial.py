@@ -16,6 +16,7 @@ import numpy as np
 
 from triaxial.actions.fudge import StaeckelFudge
 from triaxial.df.base import DistributionFunction
+from triaxial.dimensions import Scales
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model import sampling
 from triaxial.model.averaging import drift
@@ -82,8 +83,8 @@ def initial_conditions(
         name has "halo", "dark" or "dm" in it, is type 1, and the others are 4, 2 and 3. A "black_hole"
         is type 5 unless you give it another.
     units : Units, optional
-        What the model's units stand for. The particles keep them, for files and for `evolve`. A model
-        of profiles with quantities has `Units("1 Msun", "1 kpc")` of itself.
+        What the model's units stand for. The particles keep them, for files and for `evolve`. By default
+        they are the model's own, if it has any.
 
     Returns
     -------
@@ -133,8 +134,7 @@ def unchecked(
     types = dict(types or {})
     hole_type = whole(types.pop(BLACK_HOLE, BLACK_HOLE_TYPE), "the black hole's type", 1, 5)
     gadget_types = choose_types(list(parts), types, taken=hole_type)
-    if model.potential.physical:
-        units = _solar_units(units)
+    units = _units(model, units)
     r_max = plain_in(units, r_max, "length", "r_max")
     r_max = _default_r_max(list(parts.values())) if r_max is None else positive(r_max, "r_max")
 
@@ -164,7 +164,7 @@ def unchecked(
         component=np.concatenate([np.full(len(mass), name) for name, mass in masses.items()]),
         types=gadget_types,
         left_out=left_out,
-        external=external,
+        external=[part.marked(Scales.of(units)) for part in external],
         converged=model.converged,
         tracer=tracer,
         units=units,
@@ -180,11 +180,13 @@ def _warn_of_drift(model: BaseModel) -> None:
                 warn(message, ResolutionWarning)
 
 
-def _solar_units(given: Units | None) -> Units:
-    units = Units("1 Msun", "1 kpc")
-    if given is not None and repr(given) != repr(units):
-        raise ValueError(f"this model is in solar masses and kpc, so its units are not {given}")
-    return units
+def _units(model: BaseModel, given: Units | None) -> Units | None:
+    """Return the model's own units, if it has any but galpy's natural ones."""
+    if model.scales is None or model.scales.of_galpy:
+        return given
+    if given is not None and repr(given) != repr(model.units):
+        raise ValueError(f"this model has {model.units}, so its units are not {given}")
+    return model.units
 
 
 def _fixed_gravity(

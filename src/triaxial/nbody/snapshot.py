@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from triaxial.errors import DataWarning, warn
 from triaxial.nbody import measures, structure
 from triaxial.nbody.centre import Centre
-from triaxial.nbody.particles import BLACK_HOLE, Particles
+from triaxial.nbody.particles import Particles
 from triaxial.nbody.physical import in_model_units
 from triaxial.support.arrays import Array, plain
 from triaxial.support.datasets import AXES, variable
@@ -59,7 +59,7 @@ def measure_particles(
     """
     given, _ = in_model_units(particles, units)
     shares = structure.checked_shares(shares)
-    live = given.component != BLACK_HOLE
+    live = given.live
     if not live.any():
         raise ValueError("there are no particles to measure")
     xv, mass, labels = given.xv[live], given.mass[live], given.component[live]
@@ -86,7 +86,7 @@ def measure_particles(
         "centre": variable("i", centres[-1, :3], "length"),
         "component_centre": variable("component i", centres[:, :3], "length"),
         "centre_velocity": variable("i", centres[-1, 3:], "velocity"),
-        "black_hole": variable("", given.mass[~live].sum(), "mass"),
+        "black_hole": variable("", given.black_hole, "mass"),
         "mass": variable("component", [mass[rows].sum() for rows in parts.values()], "mass"),
         "count": variable("component", [rows.sum() for rows in parts.values()]),
     }
