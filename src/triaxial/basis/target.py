@@ -59,6 +59,7 @@ class Target(NamedTuple):
     scale: float
     spherical: bool
     negligible: float = _NEGLIGIBLE
+    resolved_from: float = 0.0  # the radius inside which it is only an extrapolation
 
     @classmethod
     def of(cls, density: Field) -> "Target":

@@ -21,17 +21,19 @@ from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.basis.finder import finder_for, require_ordered_density
 from triaxial.basis.target import Target
 from triaxial.df.spline import SplineDF
-from triaxial.matching import inversion, residual
+from triaxial.errors import withheld_warnings
+from triaxial.matching import copies, inversion, residual
 from triaxial.matching.averaged import SHAPE_ORBITS, SHAPE_PERIODS
-from triaxial.matching.inputs import any_physical, in_common_units
+from triaxial.matching.inputs import as_density, scales_of
 from triaxial.model.averaging import drift, window
 from triaxial.model.averaging.cells import RAYS, Cells
 from triaxial.model.averaging.correction import Average, moments_in_cells
 from triaxial.model.averaging.orbits import Orbits
 from triaxial.model.composite import Composite, by_name
-from triaxial.model.gravity import Gravity
+from triaxial.model.gravity import Gravity, listed
 from triaxial.model.model import Model
 from triaxial.model.quadrature import MAX_ACCURACY, MIN_ACCURACY
+from triaxial.nbody.particles import Particles, are_particles, as_particles
 from triaxial.potential.fields import Field
 from triaxial.potential.galpy_field import is_galpy
 from triaxial.potential.multipole import Multipole, as_multipole
@@ -39,6 +41,7 @@ from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, plain, positive, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
+from triaxial.units import in_unit, is_quantity
 
 #: An average is left out if it changes neither the density nor the pressure by this at any matched point.
 _NO_DIFFERENCE = 0.01
@@ -68,11 +71,15 @@ def match(density: Field, anisotropy: Any = ..., **keywords: Unpack[_Keywords]) 
 def match(
     density: _SeveralDensities, anisotropy: Any = ..., **keywords: Unpack[_Keywords]
 ) -> Composite: ...
+@overload
+def match(
+    density: Particles, anisotropy: Any = ..., **keywords: Unpack[_Keywords]
+) -> Model | Composite: ...
 @waiting.task("matching")
 @serial_blas()
 def match(
-    density: Field | _SeveralDensities,
-    anisotropy: Any = 0.0,
+    density: Any,
+    anisotropy: Any = None,
     *,
     external: Any = (),
     black_hole: Any = 0.0,
@@ -91,13 +98,16 @@ def match(
 
     Parameters
     ----------
-    density : named profile, function of positions or galpy potential, or a list or dict of them
+    density : named profile, function of positions, potential, model, a list or dict of those, or Particles
         It must have triaxial symmetry and finite mass. Several give a `Composite`, but a list of
-        galpy's is their sum. galpy's potentials are in its natural units, unless any profile was
-        given physical ones. All is then in solar masses and kpc.
+        galpy's is their sum. The model has the units of the first that has any, and the rest are converted.
+        A potential stands for its density and its point mass, and a model for its density alone.
+        `Particles`, which must be `aligned`, give an equilibrium copy of those that are bound. It has their
+        smoothed density and their rotation by component, their black hole, and their fixed potentials.
     anisotropy : float or function of radius, or a dict of them by component
         The β, averaged over spheres, that chooses among the many f with this density. The density
-        comes first, so the default is as near isotropic as the shape allows.
+        comes first, so the default of 0 is as near isotropic as the shape allows. Particles have their own
+        by default.
     external : potential or list of potentials
         Fixed potentials that the stars also feel.
     black_hole : float
@@ -151,27 +161,50 @@ def match(
     [0.3]
     """
     require_known(misspelt, [name for name in locals() if name != "misspelt"])
-    named, several = by_name(density, "density")
-    if is_galpy(density) and several:  # galpy's way to write a sum
+    parts: dict[str, Particles] = {}
+    if are_particles(density):
+        particles = copies.bound(as_particles(density), listed(external), potential)
+        parts = {name: particles.select(rows) for name, rows in particles.parts.items()}
+        named: dict[str, Any] = {name: copies.density(part, name) for name, part in parts.items()}
+        several = len(named) > 1
+        external = particles.external
+        black_hole = black_hole or particles.black_hole
+        if particles.tracer:
+            potential, external = list(external), ()
+    elif is_galpy(density):  # a list is galpy's way to write a sum
         named, several = {"0": density}, False
-    physical = any_physical(named, external, potential)
-    named, external, potential, black_hole = in_common_units(named, external, potential, black_hole)
+    else:
+        named, several = by_name(density, "density")
     resolution = within(resolution, "resolution", 0.4, 2)
     smoothing = positive(smoothing, "smoothing")
     accuracy = within(accuracy, "accuracy", MIN_ACCURACY, MAX_ACCURACY)
     periods = window.checked_periods(periods)
     if not isinstance(anisotropy, dict):
-        anisotropy = dict.fromkeys(named, anisotropy)
+        anisotropy = {} if anisotropy is None else dict.fromkeys(named, anisotropy)
     require_known(anisotropy, named, "component")
+    anisotropy = {name: copies.anisotropy(part) for name, part in parts.items()} | anisotropy
     wanted = {name: _as_function(anisotropy.get(name, 0.0)) for name in named}
 
-    targets = {name: Target.of(part) for name, part in named.items()}
-    gravity = gravity_of(targets, external, black_hole, potential, l_max)
-    if physical:
-        gravity = gravity.marked_physical()
+    host = [] if potential is None else [as_multipole(potential)]
+    fixed = host + [as_multipole(part) for part in listed(external)]
+    scales = scales_of(named, fixed)
+    targets = {name: Target.of(as_density(part, scales)) for name, part in named.items()}
+    for name, part in parts.items():
+        targets[name] = targets[name]._replace(resolved_from=copies.resolved_from(part))
+    around = Gravity.around(fixed, black_hole, scales)
+    if not host:
+        holes = [
+            part.converted(scales).influence[0]
+            for part in named.values()
+            if isinstance(part, Multipole)
+        ]
+        around = gravity_of(targets, around.external, around.black_hole + sum(holes), l_max)
+    gravity = around.marked(scales)
     finder = finder_for(gravity, list(targets.values()), foci)
     if scale_radius is None:
         scale_radius = min(target.scale for target in targets.values())
+    elif scales and is_quantity(scale_radius):
+        scale_radius = float(in_unit(scale_radius, "kpc", "scale_radius")) / scales.length
 
     averaged = averaged and not isinstance(finder, SphericalActions)
     # Towards an edge f changes by decades along one orbit, which no smooth correction can follow.
@@ -199,8 +232,11 @@ def match(
             moving = drift.along(model, orbits, in_cells)
         label = name if several else ""
         model.residual = residual.measure(model, problem.target, wanted[name], label, moving)
+        if name in parts:
+            with withheld_warnings():  # of tubes that its shape lacks, whose k is then only noise
+                model = model.rotating(*copies.rotation(parts[name], finder))
         models[name] = model
-    return Composite(models) if several else models["0"]
+    return Composite(models) if several else model
 
 
 def _orbits(
@@ -233,13 +269,10 @@ def gravity_of(
     targets: dict[str, Target],
     external: Any,
     black_hole: float,
-    potential: Any = None,
     l_max: int | None = None,
 ) -> Gravity:
     """Return the parts of the potential in which `targets` are to be matched."""
     gravity = Gravity.around(external, black_hole)
-    if potential is not None:
-        return replace(gravity, external=(as_multipole(potential), *gravity.external))
     for name, target in targets.items():
         subject = f"the density {name!r}" if len(targets) > 1 else "the density"
         require_ordered_density(target, subject)

@@ -146,7 +146,8 @@ def checked_range(target: Target) -> tuple[float, float]:
     """Return the radii between which a model is judged."""
     low, high = target.span
     half = float(target.lagrangian_radius(0.5))
-    return max(_INNER_MARGIN * low, half / _INWARDS), min(high, _OUTWARDS * half)
+    inner = max(_INNER_MARGIN * low, half / _INWARDS, target.resolved_from)
+    return inner, min(high, _OUTWARDS * half)
 
 
 def _random_points(low: float, high: float) -> tuple[Array, Array]:
@@ -168,9 +169,10 @@ def _check_anisotropy(r: Array, beta: Array, wanted: Array, tolerance: float, su
     missed = r[error > tolerance]
     if len(missed):
         worst = error.argmax()
+        span = f" between r = {missed[0]:.3g} and {missed[-1]:.3g}" if len(missed) > 1 else ""
         warn(
-            f"no smooth f(J) ≥ 0 was found with both {subject} and its anisotropy between "
-            f"r = {missed[0]:.3g} and {missed[-1]:.3g}: at r = {r[worst]:.3g}, β is "
+            f"no smooth f(J) ≥ 0 was found with both {subject} and its anisotropy{span}: "
+            f"at r = {r[worst]:.3g}, β is "
             f"{beta[worst]:.2f} where {wanted[worst]:.2f} was asked for",
             ResolutionWarning,
         )
