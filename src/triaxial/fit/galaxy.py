@@ -36,7 +36,7 @@ from triaxial.support.atomic import PathLike
 from triaxial.support.names import require_known
 from triaxial.support.sources import late
 from triaxial.support.threads import serial_blas
-from triaxial.units import Units, in_unit, is_quantity
+from triaxial.units import Units, in_solar_masses
 
 
 class Galaxy:
@@ -439,7 +439,7 @@ def _status(trial: Trial, given: FitSettings, held: bool, too_coarse: list[str])
 
 def solar_masses(value: Any, name: str) -> float:
     """Read a mass that is a quantity, text, or a number of solar masses."""
-    value = in_unit(value, "Msun", name) if is_quantity(value) else value
+    value = in_solar_masses(value, name)
     if 0 < within(value, name, 0) < 1:
         raise ValueError(f"{name} = {value:g} is in solar masses here; write it as in '1e8 Msun'")
     return float(value)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from triaxial.dimensions import SOLAR
 from triaxial.potential.cosmology import density_200
-from triaxial.potential.galpy_field import in_solar_units, is_galpy
 from triaxial.potential.harmonics import octant
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.potential.profiles import Profile, VirialNFW
@@ -39,8 +39,7 @@ class Halo:
     @cached_property
     def potential(self) -> Multipole:
         """Its potential, with G = 1."""
-        given = in_solar_units(self.given, "potential") if is_galpy(self.given) else self.given
-        potential = as_multipole(given)
+        potential = as_multipole(self.given).converted(SOLAR)
         if potential.circular_speed(_LARGEST) ** 2 * _LARGEST < _LEAST_MASS:
             raise ValueError("the halo must be in solar masses and kpc, and not in model units")
         return potential

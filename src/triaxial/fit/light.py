@@ -11,9 +11,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from triaxial.fit.view import View, direction_showing, major_axis_angle
+from triaxial.nbody.particles import as_particles
 from triaxial.observe.instrument import ARCSEC
+from triaxial.observe.particles import gaussians_of
 from triaxial.potential.profiles import Gaussians
-from triaxial.support.arrays import Array, plain, radians, within
+from triaxial.support.arrays import Array, plain, positive, radians, within
 from triaxial.units import in_unit, quantity
 
 #: A view in a principal plane fixes no shape, so p and q are kept this far from their limits.
@@ -131,6 +133,20 @@ class MGE:
             q=np.sqrt(minor / major),
             twist=(angle + 90) % 180 - 90,
         )
+
+    @classmethod
+    def from_particles(
+        cls, particles: Any, theta: Any, phi: Any, distance: Any, mass_to_light: float = 1.0
+    ) -> "MGE":
+        """Return the light of aligned `particles` that have units, as `mock_kinematics` would see them.
+
+        It is seen from `theta` and `phi` at a `distance`, with this `mass_to_light`. Its true view has
+        ψ = π/2, and its twists count from the x axis of `project`.
+        """
+        ratio = positive(in_unit(mass_to_light, "Msun/Lsun", "mass_to_light"), "mass_to_light")
+        stars = gaussians_of(as_particles(particles))
+        light = stars.replace(mass=np.array(stars.mass) / ratio)
+        return cls.projected(light, (theta, phi, np.pi / 2), distance)
 
     @property
     def _covariances(self) -> Array:

@@ -1,5 +1,6 @@
 """The result of fitting a galaxy in one trial potential."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import xarray as xr
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
 from triaxial.actions.result import FAMILIES
 from triaxial.df.spline import SplineDF
+from triaxial.dimensions import Scales
 from triaxial.fit import averaging
 from triaxial.fit.decomposition import Decomposition
 from triaxial.fit.light import MGE
@@ -276,19 +278,22 @@ class Trial:
             _bias(df, even, short_axis, "short_axis"),
             _bias(df, even, long_axis, "long_axis"),
         )
+        gravity = made_of.gravity.marked(Scales.of(self.units))
+        finder = copy.copy(made_of.finder)
+        finder.potential = finder.potential.marked(Scales.of(self.units))
         model = Model(
             df,
-            made_of.finder,
+            finder,
             rotation=rotation,
             scale_radius=basis.scale_radius,
-            gravity=made_of.gravity,
+            gravity=gravity,
             residual=made_of.residual.assign_attrs(
                 self.settings.attributes, converged=int(self.converged)
             ),
         )
         if self.settings.averaged and not isinstance(model.finder, SphericalActions):
             model.average = averaging.of_model(model)
-        model.units, model.view = self.units, self.view
+        model.view = self.view
         return model
 
     def _sample(self, r: Any, orbits: int) -> OrbitSample:

@@ -166,6 +166,12 @@ class Instrument:
         angle = np.radians(90 - self.position_angle)
         return xy @ np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
 
+    def bin_at(self, xy: Array) -> Array:
+        """Return the bin of points (N, 2), or -1 for none."""
+        pixel = np.floor((xy - self.corner) / self.pixel_size).astype(int)
+        column, row = np.clip(pixel + 1, 0, np.add(self.bins.shape[::-1], 1)).T
+        return np.pad(self.bins, 1, constant_values=-1)[row, column]
+
     def matrix(self, grid: SkyGrid, surface: Callable[[Array], Array]) -> tuple[Array, Array]:
         """Return the pair of maps from the nodes of `grid` to the bins, and each bin's light.
 

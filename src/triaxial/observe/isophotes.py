@@ -26,6 +26,8 @@ _DEFAULT_SIZES = np.linspace(0.1, 1, TWIST_ISOPHOTES)
 _EMPTY = 0.1
 #: A twist is given only if more than this share of the isophotes have an angle.
 _SHARE_WITH_ANGLES = 0.5
+#: Particles are too few further in.
+_OF_PARTICLES = np.linspace(0.8, 2.5, 18)
 
 
 class _Ellipses(NamedTuple):
@@ -80,7 +82,8 @@ def fit_isophotes(image: xr.Dataset, a: ArrayLike | None = None) -> xr.Dataset:
     image : xarray.Dataset
         A result of `project`, in model units or converted. The result has the same units.
     a : array, optional
-        The semi-major axes; by default 19 equal steps from 0.1 to 1 scale radius.
+        The semi-major axes; by default 19 equal steps from 0.1 to 1 scale radius, or for particles from
+        0.8 to 2.5.
 
     Returns
     -------
@@ -135,7 +138,8 @@ def fit_isophotes(image: xr.Dataset, a: ArrayLike | None = None) -> xr.Dataset:
 def _semi_major_axes(image: xr.Dataset, a: Any) -> Array:
     """Check the sizes asked for, and return them as plain numbers in the image's unit of length."""
     if a is None:
-        a = _DEFAULT_SIZES * image.attrs["scale_radius"]
+        sizes = _OF_PARTICLES if "particles" in image.attrs else _DEFAULT_SIZES
+        a = sizes * image.attrs["scale_radius"]
     elif is_physical(image) and hasattr(a, "unit"):
         a = a.to_value("kpc")
     elif is_physical(image) and hasattr(a, "dims"):

@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from triaxial.actions.fudge import StaeckelFudge
+from triaxial.dimensions import in_model_units
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.kernels import losvd as kernel
 from triaxial.model import moments
@@ -22,7 +23,9 @@ from triaxial.model.base import BaseModel
 from triaxial.model.model import Model
 from triaxial.model.nodes import over_nodes
 from triaxial.model.quadrature import Shells, VelocityRule, raised_accuracy
+from triaxial.nbody.particles import are_particles, as_particles
 from triaxial.observe import averaged, hermite
+from triaxial.observe import particles as of_particles
 from triaxial.observe.emission import model_source
 from triaxial.observe.instrument import ARCSEC, Instrument
 from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases_by_point
@@ -31,7 +34,7 @@ from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, as_rows, log_grid, whole
 from triaxial.support.datasets import variable
 from triaxial.support.threads import by_blocks, serial_blas
-from triaxial.units import Units
+from triaxial.units import Units, is_quantity
 
 #: Azimuths over half the sky, angles to a quadrant of space, and radii to a decade in both. A transform
 #: per unit mass changes slowly and each costs a velocity integral, so they are few.
@@ -71,7 +74,7 @@ _FITS_AT_ONCE = 2048
 @waiting.task("finding line profiles")
 @serial_blas()
 def line_profiles(
-    model: BaseModel,
+    model: Any,
     theta: float,
     phi: float,
     where: Any,
@@ -83,14 +86,15 @@ def line_profiles(
 
     Parameters
     ----------
-    model : Model or Composite
+    model : Model, Composite or Particles
+        Particles need an instrument. A bin with under 20 of them gets 0s, and each has its effective `count`.
     theta, phi : float
         The direction of the observer, in radians, as in `project`.
     where : array (N, 2), or Instrument
-        Points on the sky in model units, or an instrument's bins. Points that are deep in a cusp, within
-        about 0.004 scale radii, get the profile of that radius, with a warning.
+        Points on the sky in model units or as a quantity, or an instrument's bins. Points that are deep
+        in a cusp, within about 0.004 scale radii, get the profile of that radius, with a warning.
     units : Units, optional
-        The model's physical units, which an instrument needs. The result is then in km/s.
+        The model's physical units, unless it has its own. An instrument needs them, and gives km/s.
     accuracy : float, optional
         Of the velocity integrals; by default 1.5 times the model's own.
     terms : int
@@ -109,11 +113,46 @@ def line_profiles(
     >>> print(lines.losvd.integrate("v").values.round(2), lines.h3.values.round(3) + 0)
     [1.] [0.]
     """
-    if not isinstance(model, BaseModel):
-        raise TypeError(f"line profiles need a Model or a Composite, not {type(model).__name__}")
+    model = as_particles(model) if are_particles(model) else model
+    if not (isinstance(model, BaseModel) or are_particles(model)):
+        raise TypeError(
+            f"line profiles need a Model, a Composite or Particles, not {type(model).__name__}"
+        )
     theta, phi = viewing_angles(theta, phi)
     terms = whole(terms, "terms", 2, hermite.MOST_TERMS)
     axes = sky_axes(theta, phi)
+    if isinstance(where, Instrument) or is_quantity(where):
+        units = units or model.units
+    if is_quantity(where) and units:
+        where = in_model_units(where, "length", units, "where")
+    if isinstance(model, BaseModel):
+        data = _of_model(model, axes, where, units, accuracy, terms)
+    elif isinstance(where, Instrument):
+        model = model.in_units(units) if model.units else model
+        data = _of_particles(model, axes, _Bins(where, units), terms)
+    else:
+        raise ValueError("particles have line profiles only in the bins of an Instrument")
+    data = data.assign_attrs(theta=theta, phi=phi)
+    return units.convert(data) if units else data
+
+
+def _of_particles(particles: Any, axes: Array, bins: "_Bins", terms: int) -> xr.Dataset:
+    places, velocity, mass = of_particles.on_sky(particles, axes)
+    k, transforms, light, count = of_particles.in_bins(
+        places / bins.arcsec, velocity, mass, bins.instrument, terms
+    )
+    data = _fitted(k, transforms, terms, variable("bin", light, "mass"))
+    return data.assign(count=variable("bin", count))
+
+
+def _of_model(
+    model: BaseModel,
+    axes: Array,
+    where: Any,
+    units: Units | None,
+    accuracy: float | None,
+    terms: int,
+) -> xr.Dataset:
     places = _Bins(where, units) if isinstance(where, Instrument) else _Points(where, model)
     if accuracy is None:
         accuracy = raised_accuracy(model.accuracy, _REFINEMENT)
@@ -121,33 +160,35 @@ def line_profiles(
     radii = log_grid(places.inner / _GRID_MARGIN, _GRID_MARGIN * places.outer, _PER_DECADE)
     grid = SkyGrid(radii, _AZIMUTHS)
     sky = observe(model_source(model, towards=axes[2]), axes, extent=places.outer)
-    period, k = _period_and_frequencies(sky, grid, hermite.widening(terms))
+    k = _frequencies(sky, grid, hermite.widening(terms))
 
     depth = max(_DEPTH_OVER_FIELD * places.outer, _DEPTH_OVER_HALF_MASS * model.radius_holding(0.5))
     space = SpaceGrid(log_grid(radii[0], min(depth, sky.far), _PER_DECADE), _ANGLES)
     in_space = _local_transforms(model, space.points, towards=axes[2], k=k, accuracy=accuracy)
     on_sky = space.projection(sky.density, axes, grid.points, sky.far) @ in_space
     transforms, light = places.transforms_and_light(sky, grid, on_sky)
+    data = _fitted(k, transforms, terms, variable("bin", light, places.kind_of_light))
+    _warn_if_unresolved(np.where(light > 0, data.sigma, np.inf), k)
+    return data.assign_attrs(model.marks)
 
+
+def _fitted(k: Array, transforms: Array, terms: int, light: Any) -> xr.Dataset:
     velocity, sigma, *coefficients = by_blocks(
         lambda rows: list(hermite.fit(k, rows, terms)), transforms, _FITS_AT_ONCE
     )
-    _warn_if_unresolved(np.where(light > 0, sigma, np.inf), k)
     # Frequencies that are there for narrower profiles hold only the noise of the velocity rule.
     transforms = transforms * (np.outer(sigma, k) < hermite.widening(terms) * _HIGHEST_K_SIGMA)
-    v = period * np.linspace(-0.5, 0.5, 2 * len(k) + 1)
-    data = xr.Dataset(
+    v = 2 * np.pi / k[1] * np.linspace(-0.5, 0.5, 2 * len(k) + 1)
+    return xr.Dataset(
         {
             "losvd": variable("bin v", hermite.profiles(k, transforms, v), "per_velocity"),
-            "light": variable("bin", light, places.kind_of_light),
+            "light": light,
             "velocity": variable("bin", velocity, "velocity"),
             "sigma": variable("bin", sigma, "velocity"),
             **{f"h{order}": variable("bin", h) for order, h in enumerate(coefficients, 3)},
         },
         coords={"v": variable("v", v, "velocity")},
-        attrs={"theta": theta, "phi": phi} | model.marks,
     )
-    return units.convert(data) if units else data
 
 
 class _Points:
@@ -208,8 +249,8 @@ class _Bins:
         return real + 1j * imaginary, light * self.arcsec**2
 
 
-def _period_and_frequencies(sky: Sky, grid: SkyGrid, widening: float) -> tuple[float, Array]:
-    """Return a range of velocities that holds every profile, and frequencies that resolve them."""
+def _frequencies(sky: Sky, grid: SkyGrid, widening: float) -> Array:
+    """Return frequencies whose period holds every profile, and that resolve them."""
     column, first, second = sky.surface(grid.points)
     lit = column > _DARK * column.max()
     if not lit.any():
@@ -219,7 +260,7 @@ def _period_and_frequencies(sky: Sky, grid: SkyGrid, widening: float) -> tuple[f
     sigma = np.sqrt(np.maximum(variance, _LEAST_VARIANCE * second.max() / column.max()))
     period = widening * _PERIOD_IN_SIGMAS * sigma.max() + 2 * abs(mean).max()
     narrowest = sigma.min() / (_NARROWER * widening)
-    return period, hermite.frequencies(period, narrowest, kernel.MAX_FREQUENCIES)
+    return hermite.frequencies(period, narrowest, kernel.MAX_FREQUENCIES)
 
 
 def _local_transforms(

@@ -10,7 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from triaxial.dimensions import with_quantities
 from triaxial.model.base import BaseModel
+from triaxial.nbody.centre import lagrangian_radius
+from triaxial.nbody.particles import Particles, are_particles, as_particles
+from triaxial.observe import particles as of_particles
 from triaxial.observe.emission import density_source, isophote_source, model_source
 from triaxial.observe.lines import line_profiles
 from triaxial.observe.pixels import grid_points, pixel_averages
@@ -18,13 +22,13 @@ from triaxial.observe.sky import (
     AZIMUTHS,
     FINEST_RING,
     PARITY,
-    Sky,
     observe,
     per_mass,
     sky_axes,
     viewing_angles,
 )
 from triaxial.potential.fields import Field
+from triaxial.potential.multipole import as_one_density
 from triaxial.support import progress as waiting
 from triaxial.support.arrays import Array, positive, whole
 from triaxial.support.datasets import variable
@@ -44,9 +48,14 @@ _CENTRAL_OFFSET = 0.3
 _HERMITE_MAPS = {"velocity": "hermite_velocity", "sigma": "hermite_sigma", "h3": "h3", "h4": "h4"}
 
 
+def _observed(model: Any) -> Any:
+    return as_particles(model) if are_particles(model) else as_one_density(model)
+
+
+@with_quantities(owner=_observed, extent="length")
 @waiting.task("projecting")
 def project(
-    model: BaseModel | Field,
+    model: BaseModel | Field | Particles,
     theta: float,
     phi: float,
     extent: float | None = None,
@@ -58,11 +67,13 @@ def project(
 
     Parameters
     ----------
-    model : Model, Composite, named profile or function of positions
+    model : Model, Composite, named profile, function of positions or Particles
+        Particles are counted in the pixels as they are, and their scale radius is that of half their mass on
+        the sky. Where there are none, all maps are 0.
     theta, phi : float
         The direction of the observer, in radians.
     extent : float, optional
-        Half the width of the map; by default 5 scale radii.
+        Half the width of the map; by default 5 scale radii. If it is a quantity, the result has units too.
     pixels : int
         Pixels along each side.
     accuracy : float, optional
@@ -87,6 +98,12 @@ def project(
     theta, phi = viewing_angles(theta, phi)
     axes = sky_axes(theta, phi)
     pixels = whole(pixels, "pixels", 2, _MOST_HERMITE_PIXELS if hermite else _MOST_PIXELS)
+    if isinstance(model, Particles):
+        if hermite:
+            raise ValueError(
+                "particles have line profiles only in bins: give line_profiles an Instrument"
+            )
+        return _image_of_particles(model, axes, extent, pixels).assign_attrs(theta=theta, phi=phi)
     if isinstance(model, BaseModel):
         source = model_source(model, towards=axes[2], accuracy=accuracy)
     else:
@@ -96,7 +113,7 @@ def project(
     extent = positive(extent, "extent")
 
     sky = observe(source, axes, extent, finest=min(FINEST_RING, _RING_IN_PIXEL / pixels))
-    centres = extent * (2 * (np.arange(pixels) + 0.5) / pixels - 1)
+    centres = _centres(extent, pixels)
     averages = pixel_averages(
         sky.surface,
         centres,
@@ -106,12 +123,33 @@ def project(
     maps = _observables("y x", averages)
     if hermite:
         maps = _hermite_maps(model, theta, phi, centres, accuracy) | maps
-    image = xr.Dataset(
-        maps,
-        coords={"x": variable("x", centres, "length"), "y": variable("y", centres, "length")},
-        attrs={"theta": theta, "phi": phi} | source.marks,
+    image = _image(maps, centres).merge(_polar_image(sky.radii, sky.polar))
+    return image.assign_attrs({"theta": theta, "phi": phi} | source.marks)
+
+
+def _centres(extent: float, pixels: int) -> Array:
+    return extent * (2 * (np.arange(pixels) + 0.5) / pixels - 1)
+
+
+def _image(maps: dict[str, Any], centres: Array) -> xr.Dataset:
+    return xr.Dataset(maps, coords={axis: variable(axis, centres, "length") for axis in "xy"})
+
+
+def _image_of_particles(
+    particles: Particles, axes: Array, extent: float | None, pixels: int
+) -> xr.Dataset:
+    places, velocity, mass = of_particles.on_sky(particles, axes)
+    scale_radius = lagrangian_radius(np.hypot(*places.T), mass, 0.5)
+    extent = _DEFAULT_EXTENT * scale_radius if extent is None else positive(extent, "extent")
+    maps = _observables("y x", of_particles.pixel_moments(places, velocity, mass, extent, pixels))
+    polar = _polar_image(*of_particles.polar_moments(places, velocity, mass, AZIMUTHS))
+    image = _image(maps, _centres(extent, pixels)).merge(polar)
+    return image.assign_attrs(
+        scale_radius=scale_radius,
+        particles=len(mass),
+        mass=mass.sum(),
+        converged=int(particles.converged),
     )
-    return image.merge(_polar_image(sky))
 
 
 def isophote_image(
@@ -123,15 +161,15 @@ def isophote_image(
     """
     source = isophote_source(model, low, high)
     sky = observe(source, sky_axes(theta, phi), extent=high, finest=1.0)
-    return _polar_image(sky).assign_attrs(source.marks)
+    return _polar_image(sky.radii, sky.polar).assign_attrs(source.marks)
 
 
-def _polar_image(sky: Sky) -> xr.Dataset:
-    observables = _observables("radius azimuth", sky.polar)
+def _polar_image(radii: Array, moments: Array) -> xr.Dataset:
+    observables = _observables("radius azimuth", moments)
     return xr.Dataset(
         {f"polar_{name}": entry for name, entry in observables.items()},
         coords={
-            "radius": variable("radius", sky.radii, "length"),
+            "radius": variable("radius", radii, "length"),
             "azimuth": variable("azimuth", np.degrees(AZIMUTHS), "angle"),
         },
     )
