@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from triaxial.dimensions import Scales
 from triaxial.io.tables.ecsv import write_lines
 from triaxial.potential.harmonics import orders
 from triaxial.potential.multipole import Multipole, as_multipole
@@ -21,7 +22,7 @@ def write_agama(
 ) -> None:
     """Write a `potential`, or a model's, to a file for `agama.Potential(path)`, with Φ = 0 at infinity.
 
-    The numbers are in model units or, given `units`, in kpc and (km/s)². Unless the model
+    The numbers are in kpc and (km/s)² if it has `units` or is given them, and else in model units. Unless it
     `converged`, the file begins with a comment that says so.
 
     Examples
@@ -30,6 +31,8 @@ def write_agama(
     """
     converged = converged and getattr(potential, "converged", True)
     potential = as_multipole(potential)
+    units = units or potential.units
+    potential = potential.converted(Scales.of(units))
     length_unit = units.length.value if units else 1.0
     energy_unit = units.velocity.value**2 if units else 1.0
     radial = potential.radial

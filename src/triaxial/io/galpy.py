@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from triaxial.dimensions import Scales
 from triaxial.errors import optional
-from triaxial.potential.galpy_field import galpy_field
+from triaxial.potential.galpy_field import is_galpy
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import Array
-from triaxial.units import Units
+from triaxial.units import G_KPC, Units
 
 #: The finite-difference step for second derivatives, as a share of the radius or in radians.
 #: A longer one has a larger truncation error, and a shorter one more rounding.
@@ -128,21 +129,35 @@ def to_galpy(potential: Multipole, units: Units | None = None) -> Any:
     ----------
     potential : potential
     units : Units, optional
-        They become galpy's `ro` and `vo`.
+        They become galpy's `ro` and `vo`. A potential that has units of its own is converted to them, or by
+        default to galpy's usual ones, so that it adds to galpy's potentials.
 
     Examples
     --------
     >>> print(round(float(tx.to_galpy(tx.profiles.Dehnen()).vcirc(1.0)), 5))
     0.5
     """
-    scales = {"ro": units.length.value, "vo": units.velocity.value} if units else {}
-    return _galpy_class()(as_multipole(potential), scales)
+    potential = as_multipole(potential)
+    scales = Scales.of(units) or potential.scales
+    if not (scales and scales.are_known):
+        return _galpy_class()(potential, {})
+    if not (units or scales.of_galpy):
+        usual = optional("galpy.util.conversion", "galpy").get_physical(
+            _galpy_class()(potential, {})
+        )
+        scales = Scales(usual["ro"] * usual["vo"] ** 2 / G_KPC, usual["ro"])
+    if potential.units:
+        potential = potential.converted(scales)
+    return _galpy_class()(potential, {"ro": scales.length, "vo": scales.speed})
 
 
 def from_galpy(
     potential: Any, l_max: int | None = 8, r_min: float | None = None, r_max: float | None = None
 ) -> Multipole:
     """Expand a galpy `potential`, or a sum of them, in galpy's natural units.
+
+    If it was given its ro and vo, the result knows them: it takes quantities, and converts when it is added
+    to a potential in other units. Without them it refuses to be.
 
     `l_max`, `r_min` and `r_max` are as in `Multipole.from_density`. A potential that changes with
     time, or lacks triaxial symmetry about x, y and z, is refused.
@@ -153,4 +168,6 @@ def from_galpy(
     >>> print(tx.from_galpy(HernquistPotential(amp=2, a=1))([1, 0, 0]).round(6))
     -0.5
     """
-    return Multipole.from_potential(galpy_field(potential), l_max, r_min, r_max)
+    if not is_galpy(potential):
+        raise TypeError(f"from_galpy needs a potential of galpy's, not {type(potential).__name__}")
+    return Multipole.from_potential(potential, l_max, r_min, r_max)

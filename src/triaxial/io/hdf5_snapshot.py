@@ -160,8 +160,8 @@ def _refuse_cosmology(settings: dict[str, Any], path: Path) -> None:
     comoving = any(_number(settings, name, 0) for name in flags)
     if comoving or (not flags and _number(settings, "Redshift", 0) > 0):
         raise ValueError(
-            f"{path} is from a cosmological run, in comoving units. Cut your galaxy out with a tool "
-            "such as pynbody, and give its arrays with their units"
+            f"{path} is from a cosmological run, in comoving units. Open it with pynbody, and give "
+            "read_particles one of its haloes"
         )
 
 

@@ -41,7 +41,6 @@ from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import variable
 from triaxial.support.sources import late
-from triaxial.units import Units
 
 #: A user's own distribution function; or one for each component, by name.
 UserFunctions: TypeAlias = Callable[..., Any] | Mapping[str, Callable[..., Any]] | None
@@ -87,7 +86,7 @@ def model_data(model: BaseModel) -> xr.Dataset:
     finder_options = {name: getattr(finder, name) for name in _FINDER_OPTIONS[type(finder)]}
     components = {name: _component_entry(part) for name, part in model.parts.items()}
     return xr.merge(tables, combine_attrs="no_conflicts").assign_attrs(
-        model.marks | _of_galaxy(model),
+        model.marks | ({} if model.view is None else {"view": list(model.view)}),
         externals=len(model.external),
         black_hole=model.black_hole,
         composite=int(isinstance(model, Composite)),
@@ -95,14 +94,6 @@ def model_data(model: BaseModel) -> xr.Dataset:
         finder_options=json.dumps(finder_options),
         components=json.dumps(components),
     )
-
-
-def _of_galaxy(model: BaseModel) -> dict[str, Any]:
-    """Return any units and view, as attributes."""
-    found: dict[str, Any] = {} if model.view is None else {"view": list(model.view)}
-    if model.units is not None:
-        found["solar_masses"], found["kpc"] = model.units.mass.value, model.units.length.value
-    return found
 
 
 def _sections(model: BaseModel) -> dict[str, xr.Dataset]:
@@ -184,8 +175,6 @@ def model_of(data: xr.Dataset, functions: UserFunctions) -> BaseModel:
     model = Composite(models) if data.composite else models[""]
     if "view" in data.attrs:
         model.view = late("fit.view").View(*data.view.tolist())
-    if "solar_masses" in data.attrs:
-        model.units = Units(f"{float(data.solar_masses)!r} Msun", f"{float(data.kpc)!r} kpc")
     return model
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from triaxial.dimensions import Scales
 from triaxial.model.gravity import Gravity
 from triaxial.potential.density_grid import DensityGrid
 from triaxial.potential.harmonics import orders
@@ -10,6 +11,8 @@ from triaxial.potential.multipole import Multipole
 from triaxial.support.arrays import Array
 from triaxial.support.datasets import variable
 
+#: The attributes that hold a potential's `Scales`.
+_SCALES = "solar_masses", "kpc", "of_galpy"
 #: A residual force below this share of the total is rounding or interpolation error.
 _SIGNIFICANT = 1e-4
 #: A quintic spline through the residual potential needs this many radii.
@@ -40,12 +43,13 @@ def potential_data(potential: Multipole) -> xr.Dataset:
             "l": ("harmonic", n),
             "m": ("harmonic", m),
         },
+        attrs=dict(zip(_SCALES, map(float, potential.scales or ()), strict=False)),
     )
 
 
 def potential_of(data: xr.Dataset) -> Multipole:
     """Rebuild a potential."""
-    return Multipole(
+    potential = Multipole(
         radii=data.radius.values,
         values=data.phi_lm.values,
         slopes=data.dphi_lm.values,
@@ -53,6 +57,10 @@ def potential_of(data: xr.Dataset) -> Multipole:
         escape_energy=float(data.escape_energy),
         physical=bool(data.get("in_solar_units", 0)),
     )
+    if _SCALES[0] not in data.attrs:
+        return potential
+    mass, length, of_galpy = (data.attrs.get(name, 0) for name in _SCALES)
+    return potential.marked(Scales(float(mass), float(length), bool(of_galpy)))
 
 
 def gravity_of_format_1(total: Multipole, history: xr.Dataset | None) -> Gravity:

@@ -12,13 +12,14 @@ from triaxial.io import netcdf
 from triaxial.io.gadget import USUAL_UNITS
 from triaxial.io.hdf5_snapshot import Snapshot
 from triaxial.model.gravity import listed
-from triaxial.nbody.centre import Centre
+from triaxial.nbody.centre import Centre, unwrapped
 from triaxial.nbody.gadget_types import BLACK_HOLE_TYPE
-from triaxial.nbody.particles import BLACK_HOLE, Particles
-from triaxial.potential.galpy_field import has_units, is_galpy
+from triaxial.nbody.particles import BLACK_HOLE, Particles, as_particles
+from triaxial.potential.multipole import as_multipole
 from triaxial.support.arrays import Array, positive
 from triaxial.support.atomic import PathLike
 from triaxial.support.datasets import is_physical
+from triaxial.support.foreign_units import is_pynbody
 from triaxial.units import Units
 
 _NAMES = {0: "gas", 1: "halo", 2: "disc", 3: "bulge", 4: "stars", 5: "black_holes"}
@@ -31,7 +32,7 @@ _PAST_THE_EDGE = 0.01
 
 
 def read_particles(
-    path: PathLike,
+    path: PathLike | Any,
     *,
     centre: bool = True,
     external: Any = None,
@@ -43,8 +44,9 @@ def read_particles(
 
     Parameters
     ----------
-    path : path
-        For a snapshot in several files, any one of them.
+    path : path, or a snapshot or halo of pynbody's
+        For a snapshot in several files, any one of them. A cosmological one must come through pynbody, which
+        takes out the scale factor and h. Its families become components, in kpc and 10¹⁰ M☉.
     centre : bool
         Move a simulation's main galaxy to the origin and to rest, across the edges of its box. Our
         own files are only moved back from the middle of their box. `origin` says by how much.
@@ -81,10 +83,14 @@ def read_particles(
     >>> print(len(stars), stars.units.length)
     100 2.0 kpc
     """
-    path = Path(path)
-    if _is_our_netcdf(path):
+    record: dict[str, Any] = {}
+    needs_potential = False
+    if is_pynbody(path):
+        particles = as_particles(path)
+        origin = Centre.of(particles.xv, particles.mass).xv if centre else np.zeros(6)
+        particles = particles.replace(xv=particles.xv - origin, origin=origin)
+    elif _is_our_netcdf(path := Path(path)):
         particles, record = _of_netcdf(netcdf.read(path), path)
-        needs_potential = False
     else:
         snapshot = Snapshot.read(path)
         if periodic is not None:
@@ -103,7 +109,11 @@ def read_particles(
         units = Units(record["model_mass_unit"], record["model_length_unit"])
     if units is not None:
         particles = particles.in_units(units) if particles.units else particles.with_units(units)
-    elif particles.units and not record and not all(map(_has_own_units, listed(external))):
+    elif (
+        particles.units
+        and not record
+        and not all(as_multipole(part).units for part in listed(external))
+    ):
         warn(
             f"the external potential was taken to be in the units of {path}, {particles.units}. If it "
             "is a model's, give that model's units",
@@ -116,10 +126,6 @@ def read_particles(
         converged=record.get("converged", True),
         tracer=record.get("tracer", False),
     )
-
-
-def _has_own_units(potential: Any) -> bool:
-    return has_units(potential) if is_galpy(potential) else getattr(potential, "physical", False)
 
 
 def _is_our_netcdf(path: Path) -> bool:
@@ -280,13 +286,11 @@ def _unwrapped(x: Array, mass: Array, snapshot: Snapshot, path: Path) -> Array:
     is_inside = box.all() and np.all(abs(x - box / 2) <= (0.5 + _PAST_THE_EDGE) * box)
     if not (is_inside if periodic is None else periodic):
         return x
-    # The circular mean does not depend on where the periodic edges fall.
-    middle = np.angle(mass @ np.exp(2j * np.pi * x / box)) / (2 * np.pi) % 1 * box
-    turns = np.round((x - middle) / box)
-    if periodic is None and turns.any():
+    x, moved = unwrapped(x, mass, box)
+    if periodic is None and moved:
         warn(
             f"{path} does not say whether its box is periodic. It was taken to be, which moved "
-            f"{turns.any(axis=1).sum():,} particles across it. Give periodic=True or False",
+            f"{moved:,} particles across it. Give periodic=True or False",
             DataWarning,
         )
-    return x - box * turns
+    return x
