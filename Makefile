@@ -13,7 +13,7 @@ HASH := \#
 OWN += $(shell grep -E "^[^$(HASH)]*(units:|kinematics:|products:.*(particles|observation))" config/config.yaml)
 READY := $(if $(strip $(OWN)),$(EXTRAS),$(CORE))
 
-.PHONY: figures as-published survey stability stability-check equilibria galaxies mock-galaxies coverage shape-map report extras test test-cluster lint bench
+.PHONY: figures as-published survey stability stability-check equilibria galaxies mock-galaxies coverage snapshot-copies shape-map report extras test test-cluster lint bench
 
 figures: $(READY)
 	@$(RUN) $(ARGS)
@@ -24,7 +24,7 @@ as-published: $(READY)
 survey stability equilibria: $(READY)
 	@$(RUN) $@ $(ARGS)
 
-galaxies mock-galaxies coverage: $(EXTRAS)
+galaxies mock-galaxies coverage snapshot-copies: $(EXTRAS)
 	@$(RUN) $(subst -,_,$@) $(ARGS)
 
 shape-map stability-check: $(READY)

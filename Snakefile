@@ -40,6 +40,7 @@ include: "workflow/rules/shapes.smk"
 include: "workflow/rules/stability.smk"
 include: "workflow/rules/equilibria.smk"
 include: "workflow/rules/galaxies.smk"
+include: "workflow/rules/copies.smk"
 
 
 rule all:

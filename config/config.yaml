@@ -91,6 +91,7 @@ stability:
   seed: 1
   l_max: 6
   step: 0.2
+  models: []           # some of those whose shapes are followed, or with none them all
   shapes: {n: 300000, dynamical_times: 50, outputs: 26}
   spheres:             # short runs, which resolve the cusp
     n: 200000
@@ -122,6 +123,9 @@ shape_map:
   c: [0.3, 0.5, 0.7]
   n: 20000
   dynamical_times: 20
+
+# Snapshots to copy, each with a name and a file. With none, `make snapshot-copies` takes an example.
+copies: []
 
 # Galaxies to fit. With none, `make galaxies` fits a mock. docs/fitting.md describes an entry.
 # To fit galaxies without the models above, start from `triaxial init galaxies`.

@@ -31,6 +31,7 @@ twist_map: {directions: 3}
 live: {n: 2000, dynamical_times: 1, outputs: 4}
 stability:
   l_max: 2
+  models: [weh, weak_bar]
   shapes: {n: 1000, dynamical_times: 0.5, outputs: 4}
   spheres: {n: 2000, dynamical_times: 1, outputs: 6, d1: [0.3]}
   outskirts: {n: 1000, peak_times: 0.1, outputs: 6, d1: [0.3]}

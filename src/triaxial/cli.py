@@ -19,7 +19,7 @@ from triaxial.support.atomic import replacing
 _LOCAL = ("config.yaml", "config.yml", "config.json")
 _TEMPLATES = {"paper": "config.yaml", "galaxies": "galaxies.yaml"}
 _ONLY_GALAXIES = (
-    "triaxial: the config lists galaxies and no models, so the paper's models are left out. "
+    "triaxial: the config lists data and no models, so the paper's models are left out. "
     "Name a target such as fig02 to get one."
 )
 _RUN_HELP = """\
@@ -37,6 +37,7 @@ targets:
   galaxies_data                   the figures of their data alone
   mock_galaxies                   the table of fits to all the mocks
   coverage                        how often the intervals of drawn mocks hold the truth
+  snapshot_copies                 equilibrium copies of snapshots, or of an example
 
 options:
   --configfile FILE    lay another config over the paper's

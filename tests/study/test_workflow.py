@@ -202,7 +202,7 @@ def everything(study):
     data = tx.Kinematics(camera, np.tile([0, 200], (36, 1)), np.full((36, 2), 10))
     tx.write_kinematics(study.folder / "kinematics.ecsv", data)
     words = [*SMOKE, "more.yaml", "--", "all", "stability", "stability_check", "shape_map"]
-    words += ["mock_galaxies", "equilibria"]
+    words += ["mock_galaxies", "equilibria", "snapshot_copies"]
     study.call("triaxial.cli", "run", *words)
     return words
 
@@ -210,6 +210,7 @@ def everything(study):
 def test_the_optional_studies(study, everything):
     drawn = {path.stem for path in study.folder.glob("figures/smoke/**/*.png")}
     assert {
+        "cold_collapse",
         "ordered_df",
         "ordered_live",
         "stability_spheres",

@@ -15,6 +15,7 @@ wildcard_constraints:
     subject=r"(?!(?:sweep|survey|stability|shape_map|galaxies)/)[a-z0-9_.-]+(/[a-z0-9_.-]+)?",
     stem=r"[A-Za-z0-9_.-]+",
     galaxy=r"(?:drawn/)?[a-z0-9_.-]+",
+    snapshot=r"[a-z0-9_.-]+",
     mock=r"[a-z_]+",
     d0=r"[0-9.e+-]+",
     d1=r"[0-9.e+-]+",

@@ -245,6 +245,9 @@ properties:
       seed: *seed
       l_max: *order
       step: *step
+      models:
+        type: array
+        items: {type: string, enum: [weh, isochrone, isochrone_exchanged, dehnen, prolate, weak_bar]}
       shapes:
         type: object
         additionalProperties: false
@@ -309,6 +312,19 @@ properties:
     minItems: 1
     items: {type: string, enum: [triaxial, tangential_core, oblate, thin, dark, sphere_with_hole, giant, giant_sphere, fast]}
   coverage: {type: array, uniqueItems: true, items: *name}
+  copies:
+    type: array
+    maxItems: 1000
+    items:
+      type: object
+      additionalProperties: false
+      required: [name, file]
+      properties:
+        name: *name
+        file: *df
+        n: *count
+        gravity: *positive
+        components: {type: array, minItems: 1, items: *name}
   galaxies:
     type: array
     maxItems: 20000
@@ -320,7 +336,7 @@ properties:
         name: *name
         distance: {type: string}
         distance_error: {type: string}
-        redshift: {type: number, minimum: 0, maximum: 10}
+        redshift: {type: number, minimum: -0.01, maximum: 10}
         free_calibration: {type: boolean}
         draw_histograms: {type: boolean}
         mge: &mge

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from triaxial.study.config.faults import ConfigError
+from triaxial.study.copies.plan import CopiesPlan
 from triaxial.study.engine.folders import Folders
 from triaxial.study.galaxies.plan import GalaxiesPlan
 from triaxial.study.models import paper
@@ -15,7 +16,7 @@ from triaxial.study.sweep.plan import SweepPlan
 #: The rules that users name as targets.
 _RULES = re.compile(
     r"all|fig(\d\d|[aA]\d)|claims|summary|threshold|survey|stability(_check)?|shape_map"
-    r"|equilibria|coverage|mock_galaxies|galaxies(_data)?"
+    r"|equilibria|coverage|mock_galaxies|galaxies(_data)?|snapshot_copies"
 )
 #: Values of Snakemake's options that a model might also be named.
 _VALUES = re.compile(r"laptop|slurm|[\d.]+")
@@ -41,8 +42,9 @@ class Plan:
         self.stability = StabilityPlan(config["stability"], self.folders)
         self.equilibria = EquilibriaPlan(config["equilibria"], self.stability, self.folders)
         self.galaxies = GalaxiesPlan(config, self.folders)
+        self.copies = CopiesPlan(config["copies"], self.folders)
 
-        optional = self.shapes, self.stability, self.equilibria, self.galaxies
+        optional = self.shapes, self.stability, self.equilibria, self.galaxies, self.copies
         self.targets = [file for subject in optional for file in subject.targets]
         if not config["only_galaxies"]:
             self.targets += [*self.models.targets, *self.sweep.targets]

@@ -98,11 +98,12 @@ def _merge(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
 
 
 def _only_galaxies(layers: list[dict[str, Any]]) -> bool:
-    """Tell whether the user's own layers list galaxies, and say nothing of any model."""
+    """Tell whether the user's own layers list galaxies or snapshots, and say nothing of any model."""
     own: dict[str, Any] = reduce(_merge, layers, {})
     wants_sweep = "sweep" in own and own["sweep"].get("enabled", True)
     about_models = any(key in own for key in ("models", "products", "relaxation"))
-    return bool(own.get("galaxies") or own.get("catalogue")) and not (wants_sweep or about_models)
+    has_data = any(own.get(key) for key in ("galaxies", "catalogue", "copies"))
+    return has_data and not (wants_sweep or about_models)
 
 
 def _check_relaxation(given: dict[str, Any], where: str) -> None:

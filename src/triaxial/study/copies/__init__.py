@@ -1,0 +1,1 @@
+"""Equilibrium copies of snapshots."""
