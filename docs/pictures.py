@@ -1,9 +1,5 @@
-"""Redraw the pictures of the manual: python docs/pictures.py."""
+"""Redraw the manual's two diagrams: python docs/pictures.py."""
 
-import re
-import shutil
-import tempfile
-from contextlib import chdir
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -66,21 +62,7 @@ def conventions() -> None:
     figure.savefig(HERE / "conventions.png", bbox_inches="tight")
 
 
-def tutorial() -> None:
-    """Run the tutorial, and keep what it draws."""
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        exec(
-            "\n".join(
-                re.findall(r"```python\n(.*?)```", (HERE / "tutorial.md").read_text(), re.DOTALL)
-            ),
-            {},
-        )
-        for picture in Path().glob("*.png"):
-            shutil.copy(picture, HERE)
-
-
 if __name__ == "__main__":
     with tx.plot.style(), plt.rc_context({"savefig.dpi": 80}):
         orbits()
         conventions()
-        tutorial()

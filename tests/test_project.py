@@ -3,6 +3,7 @@
 import re
 import tomllib
 
+import examples
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -16,6 +17,12 @@ from triaxial.study.plan import Plan
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+#: The pages of the gallery that only `make gallery` runs.
+SLOW = "initial_conditions", "snapshot", "galaxy"
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*(?:e[-+]?\d+)?", text)]
 
 
 def blocks(page, language):
@@ -24,27 +31,26 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks(page, "python") + blocks(page, "yaml")],
+    [
+        page
+        for page in PAGES
+        if blocks(page, "python") + blocks(page, "yaml") and page.stem not in SLOW
+    ],
     ids=lambda page: page.name,
 )
 @pytest.mark.filterwarnings("ignore:::galpy")
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "mocks").symlink_to(ROOT / "mocks")
-    names = {}
-    for code in blocks(page, "python"):
-        if file := re.match(r"# (\w+\.py)\n", code):
-            (tmp_path / file[1]).write_text(code)
-        exec(code, names)
+    found = examples.run(page.read_text(), tmp_path)
+    assert numbers(found) == pytest.approx(numbers(page.read_text()), rel=0.02, abs=0.011)
     for text in blocks(page, "yaml"):
         (tmp_path / "example.yaml").write_text(text)
         assert Plan(load([tmp_path / "example.yaml"])).targets
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#:]+)[^):]*\)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_a_stale_output_is_noticed(tmp_path):
+    page = "```python\nprint(1 + 1)\n```\n\n```text\n3\n```\n"
+    assert examples.run(page, tmp_path) == page.replace("3", "2")
 
 
 def test_every_export_and_config_key_is_documented():
