@@ -13,7 +13,7 @@ HASH := \#
 OWN += $(shell grep -E "^[^$(HASH)]*(units:|kinematics:|products:.*(particles|observation))" config/config.yaml)
 READY := $(if $(strip $(OWN)),$(EXTRAS),$(CORE))
 
-.PHONY: figures as-published survey stability stability-check equilibria galaxies mock-galaxies coverage snapshot-copies shape-map report extras test test-cluster lint bench
+.PHONY: figures as-published survey stability stability-check equilibria galaxies mock-galaxies coverage snapshot-copies shape-map report extras test test-cluster lint bench docs gallery
 
 figures: $(READY)
 	@$(RUN) $(ARGS)
@@ -48,6 +48,15 @@ lint: $(DEV)
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+# The manual as a site. Any warning, such as that of a broken link, is an error.
+docs: $(DEV)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir site/.doctrees . site
+	@cp site/README.html site/index.html
+	@echo "Open site/index.html"
+
+gallery: $(DEV)
+	$(BIN)/python docs/examples.py $(or $(ARGS),docs/gallery/[a-z]*.md)
 
 bench: $(DEV)
 	$(BIN)/python benchmarks/run.py $(ARGS)
