@@ -61,7 +61,9 @@ def add_menus(app, name, source):
 
 def as_mathml(translator, node):
     """Write a formula in MathML, which a browser draws with no script and no network."""
-    translator.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    is_block = isinstance(node, nodes.math_block)
+    formula = tex2mathml(node.astext(), as_block=is_block)
+    translator.body.append(f'<div style="padding: 0.6em">{formula}</div>' if is_block else formula)
     raise nodes.SkipNode
 
 
