@@ -168,6 +168,7 @@ def from_galpy(
     >>> print(tx.from_galpy(HernquistPotential(amp=2, a=1))([1, 0, 0]).round(6))
     -0.5
     """
+    optional("galpy.potential", "galpy")
     if not is_galpy(potential):
         raise TypeError(f"from_galpy needs a potential of galpy's, not {type(potential).__name__}")
     return Multipole.from_potential(potential, l_max, r_min, r_max)
