@@ -255,7 +255,7 @@ def test_the_particles_of_a_physical_model_know_their_units():
     found = tx.measure_particles(stars.physical()).sel(component="all", share=0.5)
     assert found.radius.item() == pytest.approx(2.5 * 1.305, rel=0.07)
     assert found.sigma_r.item() == pytest.approx(72.3, rel=0.15)
-    with pytest.raises(ValueError, match="is in solar masses and kpc"):
+    with pytest.raises(ValueError, match="so its units are not"):
         tx.initial_conditions(model, 10, units=tx.Units("3e10 Msun", "2.5 kpc"))
 
 
