@@ -63,9 +63,20 @@ def model_source(model: BaseModel, towards: Array, accuracy: float | None = None
     assert table.velocities is not None
     mean = interpolator(-table.velocities.mean @ towards) if model.rotates else lambda place: 0.0
     second = interpolator(table.velocities.second @ towards @ towards)
+    return _of_table(model, table, per_mass=(mean, second))
+
+
+def light_source(model: BaseModel) -> Source:
+    """Emit ρ alone."""
+    return _of_table(model, intrinsic(model, model.accuracy, velocities=False), per_mass=())
+
+
+def _of_table(
+    model: BaseModel, table: Table, per_mass: Sequence[Callable[[Array], Array | float]]
+) -> Source:
     inner, outer = model.extent
     return Source(
-        emission=_emission(table, per_mass=(mean, second)),
+        emission=_emission(table, per_mass),
         inner=inner,
         outer=outer / _EXTENT_OVER_BULK,
         edge=_PAST_THE_EDGE * table.grid.edge,

@@ -193,7 +193,7 @@ def intrinsic(
 ) -> Table:
     """Return the model's table for the radii within `span`. It is kept for as long as the model is."""
     known = _tables.setdefault(model, {})
-    key = (accuracy, span, velocities)
+    key = (accuracy, span, velocities or (accuracy, span, True) in known)
     if key not in known:
         known[key] = _tabulate(model, accuracy, span, velocities)
     return known[key]
@@ -204,8 +204,11 @@ def _tabulate(model: BaseModel, accuracy: float, span: Span, velocities: bool) -
     allowed = _ALLOWED / min(accuracy, 1) ** 3
     for per_decade, angles in _RESOLUTIONS:
         grid = Grid(model, accuracy, per_decade, angles, span)
-        moments = model.moments(grid.points, accuracy)
-        log_density = _logarithm(grid.unfold(moments.density.values))
+        moments = model.moments(grid.points, accuracy) if velocities else None
+        density = (
+            model.density(grid.points, accuracy) if moments is None else moments.density.values
+        )
+        log_density = _logarithm(grid.unfold(density))
         error = _density_error(model, accuracy, grid, log_density)
         if error < allowed:
             break
@@ -215,7 +218,7 @@ def _tabulate(model: BaseModel, accuracy: float, span: Span, velocities: bool) -
             "projection may be too: the model is very flat, or its density is noisy",
             ResolutionWarning,
         )
-    if not velocities:
+    if moments is None:
         return Table(grid, log_density, velocities=None)
     return Table(grid, log_density, _velocities(model, accuracy, grid, moments))
 
@@ -234,9 +237,9 @@ def _velocities(model: BaseModel, accuracy: float, grid: Grid, moments: xr.Datas
         # Streaming is odd under x → -x, but has no definite parity under a single reflection. So it is
         # found in four octants, and each gives its opposite too.
         for image in IMAGES:
-            in_image = model.moments(grid.points * image, accuracy).mean_velocity.values
+            there = moments if min(image) > 0 else model.moments(grid.points * image, accuracy)
             parity = (signs @ image / 3).astype(int)  # 1 in the image, -1 opposite it, else 0
-            mean += grid.unfold(in_image) * parity[..., None]
+            mean += grid.unfold(there.mean_velocity.values) * parity[..., None]
     return Velocities(mean, second)
 
 

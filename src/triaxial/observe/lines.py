@@ -26,7 +26,7 @@ from triaxial.model.quadrature import Shells, VelocityRule, raised_accuracy
 from triaxial.nbody.particles import are_particles, as_particles
 from triaxial.observe import averaged, hermite
 from triaxial.observe import particles as of_particles
-from triaxial.observe.emission import model_source
+from triaxial.observe.emission import light_source, model_source
 from triaxial.observe.instrument import ARCSEC, Instrument
 from triaxial.observe.sight import IMAGES, SkyGrid, SpaceGrid, phases_by_point
 from triaxial.observe.sky import Sky, observe, sky_axes, viewing_angles
@@ -53,6 +53,8 @@ _CENTRAL_OFFSET = 1e-6
 #: The factor on a model's accuracy, since a transform oscillates with velocity and a moment does not.
 _REFINEMENT = 1.5
 
+#: The accuracy of the moments that choose the frequencies, which have room to spare.
+_ROUGH = 0.6
 #: Parts of the sky below this share of the brightest have no say in the frequencies.
 _DARK = 1e-9
 #: The least σ² as a share of a typical <v²>, so that rounding cannot make it 0 or negative.
@@ -159,8 +161,9 @@ def _of_model(
 
     radii = log_grid(places.inner / _GRID_MARGIN, _GRID_MARGIN * places.outer, _PER_DECADE)
     grid = SkyGrid(radii, _AZIMUTHS)
-    sky = observe(model_source(model, towards=axes[2]), axes, extent=places.outer)
-    k = _frequencies(sky, grid, hermite.widening(terms))
+    sky = observe(light_source(model), axes, extent=places.outer)
+    roughly = model_source(model, towards=axes[2], accuracy=min(model.accuracy, _ROUGH))
+    k = _frequencies(observe(roughly, axes, extent=places.outer), grid, hermite.widening(terms))
 
     depth = max(_DEPTH_OVER_FIELD * places.outer, _DEPTH_OVER_HALF_MASS * model.radius_holding(0.5))
     space = SpaceGrid(log_grid(radii[0], min(depth, sky.far), _PER_DECADE), _ANGLES)
