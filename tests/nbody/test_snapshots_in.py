@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from truths import ROOT, plummer_stars
 
 import triaxial as tx
+from triaxial.errors import OUT_OF_ORDER
 from triaxial.nbody import asymmetry
 
 AXES = np.array([1, 0.8, 0.6])
@@ -53,6 +54,29 @@ def test_the_force_of_a_hernquist_ellipsoid():
     true = hernquist_force(x)
     error = np.linalg.norm(potential.acceleration(x) - true, axis=1) / np.linalg.norm(true, axis=1)
     assert error.max() < 0.02
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_noise_does_not_upset_the_order_of_the_axes(seed):
+    """Two axes are equal, so without that prior noise would put them out of order at some radius."""
+    parts = [
+        hernquist(3000, 2 * seed + n, size * np.array([1, 1, 0.7])) for n, size in enumerate([1, 5])
+    ]
+    particles = tx.Particles(np.vstack(parts), 1 / 3000, np.repeat(["stars", "halo"], 3000))
+    potential = particles.aligned().potential
+    depths = potential.axis_depths(np.geomspace(0.01, 300, 30))
+    assert np.diff(depths).max() < OUT_OF_ORDER
+    assert np.median(depths[:, 0] - depths[:, 2]) > 0.03
+
+
+def test_axes_that_are_truly_out_of_order_stay_so():
+    xv = hernquist(20_000)[:, [1, 0, 2, 4, 3, 5]]
+    potential = tx.Multipole.from_particles((xv, 1 / len(xv)))
+    on_x, on_y = -potential.acceleration(np.eye(3)[:2]).diagonal()
+    true_y, true_x = -hernquist_force(np.eye(3)[:2]).diagonal()
+    assert on_x / on_y == pytest.approx(true_x / true_y, abs=0.02)
+    with pytest.raises(tx.AxisOrderError):
+        tx.GeneratingFunction(potential)
 
 
 def test_aligning_undoes_a_turn_and_a_shift_and_mirrors_nothing():

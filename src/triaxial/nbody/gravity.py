@@ -30,7 +30,7 @@ def potential_of(particles: Particles, l_max: int | None) -> Multipole:
     for name in set(sparse) - {largest}:
         parts[largest] = parts[largest] | parts.pop(name)
     densities = [
-        smoothing.density_of(particles.xv[rows, :3], particles.mass[rows], ordered=False)
+        smoothing.likeliest_density(particles.xv[rows, :3], particles.mass[rows])
         for rows in parts.values()
     ]
     own = Multipole.from_density(lambda x: np.sum([rho(x) for rho in densities], axis=0), l_max)

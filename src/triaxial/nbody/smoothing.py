@@ -3,13 +3,14 @@
 1. Stretch the particles until they are about round, and count their mass in cells of one octant.
 2. Fit ln ρ to those counts, as a Poisson regression on splines times harmonics (`potential.smooth`).
 3. Choose each harmonic's smoothing by its evidence (MacKay 1992), with the noise that the residuals show.
-4. Drop the harmonics that noise could have made, and fit again.
+4. Drop the harmonics that lack strong evidence, and fit again.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.linalg import block_diag, cho_solve, cholesky, solve_triangular
+from scipy.optimize import nnls
 
 from triaxial.errors import ConvergenceWarning, warn
 from triaxial.nbody import measures
@@ -17,6 +18,7 @@ from triaxial.nbody.centre import lagrangian_radius
 from triaxial.potential.harmonics import orders, polynomials
 from triaxial.potential.smooth import Knots, SmoothDensity
 from triaxial.support.arrays import Array, direction, on_rays
+from triaxial.support.threads import serial_blas
 
 FEWEST = 100
 _L_MAX = 6
@@ -24,8 +26,12 @@ _L_MAX = 6
 _KNOT_STEP, _CELL_STEP, _ANGLES = 0.4, 0.08, 8
 #: The cells start outside so many particles.
 _INNERMOST = 10
-#: A harmonic, or a potential's axis ratio, is kept if it differs from none by so many of its errors.
+#: A harmonic is kept if ln of its Bayes factor is over this, which Kass & Raftery (1995) call strong.
+_STRONG_EVIDENCE = 3.0
+#: A free axis ratio is kept if it differs from 1 by so many of its errors.
 _SIGNIFICANCE = 3.2
+#: Two fits to the same particles agree if the χ² between them is under this. Noise gives about 10.
+_AGREEMENT = 30.0
 #: A model's axes are made equal if they agree within so many errors. That moves each by about its own noise.
 _EQUAL = 2.0
 #: The prior lets a harmonic change over about so many knots.
@@ -51,6 +57,28 @@ class _Counts(NamedTuple):
     harmonics: Array  # (ray, harmonic)
 
 
+def likeliest_density(x: Array, mass: Array) -> SmoothDensity:
+    """Return the density of aligned particles, with its axes in order unless they show otherwise.
+
+    Actions need that order, and noise alone would upset it wherever two axes are equal.
+    """
+    free = density_of(x, mass, ordered=False)
+    r = np.exp(np.linspace(free.knots.low, free.knots.high, free.knots.intervals + 1))
+    on_axes = free(on_rays(r, np.eye(3))).reshape(-1, 3)
+    if np.all(on_axes[:, 1:] <= on_axes[:, :-1] * (1 + _SLACK)):
+        return free
+    ordered = _fitted(x, mass, np.minimum.accumulate(free.axes), ordered=True)
+    return ordered if _chi2_between(free, ordered, x, mass) < _AGREEMENT else free
+
+
+def _chi2_between(one: SmoothDensity, other: SmoothDensity, x: Array, mass: Array) -> float:
+    """Return the square of the number of errors by which the particles can tell two densities apart."""
+    first, second = one(x), other(x)
+    difference = 2 * (first - second) / (first + second + 1e-300)
+    effective_count = mass.sum() ** 2 / (mass @ mass)
+    return float(effective_count * np.average(difference**2, weights=mass))
+
+
 def density_of(x: Array, mass: Array, ordered: bool) -> SmoothDensity:
     """Return the density of particles that are centred and aligned.
 
@@ -60,7 +88,11 @@ def density_of(x: Array, mass: Array, ordered: bool) -> SmoothDensity:
         raise ValueError(
             f"a smooth density needs at least {FEWEST} particles, and there are {len(x)}"
         )
-    axes = _axes(x, mass, ordered)
+    return _fitted(x, mass, _axes(x, mass, ordered), ordered)
+
+
+@serial_blas()
+def _fitted(x: Array, mass: Array, axes: Array, ordered: bool) -> SmoothDensity:
     edge = float(np.linalg.norm(x, axis=1).max())
     knots, counts = _counted(x, mass, axes, edge)
     falling = (
@@ -142,6 +174,18 @@ def _falling(knots: Knots, axes: Array) -> Array:
     return np.concatenate(changes)
 
 
+def _multipliers(lower: Array, gradient: Array, rows: Array, excess: Array) -> Array:
+    """Return the Lagrange multipliers of a Newton step that pays half the square of any row's `excess`.
+
+    The dual of that quadratic programme is a non-negative least squares. `lower` is the Hessian's factor.
+    """
+    if not len(rows):
+        return np.zeros(0)
+    whitened = solve_triangular(lower, np.column_stack([rows.T, gradient]), lower=True)
+    matrix = np.vstack([whitened[:, :-1], np.eye(len(rows))])
+    return nnls(matrix, np.r_[whitened[:, -1], excess], maxiter=30 * len(rows))[0]
+
+
 class _Regression:
     """The coefficients (spline, harmonic), with a smoothing for each harmonic that is `kept`."""
 
@@ -174,14 +218,19 @@ class _Regression:
             covariances = self._maximise()
             self._choose_smoothing(covariances)
         covariances = self._maximise()
-        own = self.coefficients.T
-        strengths = np.array(
-            [c @ np.linalg.solve(v, c) for c, v in zip(own, covariances, strict=True)]
+        is_kept = np.array(
+            [h == 0 or self._evidence(h, covariances[h]) > _STRONG_EVIDENCE for h in self._kept]
         )
-        self._kept = np.flatnonzero(strengths > _SIGNIFICANCE**2)
-        self.coefficients[:, strengths <= _SIGNIFICANCE**2] = 0
+        self._kept = np.flatnonzero(is_kept)
+        self.coefficients[:, ~is_kept] = 0
         self._maximise()
         return self.coefficients
+
+    def _evidence(self, h: int, covariance: Array) -> float:
+        """Return ln of the Bayes factor of a harmonic against none, by the Savage-Dickey ratio."""
+        own = self.coefficients[:, h]
+        _, occam = np.linalg.slogdet(covariance @ self._priors[h] * self._smoothing[h])
+        return float(own @ np.linalg.solve(covariance, own) + occam) / 2
 
     @property
     def _expected(self) -> Array:
@@ -195,19 +244,15 @@ class _Regression:
         penalty = block_diag(*(self._smoothing[h] * self._priors[h] for h in self._kept))
         rows = self._falling[..., self._kept].transpose(0, 2, 1).reshape(-1, len(penalty)) / _SLACK
         spline_pairs = splines[:, :, None] * splines[:, None]
-        is_held = np.zeros(len(rows), bool)
         for _ in range(_MOST_STEPS):
             expected, now = self._expected, self.coefficients[:, self._kept].T.ravel()
-            is_held |= rows @ now > 1
-            excess = np.maximum(rows[is_held] @ now, 0)
             gradient = (harmonics.T @ (count - expected).T @ splines).ravel() / self._noise
-            gradient -= penalty @ now + excess @ rows[is_held]
+            gradient -= penalty @ now
             by_shell = (harmonics.T * expected[:, None] / self._noise) @ harmonics
             information = np.tensordot(by_shell, spline_pairs, (0, 0)).transpose(0, 2, 1, 3)
-            factor = cho_factor(
-                information.reshape(penalty.shape) + penalty + rows[is_held].T @ rows[is_held]
-            )
-            step = cho_solve(factor, gradient)
+            lower = cholesky(information.reshape(penalty.shape) + penalty, lower=True)
+            gradient -= _multipliers(lower, gradient, rows, rows @ now) @ rows
+            step = cho_solve((lower, True), gradient)
             change = step.reshape(len(self._kept), -1).T
             self.coefficients[:, self._kept] += change / max(abs(change).max() / _LONGEST_STEP, 1)
             if step @ gradient < _TOLERANCE:
@@ -216,7 +261,7 @@ class _Regression:
             warn(
                 "the fit of a smooth density to the particles did not converge", ConvergenceWarning
             )
-        covariance = cho_solve(factor, np.eye(len(penalty))).reshape(information.shape)
+        covariance = cho_solve((lower, True), np.eye(len(penalty))).reshape(information.shape)
         return np.einsum("hjhk->hjk", covariance)
 
     def _choose_smoothing(self, covariances: Array) -> None:
