@@ -36,6 +36,11 @@ class Scales(NamedTuple):
         """Return those of some `units`."""
         return cls(float(units.mass.value), float(units.length.value)) if units else None
 
+    @classmethod
+    def of_speed(cls, speed: float, length: float, of_galpy: bool = False) -> "Scales":
+        """Return those with a unit of `speed` in km/s, and one of `length` in kpc."""
+        return cls(float(length * speed**2 / G_KPC), float(length), of_galpy)
+
     @property
     def are_known(self) -> bool:
         """Whether they are numbers."""

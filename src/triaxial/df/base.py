@@ -58,6 +58,8 @@ class DistributionFunction:
 
     #: A family may set this to a `compilable` formula(constants, J_r, J_φ, J_θ).
     formula: ClassVar[Any] = None
+    #: The units of the first model with any that was built from it.
+    _scales: Any = None
 
     def __init__(
         self, function: Callable[..., ArrayLike], mass: float = 1.0, scale_radius: float = 1.0

@@ -11,7 +11,7 @@ from triaxial.errors import optional
 from triaxial.potential.galpy_field import is_galpy
 from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support.arrays import Array
-from triaxial.units import G_KPC, Units
+from triaxial.units import Units
 
 #: The finite-difference step for second derivatives, as a share of the radius or in radians.
 #: A longer one has a larger truncation error, and a shorter one more rounding.
@@ -145,7 +145,7 @@ def to_galpy(potential: Multipole, units: Units | None = None) -> Any:
         usual = optional("galpy.util.conversion", "galpy").get_physical(
             _galpy_class()(potential, {})
         )
-        scales = Scales(usual["ro"] * usual["vo"] ** 2 / G_KPC, usual["ro"])
+        scales = Scales.of_speed(usual["vo"], usual["ro"])
     if potential.units:
         potential = potential.converted(scales)
     return _galpy_class()(potential, {"ro": scales.length, "vo": scales.speed})

@@ -9,7 +9,7 @@ import xarray as xr
 from triaxial.errors import DataWarning, warn
 from triaxial.io import netcdf
 from triaxial.nbody.particles import Particles, as_particles
-from triaxial.nbody.physical import in_model_units, virial_ratio
+from triaxial.nbody.physical import virial_ratio, with_unit_gravity
 from triaxial.support.arrays import Array
 from triaxial.support.atomic import PathLike
 from triaxial.support.datasets import AXES, variable
@@ -26,7 +26,7 @@ def checked_particles(xv: Any, mass: Any, units: Any) -> Particles:
     if isinstance(mass, Units):
         mass, units = None, mass
     if not isinstance(units, Units | None):  # those of the arrays, as in `evolve`
-        return in_model_units(xv if mass is None else (xv, mass), units).particles
+        return with_unit_gravity(xv if mass is None else (xv, mass), units).particles
     if units and mass is not None:
         mass = units.masses(mass)
     stars = as_particles(xv, mass)

@@ -9,36 +9,30 @@
 4. Measure the result at other points, with another velocity rule.
 """
 
-import operator
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import reduce
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
 from triaxial.actions.fudge import SphericalActions, StaeckelFudge
-from triaxial.basis.finder import finder_for, require_ordered_density
+from triaxial.basis.finder import finder_for
 from triaxial.basis.target import Target
 from triaxial.df.spline import SplineDF
 from triaxial.errors import withheld_warnings
 from triaxial.matching import copies, inversion, residual
 from triaxial.matching.averaged import SHAPE_ORBITS, SHAPE_PERIODS
-from triaxial.matching.inputs import as_density, scales_of
+from triaxial.matching.inputs import Given
 from triaxial.model.averaging import drift, window
 from triaxial.model.averaging.cells import RAYS, Cells
 from triaxial.model.averaging.correction import Average, moments_in_cells
 from triaxial.model.averaging.orbits import Orbits
-from triaxial.model.composite import Composite, by_name
-from triaxial.model.gravity import Gravity, listed
+from triaxial.model.composite import Composite
 from triaxial.model.model import Model
 from triaxial.model.quadrature import MAX_ACCURACY, MIN_ACCURACY
-from triaxial.nbody.particles import Particles, are_particles, as_particles
+from triaxial.nbody.particles import Particles
 from triaxial.potential.fields import Field
-from triaxial.potential.galpy_field import is_galpy
-from triaxial.potential.multipole import Multipole, as_multipole
 from triaxial.support import progress as waiting
-from triaxial.support.arrays import Array, plain, positive, within
+from triaxial.support.arrays import positive, within
 from triaxial.support.names import require_known
 from triaxial.support.threads import serial_blas
 from triaxial.units import in_unit, is_quantity
@@ -161,50 +155,20 @@ def match(
     [0.3]
     """
     require_known(misspelt, [name for name in locals() if name != "misspelt"])
-    parts: dict[str, Particles] = {}
-    if are_particles(density):
-        particles = copies.bound(as_particles(density), listed(external), potential)
-        parts = {name: particles.select(rows) for name, rows in particles.parts.items()}
-        named: dict[str, Any] = {name: copies.density(part, name) for name, part in parts.items()}
-        several = len(named) > 1
-        external = particles.external
-        black_hole = black_hole or particles.black_hole
-        if particles.tracer:
-            potential, external = list(external), ()
-    elif is_galpy(density):  # a list is galpy's way to write a sum
-        named, several = {"0": density}, False
-    else:
-        named, several = by_name(density, "density")
+    given = Given.of(density, external, black_hole, potential)
     resolution = within(resolution, "resolution", 0.4, 2)
     smoothing = positive(smoothing, "smoothing")
     accuracy = within(accuracy, "accuracy", MIN_ACCURACY, MAX_ACCURACY)
     periods = window.checked_periods(periods)
-    if not isinstance(anisotropy, dict):
-        anisotropy = {} if anisotropy is None else dict.fromkeys(named, anisotropy)
-    require_known(anisotropy, named, "component")
-    anisotropy = {name: copies.anisotropy(part) for name, part in parts.items()} | anisotropy
-    wanted = {name: _as_function(anisotropy.get(name, 0.0)) for name in named}
+    wanted = given.anisotropies(anisotropy)
 
-    host = [] if potential is None else [as_multipole(potential)]
-    fixed = host + [as_multipole(part) for part in listed(external)]
-    scales = scales_of(named, fixed)
-    targets = {name: Target.of(as_density(part, scales)) for name, part in named.items()}
-    for name, part in parts.items():
-        targets[name] = targets[name]._replace(resolved_from=copies.resolved_from(part))
-    around = Gravity.around(fixed, black_hole, scales)
-    if not host:
-        holes = [
-            part.converted(scales).influence[0]
-            for part in named.values()
-            if isinstance(part, Multipole)
-        ]
-        around = gravity_of(targets, around.external, around.black_hole + sum(holes), l_max)
-    gravity = around.marked(scales)
+    targets = given.targets()
+    gravity = given.gravity(targets, l_max)
     finder = finder_for(gravity, list(targets.values()), foci)
     if scale_radius is None:
         scale_radius = min(target.scale for target in targets.values())
-    elif scales and is_quantity(scale_radius):
-        scale_radius = float(in_unit(scale_radius, "kpc", "scale_radius")) / scales.length
+    elif given.scales and is_quantity(scale_radius):
+        scale_radius = float(in_unit(scale_radius, "kpc", "scale_radius")) / given.scales.length
 
     averaged = averaged and not isinstance(finder, SphericalActions)
     # Towards an edge f changes by decades along one orbit, which no smooth correction can follow.
@@ -230,13 +194,13 @@ def match(
                 average = Average.measured(orbits, df, in_cells, periods)
                 model.average = average if _matters(average, problem.target) else None
             moving = drift.along(model, orbits, in_cells)
-        label = name if several else ""
+        label = name if given.several else ""
         model.residual = residual.measure(model, problem.target, wanted[name], label, moving)
-        if name in parts:
+        if name in given.particles:
             with withheld_warnings():  # of tubes that its shape lacks, whose k is then only noise
-                model = model.rotating(*copies.rotation(parts[name], finder))
+                model = model.rotating(*copies.rotation(given.particles[name], finder))
         models[name] = model
-    return Composite(models) if several else model
+    return Composite(models) if given.several else model
 
 
 def _orbits(
@@ -263,34 +227,3 @@ def _matters(average: Average, target: Target) -> bool:
     points = cells.points[np.repeat((cells.radii > low) & (cells.radii < high), RAYS)]
     tables = np.column_stack([average.families.sum(axis=1), average.diagonal])
     return bool(abs(cells.field(tables, points)).max() > _NO_DIFFERENCE)
-
-
-def gravity_of(
-    targets: dict[str, Target],
-    external: Any,
-    black_hole: float,
-    l_max: int | None = None,
-) -> Gravity:
-    """Return the parts of the potential in which `targets` are to be matched."""
-    gravity = Gravity.around(external, black_hole)
-    for name, target in targets.items():
-        subject = f"the density {name!r}" if len(targets) > 1 else "the density"
-        require_ordered_density(target, subject)
-    smallest_first = sorted(targets.values(), key=lambda target: target.scale)
-    own = [Multipole.from_density(target.density, l_max) for target in smallest_first]
-    return replace(gravity, own=reduce(operator.add, own))
-
-
-def _as_function(anisotropy: Any) -> Callable[[Array], Array]:
-    """Return β as a function of radius that checks its own values."""
-
-    def wanted(r: Array) -> Array:
-        beta = plain(anisotropy(r) if callable(anisotropy) else anisotropy, "anisotropy")
-        if beta.shape not in ((), r.shape) or not np.all(np.isfinite(beta) & (beta < 1)):
-            raise ValueError(
-                "anisotropy must be a number below 1, or a function that gives one at each radius"
-            )
-        return np.broadcast_to(beta, r.shape)
-
-    wanted(np.ones(2))  # refuses a bad value before any slow work
-    return wanted

@@ -206,7 +206,7 @@ def _keep_units(df: DistributionFunction, scales: Scales | None) -> None:
     """Mark a model's copy of its `df` with the potential's units, and refuse one that has others."""
     if not scales or scales.of_galpy:
         return
-    own = vars(df).setdefault("_scales", scales)
+    own = df._scales = df._scales or scales
     if not np.allclose(scales.over(own), 1):
         raise ValueError(f"this f(J) is in {own.units}, but the potential is in {scales.units}")
 

@@ -22,7 +22,7 @@ from triaxial.nbody import softening as softenings
 from triaxial.nbody.centre import Centre
 from triaxial.nbody.history import ENTRIES, History
 from triaxial.nbody.particles import Particles
-from triaxial.nbody.physical import in_model_units, plain_in
+from triaxial.nbody.physical import plain_in, with_unit_gravity
 from triaxial.nbody.system import STRETCH, Settings, System
 from triaxial.potential.multipole import Multipole
 from triaxial.support import progress as waiting
@@ -170,7 +170,7 @@ def evolve(
     >>> print(run.radius.sel(share=0.5).values.round(0))
     [1. 1. 1.]
     """
-    given, time_factor = in_model_units(particles, units)
+    given, time_factor = with_unit_gravity(particles, units)
     times = _checked_times(times, given.units, time_factor)
     shares = structure.checked_shares(shares)
     live = given.live

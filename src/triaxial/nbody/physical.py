@@ -7,7 +7,7 @@ import numpy as np
 from triaxial.errors import DataWarning, warn
 from triaxial.nbody.particles import Particles, as_particles
 from triaxial.support.arrays import carries_unit
-from triaxial.units import Units, in_unit, is_quantity, quantity
+from triaxial.units import Units, is_quantity, quantity
 
 #: The units of length, velocity and mass that most simulations have.
 GADGET_UNITS = ("1 kpc", "1 km/s", "1e10 Msun")
@@ -23,7 +23,7 @@ class InModelUnits(NamedTuple):
     time_factor: float
 
 
-def in_model_units(given: Any, units: Any) -> InModelUnits:
+def with_unit_gravity(given: Any, units: Any) -> InModelUnits:
     """Return particles with G = 1, which know their units. Lengths and masses keep their numbers.
 
     `units` are those of the arrays' length, velocity and mass; or "gadget"; or `Units`, with km/s.
@@ -32,8 +32,7 @@ def in_model_units(given: Any, units: Any) -> InModelUnits:
     if isinstance(given, tuple | list) and len(given) == 3 and all(map(carries_unit, given)):
         if units is not None:
             raise ValueError("these quantities have units already")
-        x, v, mass = map(in_unit, given, _SOLAR_UNITS, ("positions", "velocities", "masses"))
-        return InModelUnits(in_model_units((np.hstack([x, v]), mass), _SOLAR_UNITS).particles, 1.0)
+        return InModelUnits(Particles(given[:2], given[2], units=Units("1 Msun", "1 kpc")), 1.0)
     if isinstance(given, tuple | list) and any(map(carries_unit, given)):
         raise ValueError("give quantities as three: (positions, velocities, masses)")
     particles = as_particles(given)

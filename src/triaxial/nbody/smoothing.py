@@ -219,7 +219,7 @@ class _Regression:
             self._choose_smoothing(covariances)
         covariances = self._maximise()
         is_kept = np.array(
-            [h == 0 or self._evidence(h, covariances[h]) > _STRONG_EVIDENCE for h in self._kept]
+            [h == 0 or self._evidence(h, v) > _STRONG_EVIDENCE for h, v in enumerate(covariances)]
         )
         self._kept = np.flatnonzero(is_kept)
         self.coefficients[:, ~is_kept] = 0

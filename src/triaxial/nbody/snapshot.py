@@ -10,7 +10,7 @@ from triaxial.errors import DataWarning, warn
 from triaxial.nbody import measures, structure
 from triaxial.nbody.centre import Centre
 from triaxial.nbody.particles import Particles
-from triaxial.nbody.physical import in_model_units
+from triaxial.nbody.physical import with_unit_gravity
 from triaxial.support.arrays import Array, plain
 from triaxial.support.datasets import AXES, variable
 from triaxial.units import Units, in_unit
@@ -57,7 +57,7 @@ def measure_particles(
     >>> print(found.radius.sel(component="stars", share=0.5).values.round(1))
     1.3
     """
-    given, _ = in_model_units(particles, units)
+    given, _ = with_unit_gravity(particles, units)
     shares = structure.checked_shares(shares)
     live = given.live
     if not live.any():

@@ -9,7 +9,6 @@ from triaxial.dimensions import Scales
 from triaxial.errors import optional
 from triaxial.potential.fields import Field
 from triaxial.support.arrays import Array, direction
-from triaxial.units import G_KPC
 
 #: The times at which a potential is compared with the present one. They span many decades each
 #: way, and are not round numbers, at which a rotating figure might be back where it began.
@@ -66,7 +65,7 @@ def galpy_scales(potential: Any) -> Scales:
     units = optional("galpy.util.conversion", "galpy").get_physical(potential, include_set=True)
     if not (units["roSet"] and units["voSet"]):
         return Scales(np.nan, np.nan, of_galpy=True)
-    return Scales(float(units["ro"] * units["vo"] ** 2 / G_KPC), float(units["ro"]), of_galpy=True)
+    return Scales.of_speed(units["vo"], units["ro"], of_galpy=True)
 
 
 def _require_steady(phi: Callable[[Array, float], Array]) -> None:

@@ -7,7 +7,7 @@ from triaxial.actions.foci import Foci
 from triaxial.basis.target import Target
 from triaxial.errors import AxisOrderError
 from triaxial.io.files import load, save
-from triaxial.matching.match import gravity_of
+from triaxial.matching.inputs import gravity_of
 from triaxial.potential.multipole import Multipole
 from triaxial.relaxation.problem import Problem
 from triaxial.relaxation.settings import Settings
