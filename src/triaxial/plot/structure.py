@@ -74,6 +74,11 @@ def profiles(data: xr.Dataset, title: str, shown: bool = False) -> Figure:
         _curve(anisotropy, data.anisotropy, r"$\beta$, with streaming as tangential motion", BLUE)
         _curve(anisotropy, data.anisotropy_z, r"$\beta_z$", ORANGE)
         anisotropy.axhline(0, color=GREY, lw=0.6)
+        if blurred := data.attrs.get("blurred_radius"):
+            words = "blurred: bands are too narrow"
+            anisotropy.axvspan(
+                float(data.r.min()), blurred, color=GREY, alpha=0.12, lw=0, label=words
+            )
         anisotropy.set_ylabel("anisotropy")
         for name, (words, colour) in FAMILY_STYLES.items():
             _curve(families, data.family_share.sel(family=name), words, colour)

@@ -26,6 +26,8 @@ _RADII = 20
 _DRAWS, _ORBITS_OF_DRAWS = 4, 6000
 #: The samples at which masses are measured. The ends of a 95% interval are then good to 3% of its width.
 _MASS_SAMPLES = 600
+#: Within so many σ of the sharpest data, or twice the FWHM, β is drawn to isotropy by more than its band.
+_BLURRED = 4.7
 #: The profiles that go as the mass-to-light ratio.
 _MASSES = "enclosed_mass", "stellar_mass", "dark_mass", "black_hole"
 #: For these a value that the data do not bound would depend only on the range that was searched.
@@ -104,6 +106,7 @@ def profiles_of(measures: list[xr.Dataset], galaxy: Galaxy, samples: xr.Dataset)
         arcsec=galaxy.arcsec,
         effective_radius=galaxy.effective_radius,
         data_radius=galaxy.data_radius,
+        blurred_radius=_BLURRED * galaxy.field[0],
     )
 
 
