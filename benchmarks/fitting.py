@@ -23,7 +23,7 @@ from triaxial.study.galaxies.mocks import true_arguments
 SIDE, SPAXEL = 123, 0.25  # of the field with many bins
 POSTERIOR = """
 galaxies:
-  - name: dark
+  - name: giant
     distance: 20 Mpc
     mge: {folder}/mge.txt
     kinematics:
@@ -31,8 +31,14 @@ galaxies:
         aperture: {folder}/aperture.dat
         bins: {folder}/bins.dat
         psf: {psf}
-    black_hole: [1e8 Msun, 1e10 Msun]
-    halo: {{profile: nfw, mass: [3e11 Msun, 3e13 Msun], scale_radius: 20 kpc}}
+      - file: {folder}/fine/kinematics.txt
+        aperture: {folder}/fine/aperture.dat
+        bins: {folder}/fine/bins.dat
+        psf: 0.1
+    p: [0.6, 1]
+    q: [0.25, 1]
+    black_hole: [1e8 Msun, 3e10 Msun]
+    halo: {{profile: nfw, mass: [3e11 Msun, 3e13 Msun], scale_radius: 25 kpc}}
 """
 
 
@@ -126,7 +132,7 @@ def many_bins() -> None:
 def posterior() -> None:
     """Time the workflow's search of a mock, over its shape, M/L, halo and hole."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "config.yaml").write_text(POSTERIOR.format(folder=MOCKS / "dark", psf=PSF))
+        Path(folder, "config.yaml").write_text(POSTERIOR.format(folder=MOCKS / "giant", psf=PSF))
         command = [
             sys.executable,
             "-m",
@@ -140,9 +146,11 @@ def posterior() -> None:
         start = time.perf_counter()
         subprocess.run(command, cwd=folder, check=True)
         minutes = (time.perf_counter() - start) / 60
-        trials = tx.load(f"{folder}/results/galaxies/dark/search.nc")
+        trials = tx.load(f"{folder}/results/galaxies/giant/search.nc")
+        table = tx.load(f"{folder}/results/galaxies/giant/table.nc").to_pandas()
     note = f"{trials.sizes['trial']} trials; {'settled' if trials.settled else 'NOT settled'}"
-    row("A posterior, with a halo and a hole", f"{minutes:.1f} minutes", "10 minutes", note)
+    row("A posterior, with a halo and a hole", f"{minutes:.1f} minutes", "25 minutes", note)
+    print(table.loc[["mass_to_light", "p", "q", "black_hole", "halo_mass"], "median":"high"])
 
 
 def run() -> None:
