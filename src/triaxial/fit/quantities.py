@@ -43,7 +43,9 @@ OF_MASSES = {
     "total_mass_re": Meaning("of the stars, the halo and the hole in that sphere", "solMass", 1),
     "total_mass_to_light_re": Meaning("that mass over the light in that sphere", "", -1),
     "density_slope_re": Meaning("the mean of -d ln ρ/d ln r of all the mass, from 0.1 R_e to R_e"),
-    "b_re": Meaning("b/a of the light, on the contour that crosses the long axis at R_e"),
+    "b_re": Meaning(
+        "b/a of the light, on the contour that crosses the long axis at R_e; leans to 1"
+    ),
     "c_re": Meaning("c/a of that contour"),
     "triaxiality_re": Meaning("(1 - b²)/(1 - c²) of that contour"),
 }
