@@ -48,7 +48,8 @@ def of_galaxies(folders: Folders, top: Path, since: float = 0.0) -> list[str]:
         f"{count} {state}" for state, count in Counter(row["state"] for row in rows).items()
     )
     page = top / folders.figures / "galaxies/index.html"
-    return ["Medians and 68% intervals:", *lines, f"Galaxies: {tally}. See {path} and {page}."]
+    heading = "Medians with 68% intervals, or 97.5% limits:"
+    return [heading, *lines, f"Galaxies: {tally}. See {path} and {page}."]
 
 
 def _made(folder: Path, pattern: str, since: float) -> list[Path]:

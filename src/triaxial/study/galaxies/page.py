@@ -16,7 +16,7 @@ img { height: 24em; max-width: 100%; object-fit: contain; margin: 0.3em; border:
 .fault { color: #c8102e; }
 </style>
 <h1>Galaxies</h1>
-<p>Each figure is a median with its 68% interval, or a 95% limit. Masses are solar.</p>"""
+<p>Each figure is a median with its 68% interval, or a 97.5% limit. Masses are solar.</p>"""
 
 
 def write(path: str, rows: list[dict[str, Any]], figures: dict[str, list[str]]) -> None:
