@@ -1,4 +1,4 @@
-"""How often the bands of the drawn mocks' anisotropy hold the truth.
+"""The drawn mocks' fitted orbits against the truth: their shares, and the bands of their anisotropy.
 
 Run it from the checkout, after `make CONFIG=mocks/sample.yaml`, or give it that run's `results` folder.
 """
@@ -31,8 +31,18 @@ def compared(mock: Path, results: Path, name: str) -> Array:
     return np.column_stack([radii < profiles.blurred_radius, np.median(errors, axis=0), *holds])
 
 
+def error_of_shares(mock: Path, results: Path) -> float:
+    """Return the best trial's largest error in the share of a component."""
+    truth = json.loads((mock / "truth.json").read_text(encoding="utf-8"))
+    best = tx.load(results / "galaxies" / f"drawn_{mock.name}").best
+    found = best.decomposition(r_max="20 arcsec").share
+    return float(abs(found - truth["cold_warm_hot_counter_within_20_arcsec"]).max())
+
+
 def main(results: Path) -> None:
-    """Print the shares that hold, inside the blurred radius and outside it."""
+    """Print the errors of the shares, and how often the bands hold inside the blurred radius and outside."""
+    for mock in sorted(DRAWN.iterdir()):
+        print(f"{mock.name}: the shares are right to {error_of_shares(mock, results):.3f}")
     for name in TRUTHS:
         rows = np.vstack([compared(mock, results, name) for mock in sorted(DRAWN.iterdir())])
         for words, is_blurred in ("blurred", 1), ("resolved", 0):
