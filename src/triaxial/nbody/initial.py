@@ -61,6 +61,9 @@ def initial_conditions(
 ) -> Particles:
     """Draw one labelled set of particles that can go straight into a simulation.
 
+    They come in pairs, (x, v) and (-x, -v), which keeps the centre at rest. So their radii and
+    shapes start with the noise of half as many independent particles.
+
     Parameters
     ----------
     model : Model or Composite
