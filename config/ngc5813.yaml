@@ -1,6 +1,6 @@
 # NGC 5813, a slow rotator with a decoupled core:
 #     make galaxies CONFIG=config/ngc5813.yaml
-# It takes about half an hour on two cores, and over an hour on slow ones if it uses all its rounds.
+# It takes about an hour of one core, or twice that of a slow one.
 #
 # The data are not ours to pass on. Put them in data/NGC5813/, as DYNAMITE's files. This file
 # expects the conversion in the repository KiraTuring/galactic_dynamics, at commit 3e15d85.

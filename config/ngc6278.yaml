@@ -1,6 +1,6 @@
 # NGC 6278, a fast rotator with a bulge and a disc:
 #     make galaxies CONFIG=config/ngc6278.yaml
-# It takes 5 to 15 minutes on two cores.
+# It takes about half an hour of one core.
 #
 # The data are not ours to pass on. Copy them to data/NGC6278/ from DYNAMITE's repository,
 # where they are in docs/tutorial_notebooks/NGC6278_input/. This file was run with those of commit aa9c2a6.
