@@ -65,6 +65,32 @@ def test_a_bin_with_a_bad_step_is_masked(table, tmp_path):
         assert np.flatnonzero(~read(table, tmp_path).good).tolist() == [4, 6]
 
 
+def test_max_velocity_keeps_the_steps_about_the_systemic_velocity(table, tmp_path):
+    whole = read(table, tmp_path)
+    table.meta["vcent"] = [v + 1500 for v in table.meta["vcent"]]
+    cut = read(table, tmp_path, systemic_velocity=1500, max_velocity="5e5 m/s")
+    kept = abs(whole.velocities) < 500
+    assert_allclose(cut.velocities, whole.velocities[kept])
+    assert_allclose([cut.values, cut.errors], [whole.values[:, kept], whole.errors[:, kept]])
+    with pytest.raises(ValueError, match="leaves 1 of the steps"):
+        read(table, tmp_path, max_velocity=100)
+    with pytest.raises(ValueError, match="only to histograms"):
+        tx.read_kinematics(GIANT / "exact.txt", *GRID, psf=0.637, max_velocity=500)
+
+
+def test_wings_that_cannot_be_negative_are_warned_of(table, tmp_path):
+    rng = np.random.default_rng(0)
+    steps = [f"losvd_{i}" for i in range(len(table.meta["vcent"]))]
+    for step in steps:
+        table[step] += rng.normal(0, table["d" + step])
+    read(table, tmp_path)
+    for step in steps:
+        table[step] = abs(table[step])
+    with pytest.warns(tx.DataWarning, match="wings level off at 0.[67]"):
+        read(table, tmp_path)
+    read(table, tmp_path, max_velocity=700)
+
+
 def of_each_kind():
     series = tx.read_kinematics(GIANT / "kinematics.txt", *GRID, psf=0.637)
     more = np.random.default_rng(0).normal(0, 0.03, (len(series), 5))

@@ -377,6 +377,7 @@ properties:
               r_max: *any
               sigma_factor: *positive
               error_factor: *any
+              max_velocity: *any
         p: &span {type: array, minItems: 1, maxItems: 2, items: {type: number, minimum: 0.05, maximum: 1}}
         q: *span
         inclination: *any

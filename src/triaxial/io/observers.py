@@ -46,6 +46,7 @@ def read_kinematics(
     velocity_scale: str | None = None,
     sigma_factor: float = 1.0,
     error_factor: Any = 1.0,
+    max_velocity: Any = None,
     x_direction: str | None = None,
     name: str | None = None,
 ) -> Kinematics:
@@ -99,6 +100,8 @@ def read_kinematics(
         Multiplies σ and its error.
     error_factor : float, list or dict
         Multiplies every error; or those of each quantity, as in `{"velocity": 1.9, "sigma": 1.8}`.
+    max_velocity : float, optional
+        Of histograms, leave out the steps whose middles are further than this from the systemic velocity.
     x_direction : {"west", "east"}, optional
         Where the file's x points, if it does not say so by a name such as dRA, by a celestial WCS or by
         its format. The default is west. No comment in a file is read for this, or for anything else.
@@ -159,6 +162,7 @@ def read_kinematics(
         velocity_scale=velocity_scale or kinematic_columns.velocity_scale(table),
         sigma_factor=sigma_factor,
         error_factor=error_factor,
+        max_velocity=max_velocity,
     )
     name = name or Path(re.sub(r"\.(gz|bz2)$", "", str(paths[0]))).stem
     return prepared(binned, options, name, histograms.velocities(table))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from triaxial.errors import DataWarning, warn
 from triaxial.measured.kinematics import Kinematics
 from triaxial.measured.screening import faults
 from triaxial.support.arrays import Array, plain
@@ -18,6 +19,9 @@ _FEWEST_VELOCITIES = 5
 _EVENNESS = 0.02
 #: The fit of a Gaussian only describes a histogram, so it takes a set number of steps, with a slight ridge.
 _GAUSS_NEWTON_STEPS, _RIDGE = 20, 1e-6
+#: An estimate that cannot be negative gives an empty step 0.67 of its error, the median of a half-normal
+#: distribution. Such a floor lies in this range over several steps, while a true profile falls through it.
+_FLOOR, _STEPS_OF_A_FLOOR = (1 / 3, 1.0), 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +87,33 @@ class Histograms(Kinematics):
             raise ValueError(f"{self.name}: a sigma_factor does not apply to histograms")
         # The steps are those of a spectrum in ln λ, and so are in the rest frame already.
         return replace(self, velocities=self.velocities - systemic)
+
+    def _up_to(self, max_velocity: float) -> "Histograms":
+        kept = abs(self.velocities) <= max_velocity
+        if kept.sum() < _FEWEST_VELOCITIES:
+            raise ValueError(
+                f"{self.name}: a max_velocity of {max_velocity:g} km/s leaves {kept.sum()} of the steps, "
+                f"and a histogram needs {_FEWEST_VELOCITIES}. It counts from the systemic_velocity"
+            )
+        return replace(
+            self,
+            values=self.values[:, kept],
+            errors=self.errors[:, kept],
+            velocities=self.velocities[kept],
+        )
+
+    def _warn_of_a_floor(self) -> None:
+        """Warn if both wings level off above zero, at less than their errors."""
+        significance = np.median(self.values[self.good] / self.errors[self.good], axis=0)
+        ends = np.append(significance[:_STEPS_OF_A_FLOOR], significance[-_STEPS_OF_A_FLOOR:])
+        if np.all((_FLOOR[0] < ends) & (ends < _FLOOR[1])):
+            warn(
+                f"{self.name}: the histograms' wings level off at {np.median(ends):.2f} of their "
+                "errors, as estimates that cannot be negative do where there is no light. A fit takes "
+                "that for fast stars, and finds too heavy a halo. Give max_velocity, to end the "
+                "histograms where the light does",
+                DataWarning,
+            )
 
     def maps(self, model: Array | None = None) -> xr.Dataset:
         """Return the maps of the `moments`, with the `histogram` itself, its error and any `model` of it."""

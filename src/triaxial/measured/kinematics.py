@@ -188,6 +188,7 @@ class Kinematics:
         r_min: Any = 0.0,
         r_max: Any = None,
         velocity_scale: str = "cz",
+        max_velocity: Any = None,
     ) -> "Kinematics":
         """Return corrected data; the arguments are those of `read_kinematics`."""
         if velocity_scale not in ("cz", "log"):
@@ -196,6 +197,9 @@ class Kinematics:
         systemic = data._chosen_systemic_velocity(systemic_velocity)
         velocity_factor = 1 / (1 + systemic / LIGHT_SPEED) if velocity_scale == "cz" else 1.0
         data = data._corrected(systemic, velocity_factor, positive(sigma_factor, "sigma_factor"))
+        if max_velocity is not None:
+            limit = in_unit(max_velocity, "km/s", "max_velocity")
+            data = data._up_to(positive(limit, "max_velocity"))
         return replace(
             data,
             errors=data.errors * self._error_factors(error_factor),
@@ -229,6 +233,10 @@ class Kinematics:
         values = self.values.copy()
         values[:, 0] -= systemic
         return replace(self, values=values * factors, errors=self.errors * factors)
+
+    def _up_to(self, max_velocity: float) -> "Kinematics":
+        """Keep only the steps of histograms that are no faster than this."""
+        raise ValueError(f"{self.name}: max_velocity applies only to histograms")
 
     def _between(self, r_min: Any, r_max: Any) -> Array:
         """Tell which bins have their centres between two radii."""

@@ -48,6 +48,7 @@ class Options:
     velocity_scale: str = "cz"
     sigma_factor: float = 1.0
     error_factor: Any = 1.0
+    max_velocity: Any = None
 
 
 def prepared(
@@ -69,7 +70,10 @@ def prepared(
         velocity_scale=options.velocity_scale,
         sigma_factor=options.sigma_factor,
         error_factor=options.error_factor,
+        max_velocity=options.max_velocity,
     )
+    if isinstance(data, Histograms):
+        data._warn_of_a_floor()
     angle = _position_angle(data, options.position_angle)
     if options.psf is None:
         warn(

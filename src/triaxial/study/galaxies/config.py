@@ -17,6 +17,7 @@ _OF_ANY_TYPE = (
     "r_min",
     "r_max",
     "error_factor",
+    "max_velocity",
 )
 #: The pairs of keys that may fix a halo's mass and size.
 _SIZES_OF_HALO = ({"mass", "scale_radius"}, {"m200", "concentration"}, {"m200", "scale_radius"})
