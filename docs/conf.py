@@ -1,5 +1,6 @@
 """Sphinx's settings. Its source folder is the repository, so the pages' links are the same in both."""
 
+import re
 from pathlib import Path
 
 import jupytext
@@ -23,11 +24,13 @@ myst_enable_extensions = ["dollarmath"]
 html_math_renderer = "mathml"
 
 default_role = "code"
+toc_object_entries = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True, "inherited-members": "tuple,int,BaseException,Mapping"}
 # The types in the docstrings are prose, and so are no links.
 napoleon_use_param = napoleon_use_rtype = False
+napoleon_google_docstring = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 
 
@@ -67,19 +70,32 @@ def as_mathml(translator, node):
     raise nodes.SkipNode
 
 
+def exports_by_task():
+    """Return the exports as the table in `api.md` groups them. It leaves out the warnings and errors."""
+    page = Path(__file__).with_name("api.md").read_text(encoding="utf-8")
+    table = page.partition("## What to call")[2].partition("\n## ")[0]
+    rows = re.findall(r"^\| (.+?) \| (`.+`) \|$", table, re.MULTILINE)
+    tasks = {task: re.findall(r"`(\w+)`", names) for task, names in rows}
+    others = set(tx.__all__).difference(*tasks.values())
+    return tasks | {"Warnings and errors": sorted(others)}
+
+
+def directive_for(export):
+    """Return what tells autodoc to describe an export."""
+    if export in ("plot", "profiles"):
+        return f"automodule:: triaxial.{export}\n   :imported-members:"
+    kind = "class" if isinstance(getattr(tx, export), type) else "function"
+    return f"auto{kind}:: triaxial.{export}"
+
+
 def list_exports(app, name, source):
     """Fill in the reference."""
     if name != "docs/reference":
         return
-    for export in sorted(tx.__all__, key=str.lower):
-        item = getattr(tx, export)
-        if export in ("plot", "profiles"):
-            directive = f"automodule:: triaxial.{export}\n   :imported-members:"
-        else:
-            directive = (
-                f"auto{'class' if isinstance(item, type) else 'function'}:: triaxial.{export}"
-            )
-        source[0] += f"\n## {export}\n\n```{{eval-rst}}\n.. {directive}\n```\n"
+    for task, exports in exports_by_task().items():
+        source[0] += f"\n## {task}\n"
+        for export in exports:
+            source[0] += f"\n### {export}\n\n```{{eval-rst}}\n.. {directive_for(export)}\n```\n"
 
 
 def offer_notebook(app, name, source):
@@ -106,10 +122,17 @@ def escape_bars(app, what, name, item, options, lines):
     ]
 
 
+def give_no_type(app, what, name, item, options, lines):
+    """Keep Napoleon from taking the words before an attribute's first colon for its type."""
+    if what in ("attribute", "property", "data") and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app):
     """Register all the above."""
     app.add_html_math_renderer("mathml", (as_mathml, None), (as_mathml, None))
     for change in (add_menus, list_exports, offer_notebook):
         app.connect("source-read", change)
     app.connect("autodoc-process-docstring", escape_bars)
+    app.connect("autodoc-process-docstring", give_no_type, priority=0)
     app.connect("autodoc-skip-member", is_internal)
