@@ -1,5 +1,6 @@
 # NGC 4550, whose two discs turn in opposite senses, from whole line profiles:
 #     make galaxies CONFIG=config/ngc4550.yaml
+# It takes about half an hour of a core.
 #
 # The data are not ours to pass on. Copy them to data/NGC4550/ from DYNAMITE's pull request 307.
 #   The kinematics: SAURON's spectra, through Bayes-LOSVD (Falcón-Barroso & Martig 2021)
@@ -14,8 +15,9 @@ galaxies:
         file: data/NGC4550/bayes_losvd_kins.ecsv
         aperture: data/NGC4550/aperture.dat
         bins: data/NGC4550/bins.dat
+        max_velocity: 300 km/s   # beyond this the histograms hold only Bayes-LOSVD's floor
     draw_histograms: true
     inclination: [0 deg, 90 deg]
-    halo: {profile: nfw, m200: [1e10 Msun, 3e13 Msun], concentration: 10}
+    halo: {profile: nfw, m200: [1e9 Msun, 3e13 Msun], concentration: 10}
 
 search: {rounds: 8, batches: 6, trials: 2}
