@@ -204,7 +204,7 @@ def unit_factor(declared: str, wanted: str) -> float | None:
         return None
 
 
-def _parsed(value: Quantity | str, name: str) -> Quantity:
+def _parsed(value: Quantity | str, name: str, example: str = "kpc") -> Quantity:
     """Return a quantity. In text, the common units may be spelt in any case."""
     if has_foreign_units(value):
         try:
@@ -219,7 +219,7 @@ def _parsed(value: Quantity | str, name: str) -> Quantity:
         return optional("astropy.units", "astro").Quantity(value)
     except (TypeError, ValueError):
         raise ValueError(
-            f"{name} must be a number with a unit, such as '2 kpc', not {value!r}"
+            f"{name} must be a number with a unit, such as '2 {example}', not {value!r}"
         ) from None
 
 
@@ -246,7 +246,7 @@ def in_unit(value: Any, unit: str, name: str) -> Array:
     if hasattr(value, "dims") and value.attrs.get("physical"):  # a variable of one of our results
         value = value.values * _parsed(f"1 {value.attrs['units']}", name)
     if is_quantity(value):
-        given = _parsed(value, name)
+        given = _parsed(value, name, example=unit)
         if isinstance(value, str) and not str(given.unit):
             return np.asarray(given.value, float)
         if not given.unit.is_equivalent(unit):

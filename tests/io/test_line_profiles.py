@@ -1,5 +1,7 @@
 """Tables of histograms, of V_rms, and of long Gauss-Hermite series."""
 
+import re
+
 import numpy as np
 import pytest
 from astropy.table import Table
@@ -68,27 +70,44 @@ def test_a_bin_with_a_bad_step_is_masked(table, tmp_path):
 def test_max_velocity_keeps_the_steps_about_the_systemic_velocity(table, tmp_path):
     whole = read(table, tmp_path)
     table.meta["vcent"] = [v + 1500 for v in table.meta["vcent"]]
-    cut = read(table, tmp_path, systemic_velocity=1500, max_velocity="5e5 m/s")
-    kept = abs(whole.velocities) < 500
+    cut = read(table, tmp_path, systemic_velocity=1500, max_velocity="9e5 m/s")
+    kept = abs(whole.velocities) < 900
     assert_allclose(cut.velocities, whole.velocities[kept])
     assert_allclose([cut.values, cut.errors], [whole.values[:, kept], whole.errors[:, kept]])
-    with pytest.raises(ValueError, match="leaves 1 of the steps"):
-        read(table, tmp_path, max_velocity=100)
+    with pytest.raises(ValueError, match="cut into the line profiles"):
+        read(table, tmp_path, max_velocity=900)
+    with pytest.raises(ValueError, match="such as '2 km/s'"):
+        read(table, tmp_path, max_velocity="auto")
     with pytest.raises(ValueError, match="only to histograms"):
         tx.read_kinematics(GIANT / "exact.txt", *GRID, psf=0.637, max_velocity=500)
 
 
-def test_wings_that_cannot_be_negative_are_warned_of(table, tmp_path):
+def with_noise(table, then=np.positive):
     rng = np.random.default_rng(0)
-    steps = [f"losvd_{i}" for i in range(len(table.meta["vcent"]))]
-    for step in steps:
-        table[step] += rng.normal(0, table["d" + step])
-    read(table, tmp_path)
-    for step in steps:
-        table[step] = abs(table[step])
-    with pytest.warns(tx.DataWarning, match="wings level off at 0.[67]"):
-        read(table, tmp_path)
-    read(table, tmp_path, max_velocity=700)
+    for step in range(len(table.meta["vcent"])):
+        name = f"losvd_{step}"
+        table[name] = then(rng.normal(table[name], table["d" + name]))
+    return table
+
+
+@pytest.mark.parametrize(
+    ("then", "error_factor", "mean"),
+    [
+        (abs, 1, np.sqrt(2 / np.pi)),
+        (abs, 0.5, 2 * np.sqrt(2 / np.pi)),
+        (lambda values: np.maximum(values, 0), 1, 1 / np.sqrt(2 * np.pi)),
+    ],
+)
+def test_wings_that_cannot_be_negative_are_warned_of(table, tmp_path, then, error_factor, mean):
+    with pytest.warns(tx.DataWarning, match="far wings") as said:
+        read(with_noise(table, then), tmp_path, error_factor=error_factor)
+    floor, advice = re.findall(r"average (\S+) .* about (\d+)", str(said[0].message))[0]
+    assert float(floor) == pytest.approx(mean, rel=0.07)
+    read(table, tmp_path, error_factor=error_factor, max_velocity=float(advice))
+
+
+def test_ordinary_noise_in_the_wings_is_no_floor(table, tmp_path):
+    assert read(with_noise(table), tmp_path).good.all()
 
 
 def of_each_kind():

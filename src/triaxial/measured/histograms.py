@@ -19,9 +19,11 @@ _FEWEST_VELOCITIES = 5
 _EVENNESS = 0.02
 #: The fit of a Gaussian only describes a histogram, so it takes a set number of steps, with a slight ridge.
 _GAUSS_NEWTON_STEPS, _RIDGE = 20, 1e-6
-#: An estimate that cannot be negative gives an empty step 0.67 of its error, the median of a half-normal
-#: distribution. Such a floor lies in this range over several steps, while a true profile falls through it.
-_FLOOR, _STEPS_OF_A_FLOOR = (1 / 3, 1.0), 3
+#: In σ beyond |V|: a cut must leave this much of a profile, should leave this much, and finds no stars past this.
+_CORE, _WHOLE, _EMPTY = 1.5, 3.0, 4.0
+#: Empty steps hold a floor if their mean is over this share of their errors, by three errors of that mean.
+#: Estimates that cannot be negative give 0.4 to 0.8.
+_FLOOR = 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,13 +90,17 @@ class Histograms(Kinematics):
         # The steps are those of a spectrum in ln λ, and so are in the rest frame already.
         return replace(self, velocities=self.velocities - systemic)
 
+    def _reach(self, sigmas: float) -> float:
+        """Return the speed that lies so many σ beyond V, in a typical bin."""
+        return float(np.median((abs(self.velocity) + sigmas * self.sigma)[self.good]))
+
     def _up_to(self, max_velocity: float) -> "Histograms":
-        kept = abs(self.velocities) <= max_velocity
-        if kept.sum() < _FEWEST_VELOCITIES:
+        if max_velocity < self._reach(_CORE):
             raise ValueError(
-                f"{self.name}: a max_velocity of {max_velocity:g} km/s leaves {kept.sum()} of the steps, "
-                f"and a histogram needs {_FEWEST_VELOCITIES}. It counts from the systemic_velocity"
+                f"{self.name}: a max_velocity of {max_velocity:g} km/s would cut into the line profiles, "
+                f"which reach to {self._reach(_WHOLE):.0f} km/s. It counts from the systemic_velocity"
             )
+        kept = abs(self.velocities) <= max_velocity
         return replace(
             self,
             values=self.values[:, kept],
@@ -103,15 +109,15 @@ class Histograms(Kinematics):
         )
 
     def _warn_of_a_floor(self) -> None:
-        """Warn if both wings level off above zero, at less than their errors."""
-        significance = np.median(self.values[self.good] / self.errors[self.good], axis=0)
-        ends = np.append(significance[:_STEPS_OF_A_FLOOR], significance[-_STEPS_OF_A_FLOOR:])
-        if np.all((_FLOOR[0] < ends) & (ends < _FLOOR[1])):
+        """Warn if there is light at speeds that no stars have."""
+        is_empty = abs(self.velocities) > self._reach(_EMPTY)
+        significance = (self.values[self.good] / self.errors[self.good])[:, is_empty]
+        if significance.size and significance.mean() > _FLOOR + 3 / np.sqrt(significance.size):
             warn(
-                f"{self.name}: the histograms' wings level off at {np.median(ends):.2f} of their "
-                "errors, as estimates that cannot be negative do where there is no light. A fit takes "
-                "that for fast stars, and finds too heavy a halo. Give max_velocity, to end the "
-                "histograms where the light does",
+                f"{self.name}: the histograms' far wings average {significance.mean():.2f} of their "
+                "errors. Estimates that cannot be negative leave such a floor. A fit takes it for fast "
+                "stars, and finds too heavy a halo. Cut it off with a max_velocity of about "
+                f"{self._reach(_WHOLE):.0f} km/s",
                 DataWarning,
             )
 
