@@ -69,6 +69,10 @@ def within(value: Any, name: str, low: float = -np.inf, high: float = np.inf) ->
     """Return `value` if it is a finite number from `low` to `high`."""
     if hasattr(value, "unit") or has_foreign_units(value):
         raise TypeError(f"{name} must be a plain number; give physical units to triaxial.Units")
+    if isinstance(value, str) and " " in value.strip():
+        raise ValueError(
+            f"{name} must be a finite number, not {value!r}; give physical units to triaxial.Units"
+        )
     if getattr(value, "ndim", None) == 0:
         value = plain(value, name).item()
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
