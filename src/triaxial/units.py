@@ -1,5 +1,7 @@
 """Parsing physical units, and applying them to inputs and results. The core has G = 1."""
 
+from __future__ import annotations
+
 import re
 from typing import Any, TypeAlias
 

@@ -1,5 +1,7 @@
 """The triaxial Stäckel fudge (§2.2 of the paper), and spherical actions as its limit."""
 
+from __future__ import annotations
+
 import copy
 from functools import cache
 
@@ -128,7 +130,7 @@ class StaeckelFudge:
             result = result.with_angles(phases)
         return result.first() if single else result
 
-    def with_nodes(self, nodes: int) -> "StaeckelFudge":
+    def with_nodes(self, nodes: int) -> StaeckelFudge:
         """Return the same finder with another number of `nodes`."""
         other = copy.copy(self)
         other.nodes = nodes

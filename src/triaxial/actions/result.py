@@ -1,5 +1,7 @@
 """What every action finder returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, Protocol
@@ -114,7 +116,7 @@ class Actions:
         """The period of each angle: 2π, or π where the action counts a tube's radial motion twice."""
         return _ANGLE_PERIODS[np.asarray(self.family)]
 
-    def with_angles(self, phases: Array) -> "Actions":
+    def with_angles(self, phases: Array) -> Actions:
         """Internal: return a copy with `phases` (N, 6), which are frequencies and then angles."""
         periods = self.angle_periods
         angles = phases[:, 3:] - periods * np.floor(phases[:, 3:] / periods)
@@ -124,14 +126,14 @@ class Actions:
             self, frequencies=phases[:, :3], angles=angles, converged=self.converged & known
         )
 
-    def in_units(self, units: Any) -> "Actions":
+    def in_units(self, units: Any) -> Actions:
         """Internal: return a copy whose actions and frequencies are quantities."""
         frequencies = (
             None if self.frequencies is None else self.frequencies * units.factor("frequency")
         )
         return replace(self, J=self.J * units.factor("action"), frequencies=frequencies)
 
-    def first(self) -> "Actions":
+    def first(self) -> Actions:
         """Return the first star alone."""
         fields = {name: values[0] for name, values in vars(self).items() if values is not None}
         fields["family"] = Family(int(self.family[0]))

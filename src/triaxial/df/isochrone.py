@@ -1,5 +1,7 @@
 """The flattened isochrone of Binney (2014), from §3.2 of the paper."""
 
+from __future__ import annotations
+
 from fractions import Fraction
 
 import numpy as np

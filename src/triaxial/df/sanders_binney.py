@@ -1,5 +1,7 @@
 """The cored power law of Sanders & Binney (2015), from §3 of the paper."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from triaxial.df.base import DistributionFunction, compilable

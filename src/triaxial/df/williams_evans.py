@@ -1,5 +1,7 @@
 """The double power law of Williams & Evans (2015), flattened as in §3.1 of the paper."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from triaxial.df.base import DistributionFunction, compilable

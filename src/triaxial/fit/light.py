@@ -4,6 +4,8 @@ A Gaussian's covariance on the sky is A diag(σ_x², σ_y², σ_z²) Aᵀ, where
 Its three entries are linear in the three σ², so a direction of view fixes the shape of each Gaussian.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -115,7 +117,7 @@ class MGE:
         return f"MGE({len(self)} Gaussians, {sizes}, q from {self.q.min():.3g})"
 
     @classmethod
-    def projected(cls, stars: Gaussians, view: Any, distance: Any) -> "MGE":
+    def projected(cls, stars: Gaussians, view: Any, distance: Any) -> MGE:
         """Project `stars`, in solar luminosities and kpc, for a `view` (θ, φ, ψ) and a `distance`."""
         sky = View.of(*view).axes[:2]
         arcsec = _kpc_per_arcsec(distance)
@@ -137,7 +139,7 @@ class MGE:
     @classmethod
     def from_particles(
         cls, particles: Any, theta: Any, phi: Any, distance: Any, mass_to_light: float = 1.0
-    ) -> "MGE":
+    ) -> MGE:
         """Return the light of aligned `particles` that have units, as `mock_kinematics` would see them.
 
         It is seen from `theta` and `phi` at a `distance`, with this `mass_to_light`. Its true view has

@@ -1,5 +1,7 @@
 """The result of fitting a galaxy in one trial potential."""
 
+from __future__ import annotations
+
 import copy
 import math
 from collections.abc import Callable
@@ -58,7 +60,7 @@ class Ingredients(NamedTuple):
     basis: SplineDF  # with any weights
     weights: Array  # the even ones, then the odd ones of the short-axis and the long-axis tubes
     residual: xr.Dataset
-    refit: Callable[..., "Trial"] | None  # with other settings; None if the ratio was held
+    refit: Callable[..., Trial] | None  # with other settings; None if the ratio was held
     sampler: Sampler  # which a trial shares with its draws
 
 
@@ -159,7 +161,7 @@ class Trial:
     field: tuple[float, float]
     offsets: list[Offset]
     _ingredients: Ingredients
-    draws: tuple["Trial", ...] = ()
+    draws: tuple[Trial, ...] = ()
 
     @cached_property
     def method_error(self) -> float:
@@ -389,7 +391,7 @@ class Trial:
         marks = {"has_rotation": int(self.has_rotation)}
         return [parts.maps(data, *seen).assign_attrs(marks) for data in self.data]
 
-    def plot_histograms(self, bins: Any = None, instrument: int | None = None) -> "Figure":
+    def plot_histograms(self, bins: Any = None, instrument: int | None = None) -> Figure:
         """Return a figure of the data and the model in some `bins`, which are counted from 0.
 
         By default they are nine along the major axis, of the first `instrument` that has histograms.
@@ -397,6 +399,6 @@ class Trial:
         maps = self.maps if instrument is None else [self.maps[instrument]]
         return late("plot.histograms").in_bins(maps, bins, self.summary, shown=True)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Return a Matplotlib figure of the data, the model and the residuals."""
         return late("plot.kinematics").comparison(self.maps, self.light, self.summary, shown=True)

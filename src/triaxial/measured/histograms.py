@@ -1,5 +1,7 @@
 """Line profiles that were measured as histograms, with no series in between."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -19,7 +21,7 @@ _FEWEST_VELOCITIES = 5
 _EVENNESS = 0.02
 #: The fit of a Gaussian only describes a histogram, so it takes a set number of steps, with a slight ridge.
 _GAUSS_NEWTON_STEPS, _RIDGE = 20, 1e-6
-#: In σ beyond |V|: a cut must leave this much of a profile, should leave this much, and finds no stars past this.
+#: How many σ beyond |V| a profile's core ends, the whole profile ends, and no stars are left.
 _CORE, _WHOLE, _EMPTY = 1.5, 3.0, 4.0
 #: Empty steps hold a floor if their mean is over this share of their errors, by three errors of that mean.
 #: Estimates that cannot be negative give 0.4 to 0.8.
@@ -84,7 +86,7 @@ class Histograms(Kinematics):
 
     def _corrected(
         self, systemic: float, velocity_factor: float, sigma_factor: float
-    ) -> "Histograms":
+    ) -> Histograms:
         if sigma_factor != 1:
             raise ValueError(f"{self.name}: a sigma_factor does not apply to histograms")
         # The steps are those of a spectrum in ln λ, and so are in the rest frame already.
@@ -94,7 +96,7 @@ class Histograms(Kinematics):
         """Return the speed that lies so many σ beyond V, in a typical bin."""
         return float(np.median((abs(self.velocity) + sigmas * self.sigma)[self.good]))
 
-    def _up_to(self, max_velocity: float) -> "Histograms":
+    def _up_to(self, max_velocity: float) -> Histograms:
         if max_velocity < self._reach(_CORE):
             raise ValueError(
                 f"{self.name}: a max_velocity of {max_velocity:g} km/s would cut into the line profiles, "

@@ -1,5 +1,7 @@
 """The kinematics that one instrument measured."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -103,7 +105,7 @@ class Kinematics:
     @classmethod
     def from_maps(
         cls, v: Any, dv: Any, sigma: Any, dsigma: Any, *, pixel_size: Any, **options: Any
-    ) -> "Kinematics":
+    ) -> Kinematics:
         """Gather 2-D maps into bins.
 
         Parameters
@@ -158,7 +160,7 @@ class Kinematics:
         return NAMES[: self.moments.values.shape[1]]
 
     @property
-    def moments(self) -> "Kinematics":
+    def moments(self) -> Kinematics:
         """The data as V, σ and any coefficients, which for this kind they are already."""
         return self
 
@@ -189,7 +191,7 @@ class Kinematics:
         r_max: Any = None,
         velocity_scale: str = "cz",
         max_velocity: Any = None,
-    ) -> "Kinematics":
+    ) -> Kinematics:
         """Return corrected data; the arguments are those of `read_kinematics`."""
         if velocity_scale not in ("cz", "log"):
             raise ValueError(f"velocity_scale must be 'cz' or 'log', not {velocity_scale!r}")
@@ -226,7 +228,7 @@ class Kinematics:
 
     def _corrected(
         self, systemic: float, velocity_factor: float, sigma_factor: float
-    ) -> "Kinematics":
+    ) -> Kinematics:
         """Subtract a `systemic` velocity from V, and then scale V and σ."""
         factors = np.ones(self.values.shape[1])
         factors[:2] = velocity_factor, sigma_factor
@@ -234,7 +236,7 @@ class Kinematics:
         values[:, 0] -= systemic
         return replace(self, values=values * factors, errors=self.errors * factors)
 
-    def _up_to(self, max_velocity: float) -> "Kinematics":
+    def _up_to(self, max_velocity: float) -> Kinematics:
         """Keep only the steps of histograms that are no faster than this."""
         raise ValueError(f"{self.name}: max_velocity applies only to histograms")
 
@@ -281,7 +283,7 @@ class Kinematics:
         )
         return maps if model is None else maps.assign(model=(dims, model, units))
 
-    def plot(self, light: Any = None) -> "Figure":
+    def plot(self, light: Any = None) -> Figure:
         """Draw the maps as they were read, with the major axis and the isophotes of an MGE, `light`.
 
         Masked bins are grey. North is up and east is to the left.

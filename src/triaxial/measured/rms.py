@@ -1,5 +1,7 @@
 """Kinematics of which only the second moment is known, as Jeans models use them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,7 +58,7 @@ class RmsVelocities(Kinematics):
 
     def _corrected(
         self, systemic: float, velocity_factor: float, sigma_factor: float
-    ) -> "RmsVelocities":
+    ) -> RmsVelocities:
         if systemic:
             raise ValueError(f"{self.name}: a systemic_velocity cannot be taken out of V_rms")
         return replace(self, values=sigma_factor * self.values, errors=sigma_factor * self.errors)

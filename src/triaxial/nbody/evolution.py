@@ -8,6 +8,8 @@
 4. At each output they are measured (`history`), and the run is saved (`resuming`).
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

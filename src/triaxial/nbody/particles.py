@@ -1,5 +1,7 @@
 """A labelled set of particles."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -134,7 +136,7 @@ class Particles:
         for name, attribute in checked.items():
             object.__setattr__(self, name, attribute)  # the way to fill a frozen dataclass
 
-    def replace(self, **changes: Any) -> "Particles":
+    def replace(self, **changes: Any) -> Particles:
         """Return a copy with other values of some arguments."""
         return dataclasses.replace(self, **changes)
 
@@ -159,7 +161,7 @@ class Particles:
         rows = {name: self.component == name for name in self.types if name != BLACK_HOLE}
         return {name: own for name, own in rows.items() if own.any()}
 
-    def select(self, which: Any) -> "Particles":
+    def select(self, which: Any) -> Particles:
         """Return those of a component or a list of them, or those that a mask, a slice or indices pick."""
         if np.asarray(which).dtype.kind == "U":
             require_known(np.atleast_1d(which).tolist(), self.types, "component")
@@ -171,7 +173,7 @@ class Particles:
         chosen = {"xv": self.xv[which], "mass": self.mass[which], "component": labels}
         return self.replace(**chosen, types=types, left_out=left_out)
 
-    def bound(self) -> "Particles":
+    def bound(self) -> Particles:
         """Return those that are bound in the spherical average of all. They must be centred and at rest."""
         r = np.maximum(np.linalg.norm(self.xv[:, :3], axis=1), 1e-300)
         order = np.argsort(r)
@@ -188,7 +190,7 @@ class Particles:
             )
         return self.select(is_bound)
 
-    def aligned(self, component: str | None = None, share: float = 0.5) -> "Particles":
+    def aligned(self, component: str | None = None, share: float = 0.5) -> Particles:
         """Return them centred, at rest, and turned so that x is their long axis and z their short one.
 
         That is the frame of one `component`, by default the most compact, and of its ellipsoid that holds a
@@ -236,13 +238,13 @@ class Particles:
         finder: Any = StaeckelFudge(self.potential)
         return finder(self, angles)
 
-    def with_units(self, units: Units) -> "Particles":
+    def with_units(self, units: Units) -> Particles:
         """Return a copy that has these `units`. Any that it has already must be the same."""
         if self.units is not None and repr(self.units) != repr(units):
             raise ValueError(f"these particles already have other units: {self.units}")
         return self.replace(units=units)
 
-    def in_units(self, units: Units) -> "Particles":
+    def in_units(self, units: Units) -> Particles:
         """Return the same physical particles, with numbers in other model `units`."""
         if self.units is None:
             raise ValueError("these particles have no units")

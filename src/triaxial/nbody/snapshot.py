@@ -1,5 +1,7 @@
 """The structure of any set of particles, component by component."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

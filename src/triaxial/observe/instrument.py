@@ -1,5 +1,7 @@
 """An integral-field instrument: a PSF, pixels, bins, a position angle and a distance."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -119,7 +121,7 @@ class Instrument:
         pixels = f"{nx} × {ny} pixels of {self.pixel_size[0]:.3g}″"
         return f"Instrument({len(self):,} bins on {pixels}, PSF σ {sigmas}, PA {self.position_angle:g}°)"
 
-    def replace(self, **changes: Any) -> "Instrument":
+    def replace(self, **changes: Any) -> Instrument:
         """Return a copy with other arguments."""
         names = ("pixel_size", "bins", "psf", "position_angle", "distance", "corner")
         return Instrument(**{name: getattr(self, name) for name in names} | changes)

@@ -5,6 +5,8 @@
 3. Fit the contours at those levels, and measure how they turn and how they depart from ellipses.
 """
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np

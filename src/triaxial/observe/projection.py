@@ -5,6 +5,8 @@
 3. `pixels` averages the result over each pixel.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

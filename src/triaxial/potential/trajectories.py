@@ -1,5 +1,7 @@
 """`integrate_orbits`, which checks its arguments and its results, and shows its progress."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np

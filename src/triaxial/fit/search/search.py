@@ -7,6 +7,8 @@
 4. Stop when the posterior no longer changes.
 """
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterable
 from dataclasses import replace
@@ -193,7 +195,7 @@ class Search:
                 done = table.joined([done, coarse.evaluate(coarse.coarse_points(done))])
         return self._screened(done).sortby(["score", "light_error"]).point.values
 
-    def coarse(self) -> "Search":
+    def coarse(self) -> Search:
         """Internal: return the same search with a coarse basis and no averaging."""
         settings = self.settings.replace(
             resolution=min(_COARSE_RESOLUTION, self.settings.resolution),
@@ -244,7 +246,7 @@ class Search:
         succeeded = np.isfinite(self._screened(trials).score).sum()
         return bool(succeeded >= (table.FEWEST_TRIALS if self.searched else 1))
 
-    def _posterior(self, trials: xr.Dataset, temperature: float | None = None) -> "Posterior":
+    def _posterior(self, trials: xr.Dataset, temperature: float | None = None) -> Posterior:
         """Return what some `trials` say. The latest is kept, since several calls ask for it in turn."""
         from triaxial.fit.search.posterior import Posterior  # slow to import
 
