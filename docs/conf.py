@@ -43,7 +43,7 @@ MENUS = {
         "docs/glossary mocks/README",
         "Understand": "docs/method docs/findings/* docs/performance docs/contributing",
     },
-    "docs/gallery/README": {"Examples": "*"},
+    "docs/gallery/README": {"Examples": "paper own_df initial_conditions snapshot galaxy orbits"},
 }
 
 
