@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import triaxial as tx
 from triaxial.model.shapes import axis_ratios
+from triaxial.observe.intrinsic import intrinsic
 from triaxial.observe.projection import isophote_image
 from triaxial.potential import formulas
 
@@ -57,6 +58,17 @@ def test_position_angles_of_the_weh_model(weh_image):
 def test_misalignment_seen_along_the_intermediate_axis(weh, rotation, misalignment):
     image = tx.project(weh.rotating(*rotation), np.pi / 2, np.pi / 2, pixels=4, accuracy=0.5)
     assert_allclose(tx.fit_isophotes(image).misalignment, misalignment, atol=0.5)
+
+
+@pytest.mark.parametrize("delta1_squared", [0.3, -0.1], ids=["in order", "relabelled"])
+def test_the_table_has_the_streaming_of_every_octant(flattened, delta1_squared):
+    foci = tx.Foci(np.zeros(1), np.array([delta1_squared]), np.array([0.4]), "fixed")
+    model = tx.Model(tx.WilliamsEvans(), tx.StaeckelFudge(flattened, foci)).rotating(0.8, -0.5)
+    table = intrinsic(model, accuracy=0.5, span=(0.5, 2))
+    points = table.grid.unfold(table.grid.points) * table.grid.signs
+    direct = model.moments(points[-1].reshape(-1, 3), 0.5).mean_velocity.values
+    assert abs(direct).max() > 0.01
+    assert_allclose(table.velocities.mean[-1].reshape(-1, 3), direct, atol=1e-8)
 
 
 @pytest.mark.parametrize("kind", ["cusp", "edge", "large"])

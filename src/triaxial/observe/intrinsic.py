@@ -19,7 +19,7 @@ from scipy import ndimage
 
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model.base import BaseModel
-from triaxial.observe.sight import IMAGES, unfolded_sphere
+from triaxial.observe.sight import unfolded_sphere
 from triaxial.support.arrays import Array, direction, log_grid
 
 Span: TypeAlias = tuple[float, float]
@@ -234,13 +234,31 @@ def _velocities(model: BaseModel, accuracy: float, grid: Grid, moments: xr.Datas
     second = grid.unfold(moments.second_moment.values) * signs[..., :, None] * signs[..., None, :]
     mean = np.zeros(second.shape[:-1])
     if model.rotates:
-        # Streaming is odd under x → -x, but has no definite parity under a single reflection. So it is
-        # found in four octants, and each gives its opposite too.
-        for image in IMAGES:
-            there = moments if min(image) > 0 else model.moments(grid.points * image, accuracy)
-            parity = (signs @ image / 3).astype(int)  # 1 in the image, -1 opposite it, else 0
-            mean += grid.unfold(there.mean_velocity.values) * parity[..., None]
+        for axis, part in _streaming_by_axis(model, accuracy, grid.points, moments).items():
+            mean += grid.unfold(part) * signs * _sense(signs, axis)[..., None]
     return Velocities(mean, second)
+
+
+def _sense(signs: Array, axis: int) -> Array:
+    """Return -1 where the reflection with these `signs` reverses rotation about an `axis`, and else 1."""
+    return signs.prod(axis=-1) * signs[..., axis]
+
+
+def _streaming_by_axis(
+    model: BaseModel, accuracy: float, points: Array, moments: xr.Dataset
+) -> dict[int, Array]:
+    """Split the mean velocity into that of the tubes about each axis, by how it changes in a mirror.
+
+    Each axis costs the moments in one octant. No tube circles y if the fudge's axes are in order.
+    """
+    foci = getattr(model.finder, "foci", None)
+    in_order = foci is not None and min(foci.delta1_squared.min(), foci.delta2_squared.min()) >= 0
+    axes = (2, 0) if in_order else (2, 0, 1)
+    images = np.array([[1, 1, 1], [-1, 1, 1], [1, 1, -1]])[: len(axes)]
+    found = [moments, *(model.moments(points * image, accuracy) for image in images[1:])]
+    mirrored_back = images[:, None] * np.array([there.mean_velocity.values for there in found])
+    senses = np.transpose([_sense(images, axis) for axis in axes])
+    return dict(zip(axes, np.tensordot(np.linalg.inv(senses), mirrored_back, 1), strict=True))
 
 
 def _density_error(model: BaseModel, accuracy: float, grid: Grid, log_density: Array) -> float:
