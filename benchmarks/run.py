@@ -19,6 +19,7 @@ import features
 import fitting
 import live
 import numpy as np
+import waits
 from measure import galpy_action, row, seconds, stars, steal_meter
 
 import triaxial as tx
@@ -241,6 +242,7 @@ if __name__ == "__main__":
     models()
     angles.speed()
     features.run()
+    waits.run()
     live.run()
     growth(flattened)
     truncation()
