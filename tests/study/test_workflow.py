@@ -28,7 +28,7 @@ models:
     products: [figures, equilibrium, live]
 galaxies:
   - {name: mock, distance: 20 Mpc, mge: mge.ecsv, kinematics: kinematics.ecsv,
-     inclination: [60 deg, 90 deg], resolution: 0.5, smoothing: 1,
+     inclination: [60 deg, 90 deg], resolution: 0.5, smoothing: 1, settings: {averaged: false},
      halo: {profile: nfw, m200: [1e10 Msun, 1e12 Msun], concentration: 8}}
 """
 
@@ -243,7 +243,9 @@ def test_python_gives_the_same_search_as_the_workflow(study, everything):
     galaxy = tx.Galaxy(tx.MGE(*LIGHT), data, "20 Mpc")
     halo = tx.profiles.NFW.from_m200(1e12, concentration=8)
     ranges = {"inclination": ("60 deg", "90 deg"), "halo_mass": (1e10, 1e12)}
-    search = tx.Search(galaxy, halo=halo, resolution=0.5, smoothing=1, **ranges)
+    search = tx.Search(
+        galaxy, halo=halo, resolution=0.5, smoothing=1, settings={"averaged": False}, **ranges
+    )
     samples = search.posterior(search.run(rounds=2, trials=4))
     theirs = tx.load(study.folder / "results/smoke/galaxies/mock/posterior.nc")
     for name in ("mass_to_light", *ranges):
