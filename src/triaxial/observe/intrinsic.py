@@ -19,7 +19,7 @@ from scipy import ndimage
 
 from triaxial.errors import ResolutionWarning, warn
 from triaxial.model.base import BaseModel
-from triaxial.observe.sight import unfolded_sphere
+from triaxial.observe.sight import IMAGES, unfolded_sphere
 from triaxial.support.arrays import Array, direction, log_grid
 
 Span: TypeAlias = tuple[float, float]
@@ -254,7 +254,7 @@ def _streaming_by_axis(
     foci = getattr(model.finder, "foci", None)
     in_order = foci is not None and min(foci.delta1_squared.min(), foci.delta2_squared.min()) >= 0
     axes = (2, 0) if in_order else (2, 0, 1)
-    images = np.array([[1, 1, 1], [-1, 1, 1], [1, 1, -1]])[: len(axes)]
+    images = IMAGES[: len(axes)]
     found = [moments, *(model.moments(points * image, accuracy) for image in images[1:])]
     mirrored_back = images[:, None] * np.array([there.mean_velocity.values for there in found])
     senses = np.transpose([_sense(images, axis) for axis in axes])
