@@ -69,15 +69,13 @@ def within(value: Any, name: str, low: float = -np.inf, high: float = np.inf) ->
     """Return `value` if it is a finite number from `low` to `high`."""
     if hasattr(value, "unit") or has_foreign_units(value):
         raise TypeError(f"{name} must be a plain number; give physical units to triaxial.Units")
-    if isinstance(value, str) and " " in value.strip():
-        raise ValueError(
-            f"{name} must be a finite number, not {value!r}; give physical units to triaxial.Units"
-        )
     if getattr(value, "ndim", None) == 0:
         value = plain(value, name).item()
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and np.isfinite(float(value))):
-        raise ValueError(f"{name} must be a finite number, not {value!r}")
+        may_have_unit = isinstance(value, str) and " " in value.strip()
+        advice = "; give physical units to triaxial.Units" if may_have_unit else ""
+        raise ValueError(f"{name} must be a finite number, not {value!r}{advice}")
     if not low <= float(value) <= high:
         raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value}")
     return float(value)
